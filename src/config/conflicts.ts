@@ -1,0 +1,95 @@
+import { foldFieldName } from '../model/fields.js';
+import { asText, isJsonObject, type JsonObject } from '../model/json.js';
+import type { Complaint } from './issues.js';
+import { isSecureUrl, parseHttpUrl } from './values.js';
+
+/**
+ * Finds keys that are each well-formed but cannot stand together. It reads the value before the schema has passed it,
+ * so that one run of `check` reports these faults along with the others.
+ */
+export function findConflicts(config: unknown): Complaint[] {
+  if (!isJsonObject(config)) return [];
+  const issuers = entriesOf(config.issuers);
+  const bundles = entriesOf(config.bundles);
+  const routes = entriesOf(config.routes);
+  const bundleIds = new Set(bundles.map(({ id }) => id));
+  return [
+    ...under(['issuers'], repeats(issuers, 'issuer')),
+    ...under(['bundles'], repeats(bundles, 'id')),
+    ...under(['routes'], repeats(routes, 'id')),
+    ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerConflicts(issuer))),
+    ...bundles.flatMap((bundle, index) => under(['bundles', index], bundleConflicts(bundle))),
+    ...routes.flatMap((route, index) => under(['routes', index], routeConflicts(route, bundleIds))),
+  ];
+}
+
+function entriesOf(list: unknown): JsonObject[] {
+  return Array.isArray(list) ? list.map((entry) => (isJsonObject(entry) ? entry : {})) : [];
+}
+
+function under(prefix: readonly PropertyKey[], complaints: Iterable<Complaint>): Complaint[] {
+  return [...complaints].map((complaint) => ({ ...complaint, path: [...prefix, ...complaint.path] }));
+}
+
+function* repeats(entries: readonly JsonObject[], key: string): Iterable<Complaint> {
+  const seen = new Set<unknown>();
+  for (const [index, { [key]: name }] of entries.entries()) {
+    if (name !== undefined && seen.has(name)) {
+      yield { path: [index, key], problem: `an earlier entry has the same ${key}`, remedy: 'Change or merge them' };
+    }
+    seen.add(name);
+  }
+}
+
+function* issuerConflicts(issuer: JsonObject): Iterable<Complaint> {
+  if (issuer.jwks_uri !== undefined && issuer.jwks_file !== undefined) {
+    yield { path: ['jwks_file'], problem: 'the keys are also given by "jwks_uri"', remedy: 'Keep one of the two' };
+  }
+}
+
+function* bundleConflicts(bundle: JsonObject): Iterable<Complaint> {
+  const source = asText(bundle.source) ?? '';
+  const url = parseHttpUrl(source);
+  // The signature protects a bundle's content, but only TLS shows that the answer is a fresh one.
+  if (source.includes('://') && !(url && isSecureUrl(url))) {
+    const remedy = 'Use a file, https://, or http:// on a loopback address';
+    yield { path: ['source'], problem: 'this is not an HTTPS URL without a user', remedy };
+  }
+}
+
+function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): Iterable<Complaint> {
+  const injections = entriesOf(route.inject);
+  const path = asText(route.path) ?? '';
+  if (injections.length > 0 && route.policy === undefined && route.bundle === undefined) {
+    const remedy = 'Add a "policy" or a "bundle" that says who may use it';
+    yield { path: ['inject'], problem: 'every accepted caller could use this credential for anything', remedy };
+  }
+  if (route.bundle !== undefined && !bundleIds.has(route.bundle)) {
+    yield { path: ['bundle'], problem: 'no bundle has this id', remedy: 'Use an id from "bundles"' };
+  }
+  const prefix = asText(route.strip_prefix)?.replace(/\/$/, '');
+  if (prefix !== undefined && !`${path}/`.startsWith(`${prefix}/`)) {
+    yield { path: ['strip_prefix'], problem: "the route's path does not start with it", remedy: 'Make them agree' };
+  }
+  if (route.upstream_ca !== undefined && !/^https:/i.test(asText(route.upstream) ?? '')) {
+    yield { path: ['upstream_ca'], problem: 'the upstream is not HTTPS', remedy: 'Remove it, or use https://' };
+  }
+  for (const [placeholder] of (asText(route.resource) ?? '').matchAll(/\{[^}]*\}/g)) {
+    if (!path.includes(placeholder)) {
+      yield { path: ['resource'], problem: `the path has no ${placeholder}`, remedy: 'Use a {name} from the path' };
+    }
+  }
+  const places = injections.map(placeOf);
+  for (const [index, place] of places.entries()) {
+    if (place !== undefined && places.indexOf(place) < index) {
+      yield { path: ['inject', index], problem: `an earlier entry sets the same ${place}`, remedy: 'Keep one' };
+    }
+  }
+}
+
+function placeOf({ header, query, basic, client_credentials, jwt }: JsonObject): string | undefined {
+  if (typeof query === 'string') return `query parameter (${query})`;
+  const usual = (basic ?? client_credentials ?? jwt) ? 'authorization' : undefined;
+  const name = asText(isJsonObject(jwt) ? jwt.header : header) ?? usual;
+  return name && `header (${foldFieldName(name.toLowerCase())})`;
+}

@@ -1,0 +1,57 @@
+import { z } from 'zod';
+import { foldFieldName, HOP_BY_HOP } from '../model/fields.js';
+import { advice } from './issues.js';
+import { duration, headerName, scope, secureUrl, text } from './values.js';
+
+/** No token that the gateway signs lives longer, so a retired key need not be published for longer. */
+export const MAX_TOKEN_LIFETIME_MS = 3_600_000;
+
+const injectedHeader = headerName.refine(
+  (name) => {
+    const folded = foldFieldName(name.toLowerCase());
+    return !HOP_BY_HOP.has(folded) && !/^(host|content-length|expect|countersign-.*)$/.test(folded);
+  },
+  advice('the gateway sets this header itself', 'Choose another header'),
+);
+
+const secret = z.boolean().default(true).describe('False for a value that need not be redacted from responses');
+
+export const injectSchema = z.union([
+  z.strictObject({
+    header: injectedHeader,
+    value: text.regex(
+      /^[\x21-\x7e](?:[\t\x20-\x7e]*[\x21-\x7e])?$/,
+      advice('a header cannot carry this value', 'Remove line breaks, outer spaces and non-ASCII characters'),
+    ),
+    secret,
+  }),
+  z.strictObject({ query: text, value: text, secret }),
+  z.strictObject({
+    basic: z.strictObject({
+      username: z.string().regex(/^[^:]*$/, advice('Basic auth allows no colon in a user name', 'Remove it')),
+      password: z.string().default(''),
+    }),
+  }),
+  z.strictObject({
+    client_credentials: z.strictObject({
+      token_url: secureUrl,
+      client_id: text,
+      client_secret: text,
+      client_auth: z.enum(['basic', 'post']).default('basic'),
+      scopes: z.array(scope).default([]),
+      audience: text.optional(),
+      resource: text.optional(),
+    }),
+  }),
+  z.strictObject({
+    jwt: z.strictObject({
+      audience: text.optional().describe("The upstream's origin when absent"),
+      header: injectedHeader.default('Authorization'),
+      lifetime: duration
+        .refine((ms) => ms >= 10_000 && ms <= MAX_TOKEN_LIFETIME_MS, advice('this is out of range', 'Use 10s to 1h'))
+        .prefault('5m'),
+    }),
+  }),
+]);
+
+export type InjectConfig = z.output<typeof injectSchema>;

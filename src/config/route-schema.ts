@@ -1,0 +1,49 @@
+import { z } from 'zod';
+import { CALLER_KINDS } from '../model/caller.js';
+import { injectSchema } from './inject-schema.js';
+import { advice } from './issues.js';
+import { duration, identifier, pathTemplate, scope, size, text, upstreamUrl } from './values.js';
+
+export const PATH_ALLOWANCES = ['encoded_slash', 'double_slash', 'semicolon'] as const;
+
+export type PathAllowance = (typeof PATH_ALLOWANCES)[number];
+
+const method = z.string().regex(/^[A-Z][A-Z-]*$/, advice('this is not a method', 'Write it in capitals, as in POST'));
+
+export const routeSchema = z.strictObject({
+  id: identifier.optional().describe('The path when absent'),
+  path: pathTemplate.describe('{name} is one segment; a final /** is the rest, or nothing'),
+  methods: z.array(method).min(1).optional().describe('All when absent'),
+  allow_in_path: z.array(z.enum(PATH_ALLOWANCES)).default([]).describe('Path forms that are otherwise a 400'),
+
+  accept: z.array(z.enum(CALLER_KINDS)).min(1).describe('The kinds of caller that may use this route'),
+  scopes: z.array(scope).default([]).describe('The caller needs all of them'),
+  signing: z.enum(['base', 'writes', 'all']).default('writes'),
+
+  tool: text.optional().describe("The policy's name for this action; the route id when absent"),
+  resource: text.optional().describe("The policy's name for the thing acted on; {name} is filled from the path"),
+  risk_tier: text.optional(),
+  bundle: identifier.optional(),
+  policy: text.optional().describe('A policy file'),
+  mode: z.enum(['enforce', 'warn']).default('enforce').describe('warn softens the policy only'),
+  max_body: size.optional().describe('limits.max_body when absent'),
+
+  upstream: upstreamUrl.optional(),
+  upstream_ca: text.optional().describe('A PEM file with the only authorities trusted for this upstream'),
+  strip_prefix: z
+    .string()
+    .regex(/^(\/[^/{}*]+)+\/?$/, advice('this is not a prefix of whole segments', 'Write it like /stripe'))
+    .optional(),
+  preserve_host: z.boolean().default(false).describe("Send the public host in place of the upstream's"),
+  timeouts: z
+    .strictObject({
+      connect: duration.prefault('10s'),
+      response: duration.prefault('60s').describe("Until the upstream's headers arrive"),
+      idle: duration.prefault('5m').describe('The longest silence in a body, stream or WebSocket'),
+    })
+    .prefault({}),
+  inject: z.array(injectSchema).default([]),
+});
+
+/** A route as loaded: its id is filled in, and its files are absolute paths. */
+export type RouteConfig = z.output<typeof routeSchema> & { readonly id: string };

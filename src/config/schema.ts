@@ -1,0 +1,67 @@
+import { z } from 'zod';
+import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
+import { advice } from './issues.js';
+import { routeSchema } from './route-schema.js';
+import { duration, identifier, listenAddress, origin, secureUrl, size, text } from './values.js';
+
+const issuerSchema = z.strictObject({
+  issuer: secureUrl
+    .refine((url) => !url.includes('?'), advice('an issuer has no query', 'Remove it'))
+    .describe('Compared byte for byte with what callers present'),
+  accept: z
+    .array(z.enum(CALLER_KINDS).exclude(['anonymous', 'key']))
+    .min(1)
+    .describe('The kinds of caller that it may vouch for'),
+  jwks_uri: secureUrl.optional().describe('Where its keys are, in place of discovery'),
+  jwks_file: text.optional().describe('A file with its keys, in place of discovery'),
+  audience: text.optional().describe('The audience that its tokens must name; "resource" when absent'),
+  trust_domain: text.optional().describe("For bundles; the issuer's host when absent"),
+  max_key_binding: z.enum(KEY_BINDINGS).default('software').describe('The most that its tokens may claim'),
+});
+
+const bundleSchema = z.strictObject({
+  id: identifier,
+  source: text.describe('A file or a URL'),
+  public_key: text.describe('A JWK or PEM file with the Ed25519 key that signs the bundle'),
+  poll: duration.prefault('2s').describe('How often the source is checked'),
+  realtime_window: duration.prefault('5s').describe('The greatest age that a realtime route accepts'),
+});
+
+export const configSchema = z.strictObject({
+  $schema: z.string().optional(),
+  version: z.literal(1).optional().describe('The version of this format'),
+  resource: origin.describe('The public origin: the signed authority, the token audience, our issuer name'),
+  listen: listenAddress.prefault('127.0.0.1:8080'),
+  data_dir: text.default('data').describe('Our keys and the embedded database'),
+  discovery: z.enum(['listed', 'public']).default('listed').describe('public also admits unlisted agents and signers'),
+  signature_window: duration.prefault('60s').describe('How far "created" may be from our clock'),
+  aauth: z
+    .strictObject({
+      access_server: secureUrl.optional().describe('Four-party: the audience of resource tokens'),
+    })
+    .prefault({}),
+  key_cache: z
+    .strictObject({
+      ttl: duration.prefault('5m').describe("The longest that an issuer's keys are used without fetching again"),
+      cooldown: duration.prefault('60s').describe('The least time between two successful fetches of one document'),
+      grace: duration.prefault('1h').describe('How long past their ttl keys still serve while the issuer is down'),
+      timeout: duration.prefault('5s'),
+    })
+    .prefault({}),
+  limits: z
+    .strictObject({
+      max_body: size.prefault('10MiB').describe('The largest body that is buffered for a digest or a rule'),
+      max_buffered: size.prefault('256MiB').describe('All buffered bodies together'),
+      body_timeout: duration.prefault('30s').describe('How long a buffered body may take to arrive'),
+      keep_alive: duration.prefault('75s').describe("How long a caller's idle connection stays open"),
+      replay_entries: z.int().min(1).max(16_000_000).default(1_000_000).describe('Single-use signatures remembered'),
+    })
+    .prefault({}),
+  issuers: z.array(issuerSchema).default([]),
+  bundles: z.array(bundleSchema).default([]),
+  routes: z.array(routeSchema).min(1).describe('The first match wins; no match is a 404'),
+});
+
+export type IssuerConfig = z.output<typeof issuerSchema>;
+export type BundleConfig = z.output<typeof bundleSchema>;
+export type Settings = z.output<typeof configSchema>;

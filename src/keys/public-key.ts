@@ -1,0 +1,94 @@
+import { createHash, createPublicKey, type JsonWebKey, type KeyObject, verify } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import sodium from 'sodium-native';
+import type { JsonObject } from '../model/json.js';
+import { Refusal, refuseSignature } from '../model/refusal.js';
+import { ALGORITHM_NAMES, ALGORITHMS, type Algorithm, isAlgorithm } from './algorithms.js';
+
+/** A checked key, tied to one algorithm. */
+export interface PublicKey {
+  readonly alg: Algorithm;
+  /** RFC 7638, SHA-256. */
+  readonly thumbprint: string;
+  /** The members that make up the key, and nothing else. */
+  readonly jwk: Readonly<Record<string, string>>;
+  verify(data: Buffer, signature: Buffer): boolean;
+}
+
+/** In the order that RFC 7638 hashes them. */
+const KEY_MEMBERS = { OKP: ['crv', 'kty', 'x'], EC: ['crv', 'kty', 'x', 'y'], RSA: ['e', 'kty', 'n'] } as const;
+
+const MIN_RSA_BITS = 2048;
+/** A larger modulus or exponent would let a stranger choose how long a verification takes. */
+const MAX_RSA_BITS = 8192;
+const MAX_RSA_EXPONENT = 2n ** 32n;
+
+const imported = new LRUCache<string, PublicKey>({ max: 10_000 });
+
+/** Imports a JWK for `alg`, which is its own `alg` member unless the caller has settled that some other way. */
+export function importPublicKey(jwk: JsonObject, alg: unknown = jwk.alg): PublicKey | Refusal {
+  if (typeof jwk.kty !== 'string') return refuseSignature('invalid_key', 'The key has no "kty".');
+  if (!isAlgorithm(alg)) {
+    const found = alg === undefined ? 'has no "alg"' : `is for ${JSON.stringify(alg)}`;
+    return refuseSignature('unsupported_algorithm', `The key ${found}. Use one of: ${ALGORITHM_NAMES.join(', ')}.`);
+  }
+  const { kty, crv } = ALGORITHMS[alg];
+  if (jwk.kty !== kty || jwk.crv !== crv) {
+    return refuseSignature('invalid_key', `${alg} needs a key with kty ${kty}${crv ? ` and crv ${crv}` : ''}.`);
+  }
+  if (jwk.d !== undefined) return refuseSignature('invalid_key', 'The key has its private part in it. Replace it.');
+  const members: Record<string, string> = {};
+  for (const name of KEY_MEMBERS[kty]) {
+    const value = jwk[name];
+    if (typeof value !== 'string') return refuseSignature('invalid_key', `The key has no "${name}".`);
+    members[name] = value;
+  }
+  const cacheKey = alg + JSON.stringify(members);
+  const known = imported.get(cacheKey);
+  if (known) return known;
+  const check = alg === 'Ed25519' ? sodiumVerifier(members) : opensslVerifier(members, alg);
+  if (check instanceof Refusal) return check;
+  const key = { alg, thumbprint: thumbprintOf(members, 'sha256'), jwk: members, verify: check };
+  imported.set(cacheKey, key);
+  return key;
+}
+
+export function thumbprintOf(members: PublicKey['jwk'], hash: 'sha256' | 'sha512'): string {
+  return createHash(hash).update(JSON.stringify(members)).digest('base64url');
+}
+
+/** A second spelling would give one key a second thumbprint, and so a way round a revocation. */
+const NOT_CANONICAL = refuseSignature('invalid_key', 'The key is not in unpadded base64url of the proper length.');
+
+function sodiumVerifier({ x = '' }: PublicKey['jwk']): PublicKey['verify'] | Refusal {
+  // Not from Node's shared pool, of which a cached key would keep 8 KiB alive.
+  const point = Buffer.alloc(32);
+  point.write(x, 'base64url');
+  if (point.toString('base64url') !== x) return NOT_CANONICAL;
+  if (!sodium.crypto_core_ed25519_is_valid_point(point)) {
+    return refuseSignature('invalid_key', 'The key is not a point of the Ed25519 prime-order group.');
+  }
+  return (data, signature) => signature.length === 64 && sodium.crypto_sign_verify_detached(signature, data, point);
+}
+
+function opensslVerifier(members: PublicKey['jwk'], alg: Algorithm): PublicKey['verify'] | Refusal {
+  let key: KeyObject;
+  try {
+    key = createPublicKey({ key: members as JsonWebKey, format: 'jwk' });
+  } catch {
+    return refuseSignature('invalid_key', `The key is not a valid ${alg} key.`);
+  }
+  const canonical = key.export({ format: 'jwk' });
+  if (Object.entries(members).some(([name, value]) => canonical[name] !== value)) return NOT_CANONICAL;
+  const { kty, hash, options } = ALGORITHMS[alg];
+  if (kty === 'RSA') {
+    const { modulusLength = 0, publicExponent = 0n } = key.asymmetricKeyDetails ?? {};
+    if (modulusLength < MIN_RSA_BITS || modulusLength > MAX_RSA_BITS) {
+      return refuseSignature('invalid_key', `The RSA key has ${modulusLength} bits. Use 2048 to 8192.`);
+    }
+    if (publicExponent < 3n || publicExponent > MAX_RSA_EXPONENT || publicExponent % 2n === 0n) {
+      return refuseSignature('invalid_key', 'The RSA exponent is unsafe. Use 65537.');
+    }
+  }
+  return (data, signature) => verify(hash, data, { key, ...options }, signature);
+}

@@ -1,0 +1,61 @@
+import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign } from 'node:crypto';
+import type { JsonObject } from '../model/json.js';
+import { Refusal } from '../model/refusal.js';
+import { ALGORITHMS, type Algorithm, algorithmOfCurve } from './algorithms.js';
+import { importPublicKey } from './public-key.js';
+
+/** A private key, ready to sign. */
+export interface SigningKey {
+  readonly alg: Algorithm;
+  /** The thumbprint, unless the key came with a name of its own. */
+  readonly kid: string;
+  readonly thumbprint: string;
+  /** With `alg` and `kid`. */
+  readonly publicJwk: Readonly<Record<string, string>>;
+  /** With `alg` and `kid`. */
+  exportPrivateJwk(): JsonObject;
+  sign(data: Uint8Array): Buffer;
+}
+
+/** Throws for a key that the gateway would itself refuse. */
+export function toSigningKey(
+  key: KeyObject,
+  named: { readonly alg?: unknown; readonly kid?: string } = {},
+): SigningKey {
+  const jwk = createPublicKey(key).export({ format: 'jwk' });
+  const publicKey = importPublicKey(jwk, algorithmOfCurve(jwk.crv) ?? named.alg ?? 'PS256');
+  if (publicKey instanceof Refusal) throw new Error(publicKey.detail);
+  const { alg, thumbprint } = publicKey;
+  const kid = named.kid ?? thumbprint;
+  return {
+    alg,
+    kid,
+    thumbprint,
+    publicJwk: { kty: ALGORITHMS[alg].kty, ...publicKey.jwk, alg, kid },
+    exportPrivateJwk: () => ({ ...key.export({ format: 'jwk' }), alg, kid }),
+    sign: (data) => sign(ALGORITHMS[alg].hash, data, { key, ...ALGORITHMS[alg].options }),
+  };
+}
+
+export function generateSigningKey(alg: Algorithm = 'Ed25519', kid?: string): SigningKey {
+  return toSigningKey(generatePrivateKey(alg), { alg, kid });
+}
+
+function generatePrivateKey(alg: Algorithm): KeyObject {
+  const { kty, crv = '' } = ALGORITHMS[alg];
+  const { privateKey } =
+    kty === 'RSA'
+      ? generateKeyPairSync('rsa', { modulusLength: 3072 })
+      : kty === 'EC'
+        ? generateKeyPairSync('ec', { namedCurve: crv })
+        : generateKeyPairSync('ed25519');
+  // By way of PEM, because Node can deadlock when it exports a freshly generated KeyObject as a JWK.
+  return createPrivateKey(privateKey.export({ type: 'pkcs8', format: 'pem' }));
+}
+
+/** A compact JWS. The header may override `alg` and `kid`, for readers that know the key by another name. */
+export function signJwt(key: SigningKey, header: JsonObject, claims: JsonObject): string {
+  const encode = (part: JsonObject): string => Buffer.from(JSON.stringify(part)).toString('base64url');
+  const signed = `${encode({ alg: key.alg, kid: key.kid, ...header })}.${encode(claims)}`;
+  return `${signed}.${key.sign(Buffer.from(signed)).toString('base64url')}`;
+}

@@ -1,0 +1,23 @@
+import type { Caller } from './caller.js';
+import type { Fields } from './fields.js';
+
+/** What a caller asks to do: everything that a bundle or a policy may judge. */
+export interface Action {
+  readonly caller: Caller;
+  readonly tool: string;
+  readonly resource: string;
+  readonly riskTier: string | undefined;
+  /** Milliseconds since the Unix epoch. */
+  readonly time: number;
+  readonly method: string;
+  /** Percent-decoded, except that a slash inside a segment stays `%2F`. */
+  readonly path: string;
+  /** The path's percent-decoded segments: none for `/`, and a last empty one after a trailing slash. */
+  readonly segments: readonly string[];
+  /** The route's `{name}` segments. */
+  readonly params: ReadonlyMap<string, string>;
+  /** As sent, without its `?`. */
+  readonly query: string | undefined;
+  /** Those of the caller's headers that the upstream will receive. */
+  readonly headers: Fields;
+}

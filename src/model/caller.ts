@@ -1,0 +1,54 @@
+export const CALLER_KINDS = [
+  'anonymous',
+  'key',
+  'signer',
+  'aauth-agent',
+  'aauth-person',
+  'aauth-auth',
+  'web-bot-auth',
+] as const;
+
+export type CallerKind = (typeof CALLER_KINDS)[number];
+
+/** How well a key is protected, weakest first. */
+export const KEY_BINDINGS = ['software', 'remote_kms', 'hardware_local', 'attested_workload'] as const;
+
+export type KeyBinding = (typeof KEY_BINDINGS)[number];
+
+/** Who is calling, once proved. The identity is the pair of `issuer` and `subject`. */
+export interface Caller {
+  readonly kind: CallerKind;
+  readonly subject: string;
+  /** `self` for a `key` or `anonymous` caller. */
+  readonly issuer: string;
+  /** The RFC 7638 SHA-256 thumbprint of the key that signed the request. */
+  readonly key: string | undefined;
+  readonly scopes: readonly string[];
+  /** Subjects, from the root authority to the acting agent. */
+  readonly chain: readonly string[];
+  /** How many times one agent delegated to another. */
+  readonly depth: number;
+  readonly missionId: string | undefined;
+  /** What an issuer vouched for. Empty for a caller that vouches for itself. */
+  readonly claims: Readonly<Record<string, unknown>>;
+  /** The `jti` of the caller's token. */
+  readonly tokenId: string | undefined;
+  /** `self` for a `key` or `anonymous` caller. */
+  readonly trustDomain: string;
+  readonly keyBinding: KeyBinding;
+}
+
+export const ANONYMOUS: Caller = {
+  kind: 'anonymous',
+  subject: 'anonymous',
+  issuer: 'self',
+  key: undefined,
+  scopes: [],
+  chain: [],
+  depth: 0,
+  missionId: undefined,
+  claims: {},
+  tokenId: undefined,
+  trustDomain: 'self',
+  keyBinding: 'software',
+};

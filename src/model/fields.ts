@@ -1,0 +1,81 @@
+/** The header fields of a message, in the order and spelling in which they arrived. */
+export class Fields {
+  /** Names and values in turn, one character for each octet, as in Node's `rawHeaders`. */
+  readonly raw: readonly string[];
+  #index: Map<string, string[]> | undefined;
+
+  constructor(raw: readonly string[]) {
+    this.raw = raw;
+  }
+
+  /** Every line of the field with this lower-case name. */
+  all(name: string): readonly string[] | undefined {
+    this.#index ??= indexByName(this.raw);
+    return this.#index.get(name);
+  }
+
+  /** The field's lines, combined as RFC 9110 combines them. */
+  get(name: string): string | undefined {
+    const lines = this.all(name);
+    return lines?.length === 1 ? lines[0] : lines?.join(', ');
+  }
+
+  has(name: string): boolean {
+    return this.all(name) !== undefined;
+  }
+
+  /** The fields whose lower-case name passes the test. */
+  filter(keep: (name: string) => boolean): Fields {
+    const kept: string[] = [];
+    for (let at = 0; at < this.raw.length; at += 2) {
+      const name = this.raw[at] as string;
+      if (keep(name.toLowerCase())) kept.push(name, this.raw[at + 1] as string);
+    }
+    return new Fields(kept);
+  }
+}
+
+function indexByName(raw: readonly string[]): Map<string, string[]> {
+  const index = new Map<string, string[]>();
+  for (let at = 0; at < raw.length; at += 2) {
+    const name = (raw[at] as string).toLowerCase();
+    const value = raw[at + 1] as string;
+    const lines = index.get(name);
+    if (lines) lines.push(value);
+    else index.set(name, [value]);
+  }
+  return index;
+}
+
+export const FIELD_NAME: RegExp = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;
+
+/** The one spelling of all the lower-case names that a CGI-style server takes for the same header. */
+export function foldFieldName(name: string): string {
+  return name.replace(/[^a-z0-9-]/g, '-');
+}
+
+/** Percent-encodes what a header value cannot carry, and `%` itself so that decoding gives the text back. */
+export function encodeFieldValue(text: string): string {
+  return text.replace(/[^\x20-\x24\x26-\x7e]+|^ | $/g, (run) =>
+    Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
+  );
+}
+
+/** Fields that describe one connection, and so never cross a proxy. */
+export const HOP_BY_HOP: ReadonlySet<string> = new Set([
+  'connection',
+  'keep-alive',
+  'proxy-authenticate',
+  'proxy-authorization',
+  'proxy-connection',
+  'te',
+  'trailer',
+  'transfer-encoding',
+  'upgrade',
+  'http2-settings',
+]);
+
+/** The lower-case members of a comma-separated field such as `Connection`. */
+export function listedNames(value: string | undefined): string[] {
+  return value === undefined ? [] : value.split(',').map((name) => name.trim().toLowerCase());
+}

@@ -1,0 +1,38 @@
+import type { Fields } from './fields.js';
+import type { Refusal } from './refusal.js';
+
+/** A request body that is read only if a digest or a rule needs it. */
+export interface Body {
+  /** Whether the request's framing announces a body. */
+  readonly present: boolean;
+  /** All of the body, or undefined where a proxy in front withholds it. Reading again gives the same answer. */
+  read(limitBytes: number): Promise<Uint8Array | undefined | Refusal>;
+}
+
+/** A request as it arrived. Nothing in it is decoded or normalised. */
+export interface Request {
+  readonly id: string;
+  readonly method: string;
+  /** The request target: a path and perhaps a query. */
+  readonly target: string;
+  readonly headers: Fields;
+  readonly body: Body;
+}
+
+export interface Target {
+  readonly path: string;
+  /** Without its `?`; undefined when the target has no `?`. */
+  readonly query: string | undefined;
+}
+
+export function splitTarget(target: string): Target {
+  const mark = target.indexOf('?');
+  return mark < 0 ? { path: target, query: undefined } : { path: target.slice(0, mark), query: target.slice(mark + 1) };
+}
+
+export function isRead(method: string): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
+}
+
+/** Milliseconds since the Unix epoch. */
+export type Clock = () => number;
