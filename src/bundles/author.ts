@@ -1,0 +1,63 @@
+import { dirname, resolve } from 'node:path';
+import { SourceDocument } from '../config/document.js';
+import { readSigningKeyFile } from '../keys/key-files.js';
+import { isJsonObject, type JsonObject } from '../model/json.js';
+import { Refusal } from '../model/refusal.js';
+import { policySchema } from '../policy/schema.js';
+import { type Bundle, isExpired, readBundle } from './bundle.js';
+import { maxAgeMs } from './freshness.js';
+import { listRoutes } from './routes.js';
+import { BUNDLE_KIND, BUNDLE_VERSION } from './schema.js';
+import { asObject, requireEd25519, SIGNATURE_FORMAT, signedBytes } from './signature.js';
+
+export interface Authored {
+  readonly bundle: JsonObject;
+  /** What is valid, but would have a gateway deny. */
+  readonly warnings: readonly string[];
+}
+
+const UNSIGNED = {
+  signed_by: { kid: 'unsigned-skeleton', alg: 'none' },
+  signature: { format: 'unsigned-skeleton', value: '' },
+};
+
+/** An unsigned bundle from a YAML or JSON source, whose `policy` may name a file. Throws a ConfigError. */
+export function buildBundle(file: string, now: number): Authored {
+  const document = SourceDocument.read(file);
+  const source = document.value;
+  const bundle = isJsonObject(source)
+    ? { version: BUNDLE_VERSION, kind: BUNDLE_KIND, ...source, ...inlinePolicy(source, file), ...UNSIGNED }
+    : source;
+  return { warnings: warningsFor(readBundle(document, bundle), now), bundle: asObject(bundle) };
+}
+
+function inlinePolicy({ policy }: JsonObject, file: string): JsonObject {
+  if (typeof policy !== 'string') return {};
+  const document = SourceDocument.read(resolve(dirname(file), policy));
+  // Checked here so that a fault names the policy's own file and line.
+  document.validate(policySchema);
+  return { policy: document.value };
+}
+
+/** The bundle in the file, with this key's signature in place of any other. Throws a ConfigError. */
+export function signBundle(file: string, keyFile: string, now: number, issuer?: string): Authored {
+  const key = requireEd25519(readSigningKeyFile(keyFile), keyFile);
+  const document = SourceDocument.read(file);
+  const warnings = warningsFor(readBundle(document), now);
+  const bundle = {
+    ...asObject(document.value),
+    signed_by: { ...(issuer !== undefined && { issuer }), kid: key.kid, alg: key.alg },
+    signature: { format: SIGNATURE_FORMAT },
+  };
+  const value = key.sign(signedBytes(bundle, file)).toString('base64url');
+  return { bundle: { ...bundle, signature: { ...bundle.signature, value } }, warnings };
+}
+
+export function warningsFor(bundle: Bundle, now: number): string[] {
+  const warnings = listRoutes(bundle.definition).flatMap((route) => {
+    const limit = maxAgeMs(route, 0);
+    if (limit instanceof Refusal) return [`${route.route_id} denies every request. ${limit.detail}`];
+    return route.allowed_sources.length === 0 ? [`${route.route_id} admits nobody. It has no allowed_sources.`] : [];
+  });
+  return isExpired(bundle, now) ? [...warnings, 'The bundle has already expired.'] : warnings;
+}

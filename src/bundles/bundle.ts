@@ -1,0 +1,42 @@
+import type { KeyPath, SourceDocument } from '../config/document.js';
+import { ConfigError } from '../config/faults.js';
+import type { JsonObject } from '../model/json.js';
+import type { PathTable } from '../model/path-table.js';
+import { canonicalBytes } from '../policy/canonical.js';
+import { buildPolicy, type Policy } from '../policy/policy.js';
+import { Revocations } from './revocations.js';
+import { type BundleRoute, indexRoutes, listRoutes } from './routes.js';
+import { type BundleDefinition, bundleSchema } from './schema.js';
+
+/** A bundle's content, checked and indexed. Whether to believe it is for the signature to say. */
+export interface Bundle {
+  readonly definition: BundleDefinition;
+  readonly sequence: number | undefined;
+  /** Milliseconds since the Unix epoch. */
+  readonly expiresAt: number | undefined;
+  readonly routes: PathTable<BundleRoute>;
+  readonly revocations: Revocations;
+  readonly policy: Policy | undefined;
+}
+
+/** Throws a ConfigError with every fault. `written` stands in for the document's value while a bundle is built. */
+export function readBundle(document: SourceDocument, written: unknown = document.value): Bundle {
+  const definition = document.validate(bundleSchema, written);
+  const { sequence, expires_at, revocations, policy } = definition;
+  return {
+    definition,
+    sequence,
+    expiresAt: expires_at,
+    routes: indexRoutes(listRoutes(definition), document),
+    revocations: new Revocations(revocations),
+    policy: policy && buildPolicy(policy, canonicalBytes((written as JsonObject).policy, document.file)),
+  };
+}
+
+export function isExpired({ expiresAt }: Bundle, now: number): boolean {
+  return expiresAt !== undefined && now >= expiresAt;
+}
+
+export function bundleError(document: SourceDocument, path: KeyPath, problem: string, remedy: string): ConfigError {
+  return new ConfigError([document.fault(path, problem, remedy)]);
+}

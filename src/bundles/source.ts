@@ -1,0 +1,130 @@
+import { SourceDocument } from '../config/document.js';
+import type { BundleConfig } from '../config/schema.js';
+import { parseHttpUrl } from '../config/values.js';
+import type { Fetcher } from '../keys/fetcher.js';
+import type { PublicKey } from '../keys/public-key.js';
+import type { Log } from '../model/log.js';
+import { messageOf } from '../model/refusal.js';
+import type { Clock } from '../model/request.js';
+import type { BundleSequences } from '../store/durable.js';
+import { bundleError } from './bundle.js';
+import { fileOrigin, type Origin, urlOrigin } from './origins.js';
+import { type LoadedBundle, readBundleKey, requireUnexpired, verifyBundle } from './verify.js';
+
+export type { LoadedBundle };
+
+export interface BundleSourceDeps {
+  readonly sequences: BundleSequences;
+  readonly fetcher: Fetcher;
+  readonly clock: Clock;
+  readonly log: Log;
+}
+
+interface Verified {
+  readonly document: SourceDocument;
+  readonly bundle: LoadedBundle;
+}
+
+/** Keeps the last good bundle from a file or URL, and knows how old it is. */
+export class BundleSource {
+  readonly config: BundleConfig;
+  readonly #deps: BundleSourceDeps;
+  readonly #key: PublicKey;
+  readonly #origin: Origin;
+  #accepted: { readonly bundle: LoadedBundle; readonly freshAt: number } | undefined;
+  #lastSeen: { readonly bytes: Uint8Array; readonly outcome: Promise<Verified> } | undefined;
+  #problem: string | undefined;
+  #refreshing: Promise<void> | undefined;
+  #timer: NodeJS.Timeout | undefined;
+
+  /** Throws a ConfigError for a bad key or file. A URL may be down at first: its routes deny until it is up. */
+  static async open(config: BundleConfig, deps: BundleSourceDeps): Promise<BundleSource> {
+    const url = parseHttpUrl(config.source);
+    const origin = url ? urlOrigin(url, deps.fetcher, deps.clock) : fileOrigin(config.source, deps.clock);
+    const source = new BundleSource(config, deps, origin);
+    await (url ? source.refresh() : source.#load());
+    return source;
+  }
+
+  private constructor(config: BundleConfig, deps: BundleSourceDeps, origin: Origin) {
+    this.config = config;
+    this.#deps = deps;
+    this.#key = readBundleKey(config.public_key);
+    this.#origin = origin;
+  }
+
+  get current(): LoadedBundle | undefined {
+    return this.#accepted?.bundle;
+  }
+
+  /** Why the last look at the source gave no good bundle, if it did not. */
+  get problem(): string | undefined {
+    return this.#problem;
+  }
+
+  /** Since the file's mtime or the last successful fetch. */
+  ageMs(): number | undefined {
+    return this.#accepted && Math.max(0, this.#deps.clock() - this.#accepted.freshAt);
+  }
+
+  watch(): void {
+    this.#timer ??= setInterval(() => this.refresh(), this.config.poll).unref();
+  }
+
+  /** Looks at the source, or joins the look that is under way. It never rejects. */
+  refresh(): Promise<void> {
+    this.#refreshing ??= this.#load()
+      .catch((error) => this.#report(messageOf(error)))
+      .finally(() => {
+        this.#refreshing = undefined;
+      });
+    return this.#refreshing;
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  /** Unchanged bytes are held to expiry and sequence again, so only a bundle that is still good renews the age. */
+  async #load(): Promise<void> {
+    const { bytes, freshAt } = await this.#origin.read();
+    if (!this.#lastSeen || !isSame(bytes, this.#lastSeen.bytes))
+      this.#lastSeen = { bytes, outcome: this.#verify(bytes) };
+    const { bundle, document } = await this.#lastSeen.outcome;
+    requireUnexpired(bundle, document, this.#deps.clock());
+    await this.#recordSequence(bundle, document);
+    if (bundle.hash !== this.current?.hash || this.#problem !== undefined) {
+      this.#deps.log.info('bundle loaded', { bundle: this.config.id, hash: bundle.hash, sequence: bundle.sequence });
+    }
+    this.#accepted = { bundle, freshAt };
+    this.#problem = undefined;
+  }
+
+  async #verify(bytes: Uint8Array): Promise<Verified> {
+    const document = new SourceDocument(bytes, this.#origin.name);
+    return { document, bundle: await verifyBundle(document, this.#key) };
+  }
+
+  async #recordSequence({ sequence }: LoadedBundle, document: SourceDocument): Promise<void> {
+    const { sequences } = this.#deps;
+    let highest = await sequences.highest(this.config.id);
+    if (sequence !== undefined && (highest === undefined || sequence > highest)) {
+      highest = await sequences.advance(this.config.id, sequence);
+    }
+    if (highest === undefined || sequence === highest) return;
+    const problem = `this would be a rollback: the bundle has ${sequence ?? 'none'}, and ${highest} was accepted before`;
+    throw bundleError(document, ['sequence'], problem, `Sign it again with a sequence above ${highest}`);
+  }
+
+  #report(problem: string): void {
+    if (problem === this.#problem) return;
+    this.#problem = problem;
+    const message = this.current ? 'bundle not updated; keeping the last good one' : 'no bundle yet; its routes deny';
+    this.#deps.log.warn(message, { bundle: this.config.id, problem });
+  }
+}
+
+function isSame(a: Uint8Array, b: Uint8Array): boolean {
+  return a === b || Buffer.compare(a, b) === 0;
+}

@@ -1,0 +1,55 @@
+import type { Command } from 'commander';
+import { type Authored, buildBundle, signBundle, warningsFor } from '../bundles/author.js';
+import { readBundleKey, requireUnexpired, verifyBundle } from '../bundles/verify.js';
+import { writeAtomically } from '../bundles/write.js';
+import { SourceDocument } from '../config/document.js';
+
+export function addBundleCommands(program: Command): void {
+  const command = program.command('bundle').description('build, sign and verify policy bundles');
+  command
+    .command('build')
+    .description('turn a YAML or JSON source into an unsigned bundle')
+    .argument('<source>', 'the source file')
+    .option('--out <file>', 'where to write it; standard output when absent')
+    .action((source: string, { out }: { out?: string }) => emit(buildBundle(source, Date.now()), out));
+  command
+    .command('sign')
+    .description('sign a bundle')
+    .argument('<file>', 'the bundle')
+    .requiredOption('--key <file>', 'an Ed25519 private key, as JWK or PEM')
+    .option('--issuer <name>', 'recorded as signed_by.issuer')
+    .option('--out <file>', 'where to write it; standard output when absent')
+    .action((file: string, { key, issuer, out }: { key: string; issuer?: string; out?: string }) =>
+      emit(signBundle(file, key, Date.now(), issuer), out),
+    );
+  command
+    .command('verify')
+    .description("check a bundle's signature, content and expiry")
+    .argument('<file>', 'the bundle')
+    .requiredOption('--public-key <file>', 'an Ed25519 public key, as JWK or PEM')
+    .action((file: string, { publicKey }: { publicKey: string }) => verify(file, publicKey));
+}
+
+function emit({ bundle, warnings }: Authored, out: string | undefined): void {
+  warn(warnings);
+  const json = JSON.stringify(bundle, null, 2);
+  if (out === undefined) console.log(json);
+  else writeAtomically(out, `${json}\n`);
+}
+
+async function verify(file: string, keyFile: string): Promise<void> {
+  const document = SourceDocument.read(file);
+  const bundle = await verifyBundle(document, readBundleKey(keyFile));
+  requireUnexpired(bundle, document, Date.now());
+  warn(warningsFor(bundle, Date.now()));
+  const { hash, sequence, expiresAt, policy } = bundle;
+  console.log(`The signature is valid.
+  hash      ${hash}
+  sequence  ${sequence ?? 'none'}
+  expires   ${expiresAt === undefined ? 'never' : new Date(expiresAt).toISOString()}
+  policy    ${policy ? `${policy.id} (${policy.hash})` : 'none'}`);
+}
+
+function warn(warnings: readonly string[]): void {
+  for (const warning of warnings) console.error(`Warning: ${warning}`);
+}

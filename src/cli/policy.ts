@@ -1,0 +1,30 @@
+import type { Command } from 'commander';
+import { findCaseFiles } from '../policy/case-files.js';
+import { runCases } from '../policy/cases.js';
+import { printable } from '../policy/explain.js';
+
+export function addPolicyCommands(program: Command): void {
+  program
+    .command('policy')
+    .description('work with policies')
+    .command('test')
+    .description('run policies against their test cases')
+    .argument('<paths...>', 'policies, their .test.yaml files, or folders')
+    .action(test);
+}
+
+function test(paths: readonly string[]): void {
+  let passed = 0;
+  let failed = 0;
+  for (const file of new Set(paths.flatMap(findCaseFiles))) {
+    console.log(printable(file));
+    for (const { name, failure } of runCases(file)) {
+      console.log(printable(`  ${failure ? 'FAIL' : 'ok  '}  ${name}`));
+      for (const line of failure ?? []) console.log(printable(`        ${line}`));
+      if (failure) failed++;
+      else passed++;
+    }
+  }
+  console.log(`${passed} passed, ${failed} failed`);
+  if (failed > 0) process.exitCode = 1;
+}

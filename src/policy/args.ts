@@ -1,0 +1,64 @@
+import type { Fields } from '../model/fields.js';
+import { Refusal } from '../model/refusal.js';
+import { readForm } from './form.js';
+import { readJson } from './json-body.js';
+import { Undecidable } from './truth.js';
+
+/** What `args` stands for in a policy. */
+export interface Args {
+  /** Undefined when there is no body. It, or any part of it, may be Undecidable. */
+  readonly value: unknown;
+}
+
+function unreadable(why: string): Args {
+  return { value: new Undecidable(why) };
+}
+
+/** For a request whose body no policy asks about. Should one ask after all, it denies. */
+export const UNREAD_ARGS: Args = unreadable('the body was not read');
+
+/** It keeps a byte-order mark, which servers disagree about. */
+const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+
+const JSON_TYPE = /^application\/(?:[\w.!#$&^+-]+\+)?json$/;
+const FORM_TYPE = 'application/x-www-form-urlencoded';
+const PARAMETER = /^[\w.+-]+=(?:[\w.+-]+|"[^"\\,]*")$/;
+const UTF8_CHARSET = /^charset=("?)utf-?8\1$/;
+
+/** Reads a JSON or form body. `body` is undefined where a proxy withholds it, and empty where there is none. */
+export function readArgs(headers: Fields, body: Uint8Array | undefined): Args | Refusal {
+  if (body === undefined) return unreadable('the proxy in front does not pass the body on');
+  if (body.length === 0) return { value: undefined };
+  const format = formatOf(headers);
+  if (format instanceof Undecidable) return { value: format };
+  let text: string;
+  try {
+    text = UTF8.decode(body);
+  } catch {
+    return unreadable('the body is not UTF-8');
+  }
+  if (text.startsWith('\uFEFF')) return unreadable('the body starts with a byte-order mark');
+  if (format === 'json') {
+    const value = readJson(text);
+    return value instanceof Refusal ? value : { value };
+  }
+  // Many servers parse JSON whatever its label, and one text can be valid as both.
+  if (/^\s*[{[]/.test(text)) return unreadable('the body looks like JSON, but its Content-Type says it is a form');
+  return { value: readForm(text) };
+}
+
+function formatOf(headers: Fields): 'json' | 'form' | Undecidable {
+  if ((headers.get('content-encoding') ?? 'identity').toLowerCase() !== 'identity') {
+    return new Undecidable('the body has a Content-Encoding');
+  }
+  // Repeated lines are joined by a comma, which no pattern here admits.
+  const [type = '', ...rest] = (headers.get('content-type') ?? '').split(';').map((part) => part.trim().toLowerCase());
+  const parameters = rest.filter((parameter) => parameter !== '');
+  if ((type !== FORM_TYPE && !JSON_TYPE.test(type)) || !parameters.every((parameter) => PARAMETER.test(parameter))) {
+    return new Undecidable(`the body needs one Content-Type, either application/json or ${FORM_TYPE}`);
+  }
+  if (parameters.some((parameter) => parameter.includes('charset') && !UTF8_CHARSET.test(parameter))) {
+    return new Undecidable('the charset of the body is not UTF-8');
+  }
+  return type === FORM_TYPE ? 'form' : 'json';
+}

@@ -1,0 +1,17 @@
+import { createHash } from 'node:crypto';
+import canonicalize from 'canonicalize';
+import { fileError } from '../config/faults.js';
+import { messageOf } from '../model/refusal.js';
+
+/** The RFC 8785 form of a value from this file. Throws a ConfigError if it has none. */
+export function canonicalBytes(value: unknown, file: string): Buffer {
+  try {
+    return Buffer.from(canonicalize(value) ?? '');
+  } catch (error) {
+    throw fileError(file, `this has no RFC 8785 form (${messageOf(error)})`, 'Use only whole Unicode characters');
+  }
+}
+
+export function sha256Hex(bytes: Uint8Array): string {
+  return createHash('sha256').update(bytes).digest('hex');
+}

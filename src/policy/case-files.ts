@@ -1,0 +1,48 @@
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileError } from '../config/faults.js';
+import { UnreadableFile } from '../config/text.js';
+
+const EXTENSIONS = ['yaml', 'yml', 'json'];
+const CASE_FILE = /\.test\.(ya?ml|json)$/;
+
+/** The test files that a policy, a test file or a folder stands for. Throws a ConfigError if there are none. */
+export function findCaseFiles(path: string): string[] {
+  if (!existsSync(path)) throw new UnreadableFile(path, 'there is no such file or folder');
+  if (statSync(path).isDirectory()) {
+    const files = caseFilesUnder(path).sort();
+    if (files.length > 0) return files;
+    throw fileError(path, 'this folder has no test cases', 'Put NAME.test.yaml beside each NAME.yaml');
+  }
+  if (CASE_FILE.test(path)) return [path];
+  const stem = `${path.replace(/\.(ya?ml|json)$/, '')}.test`;
+  const file = withExtension(stem);
+  if (file) return [file];
+  throw fileError(path, 'this policy has no test cases', `Write them in ${stem}.yaml`);
+}
+
+/** The policy with the same name as this test file. Throws a ConfigError if there is none. */
+export function policyBeside(caseFile: string): string {
+  const stem = caseFile.replace(CASE_FILE, '');
+  const file = withExtension(stem);
+  if (file) return file;
+  throw fileError(caseFile, `there is no ${stem}.yaml to test`, 'Rename this file, or name the policy under "policy"');
+}
+
+function withExtension(stem: string): string | undefined {
+  return EXTENSIONS.map((extension) => `${stem}.${extension}`).find((file) => existsSync(file));
+}
+
+/** Links to folders are not followed, so the walk ends. */
+function caseFilesUnder(folder: string): string[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
+      if (entry.name.startsWith('.') || entry.name === 'node_modules') return [];
+      const path = join(folder, entry.name);
+      if (entry.isDirectory()) return caseFilesUnder(path);
+      return CASE_FILE.test(entry.name) ? [path] : [];
+    });
+  } catch (error) {
+    throw error instanceof UnreadableFile ? error : new UnreadableFile(folder, 'the folder cannot be read');
+  }
+}

@@ -1,0 +1,62 @@
+import { z } from 'zod';
+import { advice } from '../config/issues.js';
+import { text } from '../config/values.js';
+import { CALLER_KINDS } from '../model/caller.js';
+import { DECISIONS } from './schema.js';
+
+const givenSchema = z.strictObject({
+  tool: text.optional(),
+  resource: text.optional(),
+  risk_tier: text.optional(),
+  time: z.iso
+    .datetime({ offset: true, error: advice('this is not a time', 'Write it like 2030-01-31T12:00:00Z') })
+    .optional(),
+  caller: z
+    .strictObject({
+      kind: z.enum(CALLER_KINDS),
+      subject: text,
+      issuer: text,
+      key: text,
+      scopes: z.array(text),
+      chain: z.array(text),
+      depth: z.int().min(0),
+      mission_id: text,
+      claims: z.record(z.string(), z.unknown()),
+    })
+    .partial()
+    .optional(),
+  request: z
+    .strictObject({
+      method: text,
+      path: z.string().startsWith('/', advice('this is not a path', 'Start it with "/"')),
+      params: z.record(z.string(), z.string()),
+      query: z.string().describe('As sent, without its "?"'),
+      headers: z.record(z.string(), z.union([z.string(), z.array(z.string())])),
+    })
+    .partial()
+    .optional(),
+});
+
+const caseSchema = givenSchema
+  .extend({
+    name: text,
+    args: z.unknown().optional().describe('Sent as a JSON body'),
+    form: z.string().optional().describe('Sent as a form body'),
+    body: z.string().nullable().optional().describe('Sent as it is; null for a body that a proxy withholds'),
+    expect: z.strictObject({ decision: z.enum(DECISIONS), reason: text.optional(), rule: text.optional() }),
+  })
+  .refine(
+    ({ args, form, body }) => [args, form, body].filter((given) => given !== undefined).length <= 1,
+    advice('a case has one body', 'Keep one of args, form and body'),
+  );
+
+export const caseFileSchema = z.strictObject({
+  $schema: z.string().optional(),
+  version: z.literal(1).describe('The version of this format'),
+  policy: text.optional().describe('The policy file; the one with the same name when absent'),
+  defaults: givenSchema.default({}).describe('For whatever a case leaves out'),
+  cases: z.array(caseSchema).min(1),
+});
+
+export type Given = z.output<typeof givenSchema>;
+export type Case = z.output<typeof caseSchema>;

@@ -1,0 +1,70 @@
+import { dirname, resolve } from 'node:path';
+import { SourceDocument } from '../config/document.js';
+import type { Action } from '../model/action.js';
+import { ANONYMOUS } from '../model/caller.js';
+import { Fields } from '../model/fields.js';
+import { splitPath } from '../model/path-table.js';
+import { Refusal } from '../model/refusal.js';
+import { readArgs, UNREAD_ARGS } from './args.js';
+import { policyBeside } from './case-files.js';
+import { type Case, caseFileSchema, type Given } from './case-schema.js';
+import { evaluate } from './evaluate.js';
+import { explainPolicy } from './explain.js';
+import { loadPolicy, type Policy } from './policy.js';
+
+export interface CaseResult {
+  readonly name: string;
+  /** Lines that say what happened instead; undefined if the case passed. */
+  readonly failure: readonly string[] | undefined;
+}
+
+/** Fixed, so that a case gives the same answer every day. A Wednesday. */
+const DEFAULT_TIME = '2025-01-01T12:00:00Z';
+
+/** Runs a test file through the code that judges real requests. Throws a ConfigError for a bad file. */
+export function runCases(file: string): CaseResult[] {
+  const { policy: named, defaults, cases } = SourceDocument.read(file).validate(caseFileSchema);
+  const policy = loadPolicy(named === undefined ? policyBeside(file) : resolve(dirname(file), named));
+  return cases.map((given) => ({ name: given.name, failure: runCase(policy, given, actionOf(given, defaults)) }));
+}
+
+function runCase(policy: Policy, given: Case, action: Action): string[] | undefined {
+  const args = policy.readsArgs ? readArgs(action.headers, bodyOf(given)) : UNREAD_ARGS;
+  const got: Case['expect'] =
+    args instanceof Refusal ? { decision: 'deny', reason: args.reason } : evaluate(policy, action, args);
+  const { decision, reason = got.reason, rule = got.rule } = given.expect;
+  if (decision === got.decision && reason === got.reason && rule === got.rule) return undefined;
+  const why = args instanceof Refusal ? [args.detail] : explainPolicy(policy, action, args);
+  return [`expected ${describe(given.expect)}, got ${describe(got)}`, ...why];
+}
+
+function describe({ decision, reason, rule }: Case['expect']): string {
+  return `${decision}${reason ? ` (${reason})` : ''}${rule ? ` by ${rule}` : ''}`;
+}
+
+function bodyOf({ args, form, body }: Case): Uint8Array | undefined {
+  return body === null ? undefined : Buffer.from(body ?? form ?? JSON.stringify(args) ?? '');
+}
+
+function actionOf(given: Case, defaults: Given): Action {
+  const { tool = 'test', resource = '', risk_tier, time = DEFAULT_TIME } = { ...defaults, ...given };
+  const { mission_id, ...caller } = { ...defaults.caller, ...given.caller };
+  const { method = 'POST', path = '/', params = {}, query, headers = {} } = { ...defaults.request, ...given.request };
+  const lines = Object.entries(headers).flatMap(([name, values]) => [values].flat().flatMap((value) => [name, value]));
+  const type = given.form === undefined ? 'application/json' : 'application/x-www-form-urlencoded';
+  const hasBody = (given.args ?? given.form ?? given.body) !== undefined;
+  if (hasBody && !new Fields(lines).has('content-type')) lines.push('content-type', type);
+  return {
+    caller: { ...ANONYMOUS, ...caller, missionId: mission_id },
+    tool,
+    resource,
+    riskTier: risk_tier,
+    time: Date.parse(time),
+    method,
+    path,
+    segments: splitPath(path),
+    params: new Map(Object.entries(params)),
+    query,
+    headers: new Fields(lines),
+  };
+}

@@ -1,0 +1,80 @@
+import { RE2JS } from 're2js';
+import { z } from 'zod';
+import { advice } from '../config/issues.js';
+import { messageOf } from '../model/refusal.js';
+import type { Condition } from './condition.js';
+import { toDecimal } from './decimal.js';
+import { OPERATOR_NAMES, OPERATORS, type Operator } from './operators.js';
+import { type Flaw, type Path, parsePath } from './path.js';
+
+const scalar = z.union([z.string(), z.number(), z.boolean(), z.null()]);
+
+const writtenCondition = z.strictObject({
+  path: z.string().describe('Such as args.amount, args.to[] or caller.subject'),
+  operator: z.enum(OPERATOR_NAMES),
+  value: z.unknown().optional().describe('Text, a number, true, false or null; a list of them for in and not_in'),
+  value_from: z.string().optional().describe('A second path, in place of value'),
+  each: z.enum(['all', 'any']).optional().describe('For a path with []: which items must pass'),
+});
+
+type WrittenCondition = z.output<typeof writtenCondition>;
+type Report = (key: keyof WrittenCondition, flaw: Flaw) => void;
+
+/** Checks a condition as written, and gives it back ready to test. */
+export const conditionSchema = writtenCondition.transform((written, context): Condition => {
+  const report: Report = (key, { problem, remedy }) =>
+    context.addIssue({ code: 'custom', path: [key], message: advice(problem, remedy) });
+  const { operator, each } = written;
+  const path = readPath(written.path, 'path', report);
+  if (path?.ranges && !each) {
+    report('each', { problem: 'the path ranges over a list', remedy: 'Add "each: all" or "each: any"' });
+  } else if (path && !path.ranges && each) {
+    report('each', { problem: 'the path ranges over no list', remedy: 'Put [] after the list, or remove "each"' });
+  }
+  const operand = readOperand(written, report);
+  return path ? { path, operator, each, value: undefined, valueFrom: undefined, ...operand } : z.NEVER;
+});
+
+function readPath(text: string, key: keyof WrittenCondition, report: Report): Path | undefined {
+  const path = parsePath(text);
+  if (!('problem' in path)) return path;
+  report(key, path);
+  return undefined;
+}
+
+const VALUES: Readonly<Record<Operator['takes'], { readonly schema: z.ZodType; readonly remedy: string }>> = {
+  scalar: { schema: scalar, remedy: 'Give one text, number, true, false or null, or use "in" for a list' },
+  number: { schema: scalar.refine((value) => toDecimal(value)), remedy: 'Give a number, as in 10000 or "99.50"' },
+  list: { schema: z.array(scalar), remedy: 'Give a list of single values, as in [usd, eur]' },
+  text: { schema: z.string(), remedy: 'Give text, in quotes if need be' },
+  pattern: { schema: z.string(), remedy: 'Give an RE2 pattern in single quotes' },
+  nothing: { schema: z.undefined(), remedy: 'Remove "value"' },
+};
+
+function readOperand({ operator, value, value_from }: WrittenCondition, report: Report): Partial<Condition> {
+  const { takes } = OPERATORS[operator];
+  if (value_from !== undefined) {
+    const valueFrom = readPath(value_from, 'value_from', report);
+    if (takes === 'nothing' || takes === 'pattern') {
+      report('value_from', { problem: `"${operator}" takes no second path`, remedy: 'Remove "value_from"' });
+    } else if (value !== undefined) {
+      report('value_from', { problem: 'the condition has a "value" too', remedy: 'Keep one of the two' });
+    } else if (valueFrom?.ranges) {
+      report('value_from', { problem: 'this path cannot range over a list', remedy: 'Remove the [], and use "in"' });
+    }
+    return { valueFrom };
+  }
+  const { schema, remedy } = VALUES[takes];
+  if (!schema.safeParse(value).success) {
+    const problem = value === undefined ? `"${operator}" needs a value` : `"${operator}" cannot take this value`;
+    report('value', { problem, remedy });
+    return {};
+  }
+  try {
+    return { value: takes === 'pattern' ? RE2JS.compile(String(value)) : value };
+  } catch (error) {
+    const problem = `this is not an RE2 pattern (${messageOf(error).split(': ')[1]})`;
+    report('value', { problem, remedy: 'Correct it; RE2 has no lookaround and no backreferences' });
+    return {};
+  }
+}

@@ -1,0 +1,46 @@
+import { JsonNumber } from './decimal.js';
+import { sameIdentity, sameValue } from './equality.js';
+import type { Facts } from './facts.js';
+import { OPERATORS, type OperatorName } from './operators.js';
+import { type Path, resolve } from './path.js';
+import { allOf, anyOf, type Truth, Undecidable } from './truth.js';
+
+export interface Condition {
+  readonly path: Path;
+  readonly operator: OperatorName;
+  /** The policy's `value`; a compiled pattern for `matches`. */
+  readonly value: unknown;
+  readonly valueFrom: Path | undefined;
+  readonly each: 'all' | 'any' | undefined;
+}
+
+/** With `value_from` the caller may write both sides, and so would choose how long we compare them. */
+const MAX_COMPARISONS = 1_000_000;
+const TOO_LARGE = new Undecidable('the two values are too large to compare');
+const NULL_OPERAND = new Undecidable('the value to compare with is null');
+
+export function testCondition({ path, operator, value, valueFrom, each }: Condition, facts: Facts): Truth {
+  const { test, whenAbsent = false } = OPERATORS[operator];
+  const values = resolve(path, facts);
+  let operand = value;
+  if (valueFrom) {
+    [operand] = resolve(valueFrom, facts);
+    if (operand === undefined) return false;
+    if (weigh(values, 2) * weigh(operand, 1) > MAX_COMPARISONS) operand = TOO_LARGE;
+    // Only a policy may ask "is it null?". A null from elsewhere must not make "!=" true.
+    if (operand === null || (Array.isArray(operand) && operand.includes(null))) operand = NULL_OPERAND;
+  }
+  const same = path.root.isIdentity || valueFrom?.root.isIdentity ? sameIdentity : sameValue;
+  return (each === 'any' ? anyOf : allOf)(values, (actual) => {
+    if (actual === undefined) return whenAbsent;
+    if (actual instanceof Undecidable) return actual;
+    return operand instanceof Undecidable ? operand : test(actual, operand, same);
+  });
+}
+
+/** Roughly how many short values this is, looking into lists as deep as an operator does. */
+function weigh(value: unknown, depth: number): number {
+  if (Array.isArray(value) && depth > 0) return value.reduce((sum: number, item) => sum + weigh(item, depth - 1), 0);
+  const text = value instanceof JsonNumber ? value.text : value;
+  return typeof text === 'string' ? 1 + Math.floor(text.length / 64) : 1;
+}

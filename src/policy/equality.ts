@@ -1,0 +1,41 @@
+import { compareDecimals, toDecimal } from './decimal.js';
+import { type Truth, Undecidable } from './truth.js';
+
+export type Equality = (actual: unknown, expected: unknown) => Truth;
+
+const WRONG_TYPE = new Undecidable('it has the wrong type for this comparison');
+const ODD_NUMBER = new Undecidable('it is a number only to a lenient parser');
+
+/** Values of different types are neither equal nor unequal, so no change of type makes `!=` true. */
+export const sameValue: Equality = (actual, expected) => {
+  if (actual instanceof Undecidable) return actual;
+  if (expected instanceof Undecidable) return expected;
+  if (expected === null) return actual === null;
+  if (typeof actual === 'boolean' && typeof expected === 'boolean') return actual === expected;
+  const right = toDecimal(expected);
+  const left = right && toDecimal(actual);
+  if (left && right) return compareDecimals(left, right) === 0;
+  if (typeof actual !== 'string' || typeof expected !== 'string') return WRONG_TYPE;
+  if (actual === expected) return true;
+  return mayBeOneNumber(actual, expected) ? ODD_NUMBER : false;
+};
+
+/** For subjects and the like: two texts are the same only letter for letter. */
+export const sameIdentity: Equality = (actual, expected) =>
+  typeof actual === 'string' && typeof expected === 'string' ? actual === expected : sameValue(actual, expected);
+
+const STARTS_LIKE_A_NUMBER = /^\s*[-+]?\.?\d/;
+
+/** Whether one text is a number that some server would also read from the other, as with "123" and "0123". */
+function mayBeOneNumber(a: string, b: string): boolean {
+  if (!STARTS_LIKE_A_NUMBER.test(b) || !STARTS_LIKE_A_NUMBER.test(a)) return false;
+  if (Number.isNaN(Number(a)) && Number.isNaN(Number(b))) return false;
+  const readings = lenientReadings(a);
+  return lenientReadings(b).some((reading) => readings.includes(reading));
+}
+
+function lenientReadings(text: string): number[] {
+  const octal = /^\s*[-+]?0\d/.test(text) ? Number.parseInt(text, 8) : Number.NaN;
+  const readings = [Number(text.replace(/[_,]/g, '')), Number.parseFloat(text), Number.parseInt(text, 10), octal];
+  return readings.filter((reading) => !Number.isNaN(reading));
+}

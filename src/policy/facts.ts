@@ -1,0 +1,81 @@
+import type { Action } from '../model/action.js';
+import { type Fields, foldFieldName } from '../model/fields.js';
+import type { Args } from './args.js';
+import { readForm } from './form.js';
+import { Undecidable } from './truth.js';
+
+/** All that one evaluation can see. The query is parsed once, and only if a rule asks. */
+export class Facts {
+  readonly action: Action;
+  readonly args: Args;
+  #query: unknown;
+
+  constructor(action: Action, args: Args) {
+    this.action = action;
+    this.args = args;
+  }
+
+  get query(): unknown {
+    this.#query ??= this.action.query ? readForm(this.action.query) : undefined;
+    return this.#query;
+  }
+}
+
+/** Where a path starts. */
+export interface Root {
+  /** `value`: nothing may follow. `name`: exactly one name follows. `list`: `[]` or `[0]` may. `tree`: anything may. */
+  readonly shape: 'value' | 'name' | 'list' | 'tree';
+  /** Its text names someone or something, so "7.0" is not "7". */
+  readonly isIdentity?: true;
+  /** Undefined where the value is absent. */
+  read(facts: Facts, name: string): unknown;
+}
+
+const WEEKDAYS = ['sun', 'mon', 'tue', 'wed', 'thu', 'fri', 'sat'];
+
+function identity(read: (action: Action) => unknown, shape: Root['shape'] = 'value'): Root {
+  return { shape, isIdentity: true, read: ({ action }) => read(action) };
+}
+
+function time(read: (now: Date) => unknown): Root {
+  return { shape: 'value', read: ({ action }) => read(new Date(action.time)) };
+}
+
+export const ROOTS: Readonly<Record<string, Root>> = {
+  tool: identity(({ tool }) => tool),
+  resource: identity(({ resource }) => resource),
+  risk_tier: identity(({ riskTier }) => riskTier),
+  args: { shape: 'tree', read: ({ args }) => args.value },
+
+  'request.method': identity(({ method }) => method),
+  'request.path': identity(({ path }) => path),
+  'request.params': { shape: 'name', read: ({ action }, name) => action.params.get(name) },
+  'request.query': { shape: 'tree', read: ({ query }) => query },
+  'request.headers': { shape: 'name', read: ({ action }, name) => readHeader(action.headers, name.toLowerCase()) },
+
+  'caller.kind': identity(({ caller }) => caller.kind),
+  'caller.subject': identity(({ caller }) => caller.subject),
+  'caller.issuer': identity(({ caller }) => caller.issuer),
+  'caller.key': identity(({ caller }) => caller.key),
+  'caller.scopes': identity(({ caller }) => caller.scopes, 'list'),
+  'caller.chain': identity(({ caller }) => caller.chain, 'list'),
+  'caller.mission_id': identity(({ caller }) => caller.missionId),
+  'caller.depth': { shape: 'value', read: ({ action }) => action.caller.depth },
+  'caller.claims': { shape: 'tree', read: ({ action }) => action.caller.claims },
+
+  'time.unix': time((now) => Math.floor(now.getTime() / 1000)),
+  'time.date': time((now) => now.toISOString().slice(0, 10)),
+  'time.weekday': time((now) => WEEKDAYS[now.getUTCDay()]),
+  'time.hour': time((now) => now.getUTCHours()),
+  'time.minute': time((now) => now.getUTCMinutes()),
+};
+
+function readHeader(headers: Fields, name: string): unknown {
+  const folded = foldFieldName(name);
+  if (headers.filter((other) => other !== name && foldFieldName(other) === folded).raw.length > 0) {
+    return new Undecidable('another header differs from it only in punctuation');
+  }
+  const [value, second] = headers.all(name) ?? [];
+  if (second !== undefined) return new Undecidable('the header is repeated');
+  return /[^\t -~]/.test(value ?? '') ? new Undecidable('the header is not ASCII') : value;
+}

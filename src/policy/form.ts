@@ -1,0 +1,84 @@
+import { foldName, MAX_DEPTH, Members, type Readings } from './members.js';
+import { Undecidable } from './truth.js';
+
+/** PHP and Express drop the fields after this many, so we would judge what they never see. */
+export const MAX_FORM_FIELDS = 1000;
+
+const TOO_MANY = new Undecidable(`there are more than ${MAX_FORM_FIELDS} fields`);
+const BAD_NAME = new Undecidable('the name of a field has a malformed escape or malformed brackets');
+const BAD_VALUE = new Undecidable('it has a malformed escape');
+const REPEATED = new Undecidable('it is given more than once, or in more than one shape');
+const SEMICOLON = new Undecidable('some servers end a field at an unescaped ";"');
+const UNNUMBERED = new Undecidable('servers group the fields after a "[]" differently');
+
+type Node = string | Undecidable | Node[] | Map<string, Node>;
+
+/** PHP trims a name and reads its dots and spaces as underscores. Spring and ASP.NET read `a.b` as part of `a`. */
+const formReadings: Readings = (name) => {
+  const own = foldName(name.trimStart().replace(/[ .]/g, '_'));
+  return name.includes('.') ? [own, foldName(name.slice(0, name.indexOf('.')))] : [own];
+};
+
+/** Reads a form body or a query. `a[b]=1` is an object; `a[]=1` and `a[0]=1` are lists. */
+export function readForm(text: string): Members | Undecidable {
+  if (text.split(/[&;]/, MAX_FORM_FIELDS + 1).length > MAX_FORM_FIELDS) return TOO_MANY;
+  const root = new Map<string, Node>();
+  for (const field of text.split('&')) {
+    // Both readings of a field with a semicolon are marked, so a rule on either cannot be dodged.
+    const isSplit = field.includes(';');
+    for (const piece of isSplit ? [field, ...field.split(';')] : [field]) {
+      if (piece === '') continue;
+      const equals = piece.includes('=') ? piece.indexOf('=') : piece.length;
+      const names = splitName(decode(piece.slice(0, equals)));
+      if (!names) return BAD_NAME;
+      place(root, names, isSplit ? SEMICOLON : (decode(piece.slice(equals + 1)) ?? BAD_VALUE));
+    }
+  }
+  return membersOf(root);
+}
+
+function decode(text: string): string | undefined {
+  try {
+    return decodeURIComponent(text.replaceAll('+', ' '));
+  } catch {
+    return undefined;
+  }
+}
+
+/** `items[0][price]` as items, 0, price. */
+function splitName(name: string | undefined): string[] | undefined {
+  const [first, ...rest] = name?.split('[', MAX_DEPTH + 1) ?? [];
+  if (first === undefined || first.includes(']')) return undefined;
+  if (rest.length === 0) return [first];
+  if (first === '' || rest.length >= MAX_DEPTH || !rest.every((part) => /^[^\]]*\]$/.test(part))) return undefined;
+  return [first, ...rest.map((part) => part.slice(0, -1))];
+}
+
+function place(parent: Map<string, Node>, [name = '', ...rest]: readonly string[], value: Node): void {
+  const present = parent.get(name);
+  if (present instanceof Undecidable) return;
+  if (rest.length === 0) {
+    parent.set(name, present === undefined ? value : REPEATED);
+  } else if (rest[0] !== '') {
+    const child = present ?? new Map<string, Node>();
+    parent.set(name, child instanceof Map ? child : REPEATED);
+    if (child instanceof Map) place(child, rest, value);
+  } else if (rest.length > 1) {
+    parent.set(name, UNNUMBERED);
+  } else if (Array.isArray(present)) {
+    present.push(value);
+  } else {
+    parent.set(name, present === undefined ? [value] : REPEATED);
+  }
+}
+
+function membersOf(nodes: ReadonlyMap<string, Node>): Members {
+  return new Members(new Map([...nodes].map(([name, node]) => [name, finish(node)])), formReadings);
+}
+
+/** An object whose names are exactly 0, 1, 2… is a list. */
+function finish(node: Node): unknown {
+  if (!(node instanceof Map)) return node;
+  const items = Array.from({ length: node.size }, (_, index) => node.get(String(index)));
+  return items.every((item) => item !== undefined) ? items.map(finish) : membersOf(node);
+}

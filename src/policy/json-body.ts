@@ -1,0 +1,69 @@
+import { visit } from 'jsonc-parser';
+import { refuse } from '../model/refusal.js';
+import { JsonNumber } from './decimal.js';
+import { MAX_DEPTH, Members } from './members.js';
+import { Undecidable } from './truth.js';
+
+export const MAX_JSON_VALUES = 200_000;
+
+const MALFORMED = new Undecidable('the body is not valid JSON');
+const TOO_DEEP = new Undecidable(`the body nests more than ${MAX_DEPTH} levels deep`);
+const TOO_MANY = new Undecidable(`the body has more than ${MAX_JSON_VALUES} values`);
+const LONE_SURROGATE = new Undecidable('the body has half of a surrogate pair');
+const DUPLICATE = refuse('body.duplicate_key', 'An object in the JSON body has the same key twice. Send each once.');
+
+/** The value, with objects as Members and numbers as JsonNumber; or Undecidable; or a Refusal for a duplicate key. */
+export function readJson(text: string): unknown {
+  const top: unknown[] = [];
+  const open: (unknown[] | Map<string, unknown>)[] = [top];
+  let name = '';
+  let count = 0;
+  let hasDuplicate = false;
+
+  const add = (value: unknown): void => {
+    if (++count > MAX_JSON_VALUES) throw TOO_MANY;
+    const parent = open.at(-1) ?? top;
+    if (Array.isArray(parent)) parent.push(value);
+    else {
+      hasDuplicate ||= parent.has(name);
+      parent.set(name, value);
+    }
+  };
+  const begin = (container: unknown[] | Map<string, unknown>): void => {
+    if (open.length > MAX_DEPTH) throw TOO_DEEP;
+    add(Array.isArray(container) ? container : new Members(container));
+    open.push(container);
+  };
+  const wellFormed = (string: string): string => {
+    if (/\p{Surrogate}/u.test(string)) throw LONE_SURROGATE;
+    return string;
+  };
+
+  // The parser recurses and recovers from errors; throwing is the only way to stop it.
+  try {
+    visit(
+      text,
+      {
+        onObjectBegin: () => begin(new Map()),
+        onArrayBegin: () => begin([]),
+        onObjectEnd: () => open.pop(),
+        onArrayEnd: () => open.pop(),
+        onObjectProperty: (key) => {
+          name = wellFormed(key);
+        },
+        onLiteralValue: (value: unknown, offset, length) => {
+          if (typeof value === 'number') add(new JsonNumber(text.slice(offset, offset + length)));
+          else add(typeof value === 'string' ? wellFormed(value) : value);
+        },
+        onError: () => {
+          throw MALFORMED;
+        },
+      },
+      { disallowComments: true },
+    );
+  } catch (error) {
+    if (error instanceof Undecidable) return error;
+    throw error;
+  }
+  return hasDuplicate ? DUPLICATE : top[0];
+}

@@ -1,0 +1,64 @@
+import { SourceDocument } from '../config/document.js';
+import { canonicalBytes, sha256Hex } from './canonical.js';
+import type { Condition } from './condition.js';
+import { type Decision, type PolicyDefinition, policySchema } from './schema.js';
+
+export interface Rule {
+  /** Its id, else `rules[N]`; `default` for the default. */
+  readonly name: string;
+  readonly when: readonly Condition[];
+  readonly decision: Decision;
+  readonly reason: string;
+}
+
+export interface Policy {
+  readonly id: string;
+  /** Lower-case hex SHA-256 of the RFC 8785 form of the policy as written. */
+  readonly hash: string;
+  /** Whether any condition needs the body. */
+  readonly readsArgs: boolean;
+  readonly rules: readonly Rule[];
+  readonly fallback: Rule;
+}
+
+const REASONS: Readonly<Record<Decision, string>> = {
+  allow: 'policy.allowed',
+  deny: 'policy.denied',
+  require_approval: 'policy.approval_required',
+  warn: 'policy.warned',
+};
+
+/** Throws a ConfigError with every fault in the file. */
+export function loadPolicy(file: string): Policy {
+  const document = SourceDocument.read(file);
+  return buildPolicy(document.validate(policySchema), canonicalBytes(document.value, file));
+}
+
+/** `written` is the RFC 8785 form of what the definition was read from, with no defaults filled in. */
+export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): Policy {
+  const rules = definition.rules.map(
+    ({ id, when, decision, reason }, index): Rule => ({
+      name: id ?? `rules[${index}]`,
+      when,
+      decision,
+      reason: reason ?? REASONS[decision],
+    }),
+  );
+  const decision = definition.default;
+  return {
+    id: definition.id,
+    hash: sha256Hex(written),
+    readsArgs: rules.some(({ when }) => when.some(readsArgs)),
+    rules,
+    fallback: {
+      name: 'default',
+      when: [],
+      decision,
+      reason: decision === 'deny' ? 'policy.no_match' : REASONS[decision],
+    },
+  };
+}
+
+function readsArgs({ path, valueFrom }: Condition): boolean {
+  return path.rootName === 'args' || valueFrom?.rootName === 'args';
+}
