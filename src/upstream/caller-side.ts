@@ -1,0 +1,45 @@
+import { type IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+
+/** The caller's end of an exchange. Nothing is written to it before `respond` or `join`. */
+export interface CallerSide {
+  readonly request: IncomingMessage;
+  /** Emits `close` once the answer is delivered or the connection is lost. */
+  readonly connection: ServerResponse | Duplex;
+  respond(): ServerResponse;
+  /** Answers 101 and joins the two sockets. Present only if the caller asked for a WebSocket. */
+  readonly join?: (headers: readonly string[], upstream: Duplex, onTraffic: () => void) => void;
+}
+
+export function httpSide(request: IncomingMessage, response: ServerResponse): CallerSide {
+  return { request, connection: response, respond: () => response };
+}
+
+/** What the caller sends, `head` included, stays unread unless the upstream accepts the upgrade. */
+export function webSocketSide(request: IncomingMessage, socket: Duplex, head: Buffer): CallerSide {
+  const hangUp = (): void => void socket.destroy();
+  // Node's server leaves an upgraded socket half open, and with no error listener.
+  socket.on('error', hangUp).once('end', hangUp).once('finish', hangUp);
+  if (socket.readableEnded) hangUp();
+  return {
+    request,
+    connection: socket,
+    respond() {
+      const response = new ServerResponse(request);
+      response.shouldKeepAlive = false;
+      response.assignSocket(socket as Socket);
+      response.once('finish', () => socket.end());
+      socket.on('drain', () => response.emit('drain')).resume();
+      return response;
+    },
+    join(headers, upstream, onTraffic) {
+      let lines = 'HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n';
+      for (let at = 0; at < headers.length; at += 2) lines += `${headers[at]}: ${headers[at + 1]}\r\n`;
+      socket.off('end', hangUp).write(`${lines}\r\n`, 'latin1');
+      if (head.length > 0) upstream.write(head);
+      socket.on('data', onTraffic).pipe(upstream);
+      upstream.on('data', onTraffic).pipe(socket);
+    },
+  };
+}

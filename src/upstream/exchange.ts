@@ -1,0 +1,180 @@
+import type { Duplex } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import type { RouteConfig } from '../config/route-schema.js';
+import type { Log } from '../model/log.js';
+import type { Refusal } from '../model/refusal.js';
+import type { CallerSide } from './caller-side.js';
+import { failureOf, invalidResponse, isConnectionError, STALLED_UPLOAD, type Stage, timedOut } from './failures.js';
+import type { Outbound } from './inject/injector.js';
+import { maskText } from './redact/mask.js';
+import { Relay } from './relay.js';
+import { type Asked, readFields, relayedHeaders, responseHead } from './response-head.js';
+import { Upload } from './upload.js';
+import { Watchdog } from './watchdog.js';
+
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+
+const LIMIT_OF = { connect: 'connect', upload: 'idle', response: 'response', body: 'idle' } as const;
+
+export interface Destination {
+  readonly route: RouteConfig;
+  readonly origin: string;
+  readonly pool: () => Dispatcher;
+  readonly log: Log;
+}
+
+/**
+ * One request to the upstream, and its response or tunnel. The `on…` methods are undici's raw handler interface, which
+ * leaves the headers unparsed. However the exchange ends, it ends in `end`, which lets go of everything.
+ */
+export class Exchange implements Dispatcher.DispatchHandler {
+  /** Holds a refusal only if nothing was written to the caller. */
+  readonly over: Promise<Refusal | undefined>;
+  readonly #to: Destination;
+  readonly #side: CallerSide;
+  readonly #outbound: Outbound;
+  readonly #asked: Asked;
+  readonly #watchdog = new Watchdog(() => this.#expire());
+  #resolve!: (refusal: Refusal | undefined) => void;
+  #stage: Stage = 'connect';
+  #upload: Upload | undefined;
+  #relay: Relay | undefined;
+  #abortUpstream: (() => void) | undefined;
+  #mayRetry = false;
+  #hasAnswered = false;
+  #isOver = false;
+
+  constructor(to: Destination, side: CallerSide, outbound: Outbound, requestId: string) {
+    this.#to = to;
+    this.#side = side;
+    this.#outbound = outbound;
+    this.#asked = { requestId, method: outbound.method, secrets: outbound.secrets };
+    this.over = new Promise((resolve) => {
+      this.#resolve = resolve;
+    });
+    side.connection.on('close', () => this.end());
+  }
+
+  /** Sends the request as it now stands, unless the exchange is already over. */
+  start(): void {
+    if (this.#isOver) return;
+    const { method, headers, body } = this.#outbound;
+    if (!body && !this.#side.join) this.#upload = Upload.of(this.#side.request);
+    if (this.#upload?.length !== undefined) headers.push('content-length', this.#upload.length);
+    this.#mayRetry = !this.#upload && IDEMPOTENT.has(method);
+    this.#dispatch();
+  }
+
+  /** Ends with a refusal if the caller can still be told, and otherwise by cutting its connection. */
+  fail(refusal: Refusal): void {
+    if (this.#isOver) return;
+    const { route, origin, log } = this.#to;
+    const cause = maskText(`${origin}: ${refusal.extras.cause ?? refusal.detail}`, this.#outbound.secrets);
+    if (this.#stage === 'body') {
+      log.warn('a response was cut short', { request_id: this.#asked.requestId, route_id: route.id, cause });
+      this.#side.connection.destroy();
+      this.end();
+    } else this.end(refusal.with({ cause }));
+  }
+
+  end(refusal?: Refusal): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#watchdog.stop();
+    this.#relay?.stop();
+    this.#abortUpstream?.();
+    this.#upload?.abandon(this.#to.route.timeouts.idle);
+    this.#resolve(refusal);
+  }
+
+  onConnect(abort: () => void): void {
+    this.#abortUpstream = abort;
+    // undici can put a written request back in its queue. Whether to send one twice is decided here alone.
+    if (this.#stage !== 'connect') this.#mayRetry = false;
+    if (this.#isOver || this.#stage !== 'connect') abort();
+    else this.#enter(this.#upload ? 'upload' : 'response');
+  }
+
+  onBodySent(): void {
+    this.onProgress();
+  }
+
+  onRequestSent(): void {
+    if (this.#stage === 'upload') this.#enter('response');
+  }
+
+  onResponseStarted(): void {
+    this.#hasAnswered = true;
+  }
+
+  onHeaders(status: number, raw: Buffer[], resume: () => void, statusText: string): boolean {
+    if (status === 101) this.fail(invalidResponse('it switches protocols unasked'));
+    if (status < 200) return true;
+    if (status === 401) this.#outbound.onUnauthorized?.();
+    const head = responseHead(status, statusText, readFields(raw), this.#asked);
+    if (typeof head === 'string') this.fail(invalidResponse(head));
+    else {
+      this.#enter('body');
+      this.#relay = new Relay(this.#side.respond(), head, resume, {
+        onProgress: () => this.onProgress(),
+        onError: (error) => this.fail(failureOf(error, true)),
+      });
+    }
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    this.onProgress();
+    return this.#relay?.write(chunk) ?? true;
+  }
+
+  onComplete(): void {
+    this.#relay?.end();
+  }
+
+  onUpgrade(_status: number, raw: Buffer[] | string[] | null, upstream: Duplex): void {
+    this.#abortUpstream = () => upstream.destroy();
+    upstream.on('error', (error) => this.fail(failureOf(error, true)));
+    const fields = readFields(raw ?? []);
+    if (fields.get('upgrade')?.trim().toLowerCase() === 'websocket') {
+      this.#enter('body');
+      this.#side.join?.(relayedHeaders(fields, this.#asked), upstream, () => this.onProgress());
+    } else this.fail(invalidResponse('it switches to another protocol than WebSocket'));
+  }
+
+  onError(error: Error): void {
+    // undici also reports a 304 that states the length of the body it stands for.
+    if (this.#isOver || this.#relay?.isComplete) return;
+    if (this.#mayRetry && !this.#hasAnswered && isConnectionError(error)) {
+      this.#mayRetry = false;
+      // Later, since undici is still taking the failed connection apart.
+      queueMicrotask(() => this.#isOver || this.#dispatch());
+    } else this.fail(failureOf(error, this.#hasAnswered));
+  }
+
+  onProgress(): void {
+    if (LIMIT_OF[this.#stage] === 'idle') this.#enter(this.#stage);
+  }
+
+  #enter(stage: Stage): void {
+    this.#stage = stage;
+    this.#watchdog.allow(this.#to.route.timeouts[LIMIT_OF[stage]]);
+  }
+
+  #expire(): void {
+    this.fail(this.#stage === 'upload' && this.#upload?.awaitsCaller ? STALLED_UPLOAD : timedOut(this.#stage));
+  }
+
+  #dispatch(): void {
+    const { method, path, query, headers, body } = this.#outbound;
+    this.#enter('connect');
+    const options: Dispatcher.DispatchOptions = {
+      method,
+      path: query === undefined ? path : `${path}?${query}`,
+      headers,
+      body: this.#upload?.stream ?? body,
+      upgrade: this.#side.join && 'websocket',
+    };
+    this.#to.pool().dispatch(options, this);
+  }
+}

@@ -1,0 +1,43 @@
+import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+
+/** What an exchange is waiting for. */
+export type Stage = 'connect' | 'upload' | 'response' | 'body';
+
+const CONNECTION_ERRORS = new Set(['ECONNRESET', 'ECONNREFUSED', 'EPIPE', 'UND_ERR_SOCKET']);
+
+const TIMEOUT_CAUSES: Readonly<Record<Stage, string>> = {
+  connect: 'no connection within timeouts.connect',
+  upload: 'the request body was not taken within timeouts.idle',
+  response: 'no response within timeouts.response',
+  body: 'nothing moved within timeouts.idle',
+};
+
+export const SHUTTING_DOWN: Refusal = refuse('upstream.unreachable', 'The gateway is shutting down.');
+
+export const STALLED_UPLOAD: Refusal = refuse('body.timeout', 'The request body stopped arriving.');
+
+function codeOf(error: Error): string {
+  return (error as NodeJS.ErrnoException).code ?? error.name;
+}
+
+export function isConnectionError(error: Error): boolean {
+  return CONNECTION_ERRORS.has(codeOf(error));
+}
+
+export function timedOut(stage: Stage): Refusal {
+  return refuse('upstream.timeout', 'The upstream did not answer in time.', { cause: TIMEOUT_CAUSES[stage] });
+}
+
+export function invalidResponse(why: string, cause = why): Refusal {
+  return refuse('upstream.invalid_response', `The upstream's response was not passed on: ${why}.`, { cause });
+}
+
+/** An error's text may name an internal address, so it goes in the cause and never in the detail. */
+export function failureOf(error: Error, hasAnswered: boolean): Refusal {
+  const code = codeOf(error);
+  if (code === 'UND_ERR_CONNECT_TIMEOUT') return timedOut('connect');
+  const cause = `${messageOf(error)} (${code})`;
+  return hasAnswered || error.name === 'HTTPParserError'
+    ? invalidResponse('it is malformed or incomplete', cause)
+    : refuse('upstream.unreachable', 'The upstream could not be reached, or hung up without an answer.', { cause });
+}

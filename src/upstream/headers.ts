@@ -1,0 +1,69 @@
+import type { RouteConfig } from '../config/route-schema.js';
+import type { Caller } from '../model/caller.js';
+import { encodeFieldValue, type Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../model/fields.js';
+import { injectedHeaderNames, injectsSecret } from './inject/kinds.js';
+
+const FRAMING = ['host', 'expect', 'content-length'];
+const CREDENTIALS = [
+  'authorization',
+  'signature',
+  'signature-input',
+  'signature-key',
+  'signature-agent',
+  'agent-auth',
+  'dpop',
+];
+/** CGI turns `Proxy` into the HTTP_PROXY variable. */
+const PROXY_CLAIMS = ['forwarded', 'x-real-ip', 'proxy'];
+/** These would have the upstream act on another method or URL than the one that was judged. */
+const OVERRIDES = [
+  'x-http-method-override',
+  'x-http-method',
+  'x-method-override',
+  'x-original-url',
+  'x-original-uri',
+  'x-original-method',
+  'x-rewrite-url',
+];
+const NEVER_FORWARDED = new Set([...HOP_BY_HOP, ...FRAMING, ...CREDENTIALS, ...PROXY_CLAIMS, ...OVERRIDES]);
+const NEVER_FORWARDED_PREFIX = /^(?:countersign|x-trustplane|x-forwarded)-/;
+
+/** These would let a caller have an echoed secret compressed, transcoded or cut into pieces. */
+const DEFEAT_REDACTION = ['accept-encoding', 'accept-charset', 'range', 'if-range', 'request-range'];
+
+const withheldByRoute = new WeakMap<RouteConfig, readonly string[]>();
+
+function withheldOn(route: RouteConfig): readonly string[] {
+  let names = withheldByRoute.get(route);
+  if (!names) {
+    names = [...injectedHeaderNames(route), ...(injectsSecret(route) ? DEFEAT_REDACTION : [])];
+    withheldByRoute.set(route, names);
+  }
+  return names;
+}
+
+/** Those of the caller's headers that the upstream will receive. */
+export function forwardableHeaders(headers: Fields, route: RouteConfig): Fields {
+  const withheld = withheldOn(route);
+  const nominated = new Set(listedNames(headers.get('connection')).map(foldFieldName));
+  return headers.filter((spelling) => {
+    const name = foldFieldName(spelling);
+    return !(
+      NEVER_FORWARDED.has(name) ||
+      NEVER_FORWARDED_PREFIX.test(name) ||
+      withheld.includes(name) ||
+      nominated.has(name)
+    );
+  });
+}
+
+/** The headers that tell the upstream who is calling: names and values in turn. */
+export function identityHeaders(caller: Caller, requestId: string): string[] {
+  const headers = ['Countersign-Kind', caller.kind];
+  headers.push('Countersign-Subject', encodeFieldValue(caller.subject));
+  headers.push('Countersign-Issuer', encodeFieldValue(caller.issuer));
+  if (caller.key !== undefined) headers.push('Countersign-Key', encodeFieldValue(caller.key));
+  if (caller.scopes.length > 0) headers.push('Countersign-Scope', encodeFieldValue(caller.scopes.join(' ')));
+  headers.push('Countersign-Request-Id', encodeFieldValue(requestId));
+  return headers;
+}

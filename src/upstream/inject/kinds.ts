@@ -1,0 +1,40 @@
+import type { InjectConfig } from '../../config/inject-schema.js';
+import type { RouteConfig } from '../../config/route-schema.js';
+import { foldFieldName } from '../../model/fields.js';
+import { basic } from './basic.js';
+import { clientCredentials } from './client-credentials.js';
+import { header } from './header.js';
+import type { InjectDeps, InjectKind, Injector } from './injector.js';
+import { jwt } from './jwt.js';
+import { query } from './query.js';
+
+/** By the key that marks an `inject` entry as being of that kind. */
+const KINDS: Readonly<Record<string, InjectKind<InjectConfig>>> = {
+  header,
+  query,
+  basic,
+  client_credentials: clientCredentials,
+  jwt,
+};
+
+function kindOf(config: InjectConfig): InjectKind<InjectConfig> {
+  for (const [key, kind] of Object.entries(KINDS)) if (key in config) return kind;
+  throw new Error('an inject entry is of no known kind');
+}
+
+export function createInjectors(route: RouteConfig, deps: InjectDeps): Injector[] {
+  return route.inject.map((config) => kindOf(config).create(config, route, deps));
+}
+
+/** Folded, as by `foldFieldName`. */
+export function injectedHeaderNames(route: RouteConfig): string[] {
+  return route.inject.flatMap((config) =>
+    kindOf(config)
+      .headers(config)
+      .map((name) => foldFieldName(name.toLowerCase())),
+  );
+}
+
+export function injectsSecret(route: RouteConfig): boolean {
+  return route.inject.some((config) => !('secret' in config) || config.secret);
+}

@@ -1,0 +1,41 @@
+import type { RouteConfig } from '../config/route-schema.js';
+import { splitTarget } from '../model/request.js';
+import { identityHeaders } from './headers.js';
+import type { Outbound } from './inject/injector.js';
+import { injectedHeaderNames, injectsSecret } from './inject/kinds.js';
+import type { Passage } from './passage.js';
+
+/** Makes a route's upstream requests, up to the point where credentials are added. */
+export function outboundBuilder(route: RouteConfig, upstream: URL, resource: URL): (passage: Passage) => Outbound {
+  const injected = injectedHeaderNames(route);
+  const fixedHeaders = [
+    ['host', (route.preserve_host ? resource : upstream).host],
+    ['x-forwarded-proto', resource.protocol.slice(0, -1)],
+    ['x-forwarded-host', resource.host],
+    ...(injectsSecret(route) ? [['accept-encoding', 'identity']] : []),
+  ]
+    .filter(([name = '']) => !injected.includes(name))
+    .flat();
+  const tellsAddress = !injected.includes('x-forwarded-for');
+  const prefixSegments = route.strip_prefix?.split('/').filter(Boolean).length ?? 0;
+  const { pathname } = upstream;
+  const basePath = pathname.replace(/\/$/, '');
+
+  return ({ requestId, caller, method, target, headers: callerHeaders, body, clientAddress }) => {
+    const { path, query } = splitTarget(target);
+    const rest = dropSegments(path, prefixSegments);
+    const headers = fixedHeaders.concat(callerHeaders.raw, identityHeaders(caller, requestId));
+    if (tellsAddress && clientAddress !== undefined) headers.push('x-forwarded-for', clientAddress);
+    return { caller, method, path: rest === '' ? pathname : basePath + rest, query, headers, body, secrets: [] };
+  };
+}
+
+/** By count, because the router matched decoded segments and the caller may have spelt them otherwise. */
+function dropSegments(path: string, count: number): string {
+  let start = 0;
+  for (let dropped = 0; dropped < count; dropped++) {
+    start = path.indexOf('/', start + 1);
+    if (start < 0) return '';
+  }
+  return path.slice(start);
+}

@@ -1,0 +1,66 @@
+import { X509Certificate } from 'node:crypto';
+import { createSecureContext, type SecureContext } from 'node:tls';
+import { buildConnector, Pool } from 'undici';
+import { fileError } from '../config/faults.js';
+import type { RouteConfig } from '../config/route-schema.js';
+import { readText } from '../config/text.js';
+
+const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
+
+/** Connections to upstreams. Routes with the same origin, authorities and connect timeout share them. */
+export class Pools {
+  readonly #authorities = new Map<string, SecureContext>();
+  readonly #open = new Map<string, Pool>();
+
+  /** Throws a ConfigError. The pool is made when it is asked for, and so again for a request that follows `release`. */
+  forRoute({ upstream_ca: caFile, timeouts }: RouteConfig, origin: string): () => Pool {
+    const secureContext = caFile === undefined ? undefined : this.#trust(caFile);
+    const name = JSON.stringify([origin, caFile, timeouts.connect]);
+    return () => {
+      let pool = this.#open.get(name);
+      if (!pool) {
+        pool = createPool(origin, timeouts.connect, secureContext);
+        this.#open.set(name, pool);
+      }
+      return pool;
+    };
+  }
+
+  /** Closes every connection now. */
+  async release(): Promise<void> {
+    const pools = [...this.#open.values()];
+    this.#open.clear();
+    await Promise.all(pools.map((pool) => pool.destroy()));
+  }
+
+  #trust(file: string): SecureContext {
+    const context = this.#authorities.get(file) ?? createSecureContext({ ca: readCertificates(file) });
+    this.#authorities.set(file, context);
+    return context;
+  }
+}
+
+function createPool(origin: string, timeout: number, secureContext: SecureContext | undefined): Pool {
+  // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot send a credential to an unproven server.
+  const connect = buildConnector({ timeout, secureContext, rejectUnauthorized: true });
+  return new Pool(origin, {
+    // undici would take the TLS name from the Host header, which may be the public one.
+    connect: (options, callback) => connect({ ...options, servername: undefined }, callback),
+    maxHeaderSize: MAX_RESPONSE_HEADER_BYTES,
+    // Each exchange keeps its own time.
+    headersTimeout: 0,
+    bodyTimeout: 0,
+  });
+}
+
+/** Node ignores what it cannot parse in a list of authorities, so each one is checked here. */
+function readCertificates(file: string): string[] {
+  const remedy = 'Give "upstream_ca" a file of BEGIN CERTIFICATE blocks';
+  const blocks = readText(file).match(/-----BEGIN CERTIFICATE-----[^-]*(?:-----END CERTIFICATE-----)?/g);
+  if (!blocks) throw fileError(file, 'the file holds no PEM certificate', remedy);
+  try {
+    return blocks.map((block) => new X509Certificate(block).toString());
+  } catch {
+    throw fileError(file, 'a certificate in the file is damaged', remedy);
+  }
+}

@@ -1,0 +1,50 @@
+import { type Findings, MIN_SECRET_LENGTH, type Secret } from './secret.js';
+
+/** One for each octet, so that Content-Length stays true. It needs no escape in JSON, XML, a URL or a header name. */
+const MASK = '*';
+
+function search(text: string, secrets: readonly Secret[]): Findings {
+  const findings: Findings = { spans: [], undecidedFrom: text.length };
+  for (const secret of secrets) secret.search(text, findings);
+  return findings;
+}
+
+/** Masks a complete text, such as a header value or an error message. */
+export function maskText(text: string, secrets: readonly Secret[]): string {
+  if (secrets.length === 0 || text.length < MIN_SECRET_LENGTH) return text;
+  let masked = text;
+  for (const [start, end] of search(text, secrets).spans) {
+    masked = masked.slice(0, start) + MASK.repeat(end - start) + masked.slice(end);
+  }
+  return masked;
+}
+
+/** Masks a body chunk by chunk. It holds back only a tail that could be the start of a secret. */
+export class StreamMask {
+  readonly #secrets: readonly Secret[];
+  /** The tail as it arrived, to be searched again with the next chunk. */
+  #heldText = '';
+  /** The same tail with the masks found so far, for a secret may end inside it. */
+  #held: Buffer | undefined;
+
+  constructor(secrets: readonly Secret[]) {
+    this.#secrets = secrets;
+  }
+
+  /** The octets that are now safe to send. The chunk itself is not changed. */
+  push(chunk: Buffer): Buffer {
+    const text = this.#heldText + chunk.toString('latin1');
+    const { spans, undecidedFrom } = search(text, this.#secrets);
+    if (!this.#held && spans.length === 0 && undecidedFrom === text.length) return chunk;
+    const octets = Buffer.concat(this.#held ? [this.#held, chunk] : [chunk]);
+    for (const [start, end] of spans) octets.fill(MASK, start, end);
+    this.#heldText = text.slice(undecidedFrom);
+    this.#held = undecidedFrom < text.length ? octets.subarray(undecidedFrom) : undefined;
+    return octets.subarray(0, undecidedFrom);
+  }
+
+  /** What was still held back when the body ended. */
+  end(): Buffer | undefined {
+    return this.#held;
+  }
+}

@@ -1,0 +1,83 @@
+import type { ServerResponse } from 'node:http';
+import type { Transform } from 'node:stream';
+import { StreamMask } from './redact/mask.js';
+import type { ResponseHead } from './response-head.js';
+
+const NOTHING = Buffer.alloc(0);
+
+export interface RelayEvents {
+  /** The caller has taken some of the body. */
+  onProgress(): void;
+  onError(error: Error): void;
+}
+
+/** Writes one response to the caller, decoded and masked as its head prescribes, no faster than the caller reads. */
+export class Relay {
+  readonly #response: ServerResponse;
+  readonly #mask: StreamMask | undefined;
+  readonly #decoder: Transform | undefined;
+  #expected: number;
+  #flushed = false;
+  #receiving = true;
+
+  constructor(response: ServerResponse, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
+    response.writeHead(head.status, head.statusText, head.headers);
+    this.#response = response;
+    this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;
+    this.#mask = head.secrets.length > 0 ? new StreamMask(head.secrets) : undefined;
+    // Later, since `drain` can fire while undici parses another response, and its parser is not re-entrant.
+    const resume = (): void => queueMicrotask(() => this.#receiving && resumeUpstream());
+    const decoder = head.createDecoder?.();
+    this.#decoder = decoder;
+    decoder
+      ?.on('data', (chunk: Buffer) => this.#send(chunk) || decoder.pause())
+      .on('drain', resume)
+      .on('end', () => this.#finish())
+      .on('error', (error) => events.onError(error));
+    response.on('drain', () => {
+      events.onProgress();
+      if (decoder) decoder.resume();
+      else resume();
+    });
+    // A body that came in the same packet leaves with the head. An empty write, as `flushHeaders` recodes non-ASCII.
+    queueMicrotask(() => this.#flushed || response.write(NOTHING));
+    if (this.#expected === 0) this.end();
+  }
+
+  /** Whether all of the upstream's response has arrived, so that its connection no longer matters. */
+  get isComplete(): boolean {
+    return !this.#receiving;
+  }
+
+  /** False asks the upstream to wait. */
+  write(chunk: Buffer): boolean {
+    if (!this.#receiving || chunk.length === 0) return true;
+    const hasRoom = this.#decoder ? this.#decoder.write(chunk) : this.#send(chunk);
+    this.#expected -= chunk.length;
+    // If paused on the last octet, undici would take the closing of the idle connection for a cut response.
+    return hasRoom || this.#expected === 0;
+  }
+
+  end(): void {
+    if (!this.#receiving) return;
+    this.#receiving = false;
+    if (this.#decoder) this.#decoder.end();
+    else this.#finish();
+  }
+
+  stop(): void {
+    this.#receiving = false;
+    this.#flushed = true;
+    this.#decoder?.destroy();
+  }
+
+  #send(chunk: Buffer): boolean {
+    this.#flushed = true;
+    return this.#response.write(this.#mask ? this.#mask.push(chunk) : chunk);
+  }
+
+  #finish(): void {
+    this.#flushed = true;
+    this.#response.end(this.#mask?.end());
+  }
+}

@@ -1,0 +1,89 @@
+import { STATUS_CODES } from 'node:http';
+import type { Transform } from 'node:stream';
+import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../model/fields.js';
+import { maskText } from './redact/mask.js';
+import { isBinaryMedia, readability } from './redact/readability.js';
+import type { Secret } from './redact/secret.js';
+
+const OUR_PREFIX = 'countersign-';
+
+/** Untrue of a body once it is decoded. */
+const OF_ENCODED_BODY = ['content-encoding', 'content-digest', 'repr-digest', 'digest', 'content-md5'];
+
+/** What bears on a response, of the request that it answers. */
+export interface Asked {
+  readonly requestId: string;
+  readonly method: string;
+  readonly secrets: readonly Secret[];
+}
+
+/** The start of the response for the caller, and what to do with the body that follows. */
+export interface ResponseHead {
+  readonly status: number;
+  readonly statusText: string;
+  /** Names and values in turn. */
+  readonly headers: string[];
+  /** How many octets of body the upstream will send, if that is known. */
+  readonly bodyLength: number | undefined;
+  readonly createDecoder: (() => Transform) | undefined;
+  /** To be masked in the body. */
+  readonly secrets: readonly Secret[];
+}
+
+export function readFields(raw: readonly (Buffer | string)[]): Fields {
+  return new Fields(raw.map((octets) => octets.toString('latin1')));
+}
+
+/** The head to send, or a phrase that says why this response cannot be passed on. */
+export function responseHead(status: number, statusText: string, fields: Fields, asked: Asked): ResponseHead | string {
+  const declaredLength = status === 204 ? undefined : fields.get('content-length')?.trim();
+  const isBodiless = asked.method === 'HEAD' || status === 204 || status === 304;
+  const bodyLength = isBodiless ? 0 : declaredLength === undefined ? undefined : Number(declaredLength);
+  if (listedNames(fields.get('transfer-encoding')).some((coding) => coding !== 'chunked')) {
+    return 'its transfer coding is not chunked';
+  }
+
+  const redacts = asked.secrets.length > 0;
+  const searchesBody = redacts && bodyLength !== 0 && !isBinaryMedia(fields);
+  const readable = searchesBody ? readability(status, fields) : undefined;
+  if (typeof readable === 'string') return `it cannot be searched for the gateway's credential, as ${readable}`;
+  const createDecoder = readable?.createDecoder;
+
+  const untrue = [...(redacts ? ['accept-ranges'] : []), ...(createDecoder ? OF_ENCODED_BODY : [])];
+  const headers = relayedHeaders(fields, asked, untrue);
+  // Last, because Node garbles a non-ASCII Content-Disposition that comes after it.
+  if (declaredLength !== undefined && !createDecoder) headers.push('Content-Length', declaredLength);
+  // undici keeps only the last piece of a status text that spans packets, and a piece of a secret cannot be recognised.
+  const keepsText = !redacts && /^[\t\x20-\x7e]+$/.test(statusText);
+  return {
+    status,
+    statusText: keepsText ? statusText : (STATUS_CODES[status] ?? 'Unknown'),
+    headers,
+    bodyLength,
+    createDecoder,
+    secrets: searchesBody ? asked.secrets : [],
+  };
+}
+
+/** The upstream's end-to-end headers, masked, and our request id. Framing is left out. */
+export function relayedHeaders(
+  fields: Fields,
+  { requestId, secrets }: Asked,
+  untrue: readonly string[] = [],
+): string[] {
+  const nominated = listedNames(fields.get('connection'));
+  const { raw } = fields;
+  const headers: string[] = [];
+  for (let at = 0; at < raw.length; at += 2) {
+    const spelling = raw[at] as string;
+    const name = spelling.toLowerCase();
+    if (HOP_BY_HOP.has(name) || name === 'content-length' || nominated.includes(name) || untrue.includes(name))
+      continue;
+    // A gateway behind this one is still heard, but never mistaken for it.
+    const posesAsOurs = foldFieldName(name).startsWith(OUR_PREFIX);
+    const shownName = posesAsOurs ? `Countersign-Upstream-${spelling.slice(OUR_PREFIX.length)}` : spelling;
+    headers.push(maskText(shownName, secrets), maskText(raw[at + 1] as string, secrets));
+  }
+  headers.push('Countersign-Request-Id', encodeFieldValue(requestId));
+  return headers;
+}

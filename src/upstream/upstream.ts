@@ -1,0 +1,60 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { type Refusal, refuse } from '../model/refusal.js';
+import { type CallerSide, httpSide, webSocketSide } from './caller-side.js';
+import { type Destination, Exchange } from './exchange.js';
+import type { InFlight } from './in-flight.js';
+import type { InjectDeps, Injector, Outbound } from './inject/injector.js';
+import { createInjectors } from './inject/kinds.js';
+import { outboundBuilder } from './outbound.js';
+import type { Passage } from './passage.js';
+
+const TRACE_REFUSED = refuse('request.invalid', 'TRACE is not forwarded on a route that adds a credential.');
+
+/**
+ * Where one route's allowed requests go. Both methods resolve when the exchange is over, and never reject for network
+ * trouble. They give a refusal only if nothing was written to the caller, whose connection can then still carry it.
+ */
+export class Upstream {
+  readonly #to: Destination;
+  readonly #inFlight: InFlight;
+  readonly #buildOutbound: (passage: Passage) => Outbound;
+  readonly #injectors: readonly Injector[];
+
+  constructor(to: Destination, url: URL, inFlight: InFlight, deps: InjectDeps) {
+    this.#to = to;
+    this.#inFlight = inFlight;
+    this.#buildOutbound = outboundBuilder(to.route, url, new URL(deps.resource));
+    this.#injectors = createInjectors(to.route, deps);
+  }
+
+  forward(passage: Passage, request: IncomingMessage, response: ServerResponse): Promise<Refusal | undefined> {
+    return this.#pass(passage, httpSide(request, response));
+  }
+
+  /** For a GET with `Upgrade: websocket` and no body. */
+  tunnel(passage: Passage, request: IncomingMessage, socket: Duplex, head: Buffer): Promise<Refusal | undefined> {
+    return this.#pass(passage, webSocketSide(request, socket, head));
+  }
+
+  async #pass(passage: Passage, side: CallerSide): Promise<Refusal | undefined> {
+    if (side.connection.destroyed || side.request.socket.destroyed) return undefined;
+    // The answer to TRACE is the request itself, which is too much to leave to redaction.
+    if (passage.method === 'TRACE' && this.#injectors.length > 0) return TRACE_REFUSED;
+    const outbound = this.#buildOutbound(passage);
+    const exchange = new Exchange(this.#to, side, outbound, passage.requestId);
+    this.#inFlight.add(exchange);
+    try {
+      for (const inject of this.#injectors) {
+        const injected = inject(outbound);
+        const refusal = injected instanceof Promise ? await Promise.race([injected, exchange.over]) : injected;
+        if (refusal) return refusal;
+      }
+      exchange.start();
+      return await exchange.over;
+    } finally {
+      exchange.end();
+      this.#inFlight.delete(exchange);
+    }
+  }
+}

@@ -1,0 +1,41 @@
+import type { RouteConfig } from '../config/route-schema.js';
+import { InFlight } from './in-flight.js';
+import type { InjectDeps } from './inject/injector.js';
+import { Pools } from './pools.js';
+import { Upstream } from './upstream.js';
+
+export type { Passage } from './passage.js';
+export type { Upstream };
+
+/** All the upstreams of one loaded config, with the connections and tokens that their routes share. */
+export class Upstreams {
+  readonly #deps: InjectDeps;
+  readonly #pools = new Pools();
+  readonly #inFlight = new InFlight();
+
+  constructor(deps: InjectDeps) {
+    this.#deps = deps;
+  }
+
+  /** Opens no socket. Throws a ConfigError if the route's `upstream_ca` cannot be used. */
+  forRoute(route: RouteConfig): Upstream {
+    if (route.upstream === undefined) throw new Error(`route ${route.id} has no upstream`);
+    const url = new URL(route.upstream);
+    const to = { route, origin: url.origin, pool: this.#pools.forRoute(route, url.origin), log: this.#deps.log };
+    return new Upstream(to, url, this.#inFlight, this.#deps);
+  }
+
+  /**
+   * Waits for the exchanges in flight, streams and tunnels included, then closes the connections. A request that was
+   * still being judged, and so comes afterwards, is served on a new connection.
+   */
+  close(): Promise<void> {
+    return this.#inFlight.whenNone(() => this.#pools.release());
+  }
+
+  /** Ends every exchange now, and refuses any that follow. */
+  destroy(): Promise<void> {
+    this.#inFlight.endAll();
+    return this.#pools.release();
+  }
+}
