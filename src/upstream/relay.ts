@@ -5,6 +5,12 @@ import type { ResponseHead } from './response-head.js';
 
 const NOTHING = Buffer.alloc(0);
 
+/**
+ * Each time that undici resumes, it reads up to 64 KiB more from its socket. If it were paused again before parsing
+ * that much, its own buffer would grow without limit.
+ */
+const MIN_BYTES_BETWEEN_PAUSES = 128 * 1024;
+
 export interface RelayEvents {
   /** The caller has taken some of the body. */
   onProgress(): void;
@@ -17,6 +23,7 @@ export class Relay {
   readonly #mask: StreamMask | undefined;
   readonly #decoder: Transform | undefined;
   #expected: number;
+  #sincePause = 0;
   #flushed = false;
   #receiving = true;
 
@@ -54,8 +61,11 @@ export class Relay {
     if (!this.#receiving || chunk.length === 0) return true;
     const hasRoom = this.#decoder ? this.#decoder.write(chunk) : this.#send(chunk);
     this.#expected -= chunk.length;
+    this.#sincePause += chunk.length;
     // If paused on the last octet, undici would take the closing of the idle connection for a cut response.
-    return hasRoom || this.#expected === 0;
+    if (hasRoom || this.#expected === 0 || this.#sincePause < MIN_BYTES_BETWEEN_PAUSES) return true;
+    this.#sincePause = 0;
+    return false;
   }
 
   end(): void {
