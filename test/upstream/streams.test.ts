@@ -116,19 +116,20 @@ describe('a large body', () => {
     expect(await digestOf(response)).toBe(source.digest());
   });
 
-  test('in small chunks does not pile up in the gateway while the caller reads slowly', async () => {
+  test('in small chunks does not pile up in the gateway while it is decoded', async () => {
     const upstreamSockets = [];
     const onConnected = ({ socket }) => upstreamSockets.push(socket);
     subscribe('undici:client:connected', onConnected);
     onTestFinished(() => void unsubscribe('undici:client:connected', onConnected));
-    const chunks = Array(8192).fill(BLOCK.subarray(0, 4096));
-    const upstream = await recordingServer((_request, response) => Readable.from(chunks).pipe(response));
-    const gateway = await front({ upstream: upstream.url });
+    const upstream = await recordingServer((_request, response) => {
+      const gzip = createGzip({ level: 0, chunkSize: 4096 }).end(Buffer.alloc(32 << 20));
+      gzip.pipe(response.setHeader('content-encoding', 'gzip'));
+    });
+    const gateway = await front({ upstream: upstream.url, inject: INJECT_KEY });
     let received = 0;
     for await (const chunk of await responseTo(gateway.open().end())) {
       received += chunk.length;
       expect(upstreamSockets[0].readableLength).toBeLessThan(1 << 20);
-      await sleep(1);
     }
     expect(received).toBe(32 << 20);
   });
