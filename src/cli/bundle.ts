@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { type Authored, buildBundle, signBundle, warningsFor } from '../bundles/author.js';
 import { readBundleKey, requireUnexpired, verifyBundle } from '../bundles/verify.js';
-import { writeAtomically } from '../bundles/write.js';
 import { SourceDocument } from '../config/document.js';
+import { toJsonText, writeWholeFile } from '../config/write-file.js';
 
 export function addBundleCommands(program: Command): void {
   const command = program.command('bundle').description('build, sign and verify policy bundles');
@@ -32,9 +32,8 @@ export function addBundleCommands(program: Command): void {
 
 function emit({ bundle, warnings }: Authored, out: string | undefined): void {
   warn(warnings);
-  const json = JSON.stringify(bundle, null, 2);
-  if (out === undefined) console.log(json);
-  else writeAtomically(out, `${json}\n`);
+  if (out === undefined) console.log(toJsonText(bundle).trimEnd());
+  else writeWholeFile(out, toJsonText(bundle));
 }
 
 async function verify(file: string, keyFile: string): Promise<void> {

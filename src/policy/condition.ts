@@ -14,8 +14,8 @@ export interface Condition {
   readonly each: 'all' | 'any' | undefined;
 }
 
-/** With `value_from` the caller may write both sides, and so would choose how long we compare them. */
-const MAX_COMPARISONS = 1_000_000;
+/** The caller writes one side, and with `value_from` perhaps both, but must not choose how long we compare them. */
+const MAX_COMPARISONS = 2_000_000;
 const TOO_LARGE = new Undecidable('the two values are too large to compare');
 const NULL_OPERAND = new Undecidable('the value to compare with is null');
 
@@ -26,10 +26,10 @@ export function testCondition({ path, operator, value, valueFrom, each }: Condit
   if (valueFrom) {
     [operand] = resolve(valueFrom, facts);
     if (operand === undefined) return false;
-    if (weigh(values, 2) * weigh(operand, 1) > MAX_COMPARISONS) operand = TOO_LARGE;
     // Only a policy may ask "is it null?". A null from elsewhere must not make "!=" true.
     if (operand === null || (Array.isArray(operand) && operand.includes(null))) operand = NULL_OPERAND;
   }
+  if (weigh(values, 2) * weigh(operand, 1) > MAX_COMPARISONS) operand = TOO_LARGE;
   const same = path.root.isIdentity || valueFrom?.root.isIdentity ? sameIdentity : sameValue;
   return (each === 'any' ? anyOf : allOf)(values, (actual) => {
     if (actual === undefined) return whenAbsent;

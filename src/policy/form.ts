@@ -1,8 +1,8 @@
-import { foldName, MAX_DEPTH, Members, type Readings } from './members.js';
+import { FOLDED_LENGTH, foldName, MAX_DEPTH, Members, type Readings } from './members.js';
 import { Undecidable } from './truth.js';
 
 /** PHP and Express drop the fields after this many, so we would judge what they never see. */
-export const MAX_FORM_FIELDS = 1000;
+const MAX_FORM_FIELDS = 1000;
 
 const TOO_MANY = new Undecidable(`there are more than ${MAX_FORM_FIELDS} fields`);
 const BAD_NAME = new Undecidable('the name of a field has a malformed escape or malformed brackets');
@@ -11,11 +11,14 @@ const REPEATED = new Undecidable('it is given more than once, or in more than on
 const SEMICOLON = new Undecidable('some servers end a field at an unescaped ";"');
 const UNNUMBERED = new Undecidable('servers group the fields after a "[]" differently');
 
+const PLUS = 0x2b;
+const SPACE = 0x20;
+
 type Node = string | Undecidable | Node[] | Map<string, Node>;
 
 /** PHP trims a name and reads its dots and spaces as underscores. Spring and ASP.NET read `a.b` as part of `a`. */
 const formReadings: Readings = (name) => {
-  const own = foldName(name.trimStart().replace(/[ .]/g, '_'));
+  const own = foldName(name.trimStart().slice(0, FOLDED_LENGTH).replace(/[ .]/g, '_'));
   return name.includes('.') ? [own, foldName(name.slice(0, name.indexOf('.')))] : [own];
 };
 
@@ -38,8 +41,10 @@ export function readForm(text: string): Members | Undecidable {
 }
 
 function decode(text: string): string | undefined {
+  // Over bytes, because replaceAll takes forty times the text's size in memory when every character matches.
+  const spaced = text.includes('+') ? Buffer.from(text).map((byte) => (byte === PLUS ? SPACE : byte)) : text;
   try {
-    return decodeURIComponent(text.replaceAll('+', ' '));
+    return decodeURIComponent(spaced.toString());
   } catch {
     return undefined;
   }

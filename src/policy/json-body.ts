@@ -4,16 +4,19 @@ import { JsonNumber } from './decimal.js';
 import { MAX_DEPTH, Members } from './members.js';
 import { Undecidable } from './truth.js';
 
-export const MAX_JSON_VALUES = 200_000;
+const MAX_JSON_VALUES = 200_000;
 
 const MALFORMED = new Undecidable('the body is not valid JSON');
 const TOO_DEEP = new Undecidable(`the body nests more than ${MAX_DEPTH} levels deep`);
 const TOO_MANY = new Undecidable(`the body has more than ${MAX_JSON_VALUES} values`);
 const LONE_SURROGATE = new Undecidable('the body has half of a surrogate pair');
+const TOO_BLANK = new Undecidable('the body has 65536 blanks in a row');
 const DUPLICATE = refuse('body.duplicate_key', 'An object in the JSON body has the same key twice. Send each once.');
 
 /** The value, with objects as Members and numbers as JsonNumber; or Undecidable; or a Refusal for a duplicate key. */
 export function readJson(text: string): unknown {
+  // The scanner spends some thirty bytes on each blank of a run.
+  if (/(?<![ \t])[ \t]{65536}/.test(text)) return TOO_BLANK;
   const top: unknown[] = [];
   const open: (unknown[] | Map<string, unknown>)[] = [top];
   let name = '';

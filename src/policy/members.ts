@@ -1,13 +1,15 @@
 import { Undecidable } from './truth.js';
 
 export const MAX_DEPTH = 64;
+/** Names that agree this far count as lookalikes, which bounds the work of folding one. */
+export const FOLDED_LENGTH = 256;
 
 /** Every name, in a canonical spelling, that a lenient server might take this one for. The first is its own. */
 export type Readings = (name: string) => readonly [string, ...string[]];
 
 /** Down and then up, so that ſ meets s and the Kelvin sign meets k, as in Go. A C string ends at its NUL. */
 export function foldName(name: string): string {
-  return (name.split('\0', 1)[0] ?? '').replaceAll('İ', 'i').toLowerCase().toUpperCase();
+  return (name.slice(0, FOLDED_LENGTH).split('\0', 1)[0] ?? '').replaceAll('İ', 'i').toLowerCase().toUpperCase();
 }
 
 const ignoringCase: Readings = (name) => [foldName(name)];
