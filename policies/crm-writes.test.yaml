@@ -1,0 +1,46 @@
+version: 1
+defaults:
+  caller: { kind: aauth-agent, subject: sales-agent }
+  request: { method: PATCH, path: /contacts/42 }
+cases:
+  - name: a search
+    request: { method: GET, path: /contacts, query: q=acme }
+    expect: { decision: allow, reason: crm.read }
+  - name: a change as the owner
+    args: { owner_id: sales-agent, properties: { stage: qualified } }
+    expect: { decision: allow, reason: crm.write_as_owner }
+  - name: a new contact with an address
+    request: { method: POST, path: /contacts }
+    args: { owner_id: sales-agent, properties: { email: buyer@elsewhere.test } }
+    expect: { decision: allow }
+  - name: a change of address
+    args: { owner_id: sales-agent, properties: { email: buyer@elsewhere.test } }
+    expect: { decision: require_approval, reason: crm.email_change_needs_approval }
+  - name: a change in another agent's name
+    args: { owner_id: support-agent }
+    expect: { decision: deny, reason: policy.no_match }
+  - name: a bulk endpoint
+    request: { method: POST, path: /contacts/merge }
+    args: { owner_id: sales-agent }
+    expect: { decision: deny, reason: policy.no_match }
+  - name: a deal
+    request: { path: /deals/7 }
+    args: { properties: { stage: won } }
+    expect: { decision: require_approval, reason: crm.deal_needs_approval }
+  - name: a delete
+    request: { method: DELETE }
+    expect: { decision: deny, reason: crm.destructive }
+  - name: a delete by header
+    request: { method: GET, headers: { X-HTTP-Method-Override: DELETE } }
+    expect: { decision: deny, reason: crm.method_override }
+  - name: a delete by query
+    request: { method: GET, query: _method=DELETE }
+    expect: { decision: deny, reason: crm.method_override }
+  - name: a delete by form field
+    request: { method: POST }
+    form: owner_id=sales-agent&_method=DELETE
+    expect: { decision: deny, reason: crm.method_override }
+  - name: a field in the query
+    request: { query: owner_id=support-agent }
+    args: { owner_id: sales-agent }
+    expect: { decision: deny, reason: crm.query_not_allowed }
