@@ -1,3 +1,15 @@
-import { chmodSync } from 'node:fs';
+import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { z } from 'zod';
+import { bundleSchema } from '../dist/bundles/schema.js';
+import { configSchema } from '../dist/config/schema.js';
+import { policySchema } from '../dist/policy/schema.js';
 
-chmodSync(new URL('../dist/cli/main.js', import.meta.url), 0o755);
+const inProject = (path) => new URL(`../${path}`, import.meta.url);
+
+chmodSync(inProject('dist/cli/main.js'), 0o755);
+
+mkdirSync(inProject('schemas'), { recursive: true });
+for (const [name, schema] of Object.entries({ config: configSchema, policy: policySchema, bundle: bundleSchema })) {
+  const json = { ...z.toJSONSchema(schema, { io: 'input', target: 'draft-7' }), title: `Countersign ${name}` };
+  writeFileSync(inProject(`schemas/${name}.schema.json`), `${JSON.stringify(json, null, 2)}\n`);
+}

@@ -87,7 +87,8 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
   }
 }
 
-function placeOf({ header, query, basic, client_credentials, jwt }: JsonObject): string | undefined {
+function placeOf({ header, query, basic, client_credentials, jwt, signature }: JsonObject): string | undefined {
+  if (signature) return 'header (signature)';
   if (typeof query === 'string') return `query parameter (${query})`;
   const usual = (basic ?? client_credentials ?? jwt) ? 'authorization' : undefined;
   const name = asText(isJsonObject(jwt) ? jwt.header : header) ?? usual;

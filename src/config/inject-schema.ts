@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { foldFieldName, HOP_BY_HOP } from '../model/fields.js';
 import { advice } from './issues.js';
-import { duration, headerName, scope, secureUrl, text } from './values.js';
+import { duration, headerName, origin, scope, secureUrl, text } from './values.js';
 
 /** No token that the gateway signs lives longer, so a retired key need not be published for longer. */
 export const MAX_TOKEN_LIFETIME_MS = 3_600_000;
@@ -50,6 +50,11 @@ export const injectSchema = z.union([
       lifetime: duration
         .refine((ms) => ms >= 10_000 && ms <= MAX_TOKEN_LIFETIME_MS, advice('this is out of range', 'Use 10s to 1h'))
         .prefault('5m'),
+    }),
+  }),
+  z.strictObject({
+    signature: z.strictObject({
+      resource: origin.optional().describe("The origin to sign for, where it is not the upstream's"),
     }),
   }),
 ]);

@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path';
+import { z } from 'zod';
 import { findConflicts } from './conflicts.js';
 import { SourceDocument } from './document.js';
 import { type Environment, interpolate } from './interpolate.js';
@@ -40,4 +41,14 @@ export function loadConfig(file: string, env: Environment = process.env): Config
       upstream_ca: locate(route.upstream_ca),
     })),
   };
+}
+
+/** The config's `data_dir` alone, for commands that have no need of its secrets. Throws a ConfigError. */
+export function loadDataDir(file: string, env: Environment = process.env): string {
+  const document = SourceDocument.read(file);
+  const baseDir = dirname(resolve(file));
+  const { value, faults } = interpolate(document, baseDir, env);
+  const schema = z.object({ data_dir: configSchema.shape.data_dir });
+  const ownFaults = faults.filter(({ key }) => key === 'data_dir');
+  return resolve(baseDir, document.validate(schema, value, ownFaults).data_dir);
 }

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
 import { advice } from './issues.js';
 import { routeSchema } from './route-schema.js';
-import { duration, identifier, listenAddress, origin, secureUrl, size, text } from './values.js';
+import { duration, identifier, listenAddress, origin, scope, secureUrl, size, text } from './values.js';
 
 const issuerSchema = z.strictObject({
   issuer: secureUrl
@@ -17,6 +17,8 @@ const issuerSchema = z.strictObject({
   audience: text.optional().describe('The audience that its tokens must name; "resource" when absent'),
   trust_domain: text.optional().describe("For bundles; the issuer's host when absent"),
   max_key_binding: z.enum(KEY_BINDINGS).default('software').describe('The most that its tokens may claim'),
+  person_first: z.boolean().optional().describe('aauth.person_first, for the agents of this provider'),
+  allow_lumoauth: z.boolean().default(false).describe('Take its tokens with an Agent-Auth signature, which is undated'),
 });
 
 const bundleSchema = z.strictObject({
@@ -37,6 +39,10 @@ export const configSchema = z.strictObject({
   signature_window: duration.prefault('60s').describe('How far "created" may be from our clock'),
   aauth: z
     .strictObject({
+      profile: z.enum(['compatible', 'strict']).default('compatible').describe('compatible takes every safe dialect'),
+      person_first: z.boolean().optional().describe('Ask for a person token before an auth token; on under strict'),
+      name: text.optional().describe('What consent screens call this resource; its host when absent'),
+      scope_descriptions: z.record(scope, text).default({}).describe('What consent screens say of each scope'),
       access_server: secureUrl.optional().describe('Four-party: the audience of resource tokens'),
     })
     .prefault({}),

@@ -1,7 +1,7 @@
 import { createHash, createPublicKey, type JsonWebKey, type KeyObject, verify } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import sodium from 'sodium-native';
-import type { JsonObject } from '../model/json.js';
+import { type JsonObject, quoted } from '../model/json.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import { ALGORITHM_NAMES, ALGORITHMS, type Algorithm, isAlgorithm } from './algorithms.js';
 
@@ -12,7 +12,8 @@ export interface PublicKey {
   readonly thumbprint: string;
   /** The members that make up the key, and nothing else. */
   readonly jwk: Readonly<Record<string, string>>;
-  verify(data: Buffer, signature: Buffer): boolean;
+  /** An ECDSA signature is r and s side by side, unless `isDer`. */
+  verify(data: Buffer, signature: Buffer, isDer?: boolean): boolean;
 }
 
 /** In the order that RFC 7638 hashes them. */
@@ -29,7 +30,7 @@ const imported = new LRUCache<string, PublicKey>({ max: 10_000 });
 export function importPublicKey(jwk: JsonObject, alg: unknown = jwk.alg): PublicKey | Refusal {
   if (typeof jwk.kty !== 'string') return refuseSignature('invalid_key', 'The key has no "kty".');
   if (!isAlgorithm(alg)) {
-    const found = alg === undefined ? 'has no "alg"' : `is for ${JSON.stringify(alg)}`;
+    const found = alg === undefined ? 'has no "alg"' : `has the "alg" ${quoted(alg)}`;
     return refuseSignature('unsupported_algorithm', `The key ${found}. Use one of: ${ALGORITHM_NAMES.join(', ')}.`);
   }
   const { kty, crv } = ALGORITHMS[alg];
@@ -48,13 +49,20 @@ export function importPublicKey(jwk: JsonObject, alg: unknown = jwk.alg): Public
   if (known) return known;
   const check = alg === 'Ed25519' ? sodiumVerifier(members) : opensslVerifier(members, alg);
   if (check instanceof Refusal) return check;
-  const key = { alg, thumbprint: thumbprintOf(members, 'sha256'), jwk: members, verify: check };
+  const key = { alg, thumbprint: jwkThumbprint(members) as string, jwk: members, verify: check };
   imported.set(cacheKey, key);
   return key;
 }
 
-export function thumbprintOf(members: PublicKey['jwk'], hash: 'sha256' | 'sha512'): string {
-  return createHash(hash).update(JSON.stringify(members)).digest('base64url');
+/** RFC 7638. Undefined for a key type that we do not know. */
+export function jwkThumbprint(jwk: JsonObject, hash: 'sha256' | 'sha512' = 'sha256'): string | undefined {
+  const { kty } = jwk;
+  if (kty !== 'OKP' && kty !== 'EC' && kty !== 'RSA') return undefined;
+  const members = KEY_MEMBERS[kty];
+  if (members.some((name) => typeof jwk[name] !== 'string')) return undefined;
+  return createHash(hash)
+    .update(JSON.stringify(jwk, [...members]))
+    .digest('base64url');
 }
 
 /** A second spelling would give one key a second thumbprint, and so a way round a revocation. */
@@ -90,5 +98,5 @@ function opensslVerifier(members: PublicKey['jwk'], alg: Algorithm): PublicKey['
       return refuseSignature('invalid_key', 'The RSA exponent is unsafe. Use 65537.');
     }
   }
-  return (data, signature) => verify(hash, data, { key, ...options }, signature);
+  return (data, signature, isDer) => verify(hash, data, isDer ? key : { key, ...options }, signature);
 }

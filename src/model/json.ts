@@ -18,3 +18,9 @@ export function parseJsonObject(bytes: Uint8Array): JsonObject | undefined {
 export function asText(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
+
+/** A value of unknown origin, fit to stand in a sentence. */
+export function quoted(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.length > 200 ? `${value.slice(0, 200)}…` : value);
+  return value === undefined ? '(absent)' : '(not a string)';
+}

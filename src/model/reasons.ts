@@ -19,8 +19,11 @@ export type SignatureError = (typeof SIGNATURE_ERRORS)[number];
 /** Every other code that the gateway refuses with, and its status. Released codes never change. */
 export const REASON_STATUS = {
   'request.invalid': 400,
+  'request.too_large': 431,
+  'request.timeout': 408,
   'path.ambiguous': 400,
   'route.no_match': 404,
+  'route.wrong_method': 405,
   'body.too_large': 413,
   'body.incomplete': 400,
   'body.timeout': 408,
@@ -33,8 +36,14 @@ export const REASON_STATUS = {
   'issuer.untrusted': 401,
   'signature.replayed': 401,
   'aauth.auth_token_required': 401,
+  'aauth.person_token_required': 401,
   'aauth.no_authorization_server': 403,
   'scope.insufficient': 403,
+
+  invalid_request: 400,
+  invalid_scope: 400,
+  unsupported_iss: 403,
+  rate_limited: 429,
 
   'policy.no_match': 403,
   'policy.denied': 403,

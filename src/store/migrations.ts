@@ -3,6 +3,7 @@ import { type Kysely, sql } from 'kysely';
 export interface Tables {
   schema_version: { id: number; version: number };
   bundle_sequences: { bundle_id: string; sequence: number };
+  revoked_tokens: { issuer: string; token_id: string; keep_until: number };
 }
 
 type Migration = (db: Kysely<Tables>) => Promise<unknown>;
@@ -14,6 +15,14 @@ const MIGRATIONS: readonly Migration[] = [
       .createTable('bundle_sequences')
       .addColumn('bundle_id', 'text', (column) => column.primaryKey())
       .addColumn('sequence', 'bigint', (column) => column.notNull())
+      .execute(),
+  (db) =>
+    db.schema
+      .createTable('revoked_tokens')
+      .addColumn('issuer', 'text', (column) => column.notNull())
+      .addColumn('token_id', 'text', (column) => column.notNull())
+      .addColumn('keep_until', 'bigint', (column) => column.notNull())
+      .addPrimaryKeyConstraint('revoked_tokens_key', ['issuer', 'token_id'])
       .execute(),
 ];
 
@@ -28,10 +37,23 @@ export async function migrate(db: Kysely<Tables>): Promise<void> {
       .onConflict((conflict) => conflict.column('id').doUpdateSet({ id: 1 }))
       .returning('version')
       .executeTakeFirstOrThrow();
-    if (version > MIGRATIONS.length) {
-      throw new Error(`a newer release wrote it: version ${version}, and this one knows up to ${MIGRATIONS.length}`);
-    }
+    requireKnown(version);
     for (const migration of MIGRATIONS.slice(version)) await migration(transaction);
     await transaction.updateTable('schema_version').set({ version: MIGRATIONS.length }).execute();
   });
+}
+
+/** Rejects if a newer release wrote the database. */
+export async function isUpToDate(db: Kysely<Tables>): Promise<boolean> {
+  const tables = await db.introspection.getTables();
+  if (!tables.some(({ name }) => name === 'schema_version')) return false;
+  const { version = 0 } = (await db.selectFrom('schema_version').select('version').executeTakeFirst()) ?? {};
+  requireKnown(version);
+  return version === MIGRATIONS.length;
+}
+
+function requireKnown(version: number): void {
+  if (version > MIGRATIONS.length) {
+    throw new Error(`a newer release wrote it: version ${version}, and this one knows up to ${MIGRATIONS.length}`);
+  }
 }

@@ -7,6 +7,7 @@ import { header } from './header.js';
 import type { InjectDeps, InjectKind, Injector } from './injector.js';
 import { jwt } from './jwt.js';
 import { query } from './query.js';
+import { signature } from './signature.js';
 
 /** By the key that marks an `inject` entry as being of that kind. */
 const KINDS: Readonly<Record<string, InjectKind<InjectConfig>>> = {
@@ -15,6 +16,7 @@ const KINDS: Readonly<Record<string, InjectKind<InjectConfig>>> = {
   basic,
   client_credentials: clientCredentials,
   jwt,
+  signature,
 };
 
 function kindOf(config: InjectConfig): InjectKind<InjectConfig> {
@@ -23,7 +25,14 @@ function kindOf(config: InjectConfig): InjectKind<InjectConfig> {
 }
 
 export function createInjectors(route: RouteConfig, deps: InjectDeps): Injector[] {
-  return route.inject.map((config) => kindOf(config).create(config, route, deps));
+  // A signature comes last, so that it is over the request as the others leave it.
+  const inOrder = route.inject.toSorted((a, b) => Number('signature' in a) - Number('signature' in b));
+  return inOrder.map((config) => kindOf(config).create(config, route, deps));
+}
+
+/** Whether the upstream request is signed, for which its body has to be in hand. */
+export function signsUpstreamRequest(route: RouteConfig): boolean {
+  return route.inject.some((config) => 'signature' in config);
 }
 
 /** Folded, as by `foldFieldName`. */
@@ -36,5 +45,5 @@ export function injectedHeaderNames(route: RouteConfig): string[] {
 }
 
 export function injectsSecret(route: RouteConfig): boolean {
-  return route.inject.some((config) => !('secret' in config) || config.secret);
+  return route.inject.some((config) => ('secret' in config ? config.secret : !('signature' in config)));
 }

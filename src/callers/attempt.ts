@@ -1,0 +1,70 @@
+import type { Message } from '../httpsig/components.js';
+import type { PublicKey } from '../keys/public-key.js';
+import type { Caller, CallerKind } from '../model/caller.js';
+import type { Refusal } from '../model/refusal.js';
+import type { SingleUse } from '../store/short-lived.js';
+import type { Dialect } from './dialects/dialect.js';
+import type { Issuer } from './issuer.js';
+import type { Issuers } from './issuers.js';
+import type { Revocations } from './revocations.js';
+import type { TokenCache } from './tokens.js';
+
+/** What a route, or one of our own endpoints, asks of its callers. */
+export interface Demands {
+  readonly accept: readonly CallerKind[];
+  readonly signing: 'base' | 'writes' | 'all';
+  /** Further components to cover when there is a body. */
+  readonly withBody?: readonly string[];
+  /** For an endpoint that servers call, with `jwks_uri` alone: decides whose keys count, in place of `issuers`. */
+  readonly signers?: (id: string, document: string) => Issuer | Refusal;
+}
+
+/** Whom the gateway believes, and how far. */
+export interface Trust {
+  readonly resource: string;
+  readonly issuers: Issuers;
+  readonly tokens: TokenCache;
+  readonly revocations: Pick<Revocations, 'has'>;
+  readonly windowMs: number;
+  readonly strict: boolean;
+}
+
+/** One request's attempt to prove who sent it. */
+export interface Attempt {
+  readonly message: Message;
+  readonly hasBody: boolean;
+  readonly demands: Demands;
+  readonly trust: Trust;
+  readonly now: number;
+  /** Filled in along the way, so that it is known of a refused caller too. */
+  readonly dialect: Dialect;
+}
+
+export interface Proof {
+  readonly caller: Caller;
+  /** To be claimed once everything else has passed. */
+  readonly singleUse: readonly SingleUse[];
+  readonly coversDigest: boolean;
+}
+
+/** Who is calling, provided that `key` made the request's signature. */
+export interface Signer {
+  readonly key: PublicKey;
+  readonly caller: Caller;
+}
+
+/** Whether this key made the request's signature. */
+export type Proves = (key: PublicKey) => boolean;
+
+export type SchemeParams = Readonly<Record<string, unknown>>;
+
+/** One `Signature-Key` scheme. */
+export interface Scheme {
+  readonly kinds: readonly CallerKind[];
+  identify(params: SchemeParams, attempt: Attempt, proves: Proves): Signer | Refusal | Promise<Signer | Refusal>;
+}
+
+/** A route that takes anonymous callers reads every credential, since one that fails must not pass for none. */
+export function reads({ accept }: Demands, kinds: readonly CallerKind[]): boolean {
+  return accept.includes('anonymous') || kinds.some((kind) => accept.includes(kind));
+}

@@ -1,0 +1,34 @@
+import { serializeString } from 'structured-headers';
+import type { SigningKey } from '../../keys/signing-key.js';
+import type { CallerKind } from '../../model/caller.js';
+import type { JsonObject } from '../../model/json.js';
+import type { DialectName } from './dialect.js';
+
+const EDDSA_READERS: readonly (DialectName | undefined)[] = ['aauth-early', 'aauth-dotnet', 'aauth-02', 'lumoauth'];
+const EARLY_READERS: readonly (DialectName | undefined)[] = ['aauth-early', 'lumoauth'];
+
+/** Older readers take only `EdDSA` and current ones refuse it, so our key is published under both names. */
+export function asEddsaKey(publicJwk: SigningKey['publicJwk']): SigningKey['publicJwk'] {
+  return { ...publicJwk, alg: 'EdDSA', kid: `${publicJwk.kid}.eddsa` };
+}
+
+export function readsEarlyTokens(dialect: DialectName | undefined): boolean {
+  return EARLY_READERS.includes(dialect);
+}
+
+/** The header of a resource token that a caller of this dialect can read. */
+export function resourceTokenHeader(dialect: DialectName | undefined, key: SigningKey): JsonObject {
+  const { alg, kid } = EDDSA_READERS.includes(dialect) ? asEddsaKey(key.publicJwk) : key.publicJwk;
+  return { alg, kid, typ: readsEarlyTokens(dialect) ? 'resource+jwt' : 'aa-resource+jwt' };
+}
+
+/** How older generations are asked for a signature: a parameter of `Accept-Signature`, and `Agent-Auth`. */
+export function olderSignatureRequest(accept: readonly CallerKind[]): { sigkey: string; agentAuth: string } {
+  return accept.includes('key') || accept.includes('anonymous')
+    ? { sigkey: ';sigkey=jkt', agentAuth: 'httpsig' }
+    : { sigkey: ';sigkey=uri', agentAuth: 'httpsig; identity=?1' };
+}
+
+export function earlyAuthTokenRequest(resourceToken: string, authServer: string): string {
+  return `httpsig; auth-token; resource_token="${resourceToken}"; auth_server=${serializeString(authServer)}`;
+}

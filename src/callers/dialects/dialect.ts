@@ -1,0 +1,58 @@
+import type { SignatureError } from '../../model/reasons.js';
+import { type Refusal, refuseSignature } from '../../model/refusal.js';
+
+/** The generations of AAuth on the wire, oldest first. */
+const GENERATIONS = ['aauth-early', 'aauth-dotnet', 'aauth-02', 'aauth-10', 'aauth-11'] as const;
+
+type Generation = (typeof GENERATIONS)[number];
+
+export type DialectName = Generation | 'lumoauth' | 'web-bot-auth' | 'rfc9421';
+
+export type Leniency =
+  | 'inner-list-key'
+  | 'early-token-type'
+  | 'early-metadata'
+  | 'dotnet-hwk'
+  | 'eddsa'
+  | 'key-without-alg'
+  | 'base64url-signature'
+  | 'der-ecdsa'
+  | 'query-without-mark'
+  | 'auth-token-without-person';
+
+/** For each departure from the current drafts: who makes it, and how the strict profile refuses it. */
+const LENIENCIES: Readonly<Record<Leniency, readonly [Generation, SignatureError, string]>> = {
+  'inner-list-key': ['aauth-early', 'invalid_key', 'Write Signature-Key as label=scheme;name="value".'],
+  'early-token-type': ['aauth-early', 'invalid_jwt', 'The token\'s "typ" must start with "aa-".'],
+  'early-metadata': ['aauth-early', 'issuer_missing', 'Publish the metadata under a name that ends in ".json".'],
+  'dotnet-hwk': ['aauth-dotnet', 'invalid_key', 'Give hwk the members of the key as parameters, not a "jwk".'],
+  eddsa: ['aauth-02', 'unsupported_algorithm', 'Name the algorithm "Ed25519", not "EdDSA".'],
+  'key-without-alg': ['aauth-02', 'unsupported_algorithm', 'Give every key an "alg".'],
+  'base64url-signature': ['aauth-02', 'invalid_signature', 'Encode the signature in base64, not base64url.'],
+  'der-ecdsa': ['aauth-02', 'invalid_signature', 'Send an ECDSA signature as r and s side by side, not in DER.'],
+  'query-without-mark': ['aauth-10', 'invalid_signature', 'Sign @query with its leading "?".'],
+  'auth-token-without-person': ['aauth-10', 'invalid_jwt', 'An auth token needs the claims "ps" and "sub".'],
+};
+
+/** What was noticed about the way a caller speaks. */
+export class Dialect {
+  /** Undefined until a credential is seen. */
+  protocol: 'aauth' | Exclude<DialectName, Generation> | undefined;
+  readonly leniencies = new Set<Leniency>();
+
+  /** AAuth has no version field, so a caller is as old as its oldest habit. */
+  get name(): DialectName | undefined {
+    if (this.protocol !== 'aauth') return this.protocol;
+    let oldest = GENERATIONS.length - 1;
+    for (const leniency of this.leniencies) oldest = Math.min(oldest, GENERATIONS.indexOf(LENIENCIES[leniency][0]));
+    return GENERATIONS[oldest];
+  }
+
+  /** The strict profile's answer to the first leniency that the caller needs. */
+  objection(): Refusal | undefined {
+    const [first] = this.leniencies;
+    if (first === undefined) return undefined;
+    const [, code, remedy] = LENIENCIES[first];
+    return refuseSignature(code, `${remedy} This gateway follows the current drafts strictly.`);
+  }
+}

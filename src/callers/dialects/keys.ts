@@ -1,0 +1,20 @@
+import { algorithmOfCurve } from '../../keys/algorithms.js';
+import { importPublicKey, type PublicKey } from '../../keys/public-key.js';
+import { isJsonObject } from '../../model/json.js';
+import { type Refusal, refuseSignature } from '../../model/refusal.js';
+import type { Leniency } from './dialect.js';
+
+/** A JOSE algorithm's name as the current drafts spell it. */
+export function currentAlgorithmName(alg: unknown, noted: Set<Leniency>): unknown {
+  if (alg !== 'EdDSA') return alg;
+  noted.add('eddsa');
+  return 'Ed25519';
+}
+
+/** Imports a key of any generation. A missing `alg` is supplied only where the curve leaves one choice. */
+export function importAnyGeneration(jwk: unknown, noted: Set<Leniency>): PublicKey | Refusal {
+  if (!isJsonObject(jwk)) return refuseSignature('invalid_key', 'The key is not a JWK object.');
+  if (jwk.alg !== undefined) return importPublicKey(jwk, currentAlgorithmName(jwk.alg, noted));
+  noted.add('key-without-alg');
+  return importPublicKey(jwk, algorithmOfCurve(jwk.crv));
+}

@@ -1,0 +1,89 @@
+import type { IssuerConfig } from '../config/schema.js';
+import type { KeySet } from '../keys/key-set.js';
+import { type RemoteKeys, unknownKey } from '../keys/remote-keys.js';
+import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding } from '../model/caller.js';
+import { asText, isJsonObject, type JsonObject } from '../model/json.js';
+import type { Refusal } from '../model/refusal.js';
+import { EARLY_DOCUMENTS } from './dialects/token-types.js';
+
+export const WEB_BOT_AUTH_DIRECTORY = 'http-message-signatures-directory';
+
+const PRESCRIBED_DOCUMENTS = new Set([
+  ...['aauth-agent.json', 'aauth-person.json', 'aauth-access.json', 'aauth-resource.json'],
+  ...EARLY_DOCUMENTS.keys(),
+  WEB_BOT_AUTH_DIRECTORY,
+]);
+
+/** A lower-case `https://host`, with no port or path: the only form of server name that AAuth allows. */
+export function isServerIdentifier(id: string): boolean {
+  return /^https:\/\/[a-z0-9.-]+$/.test(id);
+}
+
+type Vouched = Pick<Caller, 'kind' | 'subject' | 'key'> &
+  Partial<Pick<Caller, 'claims' | 'scopes' | 'chain' | 'depth' | 'missionId'>>;
+
+/** Someone who publishes keys and vouches for callers: an entry of `issuers`, or a stranger under public discovery. */
+export class Issuer {
+  readonly id: string;
+  /** Absent for a stranger. */
+  readonly config: IssuerConfig | undefined;
+  readonly #remote: () => RemoteKeys;
+  readonly #pinned: KeySet | undefined;
+  readonly #trustDomain: string;
+
+  constructor(id: string, remote: () => RemoteKeys, config?: IssuerConfig, pinned?: KeySet) {
+    this.id = id;
+    this.config = config;
+    this.#remote = remote;
+    this.#pinned = pinned;
+    this.#trustDomain = config?.trust_domain ?? new URL(id).hostname;
+  }
+
+  vouchesFor(kind: CallerKind): boolean {
+    return !this.config || (this.config.accept as readonly CallerKind[]).includes(kind);
+  }
+
+  /** Finds a key by way of `/.well-known/{document}`, unless the entry says where the keys are. */
+  findKey(document: string, kid: string, recheck = false): Promise<JsonObject | Refusal> {
+    const callerChosen = !PRESCRIBED_DOCUMENTS.has(document) || !(this.config || isServerIdentifier(this.id));
+    if (document === WEB_BOT_AUTH_DIRECTORY) {
+      return this.findKeyAt(`${this.id}/.well-known/${document}`, kid, recheck, callerChosen);
+    }
+    const location = { issuer: this.id, document, issuerAlias: EARLY_DOCUMENTS.get(document) };
+    return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
+  }
+
+  /** Finds a key in the JWKS at this URL, unless the entry says where the keys are. */
+  findKeyAt(jwksUrl: string, kid: string, recheck: boolean, callerChosen: boolean): Promise<JsonObject | Refusal> {
+    const location = { jwksUrl };
+    return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
+  }
+
+  #findConfigured(kid: string, recheck: boolean): Promise<JsonObject | Refusal> | undefined {
+    if (this.#pinned) return Promise.resolve(this.#pinned.get(kid) ?? unknownKey(kid));
+    const jwksUrl = this.config?.jwks_uri;
+    return jwksUrl ? this.#remote().find({ location: { jwksUrl }, kid, recheck, callerChosen: false }) : undefined;
+  }
+
+  /** The caller that this issuer's word stands for. */
+  caller({ claims = {}, ...vouched }: Vouched): Caller {
+    return {
+      scopes: [],
+      chain: [vouched.subject],
+      depth: 0,
+      missionId: undefined,
+      ...vouched,
+      claims,
+      issuer: this.id,
+      tokenId: asText(claims.jti),
+      trustDomain: this.#trustDomain,
+      keyBinding: this.#keyBinding(claims),
+    };
+  }
+
+  #keyBinding({ cnf }: JsonObject): KeyBinding {
+    const claimed = KEY_BINDINGS.indexOf((isJsonObject(cnf) ? cnf.key_binding : undefined) as KeyBinding);
+    const ceiling = KEY_BINDINGS.indexOf(this.config?.max_key_binding ?? 'software');
+    return KEY_BINDINGS[Math.min(claimed, ceiling)] ?? 'software';
+  }
+}

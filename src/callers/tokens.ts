@@ -1,0 +1,108 @@
+import { LRUCache } from 'lru-cache';
+import { isAlgorithm } from '../keys/algorithms.js';
+import { checkTokenTimes, invalidJwt, type Jwt, parseJwt } from '../keys/jwt.js';
+import type { PublicKey } from '../keys/public-key.js';
+import { asText, type JsonObject, quoted } from '../model/json.js';
+import { Refusal, refuseSignature } from '../model/refusal.js';
+import type { Attempt, Trust } from './attempt.js';
+import type { Leniency } from './dialects/dialect.js';
+import { currentAlgorithmName, importAnyGeneration } from './dialects/keys.js';
+import { findProvingKey } from './published-keys.js';
+
+/** What a token would mean if its signature held, and how to get the key that has to have made it. */
+export interface TokenReading<T> {
+  readonly meaning: T;
+  findKey(recheck: boolean): Promise<JsonObject | Refusal>;
+  /** Headers for the answer if the token has been revoked. */
+  readonly whenRevoked?: Readonly<Record<string, string>>;
+}
+
+/** Checks all that can be checked of one sort of token without a clock or a key. */
+export type TokenReader<T> = (jwt: Jwt, trust: Trust, noted: Set<Leniency>) => TokenReading<T> | Refusal;
+
+export interface VerifiedToken<T> {
+  readonly meaning: T;
+  /** The key that signed the token. */
+  readonly key: PublicKey;
+}
+
+interface Entry {
+  readonly reader: TokenReader<unknown>;
+  readonly jwt: Jwt;
+  readonly reading: TokenReading<unknown>;
+  readonly leniencies: Set<Leniency>;
+  verified?: VerifiedToken<unknown> & { readonly jwk: JsonObject };
+}
+
+export type TokenCache = LRUCache<string, Entry>;
+
+export function createTokenCache(): TokenCache {
+  return new LRUCache({ max: 20_000, maxSize: 16 * 1024 * 1024, sizeCalculation: (_entry, token) => token.length });
+}
+
+const FORGED = invalidJwt("The token's signature does not verify with its issuer's key.");
+
+/**
+ * Verifies a token. The cache saves only parsing and the signature check: its times, its revocation and the
+ * presence of its key among the issuer's are checked on every use.
+ */
+export async function verifyToken<T>(
+  token: string,
+  reader: TokenReader<T>,
+  { trust, now, dialect }: Attempt,
+): Promise<VerifiedToken<T> | Refusal> {
+  const cached = trust.tokens.get(token);
+  const entry = cached?.reader === reader ? cached : read(token, reader, trust);
+  if (entry instanceof Refusal) return entry;
+  const { claims } = entry.jwt;
+  const isRevoked = (): boolean => trust.revocations.has(String(claims.iss), asText(claims.jti));
+  const untimely = checkTokenTimes(claims, now, trust.windowMs);
+  // Revocation is the more useful answer, which the draft after -11 gives for an expired token too.
+  if (untimely && (trust.strict || !isRevoked())) return untimely;
+
+  const verified = await checkSignature(entry);
+  for (const leniency of entry.leniencies) dialect.leniencies.add(leniency);
+  if (verified instanceof Refusal) return verified;
+  if (entry !== cached) trust.tokens.set(token, entry);
+  if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
+  return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
+}
+
+function read(token: string, reader: TokenReader<unknown>, trust: Trust): Entry | Refusal {
+  const jwt = parseJwt(token);
+  if (jwt instanceof Refusal) return jwt;
+  const leniencies = new Set<Leniency>();
+  if (!isAlgorithm(currentAlgorithmName(jwt.header.alg, leniencies))) {
+    return invalidJwt(`The token's "alg" is ${quoted(jwt.header.alg)}, which is not accepted.`);
+  }
+  const reading = reader(jwt, trust, leniencies);
+  return reading instanceof Refusal ? reading : { reader, jwt, reading, leniencies };
+}
+
+async function checkSignature(entry: Entry): Promise<VerifiedToken<unknown> | Refusal> {
+  const { jwt, reading, leniencies } = entry;
+  if (entry.verified && entry.verified.jwk === (await reading.findKey(false))) return entry.verified;
+  const alg = currentAlgorithmName(jwt.header.alg, leniencies);
+  const found = await findProvingKey(
+    reading.findKey,
+    (jwk) => importAnyGeneration(jwk, leniencies),
+    (key) => key.alg === alg && key.verify(Buffer.from(jwt.signed), Buffer.from(jwt.signature, 'base64url')),
+    FORGED,
+  );
+  if (found instanceof Refusal) return found;
+  entry.verified = { ...found, meaning: reading.meaning };
+  return entry.verified;
+}
+
+/** The key in a token's `cnf.jwk`, which has to sign the request. */
+export function confirmationKey({ claims }: Jwt, noted: Set<Leniency>): PublicKey | Refusal {
+  const { jwk, jkt } = (claims.cnf ?? {}) as JsonObject;
+  if (jwk === undefined) return invalidJwt('The token has no "cnf.jwk".');
+  const key = importAnyGeneration(jwk, noted);
+  if (key instanceof Refusal || jkt === undefined || jkt === key.thumbprint) return key;
+  return invalidJwt('The token\'s "cnf.jkt" and "cnf.jwk" name different keys.');
+}
+
+export function tokenOf(params: JsonObject): string | Refusal {
+  return asText(params.jwt) ?? invalidJwt('The Signature-Key member has no "jwt" string.');
+}

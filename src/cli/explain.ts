@@ -1,0 +1,101 @@
+import { buffer } from 'node:stream/consumers';
+import type { Command } from 'commander';
+import { readBytes } from '../config/text.js';
+import { decide } from '../gateway/decide.js';
+import { openGateway } from '../gateway/open.js';
+import type { Verdict } from '../gateway/verdict.js';
+import { signatureBase } from '../httpsig/base.js';
+import { readSignatureInput, type SignatureInput } from '../httpsig/signature-input.js';
+import { tryParseDictionary } from '../httpsig/structured.js';
+import { Refusal } from '../model/refusal.js';
+import type { Request } from '../model/request.js';
+import { explainPolicy } from '../policy/explain.js';
+import { injectedHeaderNames } from '../upstream/inject/kinds.js';
+import { parseRawRequest } from './raw-request.js';
+import { configOption, indent, printable, UsageError } from './terminal.js';
+
+export function addExplainCommand(program: Command): void {
+  program
+    .command('explain')
+    .description('show why a saved request gets its verdict; nothing is forwarded or used up')
+    .argument('<request>', 'a file with a raw HTTP request, or - for standard input')
+    .addOption(configOption())
+    .option('--at <time>', '"now", Unix seconds or an ISO time; the signature\'s "created" when absent')
+    .action(explain);
+}
+
+async function explain(file: string, { config, at }: { config: string; at?: string }): Promise<void> {
+  const request = parseRawRequest(file === '-' ? await buffer(process.stdin) : readBytes(file), file);
+  const inputs = signatureInputs(request);
+  const time = timeToJudgeAt(at, inputs);
+  const { gateway, close } = await openGateway({ config, dryRun: true, clock: () => time });
+  const verdict = await decide(gateway, request).finally(close);
+
+  const { resource: origin } = gateway.config;
+  const isAbsolute = request.target.startsWith(`${origin}/`);
+  const target = isAbsolute ? request.target.slice(origin.length) : request.target;
+  const message = { ...request, origin, target, absoluteTarget: isAbsolute ? request.target : undefined };
+  const bases = inputs.map(([label, input]) => {
+    const base = input instanceof Refusal ? input : signatureBase(message, input);
+    return section(`Signature base of ${label}`, base instanceof Refusal ? base.detail : base);
+  });
+  const sections = [
+    section('Request', `${request.method} ${target}`, `judged for ${origin} at ${new Date(time).toISOString()}`),
+    ...bases,
+    ...describeFindings(verdict),
+    describeOutcome(verdict),
+  ];
+  console.log(printable(sections.join('\n\n')));
+}
+
+type LabelledInput = readonly [label: string, input: SignatureInput | Refusal];
+
+function signatureInputs({ headers }: Request): LabelledInput[] {
+  const members = tryParseDictionary(headers.get('signature-input') ?? '') ?? [];
+  return [...members].map(([label, member]) => [label, readSignatureInput(member)]);
+}
+
+function timeToJudgeAt(at: string | undefined, inputs: readonly LabelledInput[]): number {
+  const first = inputs[0]?.[1];
+  const created = first instanceof Refusal ? undefined : first?.created;
+  const wanted = at ?? (created !== undefined && created > 0 && created < 1e11 ? String(created) : 'now');
+  const time = wanted === 'now' ? Date.now() : /^\d{1,11}$/.test(wanted) ? Number(wanted) * 1000 : Date.parse(wanted);
+  if (Number.isNaN(time)) throw new UsageError('--at takes "now", Unix seconds, or a time like 2026-01-31T12:00:00Z.');
+  return time;
+}
+
+function section(title: string, ...lines: (string | false | undefined)[]): string {
+  return `${title}\n${indent(lines.filter(Boolean).join('\n'))}`;
+}
+
+function* describeFindings({ findings }: Verdict): Iterable<string> {
+  const { route, caller, dialect, action, args, policies = [], requiredKeyBinding } = findings;
+  if (route) {
+    const { id, path, accept, scopes, signing, mode } = route.config;
+    const needs = `accepts ${accept.join(', ')}; scopes ${scopes.join(' ') || 'none'}; signing ${signing}; mode ${mode}`;
+    yield section('Route', `${id} (${path})`, needs);
+  }
+  const spoken = dialect.name && `dialect ${[dialect.name, ...dialect.leniencies].join(', ')}`;
+  if (caller) {
+    const { kind, subject, issuer, scopes } = caller;
+    yield section('Caller', `${kind} ${subject}`, `issuer ${issuer}`, `scopes ${scopes.join(' ') || 'none'}`, spoken);
+  } else if (route) yield section('Caller', 'not proved', spoken);
+  if (route?.bundle && requiredKeyBinding) {
+    yield section('Bundle', `${route.bundle.config.id} admits the caller, with key binding ${requiredKeyBinding}`);
+  }
+  if (action && args) for (const policy of policies) yield section('Policy', ...explainPolicy(policy, action, args));
+}
+
+function describeOutcome({ outcome }: Verdict): string {
+  if (outcome instanceof Refusal) {
+    return section('Verdict', `refuse: ${outcome.status} ${outcome.reason}`, outcome.detail, outcome.extras.cause);
+  }
+  if (outcome.type === 'answer') return section('Verdict', `answered by the gateway: ${outcome.answer.status}`);
+  const { config } = outcome.route;
+  const injected = [
+    ...injectedHeaderNames(config),
+    ...config.inject.flatMap((entry) => ('query' in entry ? `?${entry.query}` : [])),
+  ];
+  const note = injected.length > 0 && `would inject ${injected.join(', ')}`;
+  return section('Verdict', `${outcome.type}: ${outcome.reason}`, outcome.detail, note);
+}

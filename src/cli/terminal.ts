@@ -1,0 +1,28 @@
+import { Option } from 'commander';
+
+/** A fault of the user's that is in no file. Its message says what to do. */
+export class UsageError extends Error {}
+
+export function configOption(): Option {
+  return new Option('-c, --config <file>', 'the config file').default('countersign.yaml');
+}
+
+/** Text from elsewhere, with whatever could steer a terminal spelt out. */
+export function printable(text: string): string {
+  return text.replace(/[^\P{C}\n\t]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
+}
+
+export function indent(text: string, by = '  '): string {
+  return text.replace(/^/gm, by);
+}
+
+/** Resolves on the first SIGINT or SIGTERM. A second one ends the process at once. */
+export function untilStopped(): Promise<void> {
+  return new Promise((resolve) => {
+    const stop = (): void => {
+      process.off('SIGINT', stop).off('SIGTERM', stop);
+      resolve();
+    };
+    process.on('SIGINT', stop).on('SIGTERM', stop);
+  });
+}

@@ -1,0 +1,48 @@
+import type { KeyPath, SourceDocument } from './document.js';
+import { ConfigError, type Fault } from './faults.js';
+import { UnreadableFile } from './text.js';
+
+/** Reads the files that a config names, each once, and gathers the faults of all before giving up. */
+export class NamedFiles {
+  readonly #document: SourceDocument;
+  readonly #faults: Fault[] = [];
+  readonly #read = new Map<string, unknown>();
+
+  constructor(document: SourceDocument) {
+    this.#document = document;
+  }
+
+  read<T>(key: KeyPath, file: string | undefined, reader: (file: string) => T): T | undefined {
+    if (file === undefined) return undefined;
+    const name = `${String(key.at(-1))} ${file}`;
+    if (!this.#read.has(name))
+      this.#read.set(
+        name,
+        this.attempt(key, () => reader(file)),
+      );
+    return this.#read.get(name) as T | undefined;
+  }
+
+  attempt<T>(key: KeyPath, load: () => T): T | undefined {
+    try {
+      return load();
+    } catch (error) {
+      this.blame(error, () => key);
+      return undefined;
+    }
+  }
+
+  /** A file that is not there is reported at the key that names it; any other fault where it lies. */
+  blame(error: unknown, keyOf: (file: string) => KeyPath): void {
+    if (!(error instanceof ConfigError)) throw error;
+    for (const fault of error.faults) {
+      const { file, problem, remedy } = fault;
+      const isMissing = error instanceof UnreadableFile;
+      this.#faults.push(isMissing ? this.#document.fault(keyOf(file), `${file}: ${problem}`, remedy) : fault);
+    }
+  }
+
+  throwIfFaulty(): void {
+    if (this.#faults.length > 0) throw new ConfigError(this.#faults);
+  }
+}

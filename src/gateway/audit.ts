@@ -1,0 +1,52 @@
+import type { LogFields } from '../model/log.js';
+import { Refusal } from '../model/refusal.js';
+import { type Request, splitTarget } from '../model/request.js';
+import type { Gateway } from './gateway.js';
+import type { Verdict } from './verdict.js';
+
+const MAX_PATH_LENGTH = 1024;
+
+/** Writes the one log line of a decision, in the fields of `trustplane-auth-audit-event-v0.1` and some of our own. */
+export function logDecision(gateway: Gateway, request: Request, verdict: Verdict, more?: LogFields): void {
+  const { outcome } = verdict;
+  const isRefused = outcome instanceof Refusal;
+  const said = isRefused || outcome.type !== 'answer' ? outcome : outcome.deed;
+  if (!said) return;
+  const { route, caller, decision, dialect, requiredKeyBinding } = verdict.findings;
+  gateway.services.log.decision({
+    version: 'trustplane-auth-audit-event-v0.1',
+    occurred_at: new Date(gateway.services.clock()).toISOString(),
+    component: 'adapter',
+    outcome: isRefused ? 'deny' : outcome.type === 'warn' ? 'warn' : 'allow',
+    accepted: !isRefused,
+    reason_code: said.reason,
+    detail_reason: said.detail,
+    request_id: request.id,
+    route_id: route?.config.id,
+    audience: gateway.config.resource,
+    issuer: caller?.issuer,
+    subject: caller?.subject,
+    jti: caller?.tokenId,
+    key_binding: caller?.keyBinding,
+    required_key_binding: requiredKeyBinding,
+    policy_id: decision?.policyId,
+    policy_version: decision?.policyHash,
+
+    policy_hash: decision?.policyHash,
+    rule: decision?.rule,
+    decision: decision?.decision,
+    status: isRefused ? outcome.status : undefined,
+    cause: isRefused ? outcome.extras.cause : undefined,
+    method: request.method,
+    // The query stays out: callers put secrets in it.
+    path: splitTarget(request.target)
+      .path.replace(/^[^/]*\/\/[^/]*@/, '')
+      .slice(0, MAX_PATH_LENGTH),
+    kind: caller?.kind,
+    key: caller?.key,
+    mission_id: caller?.missionId,
+    dialect: dialect.name,
+    leniencies: dialect.leniencies.size > 0 ? [...dialect.leniencies] : undefined,
+    ...more,
+  });
+}

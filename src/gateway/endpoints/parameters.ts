@@ -1,0 +1,21 @@
+import type { Proof } from '../../callers/attempt.js';
+import { type JsonObject, parseJsonObject } from '../../model/json.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { type Inquiry, readCheckedBody } from '../inquiry.js';
+
+const MAX_BYTES = 16 * 1024;
+
+/** What our own endpoints have signed besides the route's minimum. Repeating a call to one does no harm. */
+export const ENDPOINT_SIGNING = { signing: 'base', withBody: ['content-type', 'content-digest'] } as const;
+
+/** The body of a call to one of our endpoints: JSON, or the form that AAuth's first generation sends. */
+export async function readParameters({ request, gateway }: Inquiry, proof: Proof): Promise<JsonObject | Refusal> {
+  const body = await readCheckedBody(request, proof, MAX_BYTES);
+  if (body instanceof Refusal) return body;
+  const type = request.headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();
+  if (body && type === 'application/x-www-form-urlencoded' && !gateway.trust.strict) {
+    return Object.fromEntries(new URLSearchParams(Buffer.from(body).toString()));
+  }
+  const json = body && type === 'application/json' ? parseJsonObject(body) : undefined;
+  return json ?? refuse('invalid_request', 'Send a JSON object as application/json.');
+}

@@ -1,0 +1,67 @@
+import type { Demands } from '../../callers/attempt.js';
+import type { Issuer } from '../../callers/issuer.js';
+import type { CallerKind } from '../../model/caller.js';
+import { asText, type JsonObject, quoted } from '../../model/json.js';
+import { messageOf, Refusal, refuse } from '../../model/refusal.js';
+import type { Gateway } from '../gateway.js';
+import { type Inquiry, withProof } from '../inquiry.js';
+import type { Answered } from '../verdict.js';
+import { ENDPOINT_SIGNING, readParameters } from './parameters.js';
+
+/** The documents whose keys sign tokens, and the kinds that those tokens prove. */
+const TOKEN_ROLES: ReadonlyMap<string, readonly CallerKind[]> = new Map([
+  ['aauth-person.json', ['aauth-person', 'aauth-auth']],
+  ['aauth-access.json', ['aauth-auth']],
+  ['aauth-issuer', ['aauth-auth']],
+  ['aauth-agent.json', ['aauth-agent']],
+  ['aauth-agent', ['aauth-agent']],
+]);
+
+const DAY_MS = 86_400_000;
+/** Where older drafts send no `exp`. Agent tokens are meant to live a day at most; this leaves room for longer ones. */
+const DEFAULT_KEEP_MS = 30 * DAY_MS;
+const MAX_KEEP_MS = 3650 * DAY_MS;
+
+/** AAuth's revocation endpoint. A token is named by its `jti` and by who signs the call, so only its issuer can. */
+export function revoke(inquiry: Inquiry): Promise<Answered | Refusal> {
+  const { gateway } = inquiry;
+  const demands: Demands = { ...ENDPOINT_SIGNING, accept: ['signer'], signers: (id, dwk) => revoker(gateway, id, dwk) };
+  return withProof<Answered>(inquiry, demands, async (proof, { now }) => {
+    const parameters = await readParameters(inquiry, proof);
+    if (parameters instanceof Refusal) return parameters;
+    const { issuer } = proof.caller;
+    const tokenId = asText(parameters.jti);
+    if (!tokenId || !/^[^\p{Cc}\p{Cs}]{1,512}$/u.test(tokenId)) {
+      return refuse('invalid_request', '"jti" is a string of up to 512 characters.');
+    }
+    if ((parameters.iss ?? issuer) !== issuer) return refuse('unsupported_iss', "Only a token's issuer can revoke it.");
+    const keepUntil = keepingTime(parameters, now, gateway);
+    if (keepUntil instanceof Refusal) return keepUntil;
+
+    const refusal = await gateway.services.revocations.add({ issuer, tokenId, keepUntil }).then(
+      (isKept) => (isKept ? undefined : TOO_MANY),
+      (error: unknown) => refuse('store.unavailable', 'The revocation was not stored.', { cause: messageOf(error) }),
+    );
+    const deed = { reason: 'aauth.token_revoked', detail: `The token ${quoted(tokenId)} is revoked.` };
+    return (
+      refusal ?? { type: 'answer', answer: { status: 200, headers: { 'Cache-Control': 'no-store' }, body: '' }, deed }
+    );
+  });
+}
+
+const TOO_MANY = refuse('rate_limited', 'This issuer has too many revocations in force.', {
+  headers: { 'Retry-After': '60' },
+});
+
+function revoker({ trust }: Gateway, id: string, document: string): Issuer | Refusal {
+  const issuer = trust.issuers.listed(id);
+  if (issuer && TOKEN_ROLES.get(document)?.some((kind) => issuer.vouchesFor(kind))) return issuer;
+  return refuse('unsupported_iss', `No token from ${quoted(id)} under ${document} is accepted here.`);
+}
+
+function keepingTime({ exp }: JsonObject, now: number, { trust }: Gateway): number | Refusal {
+  if (exp === undefined && !trust.strict) return now + DEFAULT_KEEP_MS;
+  if (typeof exp !== 'number') return refuse('invalid_request', '"exp" is the expiry of the token, in Unix seconds.');
+  // An hour more, for slow clocks and for agents that are better told "revoked" than "expired".
+  return Math.ceil(Math.min(Math.max(exp * 1000, now), now + MAX_KEEP_MS)) + 3_600_000;
+}

@@ -1,0 +1,71 @@
+import { BundleSource } from '../bundles/source.js';
+import type { Trust } from '../callers/attempt.js';
+import { Issuers } from '../callers/issuers.js';
+import { createTokenCache } from '../callers/tokens.js';
+import type { Config } from '../config/load.js';
+import { NamedFiles } from '../config/named-files.js';
+import type { RouteConfig } from '../config/route-schema.js';
+import { KeySet } from '../keys/key-set.js';
+import { loadPolicy, type Policy } from '../policy/policy.js';
+import { type Upstream, Upstreams } from '../upstream/upstreams.js';
+import { Router } from './router.js';
+import type { Services } from './services.js';
+
+export interface Route {
+  readonly config: RouteConfig;
+  readonly policy: Policy | undefined;
+  readonly bundle: BundleSource | undefined;
+  readonly upstream: Upstream | undefined;
+}
+
+/** One reading of the config and of the files that it names. */
+export interface Gateway {
+  readonly config: Config;
+  readonly services: Services;
+  readonly trust: Trust;
+  readonly router: Router<Route>;
+  readonly bundles: readonly BundleSource[];
+  readonly upstreams: Upstreams;
+}
+
+/** Opens no listener and starts no timer. Throws a ConfigError with the faults of all the files. */
+export async function loadGateway(config: Config, services: Services): Promise<Gateway> {
+  const { clock, log, fetcher, keyring, durable } = services;
+  const files = new NamedFiles(config.document);
+
+  const listed = config.issuers.map((issuer, index) => ({
+    config: issuer,
+    pinned: files.read(['issuers', index, 'jwks_file'], issuer.jwks_file, KeySet.read),
+  }));
+
+  const bundles = new Map<string | undefined, BundleSource>();
+  for (const [index, bundle] of config.bundles.entries()) {
+    try {
+      const deps = { sequences: durable.bundleSequences, fetcher, clock, log };
+      bundles.set(bundle.id, await BundleSource.open(bundle, deps));
+    } catch (error) {
+      files.blame(error, (file) => ['bundles', index, file === bundle.public_key ? 'public_key' : 'source']);
+    }
+  }
+
+  const { resource, substitutions } = config;
+  const upstreams = new Upstreams({ resource, substitutions, signingKey: keyring.current, fetcher, clock, log });
+  const routes = config.routes.map((route, index): Route => {
+    const upstream = files.attempt(['routes', index, 'upstream_ca'], () =>
+      route.upstream === undefined ? undefined : upstreams.forRoute(route),
+    );
+    const policy = files.read(['routes', index, 'policy'], route.policy, loadPolicy);
+    return { config: route, upstream, policy, bundle: bundles.get(route.bundle) };
+  });
+  files.throwIfFaulty();
+
+  const trust: Trust = {
+    resource,
+    issuers: new Issuers(listed, config.discovery, services.directory),
+    tokens: createTokenCache(),
+    revocations: services.revocations,
+    windowMs: config.signature_window,
+    strict: config.aauth.profile === 'strict',
+  };
+  return { config, services, trust, router: new Router(routes), bundles: [...bundles.values()], upstreams };
+}

@@ -1,0 +1,71 @@
+import type { Attempt, Demands, Proof } from '../callers/attempt.js';
+import { authenticate } from '../callers/authenticate.js';
+import { checkContentDigest } from '../httpsig/digest.js';
+import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js';
+import type { Request } from '../model/request.js';
+import { withChallenge } from './challenges.js';
+import type { Gateway } from './gateway.js';
+import type { Findings } from './verdict.js';
+
+/** One request on its way to a verdict. */
+export interface Inquiry {
+  readonly gateway: Gateway;
+  readonly request: Request;
+  /** The path and query, also where the request line had an absolute URL. */
+  readonly target: string;
+  readonly findings: Findings;
+}
+
+/** Proves the caller and then runs `next`. A 401 from either says what to bring. */
+export async function withProof<T>(
+  { gateway, request, target, findings }: Inquiry,
+  demands: Demands,
+  next: (proof: Proof, attempt: Attempt) => Promise<T | Refusal>,
+): Promise<T | Refusal> {
+  const { method, headers } = request;
+  const absoluteTarget = target === request.target ? undefined : request.target;
+  const attempt: Attempt = {
+    message: { method, origin: gateway.config.resource, target, absoluteTarget, headers },
+    hasBody: request.body.present,
+    demands,
+    trust: gateway.trust,
+    now: gateway.services.clock(),
+    dialect: findings.dialect,
+  };
+  const proof = await authenticate(attempt);
+  if (proof instanceof Refusal) return withChallenge(proof, gateway, attempt);
+  findings.caller = proof.caller;
+  const outcome = await next(proof, attempt);
+  return outcome instanceof Refusal ? withChallenge(outcome, gateway, attempt) : outcome;
+}
+
+/** The body, held to its `Content-Digest` if it has one. Undefined where a proxy in front withholds it. */
+export async function readCheckedBody(
+  { body, headers }: Request,
+  proof: Proof,
+  limitBytes: number,
+): Promise<Uint8Array | undefined | Refusal> {
+  const bytes = await body.read(limitBytes);
+  const digest = headers.get('content-digest');
+  if (bytes instanceof Refusal || bytes === undefined || digest === undefined) return bytes;
+  const fault = checkContentDigest(digest, bytes);
+  if (!fault || !proof.coversDigest) return fault ?? bytes;
+  return new Refusal(401, fault.reason, fault.detail, { signatureError: 'invalid_signature' });
+}
+
+/** Uses up the request's signatures. It comes last, so that a refused request spends nothing. */
+export async function claimOnce({ services }: Gateway, proof: Proof): Promise<Refusal | undefined> {
+  for (const use of proof.singleUse) {
+    const result = await services.shortLived.claimOnce(use).catch((error: unknown) => ({ cause: messageOf(error) }));
+    if (result === 'used') {
+      const detail = 'This signature has been used. Sign again, with a "nonce" if the request is the same.';
+      return refuse('signature.replayed', detail, { signatureError: 'invalid_signature' });
+    }
+    if (result === 'expired') return refuseSignature('invalid_signature', 'The signature grew too old on the way.');
+    if (result !== 'claimed') {
+      const cause = result === 'full' ? 'limits.replay_entries is reached' : result.cause;
+      return refuse('store.unavailable', 'A replay cannot be ruled out just now.', { cause });
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,19 @@
+import { randomUUID } from 'node:crypto';
+import { Fields } from '../model/fields.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+import type { Request } from '../model/request.js';
+
+export function bodyTooLarge(limitBytes: number): Refusal {
+  return refuse('body.too_large', `A body that has to be checked may have ${limitBytes} bytes at most.`);
+}
+
+/** A request whose body is already in hand. `headers` are names and values in turn. */
+export function plainRequest(method: string, target: string, headers: readonly string[], body: Uint8Array): Request {
+  return {
+    id: randomUUID(),
+    method,
+    target,
+    headers: new Fields(headers),
+    body: { present: body.length > 0, read: async (limit) => (body.length > limit ? bodyTooLarge(limit) : body) },
+  };
+}

@@ -1,0 +1,62 @@
+import { join } from 'node:path';
+import { Revocations } from '../callers/revocations.js';
+import { fileError } from '../config/faults.js';
+import type { Config } from '../config/load.js';
+import { type Fetcher, fetchDocument } from '../keys/fetcher.js';
+import { KeyDirectory } from '../keys/key-directory.js';
+import { type Keyring, keyFileIn, openKeyring, throwawayKeyring } from '../keys/keyring.js';
+import { type Log, SILENT_LOG } from '../model/log.js';
+import { messageOf } from '../model/refusal.js';
+import type { Clock } from '../model/request.js';
+import type { DurableStore } from '../store/durable.js';
+import { MemoryStore } from '../store/memory.js';
+import type { ShortLivedStore } from '../store/short-lived.js';
+import { openSqlite, peekSqlite } from '../store/sqlite.js';
+
+/** What a gateway is handed: its view of the world, and the state that outlives any one reading of the config. */
+export interface Services {
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly fetcher: Fetcher;
+  readonly keyring: Keyring;
+  readonly directory: KeyDirectory;
+  readonly shortLived: ShortLivedStore;
+  readonly durable: DurableStore;
+  readonly revocations: Revocations;
+  close(): Promise<void>;
+}
+
+export interface ServiceOptions {
+  readonly clock?: Clock | undefined;
+  readonly log?: Log | undefined;
+  readonly fetcher?: Fetcher | undefined;
+  /** Read the stored state and change none of it, as `check` and `explain` must. */
+  readonly dryRun?: boolean;
+}
+
+/** Throws a ConfigError if the keys or the database cannot be opened. */
+export async function openServices(config: Config, options: ServiceOptions = {}): Promise<Services> {
+  const { clock = Date.now, log = SILENT_LOG, fetcher = fetchDocument, dryRun } = options;
+  const keyFile = keyFileIn(config.data_dir);
+  const keyring = dryRun ? throwawayKeyring(keyFile) : openKeyring(keyFile, clock, log);
+  const databaseFile = join(config.data_dir, 'countersign.db');
+  const durable = await (dryRun ? peekSqlite : openSqlite)(databaseFile).catch((error: unknown) => {
+    const remedy = 'Check its permissions, restore it from a backup, or run the release that wrote it';
+    throw fileError(databaseFile, `the database cannot be opened (${messageOf(error)})`, remedy);
+  });
+  const shortLived = new MemoryStore(config.limits.replay_entries, clock);
+  return {
+    clock,
+    log,
+    fetcher,
+    keyring,
+    shortLived,
+    durable,
+    directory: new KeyDirectory({ times: config.key_cache, fetcher, clock, log }),
+    revocations: await Revocations.load(durable.revokedTokens, clock),
+    async close() {
+      await shortLived.close();
+      await durable.close();
+    },
+  };
+}

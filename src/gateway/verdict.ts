@@ -1,0 +1,57 @@
+import type { Dialect } from '../callers/dialects/dialect.js';
+import type { Action } from '../model/action.js';
+import type { Caller } from '../model/caller.js';
+import type { Fields } from '../model/fields.js';
+import type { Refusal } from '../model/refusal.js';
+import type { Args } from '../policy/args.js';
+import type { PolicyDecision } from '../policy/evaluate.js';
+import type { Policy } from '../policy/policy.js';
+import type { Route } from './gateway.js';
+
+/** A response that the gateway makes itself. */
+export interface Answer {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string;
+}
+
+/** What was established on the way to a verdict, however far that got. */
+export interface Findings {
+  readonly dialect: Dialect;
+  route?: Route;
+  caller?: Caller;
+  action?: Action;
+  args?: Args;
+  requiredKeyBinding?: string;
+  /** The policies that were run: the bundle's, then the route's. */
+  policies?: readonly Policy[];
+  /** The sternest of their decisions. */
+  decision?: PolicyDecision;
+}
+
+export interface Allowed {
+  readonly type: 'allow' | 'warn';
+  readonly reason: string;
+  readonly detail: string;
+  readonly route: Route;
+  readonly caller: Caller;
+  /** The path and query, as sent. */
+  readonly target: string;
+  /** Those of the caller's headers that were judged, and are to be forwarded. */
+  readonly headers: Fields;
+  /** Set if it was read in order to be judged. These bytes are the ones to forward. */
+  readonly body: Uint8Array | undefined;
+}
+
+/** A request to the gateway's own documents and endpoints. */
+export interface Answered {
+  readonly type: 'answer';
+  readonly answer: Answer;
+  /** What was done for the caller. A public document is no decision, and has none. */
+  readonly deed?: { readonly reason: string; readonly detail: string };
+}
+
+export interface Verdict {
+  readonly outcome: Allowed | Answered | Refusal;
+  readonly findings: Readonly<Findings>;
+}

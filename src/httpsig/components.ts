@@ -1,0 +1,88 @@
+import type { Parameters } from 'structured-headers';
+import { FIELD_NAME, type Fields } from '../model/fields.js';
+import { Refusal, refuseSignature } from '../model/refusal.js';
+import { splitTarget } from '../model/request.js';
+import { strictField, strictMember } from './structured.js';
+
+/** A request as its signer addressed it. */
+export interface Message {
+  readonly method: string;
+  /** In lower case and without a default port, as `URL.origin` gives it. */
+  readonly origin: string;
+  /** The path and query. */
+  readonly target: string;
+  /** The request line's target, where that was an absolute URL. */
+  readonly absoluteTarget?: string | undefined;
+  readonly headers: Fields;
+}
+
+/** One thing that a signature covers. */
+export interface Component {
+  readonly name: string;
+  readonly params: Parameters;
+  /** As the signature base spells it, such as `"accept";sf`. */
+  readonly id: string;
+}
+
+const DERIVED: ReadonlyMap<string, (message: Message) => string> = new Map([
+  ['@method', ({ method }) => method],
+  ['@target-uri', ({ origin, target }) => origin + target],
+  ['@authority', ({ origin }) => origin.slice(origin.indexOf('//') + 2)],
+  ['@scheme', ({ origin }) => origin.slice(0, origin.indexOf(':'))],
+  ['@request-target', ({ target, absoluteTarget }) => absoluteTarget ?? target],
+  ['@path', ({ target }) => splitTarget(target).path],
+  ['@query', ({ target }: Message) => `?${splitTarget(target).query ?? ''}`],
+]);
+
+/** The component's value in the signature base (RFC 9421, section 2). */
+export function componentValue(message: Message, component: Component): string | Refusal {
+  const { name, params } = component;
+  if (name === '@query-param') return queryParamValue(message, component);
+  if (!name.startsWith('@')) return fieldValue(message, component);
+  const derive = DERIVED.get(name);
+  if (!derive) return unusable(component, 'is not a component of a request');
+  return params.size > 0 ? unusable(component, 'takes no parameter') : derive(message);
+}
+
+function unusable(component: Component, why: string): Refusal {
+  return refuseSignature('invalid_signature', `The signature covers ${component.id}, which ${why}.`);
+}
+
+function queryParamValue(message: Message, component: Component): string | Refusal {
+  const name = component.params.get('name');
+  if (typeof name !== 'string' || component.params.size > 1) return unusable(component, 'takes just a "name" string');
+  const pairs = [...new URLSearchParams(`?${splitTarget(message.target).query ?? ''}`)];
+  const [first, second] = pairs.filter(([key]) => encodeQueryPart(key) === name);
+  if (!first) return unusable(component, 'is not in the query');
+  return second ? unusable(component, 'is in the query more than once') : encodeQueryPart(first[1]);
+}
+
+/** The form encoding of the URL standard, but with `%20` for a space. */
+function encodeQueryPart(text: string): string {
+  return new URLSearchParams([['', text]]).toString().slice(1).replaceAll('+', '%20');
+}
+
+function fieldValue({ headers }: Message, component: Component): string | Refusal {
+  const { name, params } = component;
+  if (!FIELD_NAME.test(name) || name !== name.toLowerCase()) return unusable(component, 'is no lower-case field name');
+  for (const [param, value] of params) {
+    if (param === 'tr') return unusable(component, 'is a trailer; trailers are neither read nor forwarded');
+    const isKnown = param === 'key' ? typeof value === 'string' : (param === 'sf' || param === 'bs') && value === true;
+    if (!isKnown) return unusable(component, `has a "${param}" parameter that does not apply to a request's field`);
+  }
+  const lines = headers.all(name);
+  if (!lines) return unusable(component, 'is missing from the request');
+  if (params.has('bs')) {
+    if (params.size > 1) return unusable(component, 'cannot have "bs" along with "sf" or "key"');
+    return lines.map((line) => `:${Buffer.from(line, 'latin1').toString('base64')}:`).join(', ');
+  }
+  const value = params.size === 0 ? (headers.get(name) as string) : structuredValue(lines.join(', '), component);
+  if (value instanceof Refusal || /^[\t\x20-\x7e]*$/.test(value)) return value;
+  return unusable(component, 'is not ASCII and so needs the "bs" parameter');
+}
+
+function structuredValue(text: string, component: Component): string | Refusal {
+  const key = component.params.get('key');
+  if (typeof key === 'string') return strictMember(text, key) ?? unusable(component, 'is no member of a dictionary');
+  return strictField(text) ?? unusable(component, 'is not a structured field with one reading');
+}

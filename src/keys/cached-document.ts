@@ -1,0 +1,87 @@
+import { Refusal } from '../model/refusal.js';
+import type { Clock } from '../model/request.js';
+
+export interface CacheTimes {
+  readonly ttl: number;
+  readonly cooldown: number;
+  readonly grace: number;
+}
+
+export interface Loaded<T> {
+  readonly value: T;
+  /** From `Cache-Control`. It can shorten the ttl, down to the cooldown. */
+  readonly maxAgeMs: number | undefined;
+}
+
+const FIRST_RETRY_MS = 1000;
+
+/** One remote document: loaded by one request at a time, never in a flood, and kept for a while through an outage. */
+export class CachedDocument<T> {
+  readonly #load: () => Promise<Loaded<T> | Refusal>;
+  readonly #times: CacheTimes;
+  readonly #clock: Clock;
+  #held: { readonly value: T; readonly at: number; readonly ttl: number } | undefined;
+  #failure: Refusal | undefined;
+  #attemptedAt = Number.NEGATIVE_INFINITY;
+  #pause = 0;
+  #pending: Promise<void> | undefined;
+
+  constructor(load: () => Promise<Loaded<T> | Refusal>, times: CacheTimes, clock: Clock) {
+    this.#load = load;
+    this.#times = { ...times, cooldown: Math.min(times.cooldown, times.ttl) };
+    this.#clock = clock;
+  }
+
+  async get(): Promise<T | Refusal> {
+    const fresh = this.#within(0);
+    if (fresh !== undefined) return fresh;
+    const refreshed = this.#refresh();
+    // Once an outage is known, those who can be served from the cache do not wait for each new attempt.
+    if (!this.#failure || this.#within(this.#times.grace) === undefined) await refreshed;
+    return this.#within(this.#times.grace) ?? this.#latest();
+  }
+
+  /** For one who has reason to think that the document changed: loads it again unless that was just done. */
+  async recheck(): Promise<T | Refusal> {
+    await this.#refresh();
+    return this.#latest();
+  }
+
+  /** Whether dropping this entry would neither lose a fresh document nor cut a cooldown short. */
+  get isSpent(): boolean {
+    return !this.#pending && this.#within(0) === undefined && this.#since(this.#attemptedAt) >= this.#times.cooldown;
+  }
+
+  #latest(): T | Refusal {
+    return this.#failure ?? (this.#held?.value as T);
+  }
+
+  #within(graceMs: number): T | undefined {
+    const held = this.#held;
+    return held && this.#since(held.at) < held.ttl + graceMs ? held.value : undefined;
+  }
+
+  /** A clock that was set back ages the document too, where it would otherwise keep it fresh. */
+  #since(time: number): number {
+    return Math.abs(this.#clock() - time);
+  }
+
+  #refresh(): Promise<void> | undefined {
+    if (this.#pending || this.#since(this.#attemptedAt) < this.#pause) return this.#pending;
+    this.#pending = this.#load().then((result) => {
+      const { ttl, cooldown } = this.#times;
+      this.#pending = undefined;
+      this.#attemptedAt = this.#clock();
+      if (result instanceof Refusal) {
+        this.#pause = Math.min(cooldown, this.#failure ? this.#pause * 2 : FIRST_RETRY_MS);
+        this.#failure = result;
+      } else {
+        this.#pause = cooldown;
+        this.#failure = undefined;
+        const lifetime = Math.max(cooldown, Math.min(ttl, result.maxAgeMs ?? ttl));
+        this.#held = { value: result.value, at: this.#attemptedAt, ttl: lifetime };
+      }
+    });
+    return this.#pending;
+  }
+}

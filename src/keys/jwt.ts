@@ -1,0 +1,61 @@
+import { decodeJwt, decodeProtectedHeader } from 'jose';
+import type { JsonObject } from '../model/json.js';
+import { type Refusal, refuseSignature } from '../model/refusal.js';
+
+/** A token that has been taken apart, and not yet believed. */
+export interface Jwt {
+  readonly header: JsonObject;
+  readonly claims: JsonObject;
+  /** The header and claims as they were signed. */
+  readonly signed: string;
+  readonly signature: string;
+}
+
+export function invalidJwt(detail: string): Refusal {
+  return refuseSignature('invalid_jwt', detail);
+}
+
+export function parseJwt(token: string): Jwt | Refusal {
+  const [, signed, signature] = /^([\w-]+\.[\w-]+)\.([\w-]+)$/.exec(token) ?? [];
+  if (signed === undefined || signature === undefined) return invalidJwt('The token is not a signed, compact JWT.');
+  try {
+    const header = decodeProtectedHeader(token);
+    if (header.crit !== undefined) return invalidJwt('The token has a "crit" header; no extension is understood here.');
+    return { header: { ...header }, claims: decodeJwt(token), signed, signature };
+  } catch {
+    return invalidJwt("The token's header or claims are not a JSON object.");
+  }
+}
+
+/** The `typ` header as RFC 7515 compares it: in any case, and with or without `application/`. */
+export function typeOf({ header: { typ } }: Jwt): string | undefined {
+  return typeof typ === 'string' ? typ.toLowerCase().replace(/^application\//, '') : undefined;
+}
+
+/** `exp` is required and has no leeway. `iat` and `nbf` may be ahead of our clock by up to `windowMs`. */
+export function checkTokenTimes({ exp, iat, nbf }: JsonObject, now: number, windowMs: number): Refusal | undefined {
+  if (!isTime(exp)) return invalidJwt('The token has no numeric "exp".');
+  if (exp * 1000 <= now) return refuseSignature('expired_jwt', `The token expired ${secondsFrom(exp, now)} s ago.`);
+  for (const [name, time] of [['iat', iat] as const, ['nbf', nbf] as const]) {
+    if (time === undefined) continue;
+    if (!isTime(time)) return invalidJwt(`The token's "${name}" is not a number.`);
+    if (time * 1000 > now + windowMs) {
+      const offset = `${secondsFrom(time, now)} s ahead of our clock`;
+      return refuseSignature('clock_skew', `The token's "${name}" is ${offset}; ${windowMs / 1000} s are allowed.`);
+    }
+  }
+  return undefined;
+}
+
+function isTime(value: unknown): value is number {
+  return typeof value === 'number' && Number.isFinite(value);
+}
+
+/** The distance in whole seconds between a Unix time and a clock reading. */
+export function secondsFrom(unixTime: number, now: number): number {
+  return Math.abs(Math.round(unixTime) - Math.floor(now / 1000));
+}
+
+export function namesAudience({ aud }: JsonObject, audience: string): boolean {
+  return Array.isArray(aud) ? aud.includes(audience) : aud === audience;
+}

@@ -1,0 +1,42 @@
+import { SourceDocument } from '../config/document.js';
+import { ConfigError } from '../config/faults.js';
+import { isJsonObject, type JsonObject } from '../model/json.js';
+import { jwkThumbprint } from './public-key.js';
+
+/** The signature keys of a JWKS. None is imported until it is chosen, so a key that we cannot use does no harm. */
+export class KeySet {
+  readonly #byName = new Map<unknown, JsonObject>();
+
+  static from(document: unknown): KeySet | undefined {
+    return isJsonObject(document) && Array.isArray(document.keys) ? new KeySet(document.keys) : undefined;
+  }
+
+  /** Throws a ConfigError. */
+  static read(file: string): KeySet {
+    const document = SourceDocument.read(file);
+    const fail = (problem: string, remedy: string): never => {
+      throw new ConfigError([document.fault(['keys'], problem, remedy)]);
+    };
+    const keys = KeySet.from(document.value) ?? fail('this is not a JWKS', 'Write it as {"keys": [...]}');
+    if (keys.#byName.size === 0) fail('there is no signature key here', 'Add a public JWK');
+    if ([...keys.#byName.values()].some((jwk) => jwk.d !== undefined)) fail('a key is private', 'Give public keys');
+    return keys;
+  }
+
+  private constructor(keys: readonly unknown[]) {
+    const usable = keys.filter(isJsonObject).filter(isForVerifying).reverse();
+    // Later entries overwrite, so a `kid` beats a thumbprint and the first key of a name beats the rest.
+    for (const jwk of usable) this.#byName.set(jwkThumbprint(jwk), jwk);
+    for (const jwk of usable) this.#byName.set(jwk.kid, jwk);
+    this.#byName.delete(undefined);
+  }
+
+  /** By `kid`, or else by SHA-256 thumbprint. */
+  get(name: string): JsonObject | undefined {
+    return this.#byName.get(name);
+  }
+}
+
+function isForVerifying({ use, key_ops: operations }: JsonObject): boolean {
+  return (use === undefined || use === 'sig') && (!Array.isArray(operations) || operations.includes('verify'));
+}

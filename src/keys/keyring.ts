@@ -1,0 +1,111 @@
+import { createPrivateKey } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { SourceDocument } from '../config/document.js';
+import { ConfigError } from '../config/faults.js';
+import { MAX_TOKEN_LIFETIME_MS } from '../config/inject-schema.js';
+import { readText } from '../config/text.js';
+import { toJsonText, writeWholeFile } from '../config/write-file.js';
+import type { Log } from '../model/log.js';
+import { messageOf } from '../model/refusal.js';
+import type { Clock } from '../model/request.js';
+import { generateSigningKey, type SigningKey, toSigningKey } from './signing-key.js';
+
+const jwk = z.record(z.string(), z.string());
+
+const keyFileSchema = z.strictObject({
+  version: z.literal(1),
+  current: jwk,
+  /** Public halves only. */
+  retired: z.array(z.strictObject({ key: jwk, retired_at: z.iso.datetime() })),
+});
+
+interface Keys {
+  readonly current: SigningKey;
+  readonly retired: z.output<typeof keyFileSchema>['retired'];
+}
+
+const RECHECK_MS = 1000;
+/** Beyond a token's life: replicas notice a rotation late, and verifiers allow for slow clocks. */
+const PUBLISHING_MARGIN_MS = 10 * 60_000;
+
+/** The gateway's own signing keys. A running gateway follows changes to their file. */
+export interface Keyring {
+  current(): SigningKey;
+  /** The current key, and those whose tokens may still be alive. */
+  published(): SigningKey['publicJwk'][];
+}
+
+export function keyFileIn(dataDir: string): string {
+  return join(dataDir, 'signing-keys.json');
+}
+
+/** Makes the first key if there is none. Throws a ConfigError. */
+export function openKeyring(file: string, clock: Clock, log: Log): Keyring {
+  if (!existsSync(file)) write(file, { current: generateSigningKey(), retired: [] }, true);
+  let text = readText(file);
+  let keys = parse(text, file);
+  let checkedAt = clock();
+  let problem: string | undefined;
+
+  const latest = (): Keys => {
+    if (Math.abs(clock() - checkedAt) < RECHECK_MS) return keys;
+    checkedAt = clock();
+    try {
+      const next = readText(file);
+      if (next !== text) [keys, text] = [parse(next, file), next];
+      problem = undefined;
+    } catch (error) {
+      if (problem !== messageOf(error)) log.warn('keeping the signing keys in use', { problem: messageOf(error) });
+      problem = messageOf(error);
+    }
+    return keys;
+  };
+
+  return {
+    current: () => latest().current,
+    published() {
+      const { current, retired } = latest();
+      const stillNeeded = retired.filter(({ retired_at: at }) => clock() < publishedUntil(Date.parse(at)));
+      return [current.publicJwk, ...stillNeeded.map(({ key }) => key)];
+    },
+  };
+}
+
+/** A key that is kept nowhere, for commands that must leave no trace. */
+export function throwawayKeyring(file: string): Keyring {
+  if (existsSync(file)) parse(readText(file), file);
+  const key = generateSigningKey();
+  return { current: () => key, published: () => [key.publicJwk] };
+}
+
+/** Puts a new key in place of the current one, whose private half is dropped. Throws a ConfigError. */
+export function rotateKeys(file: string, now: number): { kid: string; retiredKid: string; publishedUntil: Date } {
+  const { current, retired } = parse(readText(file), file);
+  const next = generateSigningKey();
+  const entry = { key: current.publicJwk, retired_at: new Date(now).toISOString() };
+  write(file, { current: next, retired: [entry, ...retired] }, false);
+  return { kid: next.kid, retiredKid: current.kid, publishedUntil: new Date(publishedUntil(now)) };
+}
+
+function publishedUntil(retiredAt: number): number {
+  return retiredAt + MAX_TOKEN_LIFETIME_MS + PUBLISHING_MARGIN_MS;
+}
+
+function parse(text: string, file: string): Keys {
+  const document = new SourceDocument(Buffer.from(text), file);
+  const { current, retired } = document.validate(keyFileSchema);
+  try {
+    if (current.crv !== 'Ed25519') throw new Error('not Ed25519');
+    return { current: toSigningKey(createPrivateKey({ key: current, format: 'jwk' })), retired };
+  } catch {
+    const remedy = 'Restore the file, or remove it to have a new key made';
+    throw new ConfigError([document.fault(['current'], 'this is not a private Ed25519 key', remedy)]);
+  }
+}
+
+function write(file: string, { current, retired }: Keys, keepExisting: boolean): void {
+  const text = toJsonText({ version: 1, current: current.exportPrivateJwk(), retired });
+  writeWholeFile(file, text, { isPrivate: true, keepExisting });
+}

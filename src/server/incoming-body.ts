@@ -1,0 +1,100 @@
+import type { IncomingMessage } from 'node:http';
+import { bodyTooLarge } from '../gateway/plain-request.js';
+import type { Fields } from '../model/fields.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+import type { Body } from '../model/request.js';
+
+/** The room that all buffered bodies share. */
+export interface BodyBudget {
+  freeBytes: number;
+  readonly timeoutMs: number;
+}
+
+const EMPTY = new Uint8Array();
+
+/** The body of a request on a socket. It stays there unless it is asked for. */
+export class IncomingBody implements Body {
+  readonly present: boolean;
+  readonly #message: IncomingMessage;
+  readonly #announcedBytes: number;
+  readonly #budget: BodyBudget;
+  #invite: (() => void) | undefined;
+  #heldBytes = 0;
+  #result: Promise<Uint8Array | Refusal> | undefined;
+
+  /** `invite` sends `100 Continue`, where the caller waits for it. */
+  constructor(message: IncomingMessage, headers: Fields, budget: BodyBudget, invite?: () => void) {
+    this.#message = message;
+    this.#announcedBytes = Number(headers.get('content-length') ?? 0);
+    this.present = this.#announcedBytes > 0 || headers.has('transfer-encoding');
+    this.#budget = budget;
+    this.#invite = invite;
+  }
+
+  read(limitBytes: number): Promise<Uint8Array | Refusal> {
+    this.#result ??= this.#collect(limitBytes);
+    return this.#result;
+  }
+
+  /** Lets a caller that is waiting for permission send the body. */
+  invite(): void {
+    this.#invite?.();
+    this.#invite = undefined;
+  }
+
+  /** Gives the body's room back, once the exchange is over. */
+  release(): void {
+    this.#budget.freeBytes += this.#heldBytes;
+    this.#heldBytes = 0;
+  }
+
+  async #collect(limitBytes: number): Promise<Uint8Array | Refusal> {
+    if (!this.present) return EMPTY;
+    if (this.#announcedBytes > limitBytes) return bodyTooLarge(limitBytes);
+    const incomplete = (): Refusal => refuse('body.incomplete', 'The connection closed before the body was whole.');
+    const message = this.#message;
+    if (message.destroyed) return incomplete();
+    this.invite();
+    return new Promise((resolve) => {
+      // One growing buffer: a list of one-byte chunks would take a hundred times the room that it is charged for.
+      let buffer = EMPTY;
+      let length = 0;
+      const finish = (result: Uint8Array | Refusal): void => {
+        clearTimeout(timer);
+        message.off('data', onData).off('end', onEnd).off('close', onClose);
+        resolve(result);
+      };
+      const append = (chunk: Buffer): Refusal | undefined => {
+        const needed = length + chunk.length;
+        if (needed > limitBytes) return bodyTooLarge(limitBytes);
+        if (needed > buffer.length) {
+          const room = Math.min(this.#announcedBytes || limitBytes, Math.max(needed, 2 * buffer.length));
+          if (!this.#hold(room)) return refuse('gateway.busy', 'Too many bodies are being checked just now.');
+          const grown = Buffer.allocUnsafe(room);
+          grown.set(buffer);
+          buffer = grown;
+        }
+        buffer.set(chunk, length);
+        length = needed;
+        return undefined;
+      };
+      const onData = (chunk: Buffer): void => {
+        const refusal = append(chunk);
+        if (refusal) finish(refusal);
+      };
+      const onEnd = (): void => finish(buffer.subarray(0, length));
+      const onClose = (): void => finish(incomplete());
+      const { timeoutMs } = this.#budget;
+      const timer = setTimeout(() => finish(refuse('body.timeout', `The body took over ${timeoutMs} ms.`)), timeoutMs);
+      message.on('data', onData).on('end', onEnd).on('close', onClose);
+    });
+  }
+
+  #hold(totalBytes: number): boolean {
+    const more = totalBytes - this.#heldBytes;
+    if (more > this.#budget.freeBytes) return false;
+    this.#budget.freeBytes -= more;
+    this.#heldBytes = totalBytes;
+    return true;
+  }
+}

@@ -1,0 +1,107 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { Dialect } from '../callers/dialects/dialect.js';
+import { problemAnswer } from '../gateway/answers.js';
+import { logDecision } from '../gateway/audit.js';
+import { decide, internalError } from '../gateway/decide.js';
+import type { Gateway } from '../gateway/gateway.js';
+import type { Answer, Verdict } from '../gateway/verdict.js';
+import { Fields } from '../model/fields.js';
+import { Refusal, refuse } from '../model/refusal.js';
+import type { Request } from '../model/request.js';
+import type { Passage, Upstream } from '../upstream/upstreams.js';
+import { type BodyBudget, IncomingBody } from './incoming-body.js';
+import { respond, respondRaw } from './respond.js';
+
+/** Node would otherwise let one connection start any number of upstream requests. */
+const MAX_PIPELINED = 64;
+
+/** The caller's end of an exchange: an ordinary response, or the bare socket of a WebSocket handshake. */
+interface CallerEnd {
+  readonly invite?: (() => void) | undefined;
+  answer(answer: Answer): void;
+  pass(upstream: Upstream, passage: Passage): Promise<Refusal | undefined>;
+}
+
+/** Makes the server a reverse proxy. Each request is served whole by the gateway that is current when it arrives. */
+export function serveProxy(server: Server, current: () => Gateway): void {
+  const { max_buffered: freeBytes, body_timeout: timeoutMs } = current().config.limits;
+  const budget: BodyBudget = { freeBytes, timeoutMs };
+  const underWay = new WeakMap<Duplex, number>();
+  const count = (socket: Duplex, change: number): number => {
+    const total = (underWay.get(socket) ?? 0) + change;
+    underWay.set(socket, total);
+    return total;
+  };
+  const onRequest = async (message: IncomingMessage, response: ServerResponse, invite?: () => void): Promise<void> => {
+    const { socket } = message;
+    if (count(socket, 1) > MAX_PIPELINED) {
+      respond(response, problemAnswer(refuse('gateway.busy', 'Too many requests are pipelined.'), randomUUID()));
+    } else
+      await exchange(current(), message, budget, {
+        invite,
+        answer: (answer) => respond(response, answer),
+        pass: (upstream, passage) => upstream.forward(passage, message, response),
+      });
+    count(socket, -1);
+  };
+  server.on('request', onRequest);
+  server.on('checkContinue', (message, response) => onRequest(message, response, () => response.writeContinue()));
+  server.on('upgrade', (message: IncomingMessage, socket: Duplex, head: Buffer) => {
+    socket.on('error', () => socket.destroy());
+    return exchange(current(), message, budget, {
+      answer: (answer) => respondRaw(socket, answer),
+      pass: (upstream, passage) => upstream.tunnel(passage, message, socket, head),
+    });
+  });
+}
+
+async function exchange(gateway: Gateway, message: IncomingMessage, budget: BodyBudget, end: CallerEnd): Promise<void> {
+  const headers = new Fields(message.rawHeaders);
+  const body = new IncomingBody(message, headers, budget, end.invite);
+  const request: Request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
+  const clientAddress = message.socket.remoteAddress;
+  const fail = (refusal: Refusal): void => {
+    const { reason, extras } = refusal;
+    gateway.services.log.warn('request not completed', {
+      request_id: request.id,
+      reason_code: reason,
+      cause: extras.cause,
+    });
+    end.answer(problemAnswer(refusal, request.id));
+  };
+  try {
+    const verdict =
+      misframed(headers, message.httpVersion) ?? (await decide(gateway, request, { needsUpstream: true }));
+    logDecision(gateway, request, verdict, { client_address: clientAddress });
+    const { outcome } = verdict;
+    if (outcome instanceof Refusal) return end.answer(problemAnswer(outcome, request.id));
+    if (outcome.type === 'answer') return end.answer(outcome.answer);
+    body.invite();
+    const { route, caller, target } = outcome;
+    const passage = { requestId: request.id, method: request.method, clientAddress, caller, target };
+    const failure = await end.pass(route.upstream as Upstream, {
+      ...passage,
+      headers: outcome.headers,
+      body: outcome.body,
+    });
+    if (failure) fail(failure);
+  } catch (error) {
+    fail(internalError(error));
+  } finally {
+    body.release();
+  }
+}
+
+/** Refuses the messages that Node parses but that two servers could read differently. */
+function misframed(headers: Fields, version: string): Verdict | undefined {
+  const hosts = headers.all('host')?.length ?? (version === '1.0' ? 1 : 0);
+  const coding = headers.get('transfer-encoding')?.toLowerCase();
+  const fault =
+    (hosts !== 1 && 'The request needs exactly one Host header.') ||
+    (coding !== undefined &&
+      (coding !== 'chunked' || version !== '1.1' || headers.has('content-length')) &&
+      'The only transfer coding taken is "chunked", in HTTP/1.1 and without Content-Length.');
+  return fault ? { outcome: refuse('request.invalid', fault), findings: { dialect: new Dialect() } } : undefined;
+}
