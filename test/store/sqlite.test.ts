@@ -1,0 +1,50 @@
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'libsql';
+import { expect, test } from 'vitest';
+import { openSqlite, peekSqlite } from '../../src/store/sqlite.js';
+import { folderWith } from '../support/files.js';
+
+const newFile = () => join(folderWith(), 'data', 'c.db');
+
+function runSql(file, sql) {
+  const database = new Database(file);
+  database.exec(sql);
+  database.close();
+}
+
+test('a database of the first version is migrated with its rows', async () => {
+  const file = join(folderWith(), 'c.db');
+  runSql(
+    file,
+    `create table schema_version (id integer primary key, version integer not null);
+     insert into schema_version values (1, 1);
+     create table bundle_sequences (bundle_id text primary key, sequence bigint not null);
+     insert into bundle_sequences values ('orders', 7)`,
+  );
+  const store = await openSqlite(file);
+  expect(await store.bundleSequences.highest('orders')).toBe(7);
+  expect(await store.revokedTokens.list(0)).toEqual([]);
+  await store.close();
+});
+
+test('a database from a newer release is refused', async () => {
+  const file = newFile();
+  await (await openSqlite(file)).close();
+  expect(statSync(file).mode & 0o777).toBe(0o600);
+  runSql(file, 'update schema_version set version = 999');
+  await expect(openSqlite(file)).rejects.toThrow(/newer release/);
+  await expect(peekSqlite(file)).rejects.toThrow(/newer release/);
+});
+
+test('a dry run sees what is stored, and stores nothing', async () => {
+  const file = newFile();
+  await (await peekSqlite(file)).close();
+  expect(existsSync(file)).toBe(false);
+  const store = await openSqlite(file);
+  await store.bundleSequences.advance('b', 5);
+  const dry = await peekSqlite(file);
+  expect([await dry.bundleSequences.advance('b', 4), await dry.bundleSequences.advance('b', 9)]).toEqual([5, 9]);
+  expect(await store.bundleSequences.highest('b')).toBe(5);
+  await Promise.all([dry.close(), store.close()]);
+});
