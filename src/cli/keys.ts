@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
-import { loadDataDir } from '../config/load.js';
+import { locateSigningKeys } from '../config/load.js';
 import { toJsonText, writeWholeFile } from '../config/write-file.js';
 import { ALGORITHM_NAMES, type Algorithm } from '../keys/algorithms.js';
-import { keyFileIn, rotateKeys } from '../keys/keyring.js';
+import { createKeys, rotateKeys } from '../keys/keyring.js';
 import { generateSigningKey, type SigningKey } from '../keys/signing-key.js';
 import { configOption, UsageError } from './terminal.js';
 
@@ -20,14 +20,23 @@ export function addKeyCommands(program: Command): void {
       console.log(`Private key  ${out}\nPublic key   ${publicFile}\nSubject      urn:jkt:sha-256:${key.thumbprint}`);
     });
 
-  program
-    .command('keys')
-    .description("manage the gateway's own signing keys")
+  const keys = program.command('keys').description("manage the gateway's own signing keys");
+  keys
+    .command('create')
+    .description('make a key file for replicas to share; a single gateway makes its own')
+    .argument('<file>')
+    .action((file: string) => {
+      if (existsSync(file)) throw new UsageError(`${file} exists. To replace its key, run "keys rotate".`);
+      createKeys(file);
+      console.log(`Wrote ${file}. Name it in the config as "signing_keys".`);
+    });
+  keys
     .command('rotate')
     .description('sign with a new key from now on; a running gateway follows within a second')
+    .argument('[file]', "the key file; the config's when absent")
     .addOption(configOption())
-    .action(({ config }: { config: string }) => {
-      const file = keyFileIn(loadDataDir(config));
+    .action((named: string | undefined, { config }: { config: string }) => {
+      const file = named ?? locateSigningKeys(config);
       if (!existsSync(file)) throw new UsageError(`There is no ${file} yet. The gateway makes it on its first start.`);
       const { kid, retiredKid, publishedUntil } = rotateKeys(file, Date.now());
       console.log(`Signing with ${kid}.\n${retiredKid} stays published until ${publishedUntil.toISOString()}.`);

@@ -1,6 +1,6 @@
-import { dirname, resolve } from 'node:path';
-import { z } from 'zod';
+import { dirname, join, resolve } from 'node:path';
 import { findConflicts } from './conflicts.js';
+import type { TlsConfig } from './deployment-schema.js';
 import { SourceDocument } from './document.js';
 import { type Environment, interpolate } from './interpolate.js';
 import type { RouteConfig } from './route-schema.js';
@@ -10,45 +10,62 @@ import { parseHttpUrl } from './values.js';
 /** A valid config file. Durations are milliseconds, sizes are bytes, and the files that it names are absolute paths. */
 export interface Config extends Settings {
   readonly routes: RouteConfig[];
+  readonly signing_keys: string;
   readonly document: SourceDocument;
   /** What `${…}` stood for. */
   readonly substitutions: readonly string[];
+  /** The config file and those that it names, less the bundles and our own keys, which are watched by their readers. */
+  readonly files: readonly string[];
 }
 
 /** Reads the config file alone, not the policies, bundles and keys that it names. Throws a ConfigError. */
 export function loadConfig(file: string, env: Environment = process.env): Config {
   const document = SourceDocument.read(file);
   const baseDir = dirname(resolve(file));
-  const { value, substitutions, faults } = interpolate(document, baseDir, env);
+  const { value, substitutions, faults, files: secretFiles } = interpolate(document, baseDir, env);
   const conflicts = findConflicts(value).map(({ path, problem, remedy }) => document.fault(path, problem, remedy));
   const settings = document.validate(configSchema, value, [...faults, ...conflicts]);
-  const locate = (path: string | undefined): string | undefined => path && resolve(baseDir, path);
-  return {
-    ...settings,
-    document,
-    substitutions,
+
+  const files = new Set([resolve(file), ...secretFiles]);
+  const locate = (path: string): string => {
+    files.add(resolve(baseDir, path));
+    return resolve(baseDir, path);
+  };
+  const locateTls = (tls: TlsConfig | undefined): TlsConfig | undefined =>
+    tls && { cert: locate(tls.cert), key: locate(tls.key) };
+  const { forward_auth: forwardAuth, admin } = settings;
+  const located = {
     data_dir: resolve(baseDir, settings.data_dir),
-    issuers: settings.issuers.map((issuer) => ({ ...issuer, jwks_file: locate(issuer.jwks_file) })),
+    signing_keys: keyFileOf(settings, baseDir),
+    tls: locateTls(settings.tls),
+    forward_auth: forwardAuth && { ...forwardAuth, tls: locateTls(forwardAuth.tls) },
+    admin: admin && { ...admin, tls: locateTls(admin.tls) },
+    issuers: settings.issuers.map((issuer) => ({ ...issuer, jwks_file: issuer.jwks_file && locate(issuer.jwks_file) })),
     bundles: settings.bundles.map((bundle) => ({
       ...bundle,
       source: parseHttpUrl(bundle.source) ? bundle.source : resolve(baseDir, bundle.source),
-      public_key: resolve(baseDir, bundle.public_key),
+      public_key: locate(bundle.public_key),
     })),
     routes: settings.routes.map((route) => ({
       ...route,
       id: route.id ?? route.path,
-      policy: locate(route.policy),
-      upstream_ca: locate(route.upstream_ca),
+      policy: route.policy && locate(route.policy),
+      upstream_ca: route.upstream_ca && locate(route.upstream_ca),
     })),
   };
+  return { ...settings, ...located, document, substitutions, files: [...files] };
 }
 
-/** The config's `data_dir` alone, for commands that have no need of its secrets. Throws a ConfigError. */
-export function loadDataDir(file: string, env: Environment = process.env): string {
+function keyFileOf(settings: Pick<Settings, 'data_dir' | 'signing_keys'>, baseDir: string): string {
+  return resolve(baseDir, settings.signing_keys ?? join(settings.data_dir, 'signing-keys.json'));
+}
+
+/** Where the config keeps our signing keys, for commands that have no need of its secrets. Throws a ConfigError. */
+export function locateSigningKeys(file: string, env: Environment = process.env): string {
   const document = SourceDocument.read(file);
   const baseDir = dirname(resolve(file));
   const { value, faults } = interpolate(document, baseDir, env);
-  const schema = z.object({ data_dir: configSchema.shape.data_dir });
-  const ownFaults = faults.filter(({ key }) => key === 'data_dir');
-  return resolve(baseDir, document.validate(schema, value, ownFaults).data_dir);
+  const schema = configSchema.pick({ data_dir: true, signing_keys: true }).loose();
+  const ownFaults = faults.filter(({ key }) => key in schema.shape);
+  return keyFileOf(document.validate(schema, value, ownFaults), baseDir);
 }

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
+import { deploymentShape } from './deployment-schema.js';
 import { advice } from './issues.js';
 import { routeSchema } from './route-schema.js';
-import { duration, identifier, listenAddress, origin, scope, secureUrl, size, text } from './values.js';
+import { duration, identifier, origin, scope, secureUrl, size, text } from './values.js';
 
 const issuerSchema = z.strictObject({
   issuer: secureUrl
@@ -33,8 +34,7 @@ export const configSchema = z.strictObject({
   $schema: z.string().optional(),
   version: z.literal(1).optional().describe('The version of this format'),
   resource: origin.describe('The public origin: the signed authority, the token audience, our issuer name'),
-  listen: listenAddress.prefault('127.0.0.1:8080'),
-  data_dir: text.default('data').describe('Our keys and the embedded database'),
+  ...deploymentShape,
   discovery: z.enum(['listed', 'public']).default('listed').describe('public also admits unlisted agents and signers'),
   signature_window: duration.prefault('60s').describe('How far "created" may be from our clock'),
   aauth: z

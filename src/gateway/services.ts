@@ -4,7 +4,8 @@ import { fileError } from '../config/faults.js';
 import type { Config } from '../config/load.js';
 import { type Fetcher, fetchDocument } from '../keys/fetcher.js';
 import { KeyDirectory } from '../keys/key-directory.js';
-import { type Keyring, keyFileIn, openKeyring, throwawayKeyring } from '../keys/keyring.js';
+import { type Keyring, openKeyring, throwawayKeyring } from '../keys/keyring.js';
+import type { RemoteKeysOptions } from '../keys/remote-keys.js';
 import { type Log, SILENT_LOG } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
@@ -30,6 +31,7 @@ export interface ServiceOptions {
   readonly clock?: Clock | undefined;
   readonly log?: Log | undefined;
   readonly fetcher?: Fetcher | undefined;
+  readonly onKeyFetch?: RemoteKeysOptions['onFetch'];
   /** Read the stored state and change none of it, as `check` and `explain` must. */
   readonly dryRun?: boolean;
 }
@@ -37,7 +39,7 @@ export interface ServiceOptions {
 /** Throws a ConfigError if the keys or the database cannot be opened. */
 export async function openServices(config: Config, options: ServiceOptions = {}): Promise<Services> {
   const { clock = Date.now, log = SILENT_LOG, fetcher = fetchDocument, dryRun } = options;
-  const keyFile = keyFileIn(config.data_dir);
+  const keyFile = config.signing_keys;
   const keyring = dryRun ? throwawayKeyring(keyFile) : openKeyring(keyFile, clock, log);
   const databaseFile = join(config.data_dir, 'countersign.db');
   const durable = await (dryRun ? peekSqlite : openSqlite)(databaseFile).catch((error: unknown) => {
@@ -52,7 +54,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
     keyring,
     shortLived,
     durable,
-    directory: new KeyDirectory({ times: config.key_cache, fetcher, clock, log }),
+    directory: new KeyDirectory({ times: config.key_cache, fetcher, clock, log, onFetch: options.onKeyFetch }),
     revocations: await Revocations.load(durable.revokedTokens, clock),
     async close() {
       await shortLived.close();

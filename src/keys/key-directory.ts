@@ -17,7 +17,7 @@ export class KeyDirectory {
   }
 
   listed(issuer: string): RemoteKeys {
-    const keys = this.#listed.get(issuer) ?? new RemoteKeys({ ...this.#options, listed: new URL(issuer) });
+    const keys = this.#listed.get(issuer) ?? new RemoteKeys({ ...this.#options, listed: issuer });
     this.#listed.set(issuer, keys);
     return keys;
   }

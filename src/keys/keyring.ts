@@ -1,6 +1,5 @@
 import { createPrivateKey } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { z } from 'zod';
 import { SourceDocument } from '../config/document.js';
 import { ConfigError } from '../config/faults.js';
@@ -37,13 +36,9 @@ export interface Keyring {
   published(): SigningKey['publicJwk'][];
 }
 
-export function keyFileIn(dataDir: string): string {
-  return join(dataDir, 'signing-keys.json');
-}
-
 /** Makes the first key if there is none. Throws a ConfigError. */
 export function openKeyring(file: string, clock: Clock, log: Log): Keyring {
-  if (!existsSync(file)) write(file, { current: generateSigningKey(), retired: [] }, true);
+  if (!existsSync(file)) createKeys(file);
   let text = readText(file);
   let keys = parse(text, file);
   let checkedAt = clock();
@@ -71,6 +66,11 @@ export function openKeyring(file: string, clock: Clock, log: Log): Keyring {
       return [current.publicJwk, ...stillNeeded.map(({ key }) => key)];
     },
   };
+}
+
+/** Makes the key file, unless there is one. Throws a ConfigError. */
+export function createKeys(file: string): void {
+  write(file, { current: generateSigningKey(), retired: [] }, true);
 }
 
 /** A key that is kept nowhere, for commands that must leave no trace. */

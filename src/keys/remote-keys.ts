@@ -29,11 +29,13 @@ export interface KeyQuery {
 
 export interface RemoteKeysOptions {
   /** The listed issuer's URL. Absent for a stranger, all of whose fetches are guarded. */
-  readonly listed?: URL;
+  readonly listed?: string;
   readonly times: CacheTimes & { readonly timeout: number };
   readonly fetcher: Fetcher;
   readonly clock: Clock;
   readonly log: Log;
+  /** Told of each fetch, with the issuer if it is a listed one. */
+  readonly onFetch?: ((listed: string | undefined, succeeded: boolean) => void) | undefined;
 }
 
 type Pool = Map<string, CachedDocument<unknown>>;
@@ -97,7 +99,7 @@ export class RemoteKeys {
     }
     // Listing an issuer vouches for its own host, not for every address that its metadata may point to.
     const { listed, times, clock } = this.#options;
-    const guarded = !listed || !(isOwnUrl || new URL(url).hostname === listed.hostname);
+    const guarded = !listed || !(isOwnUrl || new URL(url).hostname === new URL(listed).hostname);
     const document = new CachedDocument(() => this.#inTurn(url, guarded, read), times, clock);
     pool.set(name, document);
     return document;
@@ -112,8 +114,9 @@ export class RemoteKeys {
       .then(() => this.#load(url, guarded, read))
       .catch((error: unknown) => unavailable(url, messageOf(error)));
     this.#queue = turn.then((result) => {
+      this.#options.onFetch?.(this.#options.listed, !(result instanceof Refusal));
       if (result instanceof Refusal && this.#options.listed) {
-        this.#options.log.warn("An issuer's keys could not be fetched", {
+        this.#options.log.warn("an issuer's keys could not be fetched", {
           url,
           cause: result.extras.cause ?? result.detail,
         });

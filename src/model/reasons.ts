@@ -27,6 +27,7 @@ export const REASON_STATUS = {
   'body.too_large': 413,
   'body.incomplete': 400,
   'body.timeout': 408,
+  'body.unavailable': 403,
   'body.duplicate_key': 400,
   'digest.invalid': 400,
   'digest.mismatch': 400,
@@ -65,6 +66,10 @@ export const REASON_STATUS = {
   provenance_mismatch: 403,
   missing_context: 403,
   context_mismatch: 403,
+
+  'forward_auth.untrusted': 403,
+  'forward_auth.invalid': 400,
+  'admin.unauthorized': 401,
 
   'keys.unavailable': 503,
   'store.unavailable': 503,

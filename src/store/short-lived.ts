@@ -3,6 +3,8 @@ export interface SingleUse {
   readonly key: string;
   /** From this moment it is refused for its age, so it need no longer be remembered. */
   readonly expiresAt: number;
+  /** Names one request of a front proxy, which may ask about it more than once. The same holder may claim again. */
+  readonly holder?: string | undefined;
 }
 
 export type ClaimResult = 'claimed' | 'used' | 'expired' | 'full';
