@@ -1,0 +1,65 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const START_TIMEOUT_MS = 20_000;
+const running = new Set();
+
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+});
+
+/** taskset replaces itself with the command, so the child's id is the command's. */
+export function spawnPinned(core, command, stdio) {
+  const child = spawn('taskset', ['--cpu-list', core, ...command], { stdio });
+  running.add(child);
+  return child.on('exit', () => running.delete(child));
+}
+
+export async function freePort() {
+  const probe = createServer();
+  await once(probe.listen(0, '127.0.0.1'), 'listening');
+  const { port } = probe.address();
+  await new Promise((resolve) => probe.close(resolve));
+  return port;
+}
+
+/** Starts a server with its output in files, and waits until it listens. */
+export async function startServer({ core, command, port, dir }) {
+  const [outputFile, errorFile] = ['out', 'err'].map((stream) => join(dir, `${port}.${stream}`));
+  const descriptors = [outputFile, errorFile].map((file) => openSync(file, 'w'));
+  const child = spawnPinned(core, command, ['ignore', ...descriptors]);
+  for (const descriptor of descriptors) closeSync(descriptor);
+  const exited = once(child, 'exit');
+  const deadline = Date.now() + START_TIMEOUT_MS;
+  while (!(await isListening(port))) {
+    if (!running.has(child) || Date.now() > deadline) {
+      throw new Error(`${command.join(' ')} did not start.\n${readFileSync(errorFile, 'utf8')}`);
+    }
+    await sleep(50);
+  }
+  return {
+    url: `http://127.0.0.1:${port}`,
+    pid: child.pid,
+    outputFile,
+    async stop() {
+      child.kill('SIGTERM');
+      await exited;
+    },
+  };
+}
+
+async function isListening(port) {
+  const socket = connect(port, '127.0.0.1');
+  try {
+    await once(socket, 'connect');
+    return true;
+  } catch {
+    return false;
+  } finally {
+    socket.destroy();
+  }
+}
