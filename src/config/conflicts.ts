@@ -20,6 +20,7 @@ export function findConflicts(config: unknown): Complaint[] {
     ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerConflicts(issuer))),
     ...bundles.flatMap((bundle, index) => under(['bundles', index], bundleConflicts(bundle))),
     ...routes.flatMap((route, index) => under(['routes', index], routeConflicts(route, bundleIds))),
+    ...(config.forward_auth ? under(['routes'], beyondForwardAuth(routes)) : []),
   ];
 }
 
@@ -83,6 +84,19 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
   for (const [index, place] of places.entries()) {
     if (place !== undefined && places.indexOf(place) < index) {
       yield { path: ['inject', index], problem: `an earlier entry sets the same ${place}`, remedy: 'Keep one' };
+    }
+  }
+}
+
+/** A route with no upstream is served by checks alone, whose answers can only add headers. */
+function* beyondForwardAuth(routes: readonly JsonObject[]): Iterable<Complaint> {
+  for (const [at, { upstream, inject }] of routes.entries()) {
+    for (const [index, entry] of entriesOf(inject).entries()) {
+      const kind = ['query', 'signature'].find((key) => key in entry);
+      if (kind && upstream === undefined) {
+        const remedy = 'Give the route an "upstream" and send it through the proxy listener, or inject a header';
+        yield { path: [at, 'inject', index], problem: `forward-auth cannot inject a ${kind}`, remedy };
+      }
     }
   }
 }

@@ -54,9 +54,11 @@ export async function readCheckedBody(
 }
 
 /** Uses up the request's signatures. It comes last, so that a refused request spends nothing. */
-export async function claimOnce({ services }: Gateway, proof: Proof): Promise<Refusal | undefined> {
+export async function claimOnce({ services }: Gateway, proof: Proof, holder?: string): Promise<Refusal | undefined> {
   for (const use of proof.singleUse) {
-    const result = await services.shortLived.claimOnce(use).catch((error: unknown) => ({ cause: messageOf(error) }));
+    const result = await services.shortLived
+      .claimOnce({ ...use, holder })
+      .catch((error: unknown) => ({ cause: messageOf(error) }));
     if (result === 'used') {
       const detail = 'This signature has been used. Sign again, with a "nonce" if the request is the same.';
       return refuse('signature.replayed', detail, { signatureError: 'invalid_signature' });

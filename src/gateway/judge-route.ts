@@ -2,7 +2,7 @@ import { judgeBundle } from '../bundles/judge.js';
 import type { Attempt, Proof } from '../callers/attempt.js';
 import type { Action } from '../model/action.js';
 import { ANONYMOUS, type Caller } from '../model/caller.js';
-import { Refusal } from '../model/refusal.js';
+import { Refusal, refuse } from '../model/refusal.js';
 import { splitTarget } from '../model/request.js';
 import { readArgs, UNREAD_ARGS } from '../policy/args.js';
 import { evaluate, type PolicyDecision } from '../policy/evaluate.js';
@@ -17,6 +17,10 @@ import type { Match } from './router.js';
 import type { Allowed } from './verdict.js';
 
 const NO_POLICY = { reason: 'request.allowed', detail: 'The caller is accepted, and the route has no policy.' };
+const BODY_WITHHELD = refuse(
+  'body.unavailable',
+  'This route verifies every body, and the proxy in front withholds it.',
+);
 
 /** All that follows authentication on a route: kind, bundle, scopes, digest, policy, and the claim. */
 export async function judgeRoute(
@@ -28,7 +32,7 @@ export async function judgeRoute(
 ): Promise<Allowed | Refusal> {
   const { gateway, request, findings } = inquiry;
   const { route } = match;
-  const { accept, scopes, mode, max_body: maxBody = gateway.config.limits.max_body } = route.config;
+  const { accept, scopes, signing, mode, max_body: maxBody = gateway.config.limits.max_body } = route.config;
 
   const caller = admit(proof.caller, route);
   findings.caller = caller;
@@ -42,6 +46,7 @@ export async function judgeRoute(
   findings.requiredKeyBinding = grant?.requiredKeyBinding;
   if (!scopes.every((scope) => caller.scopes.includes(scope))) return askForMore(gateway, attempt, caller, scopes);
 
+  if (signing === 'all' && request.body.present && request.body.withheld) return BODY_WITHHELD;
   const policies = [grant?.policy, route.policy].filter((policy): policy is Policy => policy !== undefined);
   const readsArgs = policies.some((policy) => policy.readsArgs);
   const needsBody = readsArgs || request.headers.has('content-digest') || signsUpstreamRequest(route.config);
@@ -56,7 +61,7 @@ export async function judgeRoute(
   findings.decision = decision;
   if (decision && STERNNESS[decision.decision] > STERNNESS.warn && mode === 'enforce') return denial(decision);
 
-  const spent = await claimOnce(gateway, proof);
+  const spent = await claimOnce(gateway, proof, request.holder);
   if (spent) return spent;
   const { reason, detail } = decision ?? NO_POLICY;
   const type = !decision || decision.decision === 'allow' ? 'allow' : 'warn';

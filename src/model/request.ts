@@ -3,8 +3,10 @@ import type { Refusal } from './refusal.js';
 
 /** A request body that is read only if a digest or a rule needs it. */
 export interface Body {
-  /** Whether the request's framing announces a body. */
+  /** Whether the request's framing announces a body. Of a withheld one, whether there is any sign of it. */
   readonly present: boolean;
+  /** A proxy in front keeps it to itself. */
+  readonly withheld?: boolean;
   /** All of the body, or undefined where a proxy in front withholds it. Reading again gives the same answer. */
   read(limitBytes: number): Promise<Uint8Array | undefined | Refusal>;
 }
@@ -17,6 +19,8 @@ export interface Request {
   readonly target: string;
   readonly headers: Fields;
   readonly body: Body;
+  /** The same in each check of one request of a front proxy, and beyond the client's choosing. */
+  readonly holder?: string | undefined;
 }
 
 export interface Target {

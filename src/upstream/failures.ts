@@ -14,6 +14,12 @@ const TIMEOUT_CAUSES: Readonly<Record<Stage, string>> = {
 
 export const SHUTTING_DOWN: Refusal = refuse('upstream.unreachable', 'The gateway is shutting down.');
 
+/** The answer to TRACE is the request itself, which is too much to leave to redaction. */
+export const TRACE_REFUSED: Refusal = refuse(
+  'request.invalid',
+  'TRACE is not forwarded on a route that adds a credential.',
+);
+
 export const STALLED_UPLOAD: Refusal = refuse('body.timeout', 'The request body stopped arriving.');
 
 function codeOf(error: Error): string {

@@ -57,6 +57,11 @@ export function forwardableHeaders(headers: Fields, route: RouteConfig): Fields 
   });
 }
 
+/** Whether a proxy writes this header anew for the next hop, so that it is not for us to take away. */
+export function isSetByEachHop(name: string): boolean {
+  return HOP_BY_HOP.has(name) || FRAMING.includes(name) || name === 'x-forwarded-for' || name === 'x-forwarded-proto';
+}
+
 /** The headers that tell the upstream who is calling: names and values in turn. */
 export function identityHeaders(caller: Caller, requestId: string): string[] {
   const headers = ['Countersign-Kind', caller.kind];

@@ -1,15 +1,14 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { type Refusal, refuse } from '../model/refusal.js';
+import type { Refusal } from '../model/refusal.js';
 import { type CallerSide, httpSide, webSocketSide } from './caller-side.js';
 import { type Destination, Exchange } from './exchange.js';
+import { TRACE_REFUSED } from './failures.js';
 import type { InFlight } from './in-flight.js';
 import type { InjectDeps, Injector, Outbound } from './inject/injector.js';
 import { createInjectors } from './inject/kinds.js';
 import { outboundBuilder } from './outbound.js';
 import type { Passage } from './passage.js';
-
-const TRACE_REFUSED = refuse('request.invalid', 'TRACE is not forwarded on a route that adds a credential.');
 
 /**
  * Where one route's allowed requests go. Both methods resolve when the exchange is over, and never reject for network
@@ -39,7 +38,6 @@ export class Upstream {
 
   async #pass(passage: Passage, side: CallerSide): Promise<Refusal | undefined> {
     if (side.connection.destroyed || side.request.socket.destroyed) return undefined;
-    // The answer to TRACE is the request itself, which is too much to leave to redaction.
     if (passage.method === 'TRACE' && this.#injectors.length > 0) return TRACE_REFUSED;
     const outbound = this.#buildOutbound(passage);
     const exchange = new Exchange(this.#to, side, outbound, passage.requestId);

@@ -1,6 +1,11 @@
 import type { RouteConfig } from '../config/route-schema.js';
+import type { Caller } from '../model/caller.js';
+import type { Refusal } from '../model/refusal.js';
+import type { Request } from '../model/request.js';
+import { injectedHeaders } from './hand-over.js';
 import { InFlight } from './in-flight.js';
-import type { InjectDeps } from './inject/injector.js';
+import type { InjectDeps, Injector } from './inject/injector.js';
+import { createInjectors } from './inject/kinds.js';
 import { Pools } from './pools.js';
 import { Upstream } from './upstream.js';
 
@@ -12,6 +17,7 @@ export class Upstreams {
   readonly #deps: InjectDeps;
   readonly #pools = new Pools();
   readonly #inFlight = new InFlight();
+  readonly #injectorsForChecks = new Map<RouteConfig, readonly Injector[]>();
 
   constructor(deps: InjectDeps) {
     this.#deps = deps;
@@ -23,6 +29,13 @@ export class Upstreams {
     const url = new URL(route.upstream);
     const to = { route, origin: url.origin, pool: this.#pools.forRoute(route, url.origin), log: this.#deps.log };
     return new Upstream(to, url, this.#inFlight, this.#deps);
+  }
+
+  /** The headers that a front proxy is to add to an allowed request: names and values in turn. */
+  credentialHeaders(route: RouteConfig, caller: Caller, request: Request): Promise<string[] | Refusal> {
+    const injectors = this.#injectorsForChecks.get(route) ?? createInjectors(route, this.#deps);
+    this.#injectorsForChecks.set(route, injectors);
+    return injectedHeaders(injectors, caller, request);
   }
 
   /**

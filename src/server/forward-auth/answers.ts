@@ -1,0 +1,58 @@
+import { problemAnswer } from '../../gateway/answers.js';
+import type { Allowed, Answer } from '../../gateway/verdict.js';
+import type { Refusal } from '../../model/refusal.js';
+import { isRead, type Request } from '../../model/request.js';
+import { identityHeaders, isSetByEachHop } from '../../upstream/headers.js';
+import type { FrontProxy } from './front-proxies.js';
+
+/** Stands for no key or no scopes. Neither a thumbprint nor a scope can hold a quotation mark. */
+const NOTHING = '""';
+
+/** The only 2xx of the listener. `credentials` are header names and values in turn. */
+export function allowAnswer(proxy: FrontProxy, request: Request, allowed: Allowed, credentials: string[]): Answer {
+  const { caller } = allowed;
+  // Given no value, some proxies keep the client's own header.
+  const filler = caller.kind === 'anonymous' ? 'anonymous' : NOTHING;
+  const forUpstream = {
+    'Countersign-Key': filler,
+    'Countersign-Scope': filler,
+    ...byName(identityHeaders(caller, request.id)),
+    'Countersign-Body': bodyState(request, allowed),
+    ...byName(credentials),
+  };
+  const removals = proxy.removals && { [proxy.removals]: namesToRemove(request, allowed, forUpstream).join(',') };
+  return { status: 200, headers: { ...forUpstream, ...removals }, body: '' };
+}
+
+export function refusalAnswer(proxy: FrontProxy, refusal: Refusal, requestId: string): Answer {
+  const answer = problemAnswer(refusal, requestId);
+  if (!proxy.isAuthRequest) return answer;
+  const { status, headers, body } = answer;
+  return {
+    status: status === 401 ? 401 : 403,
+    headers: { ...headers, 'Countersign-Status': String(status), 'Countersign-Problem': inAscii(body) },
+    body,
+  };
+}
+
+function bodyState({ method, body }: Request, allowed: Allowed): 'verified' | 'unverified' | 'none' {
+  if (allowed.body !== undefined) return 'verified';
+  return isRead(method) && !body.present ? 'none' : 'unverified';
+}
+
+/** What the proxy listener would have dropped. Envoy removes after it sets, so the names that we set stay out. */
+function namesToRemove({ headers }: Request, allowed: Allowed, set: Answer['headers']): string[] {
+  const ours = Object.keys(set).map((name) => name.toLowerCase());
+  const { raw } = headers.filter((name) => !(allowed.headers.has(name) || ours.includes(name) || isSetByEachHop(name)));
+  return [...new Set(raw.filter((_, at) => at % 2 === 0).map((name) => name.toLowerCase()))];
+}
+
+function byName(raw: readonly string[]): Record<string, string> {
+  const pairs = raw.flatMap((name, at) => (at % 2 === 0 && raw[at + 1] ? [[name, raw[at + 1]]] : []));
+  return Object.fromEntries(pairs);
+}
+
+/** The same JSON, in characters that a header can carry. */
+function inAscii(json: string): string {
+  return json.replace(/[^\x20-\x7e]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}

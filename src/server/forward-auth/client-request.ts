@@ -1,0 +1,59 @@
+import { hash, randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { Fields } from '../../model/fields.js';
+import { Refusal } from '../../model/refusal.js';
+import { type Body, isRead, type Request } from '../../model/request.js';
+import { type FrontProxy, readRequestId, readRequestLine } from './front-proxies.js';
+
+/** The client's framing, from a proxy that takes it off the check. These can show a body, and never rule one out. */
+export const ORIGINAL_LENGTH = 'X-Original-Content-Length';
+export const ORIGINAL_CODING = 'X-Original-Transfer-Encoding';
+
+const PLAIN_ID = /^[\w.:-]{1,128}$/;
+
+/** A front proxy's question about one request, as it arrived. */
+export interface Check {
+  readonly proxy: FrontProxy;
+  readonly message: IncomingMessage;
+  readonly headers: Fields;
+  readonly body: Body;
+}
+
+/** The client's request, put together again from a check. `resource` is the gateway's public origin. */
+export function readClientRequest(check: Check, resource: string): Request | Refusal {
+  const line = readRequestLine(check.proxy, check.message, check.headers);
+  if (line instanceof Refusal) return line;
+  const proxyId = readRequestId(check.proxy, check.headers);
+  if (proxyId instanceof Refusal) return proxyId;
+  return {
+    ...line,
+    id: proxyId && PLAIN_ID.test(proxyId) ? proxyId : randomUUID(),
+    holder: proxyId && hash('sha256', proxyId, 'base64url'),
+    headers: clientHeaders(check.headers, resource),
+    body: carriesWholeBody(check) ? check.body : withheldBody(line.method, check),
+  };
+}
+
+export function carriesWholeBody({ proxy, headers, body }: Check): boolean {
+  return body.present && proxy.partialBody !== undefined && headers.get(proxy.partialBody) === 'false';
+}
+
+/** A signature may cover Host and Content-Length, which in a check describe the check. */
+function clientHeaders(headers: Fields, resource: string): Fields {
+  const length = headers.get(ORIGINAL_LENGTH.toLowerCase());
+  const kept = headers.filter((name) => name !== 'host' && !(length && name === 'content-length'));
+  const host = resource.slice(resource.indexOf('//') + 2);
+  return new Fields([...kept.raw, 'Host', host, ...(length ? ['Content-Length', length] : [])]);
+}
+
+function withheldBody(method: string, { proxy, headers }: Check): Body {
+  const has = (name: string): boolean => Boolean(headers.get(name.toLowerCase()));
+  const isAboveZero = (name: string): boolean => /[^0]/.test(headers.get(name.toLowerCase()) ?? '');
+  const present =
+    ['Content-Length', ORIGINAL_LENGTH].some(isAboveZero) ||
+    ['Transfer-Encoding', ORIGINAL_CODING, 'Content-Digest'].some(has) ||
+    (!isRead(method) && has('Content-Type')) ||
+    (proxy.partialBody !== undefined && headers.get(proxy.partialBody) === 'true');
+  // Never an empty body, even with no sign of one: a rule would then pass over arguments that the upstream gets.
+  return { present, withheld: true, read: async () => undefined };
+}

@@ -1,0 +1,72 @@
+import type { IncomingMessage } from 'node:http';
+import type { FRONT_PROXIES } from '../../config/deployment-schema.js';
+import type { Fields } from '../../model/fields.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+
+export type FrontProxyName = (typeof FRONT_PROXIES)[number];
+
+/** How one front proxy asks about a request, and what it can do with the answer. */
+export interface FrontProxy {
+  /** The headers with the client's request line. Where there are none, the check repeats that line as its own. */
+  readonly line?: { readonly method: string; readonly target: string; readonly isUrl?: boolean };
+  /** The header with the proxy's name for the request. Listed only where the client cannot choose it. */
+  readonly requestId?: string;
+  /** The header that is `false` when the check carries all of the client's body. */
+  readonly partialBody?: string;
+  /** The header of an allow that lists what to take off the request. */
+  readonly removals?: string;
+  /** It shows any refusal but a 401 or 403 as a 500, and never reads a refusal's body. */
+  readonly isAuthRequest?: boolean;
+}
+
+const X_FORWARDED = { method: 'X-Forwarded-Method', target: 'X-Forwarded-Uri' };
+
+export const FRONT_PROXY: Readonly<Record<FrontProxyName, FrontProxy>> = {
+  nginx: {
+    line: { method: 'X-Original-Method', target: 'X-Original-URI' },
+    requestId: 'X-Request-Id',
+    isAuthRequest: true,
+  },
+  'ingress-nginx': {
+    line: { method: 'X-Original-Method', target: 'X-Original-URL', isUrl: true },
+    isAuthRequest: true,
+  },
+  caddy: { line: X_FORWARDED },
+  traefik: { line: X_FORWARDED },
+  envoy: { partialBody: 'x-envoy-auth-partial-body', removals: 'x-envoy-auth-headers-to-remove' },
+};
+
+export interface RequestLine {
+  readonly method: string;
+  readonly target: string;
+}
+
+const METHOD = /^[A-Z][A-Z-]{0,31}$/;
+/** Not `URL`, which would resolve dot segments and so hide what the upstream is sent. */
+const TARGET_OF_URL = /^https?:\/\/[^/?#]*(\/.*)$/;
+
+/** The method and target that the client sent. No other proxy's header is a fallback: a client could set that one. */
+export function readRequestLine({ line }: FrontProxy, check: IncomingMessage, headers: Fields): RequestLine | Refusal {
+  if (!line) return { method: check.method ?? '', target: check.url ?? '' };
+  const stated = soleValue(headers, line.target);
+  if (stated instanceof Refusal) return stated;
+  const method = soleValue(headers, line.method);
+  if (method instanceof Refusal) return method;
+  // An upstream may take "post" for POST, while a route for POST would not.
+  if (!METHOD.test(method)) return refuse('forward_auth.invalid', `${line.method} is not a method in capitals.`);
+  const target = line.isUrl ? TARGET_OF_URL.exec(stated)?.[1] : stated;
+  return target ? { method, target } : refuse('forward_auth.invalid', `${line.target} is not a URL with a path.`);
+}
+
+/** The proxy's own name for the request, if it gives one. */
+export function readRequestId({ requestId }: FrontProxy, headers: Fields): string | undefined | Refusal {
+  return requestId && headers.get(requestId.toLowerCase()) ? soleValue(headers, requestId) : undefined;
+}
+
+function soleValue(headers: Fields, name: string): string | Refusal {
+  const [value, ...more] = headers.all(name.toLowerCase()) ?? [];
+  if (more.length > 0) return refuse('forward_auth.invalid', `The check has more than one ${name} header.`);
+  return (
+    value || refuse('forward_auth.invalid', `The check has no ${name} header, which forward_auth.proxy calls for.`)
+  );
+}

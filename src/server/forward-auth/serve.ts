@@ -1,0 +1,69 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import { internalError } from '../../gateway/decide.js';
+import type { Gateway } from '../../gateway/gateway.js';
+import type { Answer } from '../../gateway/verdict.js';
+import { Fields } from '../../model/fields.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import type { Request } from '../../model/request.js';
+import type { Host } from '../host.js';
+import { IncomingBody } from '../incoming-body.js';
+import { respond } from '../respond.js';
+import { allowAnswer, refusalAnswer } from './answers.js';
+import { type Check, carriesWholeBody, readClientRequest } from './client-request.js';
+import { FRONT_PROXY } from './front-proxies.js';
+import { isTrustedPeer } from './trusted-peers.js';
+
+const UNTRUSTED = refuse('forward_auth.untrusted', 'This address is not in forward_auth.trusted.');
+
+/** Makes the server answer a front proxy's checks, on any path. */
+export function serveForwardAuth(server: Server, host: Host): void {
+  const onCheck = async (message: IncomingMessage, response: ServerResponse, invite?: () => void): Promise<void> => {
+    const gateway = host.current();
+    const headers = new Fields(message.rawHeaders);
+    const body = new IncomingBody(message, headers, host.budget, invite);
+    // A reload can take `forward_auth` away from an open listener. Nobody is trusted then.
+    const proxy = FRONT_PROXY[gateway.config.forward_auth?.proxy ?? 'nginx'];
+    const check: Check = { proxy, message, headers, body };
+    // The announced bytes may never come, and the next check on this connection would be taken for them.
+    if (body.present && !carriesWholeBody(check)) response.setHeader('Connection', 'close');
+    try {
+      respond(response, await answerCheck(host, gateway, check));
+    } catch (error) {
+      respond(response, notCompleted(gateway, check, internalError(error), randomUUID()));
+    } finally {
+      body.release();
+    }
+  };
+  server.on('request', onCheck);
+  server.on('checkContinue', (message, response) => onCheck(message, response, () => response.writeContinue()));
+}
+
+async function answerCheck(host: Host, gateway: Gateway, check: Check): Promise<Answer> {
+  const { forward_auth: settings, resource } = gateway.config;
+  const peer = check.message.socket.remoteAddress;
+  const logged = { front_proxy: settings?.proxy, client_address: peer };
+  const request = settings && isTrustedPeer(peer, settings.trusted) ? readClientRequest(check, resource) : UNTRUSTED;
+  if (request instanceof Refusal) {
+    const unread = asItArrived(check);
+    host.refuse(gateway, unread, request, logged);
+    return refusalAnswer(check.proxy, request, unread.id);
+  }
+
+  const { outcome } = await host.judge(gateway, request, { isCheck: true }, logged);
+  if (outcome instanceof Refusal) return refusalAnswer(check.proxy, outcome, request.id);
+  if (outcome.type === 'answer') throw new Error("a check reached one of the gateway's own endpoints");
+  const credentials = await gateway.upstreams.credentialHeaders(outcome.route.config, outcome.caller, request);
+  if (credentials instanceof Refusal) return notCompleted(gateway, check, credentials, request.id);
+  return allowAnswer(check.proxy, request, outcome, credentials);
+}
+
+function asItArrived({ message, headers, body }: Check): Request {
+  return { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
+}
+
+function notCompleted({ services }: Gateway, { proxy }: Check, refusal: Refusal, requestId: string): Answer {
+  const { reason, extras } = refusal;
+  services.log.warn('check not completed', { request_id: requestId, reason_code: reason, cause: extras.cause });
+  return refusalAnswer(proxy, refusal, requestId);
+}
