@@ -59,10 +59,10 @@ export interface RunningGateway {
   close(): Promise<void>;
 }
 
-/** Does what `countersign serve` does. Rejects with a ConfigError if a file is at fault. */
+/** Does what `countersign serve` does, in this process whatever `workers` says. Rejects with a ConfigError if a file is at fault. */
 export async function serve({ config, env, clock, log }: GatewayOptions): Promise<RunningGateway> {
   const { url, close } = await serveConfig({ config, env, clock, log });
-  return { url, close: () => close() };
+  return { url, close };
 }
 
 /** The gateway's judgement without its listeners. Rejects with a ConfigError if a file is at fault. */

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { SourceDocument } from '../config/document.js';
 import type { BundleConfig } from '../config/schema.js';
 import { parseHttpUrl } from '../config/values.js';
@@ -51,6 +52,13 @@ export class BundleSource {
     this.#deps = deps;
     this.#key = readBundleKey(config.public_key);
     this.#origin = origin;
+  }
+
+  /** Whether it follows this very entry, with the key that is on disk now. Throws a ConfigError for a bad key. */
+  isFor(config: BundleConfig): boolean {
+    return (
+      isDeepStrictEqual(config, this.config) && readBundleKey(config.public_key).thumbprint === this.#key.thumbprint
+    );
   }
 
   get current(): LoadedBundle | undefined {

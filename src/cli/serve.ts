@@ -1,16 +1,39 @@
+import cluster from 'node:cluster';
 import type { Command } from 'commander';
+import { loadConfig } from '../config/load.js';
 import { processLog } from '../server/log.js';
 import { serve } from '../server/serve.js';
-import { configOption, untilStopped } from './terminal.js';
+import { type Controls, obeyPrimary, startWorkers, workerOptions } from '../server/workers.js';
+import { configOption } from './terminal.js';
 
 export function addServeCommand(program: Command): void {
   program
     .command('serve')
-    .description('run the gateway')
+    .description('run the gateway; SIGHUP reloads, SIGTERM drains, SIGINT stops at once')
     .addOption(configOption())
-    .action(async ({ config }: { config: string }) => {
-      const running = await serve({ config, log: processLog() });
-      await untilStopped();
-      await running.close();
-    });
+    .action(({ config }: { config: string }) => run(config).finally(() => cluster.worker?.disconnect()));
+}
+
+async function run(config: string): Promise<void> {
+  // Listening from the start, so that an early signal is obeyed once there is something to obey it.
+  let running: Controls | undefined;
+  let obey!: (order: keyof Controls) => void;
+  const ending = new Promise<'drain' | 'close'>((end) => {
+    obey = (order) => (order === 'reload' ? running?.reload() : end(order));
+  });
+  process.on('SIGHUP', () => obey('reload'));
+  process.on('SIGTERM', () => obey('drain'));
+  process.once('SIGINT', () => obey('close'));
+
+  const log = processLog();
+  if (cluster.isWorker) {
+    const reportReady = obeyPrimary(obey);
+    running = await serve({ config, log, ...workerOptions() });
+    reportReady();
+  } else {
+    const loaded = loadConfig(config);
+    running = loaded.workers > 1 ? await startWorkers(loaded, log) : await serve({ config, log });
+  }
+  if (running) await running[await ending]();
+  else process.exitCode = 1;
 }

@@ -6,18 +6,34 @@ import type { Verdict } from './verdict.js';
 
 const MAX_PATH_LENGTH = 1024;
 
+const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(?=$|-)/;
+
+export interface Summary {
+  readonly outcome: 'allow' | 'warn' | 'deny';
+  readonly reason: string;
+  readonly detail: string;
+}
+
+/** Undefined where nothing was decided, as for a public document. */
+export function summarise({ outcome }: Verdict): Summary | undefined {
+  if (outcome instanceof Refusal) return { outcome: 'deny', reason: outcome.reason, detail: outcome.detail };
+  if (outcome.type === 'answer') return outcome.deed && { outcome: 'allow', ...outcome.deed };
+  return { outcome: outcome.type, reason: outcome.reason, detail: outcome.detail };
+}
+
 /** Writes the one log line of a decision, in the fields of `trustplane-auth-audit-event-v0.1` and some of our own. */
 export function logDecision(gateway: Gateway, request: Request, verdict: Verdict, more?: LogFields): void {
+  const said = summarise(verdict);
+  if (!said) return;
   const { outcome } = verdict;
   const isRefused = outcome instanceof Refusal;
-  const said = isRefused || outcome.type !== 'answer' ? outcome : outcome.deed;
-  if (!said) return;
+  const trace = TRACEPARENT.exec(request.headers.get('traceparent') ?? '');
   const { route, caller, decision, dialect, requiredKeyBinding } = verdict.findings;
   gateway.services.log.decision({
     version: 'trustplane-auth-audit-event-v0.1',
     occurred_at: new Date(gateway.services.clock()).toISOString(),
     component: 'adapter',
-    outcome: isRefused ? 'deny' : outcome.type === 'warn' ? 'warn' : 'allow',
+    outcome: said.outcome,
     accepted: !isRefused,
     reason_code: said.reason,
     detail_reason: said.detail,
@@ -47,6 +63,8 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
     mission_id: caller?.missionId,
     dialect: dialect.name,
     leniencies: dialect.leniencies.size > 0 ? [...dialect.leniencies] : undefined,
+    traceparent: trace?.[0],
+    trace_id: trace?.[1],
     ...more,
   });
 }

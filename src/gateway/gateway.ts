@@ -2,10 +2,13 @@ import { BundleSource } from '../bundles/source.js';
 import type { Trust } from '../callers/attempt.js';
 import { Issuers } from '../callers/issuers.js';
 import { createTokenCache } from '../callers/tokens.js';
+import type { TlsConfig } from '../config/deployment-schema.js';
+import type { KeyPath } from '../config/document.js';
 import type { Config } from '../config/load.js';
 import { NamedFiles } from '../config/named-files.js';
 import type { RouteConfig } from '../config/route-schema.js';
 import { KeySet } from '../keys/key-set.js';
+import { type Certificate, readCertificate } from '../keys/tls-files.js';
 import { loadPolicy, type Policy } from '../policy/policy.js';
 import { type Upstream, Upstreams } from '../upstream/upstreams.js';
 import { Router } from './router.js';
@@ -18,6 +21,8 @@ export interface Route {
   readonly upstream: Upstream | undefined;
 }
 
+export type ListenerName = 'proxy' | 'forward_auth' | 'admin';
+
 /** One reading of the config and of the files that it names. */
 export interface Gateway {
   readonly config: Config;
@@ -26,10 +31,18 @@ export interface Gateway {
   readonly router: Router<Route>;
   readonly bundles: readonly BundleSource[];
   readonly upstreams: Upstreams;
+  readonly certificates: Readonly<Record<ListenerName, Certificate | undefined>>;
 }
 
-/** Opens no listener and starts no timer. Throws a ConfigError with the faults of all the files. */
-export async function loadGateway(config: Config, services: Services): Promise<Gateway> {
+/**
+ * Opens no listener and starts no timer. Throws a ConfigError with the faults of all the files. A bundle among `running`
+ * whose entry and key are unchanged is kept, so that a reload does not depend on its source being up.
+ */
+export async function loadGateway(
+  config: Config,
+  services: Services,
+  running: readonly BundleSource[] = [],
+): Promise<Gateway> {
   const { clock, log, fetcher, keyring, durable } = services;
   const files = new NamedFiles(config.document);
 
@@ -42,7 +55,7 @@ export async function loadGateway(config: Config, services: Services): Promise<G
   for (const [index, bundle] of config.bundles.entries()) {
     try {
       const deps = { sequences: durable.bundleSequences, fetcher, clock, log };
-      bundles.set(bundle.id, await BundleSource.open(bundle, deps));
+      bundles.set(bundle.id, running.find((source) => source.isFor(bundle)) ?? (await BundleSource.open(bundle, deps)));
     } catch (error) {
       files.blame(error, (file) => ['bundles', index, file === bundle.public_key ? 'public_key' : 'source']);
     }
@@ -57,6 +70,13 @@ export async function loadGateway(config: Config, services: Services): Promise<G
     const policy = files.read(['routes', index, 'policy'], route.policy, loadPolicy);
     return { config: route, upstream, policy, bundle: bundles.get(route.bundle) };
   });
+  const certificate = (key: KeyPath, tls: TlsConfig | undefined): Certificate | undefined =>
+    tls && files.attempt(key, () => readCertificate(tls));
+  const certificates = {
+    proxy: certificate(['tls'], config.tls),
+    forward_auth: certificate(['forward_auth', 'tls'], config.forward_auth?.tls),
+    admin: certificate(['admin', 'tls'], config.admin?.tls),
+  };
   files.throwIfFaulty();
 
   const trust: Trust = {
@@ -67,5 +87,13 @@ export async function loadGateway(config: Config, services: Services): Promise<G
     windowMs: config.signature_window,
     strict: config.aauth.profile === 'strict',
   };
-  return { config, services, trust, router: new Router(routes), bundles: [...bundles.values()], upstreams };
+  return {
+    config,
+    services,
+    trust,
+    router: new Router(routes),
+    bundles: [...bundles.values()],
+    upstreams,
+    certificates,
+  };
 }

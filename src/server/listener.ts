@@ -1,10 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ListenAddress } from '../config/values.js';
 import { problemAnswer } from '../gateway/answers.js';
+import type { Certificate } from '../keys/tls-files.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { respondRaw } from './respond.js';
 
@@ -30,8 +32,8 @@ class Message extends IncomingMessage {
 }
 
 /** An HTTP server with our limits, which answers what it cannot parse with a problem document. */
-export function createListener(keepAliveMs: number): Server {
-  const server = createServer({
+export function createListener(keepAliveMs: number, certificate?: Certificate): Server {
+  const options = {
     IncomingMessage: Message,
     maxHeaderSize: MAX_HEADER_BYTES,
     headersTimeout: HEADERS_TIMEOUT_MS,
@@ -41,13 +43,17 @@ export function createListener(keepAliveMs: number): Server {
     keepAliveTimeout: keepAliveMs,
     insecureHTTPParser: false,
     requireHostHeader: false,
-  });
+  };
+  const server: Server = certificate
+    ? createTlsServer({ ...options, ...certificate, handshakeTimeout: HEADERS_TIMEOUT_MS })
+    : createServer(options);
   // Past a count, Node would drop headers without a word. Their total size is the limit.
   server.maxHeadersCount = 0;
   server.on('clientError', (error: NodeJS.ErrnoException, socket: Duplex) => {
     const { _httpMessage: underWay } = socket as { _httpMessage?: ServerResponse };
     if (socket.writableEnded) return;
-    if (!socket.writable || underWay) socket.destroy();
+    const isHttpFault = /^(HPE_|ERR_HTTP_)/.test(error.code ?? '');
+    if (!socket.writable || underWay || !isHttpFault) socket.destroy();
     else respondRaw(socket, problemAnswer(unparsable(error), randomUUID()));
   });
   return server;
@@ -63,5 +69,5 @@ function unparsable({ code }: NodeJS.ErrnoException): Refusal {
 export async function listen(server: Server, { host, port }: ListenAddress): Promise<string> {
   await once(server.listen({ host, port, backlog: 4096 }), 'listening');
   const bound = server.address() as AddressInfo;
-  return `http://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
+  return `${server instanceof TlsServer ? 'https' : 'http'}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
 }

@@ -1,17 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { Dialect } from '../callers/dialects/dialect.js';
 import { problemAnswer } from '../gateway/answers.js';
-import { logDecision } from '../gateway/audit.js';
-import { decide, internalError } from '../gateway/decide.js';
-import type { Gateway } from '../gateway/gateway.js';
-import type { Answer, Verdict } from '../gateway/verdict.js';
+import { internalError } from '../gateway/decide.js';
+import type { Answer } from '../gateway/verdict.js';
 import { Fields } from '../model/fields.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
 import type { Passage, Upstream } from '../upstream/upstreams.js';
-import { type BodyBudget, IncomingBody } from './incoming-body.js';
+import type { Host } from './host.js';
+import { IncomingBody } from './incoming-body.js';
 import { respond, respondRaw } from './respond.js';
 
 /** Node would otherwise let one connection start any number of upstream requests. */
@@ -24,10 +22,8 @@ interface CallerEnd {
   pass(upstream: Upstream, passage: Passage): Promise<Refusal | undefined>;
 }
 
-/** Makes the server a reverse proxy. Each request is served whole by the gateway that is current when it arrives. */
-export function serveProxy(server: Server, current: () => Gateway): void {
-  const { max_buffered: freeBytes, body_timeout: timeoutMs } = current().config.limits;
-  const budget: BodyBudget = { freeBytes, timeoutMs };
+/** Makes the server a reverse proxy. */
+export function serveProxy(server: Server, host: Host): void {
   const underWay = new WeakMap<Duplex, number>();
   const count = (socket: Duplex, change: number): number => {
     const total = (underWay.get(socket) ?? 0) + change;
@@ -39,7 +35,7 @@ export function serveProxy(server: Server, current: () => Gateway): void {
     if (count(socket, 1) > MAX_PIPELINED) {
       respond(response, problemAnswer(refuse('gateway.busy', 'Too many requests are pipelined.'), randomUUID()));
     } else
-      await exchange(current(), message, budget, {
+      await exchange(host, message, {
         invite,
         answer: (answer) => respond(response, answer),
         pass: (upstream, passage) => upstream.forward(passage, message, response),
@@ -50,16 +46,17 @@ export function serveProxy(server: Server, current: () => Gateway): void {
   server.on('checkContinue', (message, response) => onRequest(message, response, () => response.writeContinue()));
   server.on('upgrade', (message: IncomingMessage, socket: Duplex, head: Buffer) => {
     socket.on('error', () => socket.destroy());
-    return exchange(current(), message, budget, {
+    return exchange(host, message, {
       answer: (answer) => respondRaw(socket, answer),
       pass: (upstream, passage) => upstream.tunnel(passage, message, socket, head),
     });
   });
 }
 
-async function exchange(gateway: Gateway, message: IncomingMessage, budget: BodyBudget, end: CallerEnd): Promise<void> {
+async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): Promise<void> {
+  const gateway = host.current();
   const headers = new Fields(message.rawHeaders);
-  const body = new IncomingBody(message, headers, budget, end.invite);
+  const body = new IncomingBody(message, headers, host.budget, end.invite);
   const request: Request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
   const clientAddress = message.socket.remoteAddress;
   const fail = (refusal: Refusal): void => {
@@ -72,20 +69,26 @@ async function exchange(gateway: Gateway, message: IncomingMessage, budget: Body
     end.answer(problemAnswer(refusal, request.id));
   };
   try {
-    const verdict =
-      misframed(headers, message.httpVersion) ?? (await decide(gateway, request, { needsUpstream: true }));
-    logDecision(gateway, request, verdict, { client_address: clientAddress });
-    const { outcome } = verdict;
+    const logged = { client_address: clientAddress };
+    const fault = misframed(headers, message.httpVersion);
+    const { outcome } = fault
+      ? host.refuse(gateway, request, fault, logged)
+      : await host.judge(gateway, request, { needsUpstream: true }, logged);
     if (outcome instanceof Refusal) return end.answer(problemAnswer(outcome, request.id));
     if (outcome.type === 'answer') return end.answer(outcome.answer);
     body.invite();
     const { route, caller, target } = outcome;
-    const passage = { requestId: request.id, method: request.method, clientAddress, caller, target };
+    const start = performance.now();
     const failure = await end.pass(route.upstream as Upstream, {
-      ...passage,
+      requestId: request.id,
+      method: request.method,
+      clientAddress,
+      caller,
+      target,
       headers: outcome.headers,
       body: outcome.body,
     });
+    host.metrics.countExchange(route.config.id, performance.now() - start, failure?.reason);
     if (failure) fail(failure);
   } catch (error) {
     fail(internalError(error));
@@ -95,13 +98,14 @@ async function exchange(gateway: Gateway, message: IncomingMessage, budget: Body
 }
 
 /** Refuses the messages that Node parses but that two servers could read differently. */
-function misframed(headers: Fields, version: string): Verdict | undefined {
+function misframed(headers: Fields, version: string): Refusal | undefined {
   const hosts = headers.all('host')?.length ?? (version === '1.0' ? 1 : 0);
+  if (hosts !== 1) return refuse('request.invalid', 'The request needs exactly one Host header.');
   const coding = headers.get('transfer-encoding')?.toLowerCase();
-  const fault =
-    (hosts !== 1 && 'The request needs exactly one Host header.') ||
-    (coding !== undefined &&
-      (coding !== 'chunked' || version !== '1.1' || headers.has('content-length')) &&
-      'The only transfer coding taken is "chunked", in HTTP/1.1 and without Content-Length.');
-  return fault ? { outcome: refuse('request.invalid', fault), findings: { dialect: new Dialect() } } : undefined;
+  if (coding === undefined || (coding === 'chunked' && version === '1.1' && !headers.has('content-length')))
+    return undefined;
+  return refuse(
+    'request.invalid',
+    'The only transfer coding taken is "chunked", in HTTP/1.1 and without Content-Length.',
+  );
 }

@@ -1,32 +1,97 @@
-import { ConfigError } from '../config/faults.js';
-import { type OpenOptions, openGateway } from '../gateway/open.js';
-import { createListener, listen } from './listener.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { answerAdmin } from '../admin/serve.js';
+import type { ListenAddress } from '../config/values.js';
+import type { Gateway, ListenerName } from '../gateway/gateway.js';
+import type { OpenOptions } from '../gateway/open.js';
+import { Door } from './door.js';
+import { serveForwardAuth } from './forward-auth/serve.js';
+import { createHost } from './host.js';
+import { LiveGateway } from './live-gateway.js';
+import { Metrics } from './metrics.js';
 import { serveProxy } from './proxy.js';
+import { respond } from './respond.js';
+
+const DEFAULT_DRAIN_DELAY_MS = 2000;
+
+export interface ServeOptions extends OpenOptions {
+  /** In a worker: given this process's metrics, gives a way to get those of all the workers. */
+  readonly shareMetrics?: (metrics: Metrics) => () => Promise<string>;
+}
 
 export interface RunningGateway {
   /** Where the proxy listens. */
   readonly url: string;
+  /** Reads the config and the bundles again. */
+  reload(): Promise<void>;
+  /** Turns unready, serves on through `shutdown.delay`, and gives what is under way until `shutdown.timeout`. */
+  drain(): Promise<void>;
+  /** Stops now. */
   close(): Promise<void>;
 }
 
-/** Runs the gateway that a config file describes. Throws a ConfigError. */
-export async function serve(options: OpenOptions): Promise<RunningGateway> {
-  const { gateway, close } = await openGateway(options);
-  const { config, services } = gateway;
-  const server = createListener(config.limits.keep_alive);
-  serveProxy(server, () => gateway);
-  const url = await listen(server, config.listen).catch(async ({ code }: NodeJS.ErrnoException) => {
-    await close();
-    const remedy = 'Choose another address, or stop what is using this one';
-    throw new ConfigError([config.document.fault(['listen'], `cannot listen there (${code})`, remedy)]);
+/** Runs the gateway that a config file describes, in this process. Throws a ConfigError. */
+export async function serve(options: ServeOptions): Promise<RunningGateway> {
+  const metrics = new Metrics();
+  const live = await LiveGateway.open({ ...options, onKeyFetch: (issuer, ok) => metrics.countKeyFetch(issuer, ok) });
+  const current = (): Gateway => live.current;
+  const host = createHost(current, metrics);
+  const { config, services } = current();
+  metrics.followBundles(() => current().bundles);
+
+  let isDraining = false;
+  const metricsText = options.shareMetrics?.(metrics) ?? (() => metrics.registry.metrics());
+  const administered = { current, metricsText, isDraining: () => isDraining };
+  const doors = new Map<ListenerName, Door>();
+  const urls: Partial<Record<ListenerName, string>> = {};
+  const open = async (name: ListenerName, address: ListenAddress, attach: (door: Door) => void): Promise<void> => {
+    const door = new Door(name, current());
+    attach(door);
+    urls[name] = await door.open(address, current());
+    doors.set(name, door);
+  };
+
+  let closing: Promise<void> | undefined;
+  const close = (timeoutMs: number): Promise<void> => {
+    // The admin listener goes last, so that probes are answered to the end.
+    closing ??= Promise.all([doors.get('proxy')?.close(timeoutMs), doors.get('forward_auth')?.close(timeoutMs)])
+      .then(() => doors.get('admin')?.close(0))
+      .then(() => live.close());
+    return closing;
+  };
+
+  try {
+    const { forward_auth: forwardAuth, admin } = config;
+    if (forwardAuth) await open('forward_auth', forwardAuth.listen, ({ server }) => serveForwardAuth(server, host));
+    await open('proxy', config.listen, ({ server }) => serveProxy(server, host));
+    if (admin) {
+      await open('admin', admin.listen, ({ server }) =>
+        server.on('request', async (message, response) => respond(response, await answerAdmin(administered, message))),
+      );
+    }
+  } catch (error) {
+    await close(0);
+    throw error;
+  }
+  live.onReload((gateway) => {
+    metrics.noteReload(gateway !== undefined);
+    if (gateway) for (const door of doors.values()) door.renewCertificate(gateway);
   });
-  services.log.info('listening', { url, resource: config.resource });
+  services.log.info('listening', { ...urls, resource: config.resource });
+
   return {
-    url,
-    async close() {
-      server.close();
-      server.closeAllConnections();
-      await close();
+    url: urls.proxy as string,
+    close: () => close(0),
+    async reload() {
+      await live.reload();
+      await Promise.all(current().bundles.map((bundle) => bundle.refresh()));
+    },
+    async drain() {
+      const { delay = config.admin ? DEFAULT_DRAIN_DELAY_MS : 0, timeout } = current().config.shutdown;
+      isDraining = true;
+      services.log.info('draining', { delay_ms: delay, timeout_ms: timeout });
+      for (const door of doors.values()) door.discourageReuse();
+      await sleep(delay);
+      await close(timeout);
     },
   };
 }

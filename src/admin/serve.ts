@@ -1,0 +1,57 @@
+import { hash, randomUUID, timingSafeEqual } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { problemAnswer } from '../gateway/answers.js';
+import type { Gateway } from '../gateway/gateway.js';
+import type { Answer } from '../gateway/verdict.js';
+import { messageOf, Refusal, refuse } from '../model/refusal.js';
+import { splitTarget } from '../model/request.js';
+
+/** What the admin listener reports on. */
+export interface Administered {
+  current(): Gateway;
+  isDraining(): boolean;
+  /** In the Prometheus text format, of all the workers together. */
+  metricsText(): Promise<string>;
+}
+
+const OPEN_PATHS: Readonly<Record<string, (subject: Administered) => Answer | Promise<Answer>>> = {
+  '/healthz': () => plain(200, 'ok\n'),
+  '/readyz': (subject) => {
+    // A store that is down is left out: it is down for every replica, and requests that do not need it are served.
+    const missing = subject.current().bundles.filter((bundle) => !bundle.current);
+    if (subject.isDraining()) return plain(503, 'shutting down\n');
+    return missing.length > 0 ? plain(503, 'a bundle has not been loaded yet\n') : plain(200, 'ready\n');
+  },
+  '/metrics': async (subject) => plain(200, await subject.metricsText(), 'text/plain; version=0.0.4; charset=utf-8'),
+};
+
+function plain(status: number, body: string, type = 'text/plain; charset=utf-8'): Answer {
+  return { status, body, headers: { 'Content-Type': type, 'Cache-Control': 'no-store' } };
+}
+
+/** It never rejects. */
+export async function answerAdmin(subject: Administered, message: IncomingMessage): Promise<Answer> {
+  const outcome = await route(subject, message).catch((error: unknown) => {
+    subject.current().services.log.warn('an admin request failed', { cause: messageOf(error) });
+    return refuse('gateway.error', 'The request could not be answered.');
+  });
+  return outcome instanceof Refusal ? problemAnswer(outcome, randomUUID()) : outcome;
+}
+
+async function route(subject: Administered, message: IncomingMessage): Promise<Answer | Refusal> {
+  const { path } = splitTarget(message.url ?? '');
+  const open = Object.hasOwn(OPEN_PATHS, path) ? OPEN_PATHS[path] : undefined;
+  if (open && (message.method === 'GET' || message.method === 'HEAD')) return open(subject);
+  if (open) return refuse('route.wrong_method', 'This endpoint takes GET.', { headers: { Allow: 'GET, HEAD' } });
+  if (path.startsWith('/v1/') && !hasToken(message, subject.current().config.admin?.token)) {
+    return refuse('admin.unauthorized', 'Send the admin token as a Bearer token.', {
+      headers: { 'WWW-Authenticate': 'Bearer realm="countersign-admin"' },
+    });
+  }
+  return refuse('route.no_match', 'The admin listener has no such endpoint.');
+}
+
+function hasToken({ headers }: IncomingMessage, token: string | undefined): boolean {
+  const given = /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1];
+  return !!token && !!given && timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', token, 'buffer'));
+}

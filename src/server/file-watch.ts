@@ -1,0 +1,57 @@
+import { stat } from 'node:fs/promises';
+
+const POLL_MS = 250;
+/** File times are coarse, so one that is this near to a read may stand for a write that came after it. */
+const TIME_GRAIN_MS = 20;
+
+/**
+ * Notices that files have changed. It looks at each by its path, which follows an edit in place, a rename and a swapped
+ * symlink alike, and waits for them to hold still, so that a file is not read while it is half written.
+ */
+export class FileWatch {
+  readonly #onChange: () => void;
+  #files: readonly string[] = [];
+  #readAt = 0;
+  #seen: string | undefined;
+  #isUnread = false;
+  #timer: NodeJS.Timeout | undefined;
+  #isClosed = false;
+
+  constructor(onChange: () => void) {
+    this.#onChange = onChange;
+  }
+
+  /** Watches these files from now on. Reading them began at `readAt`. */
+  follow(files: readonly string[], readAt: number): void {
+    this.#files = files;
+    this.#readAt = readAt;
+    this.#seen = undefined;
+    this.#isUnread = false;
+    if (!this.#timer) this.#schedule(0);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    clearTimeout(this.#timer);
+  }
+
+  #schedule(ms: number): void {
+    if (!this.#isClosed) this.#timer = setTimeout(() => this.#look(), ms).unref();
+  }
+
+  async #look(): Promise<void> {
+    const files = this.#files;
+    const stats = await Promise.all(files.map((file) => stat(file).catch(() => undefined)));
+    this.#schedule(Math.max(POLL_MS, files.length));
+    if (files !== this.#files || this.#isClosed) return;
+    const stamp = stats.map((one) => one && `${one.dev} ${one.ino} ${one.size} ${one.mtimeMs} ${one.ctimeMs}`).join();
+    if (stamp !== this.#seen) {
+      const isRecent = (time = 0): boolean => time > this.#readAt - TIME_GRAIN_MS && time <= Date.now() + TIME_GRAIN_MS;
+      this.#isUnread = this.#seen !== undefined || stats.some((one) => isRecent(one?.ctimeMs));
+      this.#seen = stamp;
+    } else if (this.#isUnread) {
+      this.#isUnread = false;
+      this.#onChange();
+    }
+  }
+}

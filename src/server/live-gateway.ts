@@ -1,0 +1,124 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type Config, loadConfig } from '../config/load.js';
+import { type Gateway, loadGateway } from '../gateway/gateway.js';
+import { type OpenOptions, openGateway } from '../gateway/open.js';
+import { messageOf } from '../model/refusal.js';
+import type { Upstreams } from '../upstream/upstreams.js';
+import { FileWatch } from './file-watch.js';
+
+/** A refused config may name files that are not watched yet, so it is simply tried again. */
+const RETRY_MS = 2000;
+
+/** Called with each gateway that is put in force, or with undefined when the files are refused. */
+export type ReloadListener = (gateway: Gateway | undefined) => void;
+
+/** The gateway that the files on disk describe, or else the last one that they did. */
+export class LiveGateway {
+  #current: Gateway;
+  readonly #options: OpenOptions;
+  readonly #watch = new FileWatch(() => this.reload());
+  /** Those of earlier gateways that still have exchanges under way. */
+  readonly #retiring = new Set<Upstreams>();
+  #listener: ReloadListener = () => {};
+  #queue = Promise.resolve();
+  #isQueued = false;
+  #problem: string | undefined;
+  #retry: NodeJS.Timeout | undefined;
+  #isClosed = false;
+
+  /** Throws a ConfigError. */
+  static async open(options: OpenOptions): Promise<LiveGateway> {
+    const readAt = Date.now();
+    const live = new LiveGateway((await openGateway(options)).gateway, options);
+    live.#watch.follow(live.current.config.files, readAt);
+    return live;
+  }
+
+  private constructor(gateway: Gateway, options: OpenOptions) {
+    this.#current = gateway;
+    this.#options = options;
+  }
+
+  get current(): Gateway {
+    return this.#current;
+  }
+
+  onReload(listener: ReloadListener): void {
+    this.#listener = listener;
+  }
+
+  /** Reads all the files again, and puts all of them in force or none. It never rejects. */
+  reload(): Promise<void> {
+    if (!this.#isQueued) {
+      this.#isQueued = true;
+      this.#queue = this.#queue.then(() => {
+        this.#isQueued = false;
+        return this.#isClosed ? undefined : this.#replace().catch((error: unknown) => this.#keep(messageOf(error)));
+      });
+    }
+    return this.#queue;
+  }
+
+  /** Ends every exchange that is still under way, and lets go of the stores. */
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    this.#watch.close();
+    await this.#queue;
+    clearTimeout(this.#retry);
+    const { bundles, upstreams, services } = this.#current;
+    for (const bundle of bundles) bundle.close();
+    await Promise.all([upstreams, ...this.#retiring].map((each) => each.destroy()));
+    await services.close();
+  }
+
+  async #replace(): Promise<void> {
+    clearTimeout(this.#retry);
+    const readAt = Date.now();
+    const previous = this.#current;
+    const { services } = previous;
+    const { config, unapplied } = withSettledKeys(loadConfig(this.#options.config, this.#options.env), previous.config);
+    const next = await loadGateway(config, services, previous.bundles);
+
+    this.#current = next;
+    this.#problem = undefined;
+    this.#watch.follow(config.files, readAt);
+    for (const bundle of previous.bundles) if (!next.bundles.includes(bundle)) bundle.close();
+    for (const bundle of next.bundles) bundle.watch();
+    this.#retiring.add(previous.upstreams);
+    previous.upstreams.close().finally(() => this.#retiring.delete(previous.upstreams));
+    this.#listener(next);
+    services.log.info('config reloaded');
+    if (unapplied.length > 0) services.log.warn('these keys keep their values until a restart', { keys: unapplied });
+  }
+
+  #keep(problem: string): void {
+    if (problem !== this.#problem) {
+      this.#current.services.log.warn('config not reloaded; keeping the last good one', { problem });
+    }
+    this.#problem = problem;
+    this.#listener(undefined);
+    this.#retry = setTimeout(() => this.reload(), RETRY_MS).unref();
+  }
+}
+
+/**
+ * Sockets and stores are opened once. The signature window is settled too: widening it would bring back signatures
+ * that have been forgotten as too old.
+ */
+function withSettledKeys(wanted: Config, running: Config): { config: Config; unapplied: string[] } {
+  const { listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window } = running;
+  const sameSocket = <T extends { listen: unknown; tls?: unknown } | undefined>(next: T, now: T): T =>
+    isDeepStrictEqual(next?.listen, now?.listen) && !next?.tls === !now?.tls ? next : now;
+  const settled = {
+    ...{ listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window },
+    limits: { ...running.limits, max_body: wanted.limits.max_body },
+    tls: !wanted.tls === !running.tls ? wanted.tls : running.tls,
+    forward_auth: sameSocket(wanted.forward_auth, running.forward_auth),
+    admin: sameSocket(wanted.admin, running.admin),
+  };
+  const keys = Object.keys(settled) as (keyof typeof settled)[];
+  return {
+    config: { ...wanted, ...settled },
+    unapplied: keys.filter((key) => !isDeepStrictEqual(settled[key], wanted[key])),
+  };
+}

@@ -1,0 +1,132 @@
+import cluster, { type Worker } from 'node:cluster';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { AggregatorRegistry } from 'prom-client';
+import type { Config } from '../config/load.js';
+import { openShortLived } from '../gateway/services.js';
+import type { Log } from '../model/log.js';
+import { messageOf } from '../model/refusal.js';
+import { IpcStore, shareStore } from '../store/ipc.js';
+import type { RunningGateway, ServeOptions } from './serve.js';
+
+/** What the primary and its workers tell each other, besides the store's and the metrics' own messages. */
+type Note =
+  | { readonly note: 'ready' | 'reload' | 'drain' | 'close' | 'metrics?' }
+  | { readonly note: 'metrics'; readonly text: string | undefined };
+
+export type Controls = Omit<RunningGateway, 'url'>;
+
+/** Set for workers whose short-lived state is held by the primary. */
+const STORE_IN_PRIMARY = 'COUNTERSIGN_STORE_IN_PRIMARY';
+const RESTART_PAUSE_MS = 1000;
+const METRICS_TIMEOUT_MS = 6000;
+/** Beyond its shutdown times, before a worker that will not stop is killed. */
+const KILL_MARGIN_MS = 5000;
+
+/**
+ * Runs this program again in `config.workers` processes that share its sockets, and replaces any that dies. Undefined
+ * if they could not start; they have then said why.
+ */
+export async function startWorkers(config: Config, log: Log): Promise<Controls | undefined> {
+  const store = config.store.redis ? undefined : await openShortLived(config, { clock: Date.now, log });
+  const metrics = new AggregatorRegistry();
+  const workers = new Set<Worker>();
+  let isStopping = false;
+
+  const start = (): Promise<boolean> => {
+    const worker = cluster.fork({ [STORE_IN_PRIMARY]: store ? '1' : '' });
+    workers.add(worker);
+    if (store) shareStore(store, worker);
+    worker.on('error', (error) => log.warn('a worker could not be reached', { cause: messageOf(error) }));
+    return new Promise((resolve) => {
+      let isReady = false;
+      worker.on('message', async ({ note }: Note) => {
+        if (note === 'metrics?')
+          tell(worker, { note: 'metrics', text: await metrics.clusterMetrics().catch(() => undefined) });
+        if (note !== 'ready') return;
+        if (isStopping) tell(worker, { note: 'close' });
+        isReady = true;
+        resolve(true);
+      });
+      worker.once('exit', (code, signal) => {
+        workers.delete(worker);
+        resolve(false);
+        if (isReady && !isStopping) replace(worker.process.pid, code ?? signal);
+      });
+    });
+  };
+
+  const replace = async (pid: number | undefined, exit: number | string): Promise<void> => {
+    log.warn('a worker ended; starting another', { pid, exit });
+    do await sleep(RESTART_PAUSE_MS, undefined, { ref: false });
+    while (!isStopping && !(await start()));
+  };
+
+  const stop = async (note: 'drain' | 'close'): Promise<void> => {
+    isStopping = true;
+    const { delay = 0, timeout } = config.shutdown;
+    const kill = setTimeout(
+      () => workers.forEach(({ process }) => void process.kill('SIGKILL')),
+      delay + timeout + KILL_MARGIN_MS,
+    );
+    for (const worker of workers) tell(worker, { note });
+    await Promise.all([...workers].map((worker) => new Promise((resolve) => worker.once('exit', resolve))));
+    clearTimeout(kill);
+    await store?.close();
+  };
+
+  // One first, so that a fault is reported once and the database is migrated by one process.
+  const hasStarted =
+    (await start()) && (await Promise.all(Array.from({ length: config.workers - 1 }, start))).every(Boolean);
+  if (!hasStarted) return stop('close').then(() => undefined);
+  log.info('workers started', { pids: [...workers].map(({ process }) => process.pid) });
+  return {
+    reload: async () => workers.forEach((worker) => void tell(worker, { note: 'reload' })),
+    drain: () => stop('drain'),
+    close: () => stop('close'),
+  };
+}
+
+function tell(worker: Worker, note: Note): void {
+  if (worker.isConnected()) worker.send(note, () => {});
+}
+
+/** What `serve` needs in a worker. */
+export function workerOptions(): Pick<ServeOptions, 'shortLived' | 'shareMetrics'> {
+  return {
+    shortLived: process.env[STORE_IN_PRIMARY] ? new IpcStore() : undefined,
+    shareMetrics({ registry }) {
+      // Making one is what has prom-client answer the primary.
+      new AggregatorRegistry();
+      AggregatorRegistry.setRegistries([registry]);
+      let asking: Promise<string> | undefined;
+      return () => {
+        asking ??= askForMetrics().finally(() => {
+          asking = undefined;
+        });
+        return asking;
+      };
+    },
+  };
+}
+
+function askForMetrics(): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const finish = (text?: string): void => {
+      clearTimeout(timer);
+      process.off('message', hear);
+      if (text === undefined) reject(new Error('a worker did not report its metrics'));
+      else resolve(text);
+    };
+    const hear = (message: Note): unknown => message.note === 'metrics' && finish(message.text);
+    const timer = setTimeout(finish, METRICS_TIMEOUT_MS);
+    process.on('message', hear).send?.({ note: 'metrics?' });
+  });
+}
+
+/** In a worker: passes on the primary's orders. The function given back tells the primary that it is serving. */
+export function obeyPrimary(obey: (order: keyof Controls) => void): () => void {
+  process.on('message', ({ note }: Note) => {
+    if (note === 'reload' || note === 'drain' || note === 'close') obey(note);
+  });
+  return () => process.send?.({ note: 'ready' });
+}
