@@ -1,13 +1,14 @@
 import { parseHttpUrl } from '../../config/values.js';
 import { componentValue } from '../../httpsig/components.js';
+import { parseJwt } from '../../keys/jwt.js';
 import type { PublicKey } from '../../keys/public-key.js';
 import type { Caller } from '../../model/caller.js';
 import { asText, isJsonObject, type JsonObject } from '../../model/json.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
-import type { Attempt, Proof } from '../attempt.js';
+import { type Attempt, type Proof, reads, type Trust } from '../attempt.js';
 import { checkCoverage, requiredComponents } from '../coverage.js';
-import { readAauthToken } from '../kinds/aauth.js';
-import { importPublishedKey } from '../published-keys.js';
+import { jwtScheme, readAauthToken } from '../kinds/aauth.js';
+import { findProvingKey, importPublishedKey } from '../published-keys.js';
 import { singleUseKey } from '../single-use.js';
 import { type TokenReader, verifyToken } from '../tokens.js';
 
@@ -17,12 +18,12 @@ const UNSIGNED_CREATED = refuseSignature(
     'RFC 9421 (Signature-Input and Signature), or have the operator set "allow_lumoauth" for the token\'s issuer.',
 );
 
+const WRONG_KEY = refuseSignature('invalid_key', 'The signing key is not the one in the token\'s "cnf.jkt".');
+
 /** The longest that a signature is remembered, and so the longest that its token may have left to live. */
 const MAX_TOKEN_LIFE_MS = 24 * 3_600_000;
 
 const readLumoToken: TokenReader<Caller> = (jwt, trust, noted) => {
-  const isAllowed = trust.issuers.listed(jwt.claims.iss)?.config?.allow_lumoauth;
-  if (!isAllowed) return UNSIGNED_CREATED;
   const thumbprint = isJsonObject(jwt.claims.cnf) ? asText(jwt.claims.cnf.jkt) : undefined;
   if (thumbprint === undefined) return refuseSignature('invalid_jwt', 'The token has no "cnf.jkt".');
   return readAauthToken(jwt, trust, noted, thumbprint);
@@ -36,19 +37,25 @@ export async function verifyLumoRequest(attempt: Attempt): Promise<Proof | Refus
   const { message, trust } = attempt;
   attempt.dialect.protocol = 'lumoauth';
   const token = /^Bearer +(\S+)$/i.exec(message.headers.get('authorization') ?? '')?.[1];
-  if (token === undefined || trust.strict) return UNSIGNED_CREATED;
+  if (token === undefined || !isOptedIn(token, trust)) return UNSIGNED_CREATED;
+  if (!reads(attempt.demands, jwtScheme.kinds)) {
+    return refuseSignature('unsupported_scheme', 'An Agent-Auth signature is not taken here. Sign with RFC 9421.');
+  }
   const verified = await verifyToken(token, readLumoToken, attempt);
   if (verified instanceof Refusal) return verified;
   const caller = verified.meaning;
-  const expiresAt = Number(caller.claims.exp) * 1000;
-  if (expiresAt > attempt.now + MAX_TOKEN_LIFE_MS) {
+  const tokenExpiry = Number(caller.claims.exp) * 1000;
+  const latestExpiry = attempt.now + MAX_TOKEN_LIFE_MS;
+  if (tokenExpiry > latestExpiry) {
     return refuseSignature('invalid_jwt', 'With Agent-Auth, a token may have 24 hours left at most.');
   }
 
   const header = readAgentAuth(message.headers.get('agent-auth') ?? '');
   if (header instanceof Refusal) return header;
   const components = header.covered.map((name) => ({ name, params: new Map(), id: `"${name}"` }));
-  const uncovered = checkCoverage(components, requiredComponents(attempt), attempt);
+  const coversDigest = header.covered.includes('content-digest');
+  const required = [...requiredComponents(attempt), ...(coversDigest ? [] : ['authorization'])];
+  const uncovered = checkCoverage(components, required, attempt);
   if (uncovered) return uncovered;
   const lines: string[] = [];
   for (const component of components) {
@@ -60,12 +67,18 @@ export async function verifyLumoRequest(attempt: Attempt): Promise<Proof | Refus
 
   const key = await findSigningKey(header, caller, attempt);
   if (key instanceof Refusal) return key;
-  if (key.thumbprint !== caller.key) return refuseSignature('invalid_key', 'The key is not the one in "cnf.jkt".');
+  if (key.thumbprint !== caller.key) return WRONG_KEY;
   if (!key.verify(Buffer.from(base), header.signature)) {
     return refuseSignature('invalid_signature', 'The Agent-Auth signature does not verify.');
   }
-  const singleUse = [{ key: singleUseKey(key.thumbprint, base), expiresAt }];
-  return { caller, singleUse, coversDigest: header.covered.includes('content-digest') };
+  // A signature that leaves its token out would verify beside the agent's next token too.
+  const expiresAt = header.covered.includes('authorization') ? tokenExpiry : latestExpiry;
+  return { caller, singleUse: [{ key: singleUseKey(key.thumbprint, base), expiresAt }], coversDigest };
+}
+
+function isOptedIn(token: string, { strict, issuers }: Trust): boolean {
+  const jwt = parseJwt(token);
+  return !strict && !(jwt instanceof Refusal) && issuers.listed(jwt.claims.iss)?.config?.allow_lumoauth === true;
 }
 
 interface AgentAuth {
@@ -101,6 +114,11 @@ async function findSigningKey(
     ? (issuers.listed(agent) ?? issuers.trust(agent, 'aauth-agent'))
     : issuers.trust(caller.issuer, caller.kind);
   if (publisher instanceof Refusal) return publisher;
-  const jwk = await publisher.findKey('aauth-agent', kid || keyid);
-  return jwk instanceof Refusal ? jwk : importPublishedKey(jwk, alg);
+  const found = await findProvingKey(
+    (recheck) => publisher.findKey('aauth-agent', kid || keyid, recheck),
+    (jwk) => importPublishedKey(jwk, alg),
+    (key) => key.thumbprint === caller.key,
+    WRONG_KEY,
+  );
+  return found instanceof Refusal ? found : found.key;
 }

@@ -27,14 +27,16 @@ export function revoke(inquiry: Inquiry): Promise<Answered | Refusal> {
   const { gateway } = inquiry;
   const demands: Demands = { ...ENDPOINT_SIGNING, accept: ['signer'], signers: (id, dwk) => revoker(gateway, id, dwk) };
   return withProof<Answered>(inquiry, demands, async (proof, { now }) => {
+    // Any other kind of caller merely holds a token from `issuer`.
+    const { kind, issuer } = proof.caller;
+    if (kind !== 'signer') return NOT_THE_ISSUER;
     const parameters = await readParameters(inquiry, proof);
     if (parameters instanceof Refusal) return parameters;
-    const { issuer } = proof.caller;
     const tokenId = asText(parameters.jti);
     if (!tokenId || !/^[^\p{Cc}\p{Cs}]{1,512}$/u.test(tokenId)) {
       return refuse('invalid_request', '"jti" is a string of up to 512 characters.');
     }
-    if ((parameters.iss ?? issuer) !== issuer) return refuse('unsupported_iss', "Only a token's issuer can revoke it.");
+    if ((parameters.iss ?? issuer) !== issuer) return NOT_THE_ISSUER;
     const keepUntil = keepingTime(parameters, now, gateway);
     if (keepUntil instanceof Refusal) return keepUntil;
 
@@ -48,6 +50,8 @@ export function revoke(inquiry: Inquiry): Promise<Answered | Refusal> {
     );
   });
 }
+
+const NOT_THE_ISSUER = refuse('unsupported_iss', "Only a token's issuer can revoke it.");
 
 const TOO_MANY = refuse('rate_limited', 'This issuer has too many revocations in force.', {
   headers: { 'Retry-After': '60' },
