@@ -43,6 +43,7 @@ export async function findAmong(
   return Promise.any(searches).catch((failed: AggregateError) => {
     if (refusals.length < issuers.length) throw failed;
     return (
+      (refusals.length === 1 ? refusals[0] : undefined) ??
       refusals.find(({ status, reason }) => status === 401 && reason !== 'unknown_key') ??
       refusals.find(({ status }) => status !== 401) ??
       refuseSignature('unknown_key', `No listed issuer has a key named ${quoted(keyid)}.`)

@@ -7,7 +7,7 @@ import { withEarlyAgents } from './dialects/signature-key.js';
 import { identifyByKeyId } from './kinds/signer.js';
 import { identifyBot, WEB_BOT_AUTH_TAG } from './kinds/web-bot-auth.js';
 import { acceptedSchemes, schemeFor } from './schemes.js';
-import { type KeyMembers, readSignatureKey } from './signature-key.js';
+import { type KeyMember, type KeyMembers, readSignatureKey } from './signature-key.js';
 
 /** A signature that is meant for us, and the one way in which it is to be read. */
 export interface Selected {
@@ -32,13 +32,14 @@ export function selectSignatures(attempt: Attempt): Selected[] | Refusal {
 /** In the order of `Signature-Key`, which is signed, so that nobody on the way can change who comes first. */
 function bySignatureKey(inputs: Dictionary, members: KeyMembers, attempt: Attempt): Selected[] | Refusal {
   const selected: Selected[] = [];
-  let unwanted: string | undefined;
-  for (const [label, { scheme: name, params, leniency }] of members) {
+  let unwanted: KeyMember | undefined;
+  for (const [label, keyMember] of members) {
+    const { scheme: name, params, leniency } = keyMember;
     const member = inputs.get(label);
     if (!member) continue;
     const scheme = schemeFor(name, leniency === 'inner-list-key' ? withEarlyAgents(attempt.demands) : attempt.demands);
     if (!scheme) {
-      unwanted ??= name;
+      unwanted ??= keyMember;
       continue;
     }
     const input = readSignatureInput(member);
@@ -50,8 +51,12 @@ function bySignatureKey(inputs: Dictionary, members: KeyMembers, attempt: Attemp
   if (unwanted === undefined) {
     return refuseSignature('invalid_signature', 'Signature-Key has no member with a label from Signature-Input.');
   }
+  if (unwanted.leniency) attempt.dialect.leniencies.add(unwanted.leniency);
   const accepted = acceptedSchemes(attempt.demands).join(', ') || 'none';
-  return refuseSignature('unsupported_scheme', `The scheme ${quoted(unwanted)} is not taken here. Taken: ${accepted}.`);
+  return refuseSignature(
+    'unsupported_scheme',
+    `The scheme ${quoted(unwanted.scheme)} is not taken here. Taken: ${accepted}.`,
+  );
 }
 
 function withoutSignatureKey(inputs: Dictionary, attempt: Attempt): Selected[] | Refusal {
@@ -65,14 +70,15 @@ function withoutSignatureKey(inputs: Dictionary, attempt: Attempt): Selected[] |
   if (!isBot && !takesKeyIds) return refuseSignature('invalid_signature', 'The Signature-Key header is missing.');
 
   const protocol = isBot ? 'web-bot-auth' : 'rfc9421';
-  const identify = isBot ? identifyBot : identifyByKeyId;
   attempt.dialect.protocol = protocol;
   const selected: Selected[] = [];
   for (const [label, member] of inputs) {
     if (isBot && !isTagged(label) && labels.some(isTagged)) continue;
     const input = readSignatureInput(member);
     if (input instanceof Refusal) return input;
-    selected.push({ label, input, protocol, identify: (proves) => identify(input, attempt, proves) });
+    const identify: Selected['identify'] = (proves) =>
+      isBot ? identifyBot(label, input, attempt, proves) : identifyByKeyId(input, attempt, proves);
+    selected.push({ label, input, protocol, identify });
   }
   return selected;
 }

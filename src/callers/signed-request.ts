@@ -36,11 +36,12 @@ export async function verifySignedRequest(attempt: Attempt): Promise<Proof | Ref
   return proofs.length === 1 ? lead : { ...lead, singleUse: proofs.flatMap(({ singleUse }) => singleUse) };
 }
 
-/** Among several plain signatures, one whose `keyid` no listed issuer has is somebody else's business. */
+/** Among several plain signatures, one that names no key of a listed issuer is somebody else's business. */
 async function withoutStrangers(chosen: readonly Selected[]): Promise<readonly Selected[]> {
   if (chosen[0]?.protocol !== 'rfc9421') return chosen;
-  const signers = await Promise.all(chosen.map(({ identify }) => identify(() => true)));
-  const known = chosen.filter((_, at) => !(signers[at] instanceof Refusal && signers[at].reason === 'unknown_key'));
+  const named = chosen.filter(({ input }) => input.keyid !== undefined);
+  const signers = await Promise.all(named.map(({ identify }) => identify(() => true)));
+  const known = named.filter((_, at) => !(signers[at] instanceof Refusal && signers[at].reason === 'unknown_key'));
   return known.length > 0 ? known : chosen;
 }
 

@@ -52,7 +52,11 @@ export async function verifyToken<T>(
   { trust, now, dialect }: Attempt,
 ): Promise<VerifiedToken<T> | Refusal> {
   const cached = trust.tokens.get(token);
-  const entry = cached?.reader === reader ? cached : read(token, reader, trust);
+  const known = cached?.reader === reader ? cached : undefined;
+  const leniencies = known?.leniencies ?? new Set<Leniency>();
+  const entry = known ?? read(token, reader, trust, leniencies);
+  // Noted now, so that a refused token's dialect is logged too, and again once its issuer's key has been seen.
+  dialect.note(leniencies);
   if (entry instanceof Refusal) return entry;
   const { claims } = entry.jwt;
   const isRevoked = (): boolean => trust.revocations.has(String(claims.iss), asText(claims.jti));
@@ -61,17 +65,16 @@ export async function verifyToken<T>(
   if (untimely && (trust.strict || !isRevoked())) return untimely;
 
   const verified = await checkSignature(entry);
-  for (const leniency of entry.leniencies) dialect.leniencies.add(leniency);
+  dialect.note(leniencies);
   if (verified instanceof Refusal) return verified;
   if (entry !== cached) trust.tokens.set(token, entry);
   if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
   return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
 }
 
-function read(token: string, reader: TokenReader<unknown>, trust: Trust): Entry | Refusal {
+function read(token: string, reader: TokenReader<unknown>, trust: Trust, leniencies: Set<Leniency>): Entry | Refusal {
   const jwt = parseJwt(token);
   if (jwt instanceof Refusal) return jwt;
-  const leniencies = new Set<Leniency>();
   if (!isAlgorithm(currentAlgorithmName(jwt.header.alg, leniencies))) {
     return invalidJwt(`The token's "alg" is ${quoted(jwt.header.alg)}, which is not accepted.`);
   }

@@ -18,6 +18,8 @@ export type Leniency =
   | 'base64url-signature'
   | 'der-ecdsa'
   | 'query-without-mark'
+  | 'pss-salt-length'
+  | 'whole-signature-agent'
   | 'auth-token-without-person';
 
 /** For each departure from the current drafts: who makes it, and how the strict profile refuses it. */
@@ -32,6 +34,9 @@ const LENIENCIES: Readonly<Record<Leniency, readonly [Generation, SignatureError
   'der-ecdsa': ['aauth-02', 'invalid_signature', 'Send an ECDSA signature as r and s side by side, not in DER.'],
   'query-without-mark': ['aauth-10', 'invalid_signature', 'Sign @query with its leading "?".'],
   'auth-token-without-person': ['aauth-10', 'invalid_jwt', 'An auth token needs the claims "ps" and "sub".'],
+  // These two come from libraries outside AAuth, and so mark no older generation.
+  'pss-salt-length': ['aauth-11', 'invalid_signature', 'Make the RSA-PSS salt as long as the hash.'],
+  'whole-signature-agent': ['aauth-11', 'invalid_signature', 'With "key", sign only that member of Signature-Agent.'],
 };
 
 /** What was noticed about the way a caller speaks. */
@@ -39,6 +44,10 @@ export class Dialect {
   /** Undefined until a credential is seen. */
   protocol: 'aauth' | Exclude<DialectName, Generation> | undefined;
   readonly leniencies = new Set<Leniency>();
+
+  note(leniencies: Iterable<Leniency>): void {
+    for (const leniency of leniencies) this.leniencies.add(leniency);
+  }
 
   /** AAuth has no version field, so a caller is as old as its oldest habit. */
   get name(): DialectName | undefined {

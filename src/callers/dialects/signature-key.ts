@@ -16,7 +16,9 @@ export function readInnerListKey(header: string): [label: string, member: KeyMem
 }
 
 /** The early `jwks` scheme is today's `jwks_uri` when it names a server, and today's `jwks` when it names a file. */
-function earlyJwks({ id, kid, 'well-known': document }: SchemeParams): KeyMember {
+function earlyJwks({ id, jwks: url, kid, 'well-known': document }: SchemeParams): KeyMember {
+  // Naming the keys in both ways is forbidden, and is refused for want of a URL.
+  if (url !== undefined) return { scheme: 'jwks', params: (id ?? document) === undefined ? { url, kid } : {} };
   const namesServer = document !== undefined || parseHttpUrl(String(id))?.pathname === '/';
   return namesServer
     ? { scheme: 'jwks_uri', params: { id, kid, dwk: document ?? 'aauth-agent' } }

@@ -1,3 +1,4 @@
+import { constants, verify } from 'node:crypto';
 import type { Message } from '../../httpsig/components.js';
 import { ALGORITHMS } from '../../keys/algorithms.js';
 import type { PublicKey } from '../../keys/public-key.js';
@@ -16,7 +17,7 @@ export function respellBase64url(header: string, noted: Set<Leniency>): string {
 const RAW_ECDSA_LENGTHS: Readonly<Record<string, number>> = { 'P-256': 64, 'P-384': 96 };
 const DER_SEQUENCE = 0x30;
 
-/** Verifies a signature over the RFC 9421 base, allowing for the two ways in which AAuth signers stray from it. */
+/** Verifies a signature over the RFC 9421 base, allowing for the ways in which signers in use stray from it. */
 export function verifyAnyGeneration(
   key: PublicKey,
   signature: Buffer,
@@ -26,13 +27,34 @@ export function verifyAnyGeneration(
 ): boolean {
   const rawLength = RAW_ECDSA_LENGTHS[ALGORITHMS[key.alg].crv ?? ''];
   const isDer = rawLength !== undefined && signature.length !== rawLength && signature[0] === DER_SEQUENCE;
-  const verifies = (text: string): boolean => key.verify(Buffer.from(text, 'latin1'), signature, isDer);
+  const verifies = (text: string): boolean => {
+    const data = Buffer.from(text, 'latin1');
+    return key.verify(data, signature, isDer) || verifiesWithAnySalt(key, data, signature, noted);
+  };
   if (isDer) noted.add('der-ecdsa');
   if (verifies(base)) return true;
+  const stray = strayBases(base, message).find(([, text]) => text !== base && verifies(text));
+  if (stray) noted.add(stray[0]);
+  return stray !== undefined;
+}
+
+/** The base as particular libraries build it. Neither form is the proper base of some other request. */
+function strayBases(base: string, { target, headers }: Message): (readonly [Leniency, string])[] {
   // Without its mark, the query "?a" would sign the same as the query "a" with one.
-  if (splitTarget(message.target).query?.startsWith('?')) return false;
-  const bare = base.replace(/^"@query": \?/m, '"@query": ');
-  if (bare === base || !verifies(bare)) return false;
-  noted.add('query-without-mark');
-  return true;
+  const isMarkNeeded = splitTarget(target).query?.startsWith('?');
+  const wholeAgent = (_line: string, id: string): string => id + headers.get('signature-agent');
+  return [
+    ['query-without-mark', isMarkNeeded ? base : base.replace(/^"@query": \?/m, '"@query": ')],
+    ['whole-signature-agent', base.replace(/^("signature-agent";key="[^"]*": ).*/m, wholeAgent)],
+  ];
+}
+
+/** Node salts RSA-PSS with all the room in the key unless it is told not to, and some libraries do not tell it. */
+function verifiesWithAnySalt({ alg, jwk }: PublicKey, data: Buffer, signature: Buffer, noted: Set<Leniency>): boolean {
+  const { hash, options } = ALGORITHMS[alg];
+  if (options?.padding !== constants.RSA_PKCS1_PSS_PADDING) return false;
+  const key = { key: jwk, format: 'jwk', ...options, saltLength: constants.RSA_PSS_SALTLEN_AUTO } as const;
+  const holds = verify(hash, data, key, signature);
+  if (holds) noted.add('pss-salt-length');
+  return holds;
 }

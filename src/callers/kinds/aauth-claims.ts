@@ -76,9 +76,9 @@ function checkGrant({ kind, leniency }: TokenType, claims: JsonObject, { strict 
   if (strict && claims.dwk === 'aauth-person.json' && (claims.ps ?? claims.iss) !== claims.iss) {
     return invalidJwt('A person server issues auth tokens for its own people, so "ps" must equal "iss".');
   }
-  // Where `act` names actors by `sub`, the outermost one is the agent itself.
+  // From draft -01, where `act` names actors by `sub`, the outermost one is the agent itself.
   const { act, agent } = claims;
-  if (isJsonObject(act) && act.agent === undefined && agent !== undefined && act.sub !== agent) {
+  if (!leniency && isJsonObject(act) && act.agent === undefined && agent !== undefined && act.sub !== agent) {
     return invalidJwt('The token\'s "act.sub" is not its "agent".');
   }
   return undefined;

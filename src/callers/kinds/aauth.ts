@@ -32,6 +32,7 @@ export function readAauthToken(
     return invalidJwt(`The token's "typ" is ${quoted(header.typ)}, not aa-agent+jwt, aa-person+jwt or aa-auth+jwt.`);
   }
   const { kind, documents, leniency } = type;
+  if (leniency) noted.add(leniency);
   const document = leniency ? documents[0] : documents.find((name) => name === claims.dwk);
   if (!document) return invalidJwt(`The token's "dwk" must be ${documents.join(' or ')}.`);
   const kid = asText(header.kid);
@@ -41,7 +42,6 @@ export function readAauthToken(
   const standing = checkClaims(type, claims, issuer, trust) ?? standingOf(type, claims);
   if (standing instanceof Refusal) return standing;
 
-  if (leniency) noted.add(leniency);
   const namesPerson = kind === 'aauth-auth' && claims.ps !== undefined && claims.sub !== undefined;
   if (kind === 'aauth-auth' && !namesPerson) noted.add('auth-token-without-person');
   return {

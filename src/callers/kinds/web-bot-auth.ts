@@ -1,9 +1,9 @@
-import { parseItem } from 'structured-headers';
+import { type InnerList, type Item, parseItem } from 'structured-headers';
 import { parseHttpUrl } from '../../config/values.js';
 import type { SignatureInput } from '../../httpsig/signature-input.js';
 import { tryParse, tryParseDictionary } from '../../httpsig/structured.js';
 import type { PublicKey } from '../../keys/public-key.js';
-import type { JsonObject } from '../../model/json.js';
+import { type JsonObject, quoted } from '../../model/json.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
 import type { Attempt, Proves, Signer } from '../attempt.js';
 import { type Issuer, WEB_BOT_AUTH_DIRECTORY } from '../issuer.js';
@@ -15,12 +15,17 @@ export const WEB_BOT_AUTH_TAG = 'web-bot-auth';
 export const WEB_BOT_AUTH_MAX_AGE_MS = 3_600_000;
 
 /** The key is in the directory that `Signature-Agent` names or, without that header, in a listed one. */
-export async function identifyBot(input: SignatureInput, attempt: Attempt, proves: Proves): Promise<Signer | Refusal> {
+export async function identifyBot(
+  label: string,
+  input: SignatureInput,
+  attempt: Attempt,
+  proves: Proves,
+): Promise<Signer | Refusal> {
   const { keyid, expires, alg, tag } = input;
   if (keyid === undefined || expires === undefined || tag !== WEB_BOT_AUTH_TAG) {
     return refuseSignature('invalid_signature', 'Web Bot Auth needs "keyid", "expires" and tag="web-bot-auth".');
   }
-  const directories = directoriesOf(input, attempt);
+  const directories = directoriesOf(label, input, attempt);
   if (directories instanceof Refusal) return directories;
   const read = (jwk: JsonObject): PublicKey | Refusal =>
     isInForce(jwk, attempt.now)
@@ -39,15 +44,23 @@ export async function identifyBot(input: SignatureInput, attempt: Attempt, prove
   };
 }
 
-function directoriesOf({ components }: SignatureInput, { message, trust }: Attempt): readonly Issuer[] | Refusal {
+function directoriesOf(
+  label: string,
+  { components }: SignatureInput,
+  { message, trust }: Attempt,
+): readonly Issuer[] | Refusal {
   const header = message.headers.get('signature-agent');
   if (header === undefined) return trust.issuers.all.filter((issuer) => issuer.vouchesFor('web-bot-auth'));
-  const covered = components.find(({ name }) => name === 'signature-agent');
-  if (!covered) {
+  const covered = components.filter(({ name }) => name === 'signature-agent').map(({ params }) => params.get('key'));
+  if (covered.length === 0) {
     const requiredInput = ['@authority', 'signature-agent'];
     return refuseSignature('invalid_input', 'The signature does not cover signature-agent.', { requiredInput });
   }
-  const agent = signedAgent(header, covered.params.get('key'));
+  const [agent, params] = signedAgent(header, covered, label) ?? [];
+  const type = String(params?.get('type') ?? 'directory');
+  if (type !== 'directory') {
+    return refuseSignature('invalid_key', `The Signature-Agent type ${quoted(type)} is not taken. Name a directory.`);
+  }
   const url = typeof agent === 'string' ? parseHttpUrl(agent) : undefined;
   // The caller is named for the origin, so only the directory that speaks for the whole origin will do.
   if (url?.search !== '' || !['/', `/.well-known/${WEB_BOT_AUTH_DIRECTORY}`].includes(url.pathname)) {
@@ -60,12 +73,15 @@ function directoriesOf({ components }: SignatureInput, { message, trust }: Attem
   return issuer instanceof Refusal ? issuer : [issuer];
 }
 
-/** The header is a dictionary in the current draft, and a single string in those before it. */
-function signedAgent(header: string, member: unknown): unknown {
+/**
+ * The header is a dictionary in the current draft, and a single string in those before it. A signer may cover the
+ * members of others too, and its own is then the one with its label.
+ */
+function signedAgent(header: string, coveredKeys: readonly unknown[], label: string): Item | InnerList | undefined {
   const agents = tryParseDictionary(header);
-  if (!agents) return tryParse(() => parseItem(header))?.[0];
-  if (typeof member === 'string') return agents.get(member)?.[0];
-  return agents.size === 1 ? [...agents.values()][0]?.[0] : undefined;
+  if (!agents) return tryParse(() => parseItem(header));
+  const signed = new Map([...agents].filter(([key]) => coveredKeys.includes(key) || coveredKeys.includes(undefined)));
+  return signed.size === 1 ? [...signed.values()][0] : signed.get(label);
 }
 
 function isInForce({ nbf, exp }: JsonObject, now: number): boolean {
