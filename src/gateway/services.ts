@@ -10,9 +10,11 @@ import { type Log, SILENT_LOG } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { DurableStore } from '../store/durable.js';
-import { MemoryStore } from '../store/memory.js';
+import { openShortLived, type StoreOptions } from '../store/open.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
 import { openSqlite, peekSqlite } from '../store/sqlite.js';
+
+export { openShortLived };
 
 /** What a gateway is handed: its view of the world, and the state that outlives any one reading of the config. */
 export interface Services {
@@ -27,13 +29,11 @@ export interface Services {
   close(): Promise<void>;
 }
 
-export interface ServiceOptions {
-  readonly clock?: Clock | undefined;
-  readonly log?: Log | undefined;
+export interface ServiceOptions extends StoreOptions {
   readonly fetcher?: Fetcher | undefined;
   readonly onKeyFetch?: RemoteKeysOptions['onFetch'];
-  /** Read the stored state and change none of it, as `check` and `explain` must. */
-  readonly dryRun?: boolean;
+  /** In place of the one that the config names, as in a worker. It is closed with the services. */
+  readonly shortLived?: ShortLivedStore | undefined;
 }
 
 /** Throws a ConfigError if the keys or the database cannot be opened. */
@@ -46,7 +46,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
     const remedy = 'Check its permissions, restore it from a backup, or run the release that wrote it';
     throw fileError(databaseFile, `the database cannot be opened (${messageOf(error)})`, remedy);
   });
-  const shortLived = new MemoryStore(config.limits.replay_entries, clock);
+  const shortLived = options.shortLived ?? (await openShortLived(config, options));
   return {
     clock,
     log,

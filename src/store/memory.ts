@@ -1,53 +1,115 @@
+import { type Log, SILENT_LOG } from '../model/log.js';
 import type { Clock } from '../model/request.js';
-import type { ClaimResult, ShortLivedStore, SingleUse } from './short-lived.js';
+import { Bindings } from './memory/bindings.js';
+import { type ClaimRecord, Claims } from './memory/claims.js';
+import { Counters, type CountRecord } from './memory/counters.js';
+import type { Journal } from './memory/journal.js';
+import { Topics } from './memory/topics.js';
+import { checkAddition, checkDuration, checkEntry, checkUse, holderDigest, isFirstReturn } from './rules.js';
+import type {
+  Addition,
+  ClaimResult,
+  CountResult,
+  MessageHandler,
+  Receipt,
+  ShortLivedStore,
+  SingleUse,
+  Unsubscribe,
+} from './short-lived.js';
+import { shielded } from './subscribers.js';
 
-const MAX_FORGOTTEN_SECONDS = 86_400;
+export interface MemoryOptions {
+  /** Without one, a restart forgets the claims and counts. */
+  readonly journal?: Journal;
+  readonly log?: Log;
+}
 
-/** Claims in this process's memory. It is no cache: when full it refuses, since evicting would allow a replay. */
+/** Short-lived state in this process. A claim or count is judged, journalled and applied with no wait between. */
 export class MemoryStore implements ShortLivedStore {
-  readonly #claimed = new Set<string>();
-  readonly #bySecond = new Map<number, string[]>();
-  readonly #capacity: number;
+  readonly #claims: Claims;
+  readonly #counters: Counters;
+  readonly #bindings = new Bindings();
+  readonly #topics = new Topics();
   readonly #clock: Clock;
+  readonly #journal: Journal | undefined;
+  readonly #log: Log;
   #sweptSecond = 0;
-  /** The expiries whose claims have been forgotten. Should the clock be set back, they stay refused. */
-  readonly #forgotten = new Set<number>();
-  #forgottenUpTo = 0;
 
-  constructor(capacity: number, clock: Clock) {
-    this.#capacity = capacity;
+  /** Throws if the journal cannot be read. All that it holds is taken in, whatever the capacity. */
+  constructor(capacity: number, clock: Clock, { journal, log = SILENT_LOG }: MemoryOptions = {}) {
+    this.#claims = new Claims(capacity);
+    this.#counters = new Counters(capacity);
     this.#clock = clock;
+    this.#journal = journal;
+    this.#log = log;
+    const now = clock();
+    for (const record of journal?.read('claims') ?? []) this.#claims.restore(record, now);
+    for (const record of journal?.read('counts') ?? []) if (record[0] > now) this.#counters.apply(record);
   }
 
-  async claimOnce({ key, expiresAt }: SingleUse): Promise<ClaimResult> {
+  async claimOnce(use: SingleUse): Promise<ClaimResult> {
+    checkUse(use);
+    const record: ClaimRecord = [use.expiresAt, use.key, holderDigest(use)];
+    const result = this.#claims.judge(record, this.#sweep());
+    if (result !== 'claimed') return result;
+    this.#journal?.append('claims', record);
+    this.#claims.apply(record);
+    return result;
+  }
+
+  async count(addition: Addition): Promise<CountResult> {
+    checkAddition(addition);
+    const result = this.#counters.judge(addition, this.#sweep());
+    if (result.fits) this.#add(result.receipt, addition.amount);
+    return result;
+  }
+
+  async takeBack(receipt: Receipt): Promise<void> {
+    if (isFirstReturn(receipt) && this.#counters.holds(receipt)) this.#add(receipt, -receipt.amount);
+  }
+
+  async put(key: string, value: string, ttlMs: number): Promise<void> {
+    checkEntry(key, value);
+    checkDuration(ttlMs);
+    this.#bindings.put(key, value, this.#sweep() + ttlMs);
+  }
+
+  async get(key: string): Promise<string | undefined> {
+    return this.#bindings.get(key, this.#sweep());
+  }
+
+  async remove(key: string): Promise<void> {
+    this.#bindings.remove(key);
+  }
+
+  async broadcast(topic: string, message: string): Promise<void> {
+    checkEntry(topic, message);
+    this.#topics.broadcast(topic, message);
+  }
+
+  async subscribe(topic: string, handler: MessageHandler): Promise<Unsubscribe> {
+    return this.#topics.subscribe(topic, shielded(handler, this.#log));
+  }
+
+  async close(): Promise<void> {
+    await this.#journal?.close();
+  }
+
+  #add({ until, key }: Receipt, amount: bigint): void {
+    if (amount === 0n) return;
+    const record: CountRecord = [until, key, String(amount)];
+    this.#journal?.append('counts', record);
+    this.#counters.apply(record);
+  }
+
+  /** Drops what has expired, once a second at most, and gives the time. */
+  #sweep(): number {
     const now = this.#clock();
-    this.#sweep(Math.floor(now / 1000));
-    const second = Math.ceil(expiresAt / 1000);
-    if (expiresAt <= now || second <= this.#forgottenUpTo || this.#forgotten.has(second)) return 'expired';
-    if (this.#claimed.has(key)) return 'used';
-    if (this.#claimed.size >= this.#capacity) return 'full';
-    this.#claimed.add(key);
-    const due = this.#bySecond.get(second);
-    if (due) due.push(key);
-    else this.#bySecond.set(second, [key]);
-    return 'claimed';
-  }
-
-  #sweep(nowSecond: number): void {
-    if (nowSecond === this.#sweptSecond) return;
-    this.#sweptSecond = nowSecond;
-    for (const [second, keys] of this.#bySecond) {
-      if (second > nowSecond) continue;
-      for (const key of keys) this.#claimed.delete(key);
-      this.#bySecond.delete(second);
-      this.#forgotten.add(second);
+    const second = Math.floor(now / 1000);
+    if (second !== this.#sweptSecond) {
+      this.#sweptSecond = second;
+      for (const part of [this.#claims, this.#counters, this.#bindings]) part.sweep(now);
     }
-    for (const second of this.#forgotten) {
-      if (this.#forgotten.size <= MAX_FORGOTTEN_SECONDS) break;
-      this.#forgotten.delete(second);
-      this.#forgottenUpTo = Math.max(this.#forgottenUpTo, second);
-    }
+    return now;
   }
-
-  async close(): Promise<void> {}
 }

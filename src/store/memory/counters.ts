@@ -1,0 +1,70 @@
+import { MAX_SLICES_PER_COUNTER, sliceMs } from '../rules.js';
+import type { Addition, CountResult, Receipt } from '../short-lived.js';
+import { rollingSweep } from './rolling-sweep.js';
+
+/** The amount is a decimal integer, negative for one taken back. Records may be applied in any order. */
+export type CountRecord = readonly [until: number, key: string, amount: string];
+
+/** Amounts by the moment at which they stop counting. */
+type Slices = Map<number, bigint>;
+
+/** Sums over sliding windows. */
+export class Counters {
+  readonly #byKey = new Map<string, Slices>();
+  readonly #sweepSome = rollingSweep(this.#byKey);
+  readonly #capacity: number;
+  #sliceCount = 0;
+
+  /** `capacity` is in slices, of all counters together. */
+  constructor(capacity: number) {
+    this.#capacity = capacity;
+  }
+
+  /** What an addition would get, without making it. Throws if there is no room for it. */
+  judge({ key, amount, limit, windowMs }: Addition, now: number): CountResult {
+    const slices: Slices = this.#byKey.get(key) ?? new Map();
+    this.#expire(key, slices, now);
+    let excess = amount - limit;
+    for (const counted of slices.values()) excess += counted;
+    if (excess > 0n) return { fits: false, retryAfterMs: timeToShed(excess, slices, now) };
+
+    const width = sliceMs(windowMs);
+    const until = (Math.floor(now / width) + 1) * width + windowMs;
+    const isFull = this.#sliceCount >= this.#capacity || slices.size >= MAX_SLICES_PER_COUNTER;
+    if (isFull && !slices.has(until)) throw new Error('the store has no room for more counts');
+    return { fits: true, receipt: { key, amount, until } };
+  }
+
+  holds({ key, amount, until }: Receipt): boolean {
+    return (this.#byKey.get(key)?.get(until) ?? 0n) >= amount;
+  }
+
+  apply([until, key, amount]: CountRecord): void {
+    const slices: Slices = this.#byKey.get(key) ?? new Map();
+    if (!slices.has(until)) this.#sliceCount += 1;
+    this.#byKey.set(key, slices.set(until, (slices.get(until) ?? 0n) + BigInt(amount)));
+  }
+
+  sweep(now: number): void {
+    this.#sweepSome((key, slices) => this.#expire(key, slices, now));
+  }
+
+  #expire(key: string, slices: Slices, now: number): void {
+    for (const [until, counted] of slices) {
+      // Below zero only if a power failure lost an addition from the journal and kept its return.
+      if (until > now && counted > 0n) continue;
+      slices.delete(until);
+      this.#sliceCount -= 1;
+    }
+    if (slices.size === 0) this.#byKey.delete(key);
+  }
+}
+
+function timeToShed(excess: bigint, slices: Slices, now: number): number | undefined {
+  let shed = 0n;
+  for (const [until, counted] of [...slices].sort(([a], [b]) => a - b)) {
+    shed += counted;
+    if (shed >= excess) return Math.ceil(until - now);
+  }
+  return undefined;
+}

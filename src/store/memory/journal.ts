@@ -1,0 +1,120 @@
+import { randomBytes } from 'node:crypto';
+import { mkdirSync, readdirSync } from 'node:fs';
+import { open, readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Log } from '../../model/log.js';
+import type { Clock } from '../../model/request.js';
+import { Outage } from '../outage.js';
+import { repeat, type Stop } from '../timing.js';
+import type { CountRecord } from './counters.js';
+import { type JournalRecord, readSegment, Segment } from './segment.js';
+
+export type RecordKind = 'claims' | 'counts';
+
+const SEGMENT_NAME = /^(claims|counts)-(\d+)-[0-9a-f]+\.log(\.tmp)?$/;
+const FLUSH_INTERVAL_MS = 1000;
+const MIN_SPAN_SECONDS = 16;
+/** So that a restart whose clock is a little behind still finds what it needs. */
+const KEEP_AFTER_EXPIRY_MS = 60_000;
+const FOLD_ABOVE_BYTES = 1024 * 1024;
+
+/**
+ * What the memory store must still know after a restart. A segment's name says when all its records have expired, so
+ * any process may delete it then, and none does before.
+ */
+export class Journal {
+  readonly #dir: string;
+  readonly #clock: Clock;
+  readonly #segments = new Map<string, Segment>();
+  readonly #outage: Outage;
+  readonly #stop: Stop;
+  #isClosed = false;
+
+  constructor(dir: string, clock: Clock, log: Log) {
+    mkdirSync(dir, { recursive: true, mode: 0o700 });
+    this.#dir = dir;
+    this.#clock = clock;
+    this.#outage = new Outage(log, {
+      lost: 'the journal cannot be flushed; single-use and counted requests are refused',
+      back: 'the journal can be flushed again',
+    });
+    this.#stop = repeat(FLUSH_INTERVAL_MS, () => this.#outage.watch(this.#maintain()));
+  }
+
+  /** The records of every process that has used this folder. Throws if one cannot be read. */
+  *read(kind: RecordKind): Generator<JournalRecord> {
+    for (const name of readdirSync(this.#dir)) {
+      if (!name.startsWith(kind) || !name.endsWith('.log') || !SEGMENT_NAME.test(name) || this.#isSpent(name)) continue;
+      try {
+        yield* readSegment(join(this.#dir, name));
+      } catch (error) {
+        // Another gateway may just have deleted it.
+        if (!this.#isSpent(name)) throw error;
+      }
+    }
+  }
+
+  /** Returns once the kernel has the record, which then outlives this process. Throws if it may not have. */
+  append(kind: RecordKind, record: JournalRecord): void {
+    if (this.#isClosed) throw new Error('the journal is closed');
+    if (this.#outage.cause !== undefined) throw new Error(`the journal cannot be flushed: ${this.#outage.cause}`);
+    const prefix = `${kind}-${segmentEnd(record[0], this.#clock())}-`;
+    let segment = this.#segments.get(prefix);
+    if (!segment) {
+      segment = new Segment(join(this.#dir, `${prefix}${randomBytes(8).toString('hex')}.log`));
+      this.#segments.set(prefix, segment);
+    }
+    segment.append(record);
+  }
+
+  async close(): Promise<void> {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    await this.#stop();
+    await this.#outage.watch(this.#flush());
+    for (const segment of this.#segments.values()) segment.close();
+  }
+
+  /** Deleting comes first, since that is what frees a full disk. */
+  async #maintain(): Promise<void> {
+    for (const [prefix, segment] of this.#segments) {
+      if (this.#isSpent(prefix) && this.#segments.delete(prefix)) segment.close();
+    }
+    for (const name of await readdir(this.#dir)) {
+      if (SEGMENT_NAME.test(name) && this.#isSpent(name)) await rm(join(this.#dir, name), { force: true });
+    }
+    for (const [prefix, segment] of this.#segments) {
+      if (prefix.startsWith('counts') && segment.hasOutgrown(FOLD_ABOVE_BYTES)) segment.rewrite(sumBySlice);
+    }
+    await this.#flush();
+  }
+
+  async #flush(): Promise<void> {
+    let hasChanged = false;
+    for (const segment of [...this.#segments.values()]) hasChanged = (await segment.flush()) || hasChanged;
+    if (!hasChanged || process.platform === 'win32') return;
+    // A new file's name is only as durable as its folder.
+    const folder = await open(this.#dir, 'r');
+    await folder.sync().finally(() => folder.close());
+  }
+
+  #isSpent(name: string): boolean {
+    return Number(name.split('-')[1]) * 1000 + KEEP_AFTER_EXPIRY_MS <= this.#clock();
+  }
+}
+
+/** In Unix seconds. The longer a record lives the coarser its segment, so few are open whatever the lifetimes. */
+function segmentEnd(expiresAt: number, now: number): number {
+  const span = 2 ** Math.ceil(Math.log2(Math.max(MIN_SPAN_SECONDS, (expiresAt - now) / 4000)));
+  return Math.ceil(expiresAt / 1000 / span) * span;
+}
+
+/** Keeps the journal of a busy counter with a long window to the size of the counter. */
+function sumBySlice(records: Iterable<CountRecord>): CountRecord[] {
+  const sums = new Map<string, CountRecord>();
+  for (const [until, key, amount] of records) {
+    const slice = `${until} ${key}`;
+    sums.set(slice, [until, key, String(BigInt(amount) + BigInt(sums.get(slice)?.[2] ?? 0))]);
+  }
+  return [...sums.values()].filter(([, , amount]) => amount !== '0');
+}

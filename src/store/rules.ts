@@ -1,0 +1,62 @@
+import { hash } from 'node:crypto';
+import type { Addition, Receipt, SingleUse } from './short-lived.js';
+
+/** How often the holder of a claim may repeat it. */
+export const MAX_RECLAIMS = 10;
+/** One window needs 61 slices. The rest is for a window that changes, or a clock that does. */
+export const MAX_SLICES_PER_COUNTER = 256;
+
+const SLICES_PER_WINDOW = 60;
+const MAX_AMOUNT = 2n ** 63n;
+const MAX_KEY_LENGTH = 1024;
+const MAX_VALUE_LENGTH = 4096;
+const MAX_DURATION_MS = 3660 * 86_400_000;
+
+const returned = new WeakSet<Receipt>();
+
+export function checkKey(key: string): void {
+  if (key.length > MAX_KEY_LENGTH) throw new RangeError(`a key has at most ${MAX_KEY_LENGTH} characters`);
+}
+
+export function checkEntry(key: string, value: string): void {
+  checkKey(key);
+  if (value.length > MAX_VALUE_LENGTH) throw new RangeError(`a value has at most ${MAX_VALUE_LENGTH} characters`);
+}
+
+export function checkDuration(ms: number): void {
+  if (!Number.isInteger(ms) || ms < 1 || ms > MAX_DURATION_MS) {
+    throw new RangeError('a duration is whole milliseconds, from one to ten years');
+  }
+}
+
+export function checkUse({ key, expiresAt, signedAt = 0 }: SingleUse): void {
+  checkKey(key);
+  if (!Number.isSafeInteger(Math.ceil(expiresAt)) || !Number.isFinite(signedAt)) {
+    throw new RangeError('the times of a claim are milliseconds since the Unix epoch');
+  }
+}
+
+export function checkAddition({ key, amount, limit, windowMs }: Addition): void {
+  checkKey(key);
+  checkDuration(windowMs);
+  if (amount < 0n || amount > MAX_AMOUNT || limit < 0n || limit > MAX_AMOUNT) {
+    throw new RangeError('amounts and limits are from 0 to 2^63');
+  }
+}
+
+/** Additions made within one slice of a window stop counting together. */
+export function sliceMs(windowMs: number): number {
+  return Math.ceil(windowMs / SLICES_PER_WINDOW);
+}
+
+/** The holder at a fixed length, or empty if there is none. */
+export function holderDigest({ holder }: SingleUse): string {
+  return holder ? hash('sha256', holder, 'base64url') : '';
+}
+
+/** True once for each receipt, since a second return would undo somebody else's addition. */
+export function isFirstReturn(receipt: Receipt): boolean {
+  if (returned.has(receipt)) return false;
+  returned.add(receipt);
+  return true;
+}
