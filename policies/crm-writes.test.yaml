@@ -30,9 +30,6 @@ cases:
   - name: a delete
     request: { method: DELETE }
     expect: { decision: deny, reason: crm.destructive }
-  - name: a delete by header
-    request: { method: GET, headers: { X-HTTP-Method-Override: DELETE } }
-    expect: { decision: deny, reason: crm.method_override }
   - name: a delete by query
     request: { method: GET, query: _method=DELETE }
     expect: { decision: deny, reason: crm.method_override }

@@ -3,12 +3,7 @@
 version: 1
 id: crm-writes
 rules:
-  # Some frameworks let a header or a field turn a GET or POST into a DELETE.
-  - id: no-override-header
-    when:
-      - { path: request.headers.x-http-method-override, operator: exists }
-    decision: deny
-    reason: crm.method_override
+  # Some frameworks let a field turn a GET or POST into a DELETE. The gateway drops the headers that do the same.
   - id: no-override-parameter
     when:
       - { path: request.query._method, operator: exists }

@@ -2,13 +2,11 @@ import { dirname, resolve } from 'node:path';
 import { SourceDocument } from '../config/document.js';
 import { readSigningKeyFile } from '../keys/key-files.js';
 import { isJsonObject, type JsonObject } from '../model/json.js';
-import { Refusal } from '../model/refusal.js';
 import { policySchema } from '../policy/schema.js';
-import { type Bundle, isExpired, readBundle } from './bundle.js';
-import { maxAgeMs } from './freshness.js';
-import { listRoutes } from './routes.js';
+import { readBundle } from './bundle.js';
 import { BUNDLE_KIND, BUNDLE_VERSION } from './schema.js';
 import { asObject, requireEd25519, SIGNATURE_FORMAT, signedBytes } from './signature.js';
+import { warningsFor } from './warnings.js';
 
 export interface Authored {
   readonly bundle: JsonObject;
@@ -51,13 +49,4 @@ export function signBundle(file: string, keyFile: string, now: number, issuer?: 
   };
   const value = key.sign(signedBytes(bundle, file)).toString('base64url');
   return { bundle: { ...bundle, signature: { ...bundle.signature, value } }, warnings };
-}
-
-export function warningsFor(bundle: Bundle, now: number): string[] {
-  const warnings = listRoutes(bundle.definition).flatMap((route) => {
-    const limit = maxAgeMs(route, 0);
-    if (limit instanceof Refusal) return [`${route.route_id} denies every request. ${limit.detail}`];
-    return route.allowed_sources.length === 0 ? [`${route.route_id} admits nobody. It has no allowed_sources.`] : [];
-  });
-  return isExpired(bundle, now) ? [...warnings, 'The bundle has already expired.'] : warnings;
 }

@@ -1,7 +1,7 @@
 import type { KeyPath, SourceDocument } from '../config/document.js';
 import { ConfigError } from '../config/faults.js';
 import type { JsonObject } from '../model/json.js';
-import type { PathTable } from '../model/path-table.js';
+import type { RouteTable } from '../model/route-table.js';
 import { canonicalBytes } from '../policy/canonical.js';
 import { buildPolicy, type Policy } from '../policy/policy.js';
 import { Revocations } from './revocations.js';
@@ -14,7 +14,7 @@ export interface Bundle {
   readonly sequence: number | undefined;
   /** Milliseconds since the Unix epoch. */
   readonly expiresAt: number | undefined;
-  readonly routes: PathTable<BundleRoute>;
+  readonly routes: RouteTable<BundleRoute>;
   readonly revocations: Revocations;
   readonly policy: Policy | undefined;
 }

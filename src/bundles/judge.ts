@@ -26,7 +26,9 @@ export function judgeBundle(source: BundleSource, { caller, method, segments, ti
   if (bundle.revocations.covers(caller))
     return refuse('bundle.revoked', 'The bundle revokes this caller, token or key.');
 
-  const route = bundle.routes.first(segments, (candidate) => candidate.method === method);
+  const match = bundle.routes.match(method, segments);
+  if (match instanceof Refusal) return match;
+  const route = match?.value;
   if (!route) return refuse('bundle_route_missing', 'The bundle has no route for this method and path.');
   const admitted =
     checkFreshness(route, ageMs, source.config.realtime_window) ?? admit(bundle.definition, route, caller);

@@ -1,6 +1,7 @@
 import type { KeyPath, SourceDocument } from '../config/document.js';
 import { ConfigError, type Fault } from '../config/faults.js';
-import { PathTable, parseTemplate, type TemplatePart } from '../model/path-table.js';
+import { parseTemplate, type TemplatePart } from '../model/path-table.js';
+import { RouteTable } from '../model/route-table.js';
 import type { BundleDefinition, RouteDefinition } from './schema.js';
 
 /** A route with the bundle's freshness defaults filled in. */
@@ -24,7 +25,7 @@ export function listRoutes(bundle: BundleDefinition): BundleRoute[] {
 const PRECEDENCE: Readonly<Record<TemplatePart['type'], string>> = { literal: 'a', param: 'b', rest: 'c' };
 
 /** Of two templates that match, the one with a literal where they first differ wins. Throws a ConfigError for a tie. */
-export function indexRoutes(routes: readonly BundleRoute[], document: SourceDocument): PathTable<BundleRoute> {
+export function indexRoutes(routes: readonly BundleRoute[], document: SourceDocument): RouteTable<BundleRoute> {
   const shapes = new Set<string>();
   const ties: Fault[] = [];
   const ranked = routes.map((route) => {
@@ -40,8 +41,8 @@ export function indexRoutes(routes: readonly BundleRoute[], document: SourceDocu
     return { route, parts, rank };
   });
   if (ties.length > 0) throw new ConfigError(ties);
-  const table = new PathTable<BundleRoute>();
+  const table = new RouteTable<BundleRoute>();
   ranked.sort((a, b) => Number(a.rank > b.rank) - Number(a.rank < b.rank));
-  for (const { parts, route } of ranked) table.add(parts, route);
+  for (const { parts, route } of ranked) table.add(parts, [route.method], route);
   return table;
 }

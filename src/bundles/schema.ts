@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { advice } from '../config/issues.js';
+import { method } from '../config/route-schema.js';
 import { identifier, pathTemplate, text } from '../config/values.js';
 import { KEY_BINDINGS } from '../model/caller.js';
 import { toDecimal } from '../policy/decimal.js';
@@ -45,7 +46,7 @@ const allowedSource = z
 
 const route = z.strictObject({
   route_id: identifier,
-  method: z.string().regex(/^[A-Z][A-Z-]*$/, advice('this is not a method', 'Give one, in capitals, as in POST')),
+  method,
   path_template: pathTemplate,
   audience: text.optional().describe("Descriptive: the issuer's entry in the config sets the audience"),
   risk: text.optional(),

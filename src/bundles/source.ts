@@ -11,6 +11,7 @@ import type { BundleSequences } from '../store/durable.js';
 import { bundleError } from './bundle.js';
 import { fileOrigin, type Origin, urlOrigin } from './origins.js';
 import { type LoadedBundle, readBundleKey, requireUnexpired, verifyBundle } from './verify.js';
+import { warningsFor } from './warnings.js';
 
 export type { LoadedBundle };
 
@@ -104,13 +105,17 @@ export class BundleSource {
     await this.#recordSequence(bundle, document);
     if (bundle.hash !== this.current?.hash || this.#problem !== undefined) {
       this.#deps.log.info('bundle loaded', { bundle: this.config.id, hash: bundle.hash, sequence: bundle.sequence });
+      for (const warning of warningsFor(bundle, this.#deps.clock()))
+        this.#deps.log.warn(warning, { bundle: this.config.id });
     }
     this.#accepted = { bundle, freshAt };
     this.#problem = undefined;
   }
 
   async #verify(bytes: Uint8Array): Promise<Verified> {
-    const document = new SourceDocument(bytes, this.#origin.name);
+    const document = new SourceDocument(bytes, this.#origin.name, {
+      onlyJson: parseHttpUrl(this.config.source) !== undefined,
+    });
     return { document, bundle: await verifyBundle(document, this.#key) };
   }
 

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
-import { type Authored, buildBundle, signBundle, warningsFor } from '../bundles/author.js';
+import { type Authored, buildBundle, signBundle } from '../bundles/author.js';
 import { readBundleKey, requireUnexpired, verifyBundle } from '../bundles/verify.js';
+import { warningsFor } from '../bundles/warnings.js';
 import { SourceDocument } from '../config/document.js';
 import { toJsonText, writeWholeFile } from '../config/write-file.js';
 

@@ -1,12 +1,13 @@
 import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
+import { readBundleKey } from '../bundles/verify.js';
 import { SourceDocument } from '../config/document.js';
 import { ConfigError } from '../config/faults.js';
-import { type Config, loadConfig } from '../config/load.js';
 import { NamedFiles } from '../config/named-files.js';
 import { openGateway } from '../gateway/open.js';
+import { KeySet } from '../keys/key-set.js';
 import { asText, isJsonObject } from '../model/json.js';
-import { SILENT_LOG } from '../model/log.js';
+import { type LogFields, SILENT_LOG } from '../model/log.js';
 import { loadPolicy } from '../policy/policy.js';
 import { configOption } from './terminal.js';
 
@@ -19,29 +20,39 @@ export function addCheckCommand(program: Command): void {
 }
 
 async function check(file: string): Promise<void> {
-  const { routes, issuers, bundles } = loadOrExplain(file);
-  const warn = (message: string, fields = {}): void => console.error(`Warning: ${message} ${JSON.stringify(fields)}`);
-  const { close } = await openGateway({ config: file, dryRun: true, log: { ...SILENT_LOG, warn } });
+  const warn = (message: string, fields?: LogFields): void =>
+    console.error(`Warning: ${message}${fields ? ` ${JSON.stringify(fields)}` : ''}`);
+  const { gateway, close } = await openGateway({ config: file, dryRun: true, log: { ...SILENT_LOG, warn } }).catch(
+    (error: unknown) => Promise.reject(error instanceof ConfigError ? withHiddenFaults(error, file) : error),
+  );
   await close();
+  const { routes, issuers, bundles } = gateway.config;
   console.log(`${file} is valid: ${routes.length} route(s), ${issuers.length} issuer(s), ${bundles.length} bundle(s).`);
 }
 
-/** A fault in the config does not hide those in its policies. */
-function loadOrExplain(file: string): Config {
+const NAMED_FILES: readonly (readonly [list: string, key: string, read: (file: string) => unknown])[] = [
+  ['issuers', 'jwks_file', KeySet.read],
+  ['bundles', 'source', SourceDocument.read],
+  ['bundles', 'public_key', readBundleKey],
+  ['routes', 'policy', loadPolicy],
+];
+
+/** A fault in the config stops its loading, but should not hide those in the files that it names. */
+function withHiddenFaults(error: ConfigError, file: string): ConfigError {
   const document = SourceDocument.read(file);
-  try {
-    return loadConfig(file);
-  } catch (error) {
-    if (!(error instanceof ConfigError)) throw error;
-    const files = new NamedFiles(document);
-    files.blame(error, () => []);
-    const routes = isJsonObject(document.value) ? document.value.routes : undefined;
-    for (const [index, route] of (Array.isArray(routes) ? routes : []).entries()) {
-      const policy = isJsonObject(route) ? asText(route.policy) : undefined;
-      if (policy && !policy.includes('${'))
-        files.read(['routes', index, 'policy'], resolve(dirname(file), policy), loadPolicy);
+  const files = new NamedFiles(document);
+  for (const [list, key, read] of NAMED_FILES) {
+    const entries = isJsonObject(document.value) ? document.value[list] : undefined;
+    for (const [index, entry] of (Array.isArray(entries) ? entries : []).entries()) {
+      const name = isJsonObject(entry) ? asText(entry[key]) : undefined;
+      if (name && !/\$\{|:\/\//.test(name)) files.read([list, index, key], resolve(dirname(file), name), read);
     }
-    files.throwIfFaulty();
-    throw error;
   }
+  const unique = new Map(
+    [...error.faults, ...files.faults].map((fault) => [
+      `${fault.file}:${fault.line} ${fault.key} ${fault.problem}`,
+      fault,
+    ]),
+  );
+  return new ConfigError([...unique.values()]);
 }

@@ -3,9 +3,10 @@ import { Client, type Dispatcher } from 'undici';
 import { signRequest } from '../httpsig/sign.js';
 import { parseJwt } from '../keys/jwt.js';
 import { Fields } from '../model/fields.js';
+import { printableLines } from '../model/printable.js';
 import { messageOf, Refusal } from '../model/refusal.js';
 import { CALL_SCHEMES, type Identity } from './call-schemes.js';
-import { indent, printable, UsageError } from './terminal.js';
+import { indent, UsageError } from './terminal.js';
 
 export interface OutgoingRequest {
   readonly method: string;
@@ -53,5 +54,5 @@ export function describeResponse(response: Dispatcher.ResponseData, allHeaders: 
   const token = parseJwt(resourceTokenIn(response) ?? '');
   if (!(token instanceof Refusal))
     lines.push('The resource token says:', indent(JSON.stringify(token.claims, null, 2)));
-  return printable(lines.join('\n'));
+  return printableLines(lines.join('\n'));
 }

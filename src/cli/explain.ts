@@ -7,12 +7,13 @@ import type { Verdict } from '../gateway/verdict.js';
 import { signatureBase } from '../httpsig/base.js';
 import { readSignatureInput, type SignatureInput } from '../httpsig/signature-input.js';
 import { tryParseDictionary } from '../httpsig/structured.js';
+import { printableLines } from '../model/printable.js';
 import { Refusal } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
 import { explainPolicy } from '../policy/explain.js';
 import { injectedHeaderNames } from '../upstream/inject/kinds.js';
 import { parseRawRequest } from './raw-request.js';
-import { configOption, indent, printable, UsageError } from './terminal.js';
+import { configOption, indent, UsageError } from './terminal.js';
 
 export function addExplainCommand(program: Command): void {
   program
@@ -45,7 +46,7 @@ async function explain(file: string, { config, at }: { config: string; at?: stri
     ...describeFindings(verdict),
     describeOutcome(verdict),
   ];
-  console.log(printable(sections.join('\n\n')));
+  console.log(printableLines(sections.join('\n\n')));
 }
 
 type LabelledInput = readonly [label: string, input: SignatureInput | Refusal];

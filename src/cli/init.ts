@@ -16,6 +16,7 @@ routes:
     upstream: http://127.0.0.1:3000 # your API
     accept: [key] # an agent known by its key alone; list "issuers" to take agent tokens
     policy: policies/api.yaml
+    websocket: false # its messages would not be judged
     inject:
       - header: Authorization
         value: Bearer \${file:secrets/api-key} # the agent never sees it
@@ -66,6 +67,6 @@ function init(folder: string): void {
 
 Set "upstream" in the config, put your API's key in ${inFolder('secrets/api-key')}, and run:
 
-  countersign serve --config ${inFolder('countersign.yaml')}
-  countersign call http://127.0.0.1:8080/ --key ${inFolder('secrets/agent.key')}`);
+  npx countersign serve --config ${inFolder('countersign.yaml')}
+  npx countersign call http://127.0.0.1:8080/ --key ${inFolder('secrets/agent.key')}`);
 }

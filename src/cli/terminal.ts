@@ -7,11 +7,6 @@ export function configOption(): Option {
   return new Option('-c, --config <file>', 'the config file').default('countersign.yaml');
 }
 
-/** Text from elsewhere, with whatever could steer a terminal spelt out. */
-export function printable(text: string): string {
-  return text.replace(/[^\P{C}\n\t]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
-}
-
 export function indent(text: string, by = '  '): string {
   return text.replace(/^/gm, by);
 }

@@ -19,7 +19,7 @@ export class ConfigError extends Error {
   }
 }
 
-function formatFault({ file, line, key, problem, remedy }: Fault): string {
+export function formatFault({ file, line, key, problem, remedy }: Fault): string {
   return `${file}:${line}: ${key === '' ? '' : `${key}: `}${problem}. ${remedy}.`;
 }
 

@@ -14,18 +14,23 @@ const injectedHeader = headerName.refine(
   advice('the gateway sets this header itself', 'Choose another header'),
 );
 
-const secret = z.boolean().default(true).describe('False for a value that need not be redacted from responses');
+const secret = z.boolean().describe('False for a value that need not be redacted from responses');
+
+/** Masking the value of one of these would spoil every response that happens to hold the same text. */
+const ORDINARY_HEADER = /^(accept(-.*)?|content-type|user-agent|.*-version)$/i;
 
 export const injectSchema = z.union([
-  z.strictObject({
-    header: injectedHeader,
-    value: text.regex(
-      /^[\x21-\x7e](?:[\t\x20-\x7e]*[\x21-\x7e])?$/,
-      advice('a header cannot carry this value', 'Remove line breaks, outer spaces and non-ASCII characters'),
-    ),
-    secret,
-  }),
-  z.strictObject({ query: text, value: text, secret }),
+  z
+    .strictObject({
+      header: injectedHeader,
+      value: text.regex(
+        /^[\x21-\x7e](?:[\t\x20-\x7e]*[\x21-\x7e])?$/,
+        advice('a header cannot carry this value', 'Remove line breaks, outer spaces and non-ASCII characters'),
+      ),
+      secret: secret.optional(),
+    })
+    .transform((entry) => ({ ...entry, secret: entry.secret ?? !ORDINARY_HEADER.test(entry.header) })),
+  z.strictObject({ query: text, value: text, secret: secret.default(true) }),
   z.strictObject({
     basic: z.strictObject({
       username: z.string().regex(/^[^:]*$/, advice('Basic auth allows no colon in a user name', 'Remove it')),

@@ -5,7 +5,7 @@ import { UnreadableFile } from './text.js';
 /** Reads the files that a config names, each once, and gathers the faults of all before giving up. */
 export class NamedFiles {
   readonly #document: SourceDocument;
-  readonly #faults: Fault[] = [];
+  readonly faults: Fault[] = [];
   readonly #read = new Map<string, unknown>();
 
   constructor(document: SourceDocument) {
@@ -38,11 +38,11 @@ export class NamedFiles {
     for (const fault of error.faults) {
       const { file, problem, remedy } = fault;
       const isMissing = error instanceof UnreadableFile;
-      this.#faults.push(isMissing ? this.#document.fault(keyOf(file), `${file}: ${problem}`, remedy) : fault);
+      this.faults.push(isMissing ? this.#document.fault(keyOf(file), `${file}: ${problem}`, remedy) : fault);
     }
   }
 
   throwIfFaulty(): void {
-    if (this.#faults.length > 0) throw new ConfigError(this.#faults);
+    if (this.faults.length > 0) throw new ConfigError(this.faults);
   }
 }

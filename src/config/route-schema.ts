@@ -8,7 +8,9 @@ export const PATH_ALLOWANCES = ['encoded_slash', 'double_slash', 'semicolon'] as
 
 export type PathAllowance = (typeof PATH_ALLOWANCES)[number];
 
-const method = z.string().regex(/^[A-Z][A-Z-]*$/, advice('this is not a method', 'Write it in capitals, as in POST'));
+export const method = z
+  .string()
+  .regex(/^[A-Z][A-Z-]*$/, advice('this is not a method', 'Write it in capitals, as in POST'));
 
 export const routeSchema = z.strictObject({
   id: identifier.optional().describe('The path when absent'),
@@ -34,6 +36,7 @@ export const routeSchema = z.strictObject({
     .string()
     .regex(/^(\/[^/{}*]+)+\/?$/, advice('this is not a prefix of whole segments', 'Write it like /stripe'))
     .optional(),
+  websocket: z.boolean().default(true).describe('Pass WebSocket upgrades on; their messages are not judged'),
   preserve_host: z.boolean().default(false).describe("Send the public host in place of the upstream's"),
   timeouts: z
     .strictObject({

@@ -4,6 +4,7 @@ import { Issuers } from '../callers/issuers.js';
 import { createTokenCache } from '../callers/tokens.js';
 import type { TlsConfig } from '../config/deployment-schema.js';
 import type { KeyPath } from '../config/document.js';
+import { formatFault } from '../config/faults.js';
 import type { Config } from '../config/load.js';
 import { NamedFiles } from '../config/named-files.js';
 import type { RouteConfig } from '../config/route-schema.js';
@@ -11,6 +12,7 @@ import { KeySet } from '../keys/key-set.js';
 import { type Certificate, readCertificate } from '../keys/tls-files.js';
 import { loadPolicy, type Policy } from '../policy/policy.js';
 import { type Upstream, Upstreams } from '../upstream/upstreams.js';
+import { findDoubts } from './doubts.js';
 import { Router } from './router.js';
 import type { Services } from './services.js';
 
@@ -28,6 +30,7 @@ export interface Gateway {
   readonly config: Config;
   readonly services: Services;
   readonly trust: Trust;
+  readonly routes: readonly Route[];
   readonly router: Router<Route>;
   readonly bundles: readonly BundleSource[];
   readonly upstreams: Upstreams;
@@ -87,7 +90,8 @@ export async function loadGateway(
     windowMs: config.signature_window,
     strict: config.aauth.profile === 'strict',
   };
-  return {
+  const gateway: Gateway = {
+    routes,
     config,
     services,
     trust,
@@ -96,4 +100,6 @@ export async function loadGateway(
     upstreams,
     certificates,
   };
+  for (const doubt of findDoubts(routes, config.document)) log.warn(formatFault(doubt));
+  return gateway;
 }

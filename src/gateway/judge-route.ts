@@ -16,6 +16,7 @@ import type { Path } from './path.js';
 import type { Match } from './router.js';
 import type { Allowed } from './verdict.js';
 
+const NO_WEBSOCKET = refuse('route.no_websocket', 'This route takes no WebSocket.');
 const NO_POLICY = { reason: 'request.allowed', detail: 'The caller is accepted, and the route has no policy.' };
 const BODY_WITHHELD = refuse(
   'body.unavailable',
@@ -38,6 +39,8 @@ export async function judgeRoute(
   findings.caller = caller;
   if (!accept.includes(caller.kind)) return askForMore(gateway, attempt, caller, scopes);
 
+  if (!route.config.websocket && request.headers.get('upgrade')?.toLowerCase().includes('websocket'))
+    return NO_WEBSOCKET;
   const described = describeAction(inquiry, match, path, caller, attempt.now);
   const grant = route.bundle && judgeBundle(route.bundle, described);
   if (grant instanceof Refusal) return grant;
@@ -95,6 +98,7 @@ function describeAction(
     segments: path.segments,
     params,
     query: splitTarget(inquiry.target).query,
+    sentHeaders: inquiry.request.headers,
     headers: forwardableHeaders(inquiry.request.headers, route.config),
   };
 }

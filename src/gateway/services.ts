@@ -1,18 +1,15 @@
-import { join } from 'node:path';
 import { Revocations } from '../callers/revocations.js';
-import { fileError } from '../config/faults.js';
 import type { Config } from '../config/load.js';
 import { type Fetcher, fetchDocument } from '../keys/fetcher.js';
 import { KeyDirectory } from '../keys/key-directory.js';
 import { type Keyring, openKeyring, throwawayKeyring } from '../keys/keyring.js';
 import type { RemoteKeysOptions } from '../keys/remote-keys.js';
+import { shareKeyring } from '../keys/shared-keyring.js';
 import { type Log, SILENT_LOG } from '../model/log.js';
-import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { DurableStore } from '../store/durable.js';
-import { openShortLived, type StoreOptions } from '../store/open.js';
+import { openDurable, openShortLived, type StoreOptions, unusableDatabase } from '../store/open.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
-import { openSqlite, peekSqlite } from '../store/sqlite.js';
 
 export { openShortLived };
 
@@ -36,29 +33,36 @@ export interface ServiceOptions extends StoreOptions {
   readonly shortLived?: ShortLivedStore | undefined;
 }
 
-/** Throws a ConfigError if the keys or the database cannot be opened. */
+/** Throws a ConfigError if the keys, the journal or the database cannot be opened. */
 export async function openServices(config: Config, options: ServiceOptions = {}): Promise<Services> {
   const { clock = Date.now, log = SILENT_LOG, fetcher = fetchDocument, dryRun } = options;
-  const keyFile = config.signing_keys;
-  const keyring = dryRun ? throwawayKeyring(keyFile) : openKeyring(keyFile, clock, log);
-  const databaseFile = join(config.data_dir, 'countersign.db');
-  const durable = await (dryRun ? peekSqlite : openSqlite)(databaseFile).catch((error: unknown) => {
-    const remedy = 'Check its permissions, restore it from a backup, or run the release that wrote it';
-    throw fileError(databaseFile, `the database cannot be opened (${messageOf(error)})`, remedy);
-  });
-  const shortLived = options.shortLived ?? (await openShortLived(config, options));
-  return {
-    clock,
-    log,
-    fetcher,
-    keyring,
-    shortLived,
-    durable,
-    directory: new KeyDirectory({ times: config.key_cache, fetcher, clock, log, onFetch: options.onKeyFetch }),
-    revocations: await Revocations.load(durable.revokedTokens, clock),
-    async close() {
-      await shortLived.close();
-      await durable.close();
-    },
+  const { signing_keys: keyFile, resource, store } = config;
+  const closers: (() => Promise<void>)[] = [];
+  const closedWithUs = <T extends { close(): Promise<void> }>(opened: T): T => {
+    closers.push(() => opened.close());
+    return opened;
   };
+  const close = async (): Promise<void> => {
+    for (const closer of closers.splice(0).reverse()) await closer();
+  };
+
+  try {
+    const shortLived = closedWithUs(options.shortLived ?? (await openShortLived(config, options)));
+    let keyring = dryRun ? throwawayKeyring(keyFile) : openKeyring(keyFile, clock, log);
+    const durable = closedWithUs(await openDurable(config, options));
+    const revocations = await Revocations.load(durable.revokedTokens, clock).catch(unusableDatabase(config));
+    if (!dryRun) {
+      const sharesDatabase = store.postgres !== undefined || store.redis === undefined;
+      closers.push(await revocations.join({ broadcasts: shortLived, sharesDatabase, log }));
+    }
+    if (!dryRun && store.postgres) {
+      const sharing = { stored: durable.publicKeys, resource, clock, log };
+      keyring = closedWithUs(await shareKeyring(keyring, sharing).catch(unusableDatabase(config)));
+    }
+    const directory = new KeyDirectory({ times: config.key_cache, fetcher, clock, log, onFetch: options.onKeyFetch });
+    return { clock, log, fetcher, keyring, shortLived, durable, directory, revocations, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
 }

@@ -2,7 +2,7 @@ import type { Parameters } from 'structured-headers';
 import { FIELD_NAME, type Fields } from '../model/fields.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import { splitTarget } from '../model/request.js';
-import { strictField, strictMember } from './structured.js';
+import { strictField, strictMembers } from './structured.js';
 
 /** A request as its signer addressed it. */
 export interface Message {
@@ -51,18 +51,38 @@ function unusable(component: Component, why: string): Refusal {
 function queryParamValue(message: Message, component: Component): string | Refusal {
   const name = component.params.get('name');
   if (typeof name !== 'string' || component.params.size > 1) return unusable(component, 'takes just a "name" string');
-  const pairs = [...new URLSearchParams(`?${splitTarget(message.target).query ?? ''}`)];
-  const [first, second] = pairs.filter(([key]) => encodeQueryPart(key) === name);
-  if (!first) return unusable(component, 'is not in the query');
-  return second ? unusable(component, 'is in the query more than once') : encodeQueryPart(first[1]);
+  const [first, second] = once(message, '@query', () => queryParams(message)).get(name) ?? [];
+  if (first === undefined) return unusable(component, 'is not in the query');
+  return second ? unusable(component, 'is in the query more than once') : encodeQueryPart(first);
 }
 
 /** The form encoding of the URL standard, but with `%20` for a space. */
 function encodeQueryPart(text: string): string {
-  return new URLSearchParams([['', text]]).toString().slice(1).replaceAll('+', '%20');
+  return encodeURIComponent(text).replace(/[!'()~]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
-function fieldValue({ headers }: Message, component: Component): string | Refusal {
+/** The first two values of each parameter, by its encoded name. */
+function queryParams({ target }: Message): ReadonlyMap<string, readonly string[]> {
+  const params = new Map<string, readonly string[]>();
+  for (const [key, value] of new URLSearchParams(`?${splitTarget(target).query ?? ''}`)) {
+    const name = encodeQueryPart(key);
+    params.set(name, [...(params.get(name) ?? []), value].slice(0, 2));
+  }
+  return params;
+}
+
+const parsedParts = new WeakMap<Message, Map<string, unknown>>();
+
+/** The base is built before any key is checked, so a stranger must not get a long field parsed for each component. */
+function once<T>(message: Message, part: string, parse: () => T): T {
+  const parts = parsedParts.get(message) ?? new Map<string, unknown>();
+  parsedParts.set(message, parts);
+  if (!parts.has(part)) parts.set(part, parse());
+  return parts.get(part) as T;
+}
+
+function fieldValue(message: Message, component: Component): string | Refusal {
+  const { headers } = message;
   const { name, params } = component;
   if (!FIELD_NAME.test(name) || name !== name.toLowerCase()) return unusable(component, 'is no lower-case field name');
   for (const [param, value] of params) {
@@ -76,13 +96,23 @@ function fieldValue({ headers }: Message, component: Component): string | Refusa
     if (params.size > 1) return unusable(component, 'cannot have "bs" along with "sf" or "key"');
     return lines.map((line) => `:${Buffer.from(line, 'latin1').toString('base64')}:`).join(', ');
   }
-  const value = params.size === 0 ? (headers.get(name) as string) : structuredValue(lines.join(', '), component);
+  const value = params.size === 0 ? (headers.get(name) as string) : structuredValue(message, component);
   if (value instanceof Refusal || /^[\t\x20-\x7e]*$/.test(value)) return value;
   return unusable(component, 'is not ASCII and so needs the "bs" parameter');
 }
 
-function structuredValue(text: string, component: Component): string | Refusal {
-  const key = component.params.get('key');
-  if (typeof key === 'string') return strictMember(text, key) ?? unusable(component, 'is no member of a dictionary');
-  return strictField(text) ?? unusable(component, 'is not a structured field with one reading');
+function structuredValue(message: Message, component: Component): string | Refusal {
+  const { name, params } = component;
+  const text = message.headers.get(name) as string;
+  const key = params.get('key');
+  if (typeof key === 'string') {
+    return (
+      once(message, `${name};key`, () => strictMembers(text))(key) ??
+      unusable(component, 'is no member of a dictionary')
+    );
+  }
+  return (
+    once(message, `${name};sf`, () => strictField(text)) ??
+    unusable(component, 'is not a structured field with one reading')
+  );
 }

@@ -26,26 +26,30 @@ export function tryParse<T>(parse: () => T): T | undefined {
  * dictionary and as a list the two forms must agree, so the result is right whichever the field really is.
  */
 export function strictField(text: string): string | undefined {
-  const asDictionary = reserialise(text, (input) => serializeDictionary(parseDictionary(input)));
-  const asList = reserialise(text, (input) => serializeList(parseList(input)));
+  const asDictionary = tryParse(() => unmask(serializeDictionary(parseDictionary(mask(text)))));
+  const asList = tryParse(() => unmask(serializeList(parseList(mask(text)))));
   if (asDictionary !== undefined && asList !== undefined && asDictionary !== asList) return undefined;
   return asDictionary ?? asList;
 }
 
-/** The strict form of one member of a dictionary, or undefined if there is no such member. */
-export function strictMember(text: string, key: string): string | undefined {
-  return reserialise(text, (input) => {
-    const member = parseDictionary(input).get(key);
-    return member && (isInnerList(member) ? serializeInnerList(member) : serializeItem(member));
-  });
+/** Gives the strict form of a dictionary's member by its key, or undefined if there is no such member. */
+export function strictMembers(text: string): (key: string) => string | undefined {
+  const members = tryParse(() => parseDictionary(mask(text)));
+  return (key) => {
+    const member = members?.get(key);
+    return member && tryParse(() => unmask(isInnerList(member) ? serializeInnerList(member) : serializeItem(member)));
+  };
 }
 
-const STRING_OR_WHOLE_DECIMAL = /"(?:[^"\\]|\\.)*"|(?<=^|[=(,\s])(-?\d{1,12})\.0{1,3}(?=$|[;,)\s])/g;
+const STRING_OR_WHOLE_DECIMAL = /"(?:[^"\\]|\\.?)*"?|(?<=^|[=(,\s])(-?\d{1,12})\.0{1,3}(?=$|[;,)\s])/g;
+const MARK = 'WholeDecimal:';
 
 /** The library reads `1.0` as a number and writes `1`, so such decimals make the trip as tokens. */
-function reserialise(text: string, roundTrip: (input: string) => string | undefined): string | undefined {
-  const mark = 'WholeDecimal:';
-  if (text.includes(mark)) return undefined;
-  const masked = text.replace(STRING_OR_WHOLE_DECIMAL, (all, whole?: string) => (whole ? mark + Number(whole) : all));
-  return tryParse(() => roundTrip(masked))?.replace(/WholeDecimal:(-?\d+)/g, '$1.0');
+function mask(text: string): string {
+  if (text.includes(MARK)) throw new Error('the mark is taken');
+  return text.replace(STRING_OR_WHOLE_DECIMAL, (all, whole?: string) => (whole ? MARK + Number(whole) : all));
+}
+
+function unmask(text: string): string {
+  return text.replace(/WholeDecimal:(-?\d+)/g, '$1.0');
 }

@@ -47,9 +47,13 @@ export class CachedDocument<T> {
     return this.#latest();
   }
 
-  /** Whether dropping this entry would neither lose a fresh document nor cut a cooldown short. */
+  /** Whether dropping this entry would neither lose a usable document nor cut a cooldown short. */
   get isSpent(): boolean {
-    return !this.#pending && this.#within(0) === undefined && this.#since(this.#attemptedAt) >= this.#times.cooldown;
+    return (
+      !this.#pending &&
+      this.#within(this.#times.grace) === undefined &&
+      this.#since(this.#attemptedAt) >= this.#times.cooldown
+    );
   }
 
   #latest(): T | Refusal {

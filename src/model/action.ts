@@ -20,4 +20,6 @@ export interface Action {
   readonly query: string | undefined;
   /** Those of the caller's headers that the upstream will receive. */
   readonly headers: Fields;
+  /** All of them, as they arrived. */
+  readonly sentHeaders: Fields;
 }

@@ -23,6 +23,7 @@ export const REASON_STATUS = {
   'request.timeout': 408,
   'path.ambiguous': 400,
   'route.no_match': 404,
+  'route.no_websocket': 403,
   'route.wrong_method': 405,
   'body.too_large': 413,
   'body.incomplete': 400,

@@ -1,10 +1,12 @@
 import { dirname, resolve } from 'node:path';
 import { SourceDocument } from '../config/document.js';
+import { routeSchema } from '../config/route-schema.js';
 import type { Action } from '../model/action.js';
 import { ANONYMOUS } from '../model/caller.js';
 import { Fields } from '../model/fields.js';
 import { splitPath } from '../model/path-table.js';
 import { Refusal } from '../model/refusal.js';
+import { forwardableHeaders } from '../upstream/headers.js';
 import { readArgs, UNREAD_ARGS } from './args.js';
 import { policyBeside } from './case-files.js';
 import { type Case, caseFileSchema, type Given } from './case-schema.js';
@@ -20,6 +22,8 @@ export interface CaseResult {
 
 /** Fixed, so that a case gives the same answer every day. A Wednesday. */
 const DEFAULT_TIME = '2025-01-01T12:00:00Z';
+
+const BARE_ROUTE = { ...routeSchema.parse({ path: '/**', accept: ['anonymous'] }), id: 'test' };
 
 /** Runs a test file through the code that judges real requests. Throws a ConfigError for a bad file. */
 export function runCases(file: string): CaseResult[] {
@@ -65,6 +69,7 @@ function actionOf(given: Case, defaults: Given): Action {
     segments: splitPath(path),
     params: new Map(Object.entries(params)),
     query,
-    headers: new Fields(lines),
+    headers: forwardableHeaders(new Fields(lines), BARE_ROUTE),
+    sentHeaders: new Fields(lines),
   };
 }

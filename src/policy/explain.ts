@@ -1,5 +1,6 @@
 import { RE2JS } from 're2js';
 import type { Action } from '../model/action.js';
+import { printable } from '../model/printable.js';
 import type { Args } from './args.js';
 import { type Condition, testCondition } from './condition.js';
 import { JsonNumber } from './decimal.js';
@@ -61,9 +62,4 @@ function show(value: unknown, isNested = false): string {
 
 function shorten(text: string): string {
   return text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
-}
-
-/** Escapes what a terminal would obey or hide: controls, line separators and changes of direction. */
-export function printable(text: string): string {
-  return text.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
 }

@@ -1,5 +1,5 @@
 import type { Action } from '../model/action.js';
-import { type Fields, foldFieldName } from '../model/fields.js';
+import { foldFieldName } from '../model/fields.js';
 import type { Args } from './args.js';
 import { readForm } from './form.js';
 import { Undecidable } from './truth.js';
@@ -51,7 +51,7 @@ export const ROOTS: Readonly<Record<string, Root>> = {
   'request.path': identity(({ path }) => path),
   'request.params': { shape: 'name', read: ({ action }, name) => action.params.get(name) },
   'request.query': { shape: 'tree', read: ({ query }) => query },
-  'request.headers': { shape: 'name', read: ({ action }, name) => readHeader(action.headers, name.toLowerCase()) },
+  'request.headers': { shape: 'name', read: ({ action }, name) => readHeader(action, name.toLowerCase()) },
 
   'caller.kind': identity(({ caller }) => caller.kind),
   'caller.subject': identity(({ caller }) => caller.subject),
@@ -70,9 +70,15 @@ export const ROOTS: Readonly<Record<string, Root>> = {
   'time.minute': time((now) => now.getUTCMinutes()),
 };
 
-function readHeader(headers: Fields, name: string): unknown {
+/** The gateway takes these off and sets them again, so the upstream does get what the caller sent. */
+const RESTATED = ['content-length', 'upgrade'];
+
+function readHeader({ headers: forwarded, sentHeaders }: Action, name: string): unknown {
+  const headers = RESTATED.includes(name) ? sentHeaders : forwarded;
+  if (sentHeaders.has(name) && !headers.has(name)) return new Undecidable('the header is not passed on');
+  if (name === 'content-length' && sentHeaders.has('transfer-encoding')) return new Undecidable('the body is chunked');
   const folded = foldFieldName(name);
-  if (headers.filter((other) => other !== name && foldFieldName(other) === folded).raw.length > 0) {
+  if (sentHeaders.filter((other) => other !== name && foldFieldName(other) === folded).raw.length > 0) {
     return new Undecidable('another header differs from it only in punctuation');
   }
   const [value, second] = headers.all(name) ?? [];

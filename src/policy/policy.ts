@@ -17,6 +17,8 @@ export interface Policy {
   readonly hash: string;
   /** Whether any condition needs the body. */
   readonly readsArgs: boolean;
+  /** The names that it reads under `request.params`. */
+  readonly params: readonly string[];
   readonly rules: readonly Rule[];
   readonly fallback: Rule;
 }
@@ -49,6 +51,7 @@ export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): 
     id: definition.id,
     hash: sha256Hex(written),
     readsArgs: rules.some(({ when }) => when.some(readsArgs)),
+    params: rules.flatMap(({ when }) => when.flatMap(paramsRead)),
     rules,
     fallback: {
       name: 'default',
@@ -61,4 +64,8 @@ export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): 
 
 function readsArgs({ path, valueFrom }: Condition): boolean {
   return path.rootName === 'args' || valueFrom?.rootName === 'args';
+}
+
+function paramsRead({ path, valueFrom }: Condition): string[] {
+  return [path, valueFrom].flatMap((read) => (read?.rootName === 'request.params' ? String(read.steps[0]) : []));
 }

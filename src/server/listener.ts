@@ -8,7 +8,7 @@ import type { ListenAddress } from '../config/values.js';
 import { problemAnswer } from '../gateway/answers.js';
 import type { Certificate } from '../keys/tls-files.js';
 import { type Refusal, refuse } from '../model/refusal.js';
-import { respondRaw } from './respond.js';
+import { respond, respondRaw } from './respond.js';
 
 const MAX_HEADER_BYTES = 32 * 1024;
 const HEADERS_TIMEOUT_MS = 30_000;
@@ -49,6 +49,9 @@ export function createListener(keepAliveMs: number, certificate?: Certificate): 
     : createServer(options);
   // Past a count, Node would drop headers without a word. Their total size is the limit.
   server.maxHeadersCount = 0;
+  server.on('checkExpectation', (_message, response) =>
+    respond(response, problemAnswer(refuse('request.invalid', 'Expect can only be 100-continue.'), randomUUID())),
+  );
   server.on('clientError', (error: NodeJS.ErrnoException, socket: Duplex) => {
     const { _httpMessage: underWay } = socket as { _httpMessage?: ServerResponse };
     if (socket.writableEnded) return;

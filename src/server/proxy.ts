@@ -10,6 +10,7 @@ import type { Request } from '../model/request.js';
 import type { Passage, Upstream } from '../upstream/upstreams.js';
 import type { Host } from './host.js';
 import { IncomingBody } from './incoming-body.js';
+import { Pipelines } from './pipelines.js';
 import { respond, respondRaw } from './respond.js';
 
 /** Node would otherwise let one connection start any number of upstream requests. */
@@ -24,28 +25,24 @@ interface CallerEnd {
 
 /** Makes the server a reverse proxy. */
 export function serveProxy(server: Server, host: Host): void {
-  const underWay = new WeakMap<Duplex, number>();
-  const count = (socket: Duplex, change: number): number => {
-    const total = (underWay.get(socket) ?? 0) + change;
-    underWay.set(socket, total);
-    return total;
-  };
+  const pipelines = new Pipelines();
   const onRequest = async (message: IncomingMessage, response: ServerResponse, invite?: () => void): Promise<void> => {
-    const { socket } = message;
-    if (count(socket, 1) > MAX_PIPELINED) {
-      respond(response, problemAnswer(refuse('gateway.busy', 'Too many requests are pipelined.'), randomUUID()));
-    } else
-      await exchange(host, message, {
-        invite,
-        answer: (answer) => respond(response, answer),
-        pass: (upstream, passage) => upstream.forward(passage, message, response),
-      });
-    count(socket, -1);
+    pipelines.add(message.socket, response);
+    if (pipelines.depth(message.socket) > MAX_PIPELINED) {
+      return respond(response, problemAnswer(refuse('gateway.busy', 'Too many requests are pipelined.'), randomUUID()));
+    }
+    return exchange(host, message, {
+      invite,
+      answer: (answer) => respond(response, answer),
+      pass: (upstream, passage) => upstream.forward(passage, message, response),
+    });
   };
   server.on('request', onRequest);
   server.on('checkContinue', (message, response) => onRequest(message, response, () => response.writeContinue()));
   server.on('upgrade', (message: IncomingMessage, socket: Duplex, head: Buffer) => {
     socket.on('error', () => socket.destroy());
+    // Its answer would overtake those of the requests before it.
+    if (pipelines.depth(socket) > 0) return socket.destroy();
     return exchange(host, message, {
       answer: (answer) => respondRaw(socket, answer),
       pass: (upstream, passage) => upstream.tunnel(passage, message, socket, head),
@@ -70,7 +67,7 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
   };
   try {
     const logged = { client_address: clientAddress };
-    const fault = misframed(headers, message.httpVersion);
+    const fault = misframed(headers, message);
     const { outcome } = fault
       ? host.refuse(gateway, request, fault, logged)
       : await host.judge(gateway, request, { needsUpstream: true }, logged);
@@ -98,7 +95,8 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
 }
 
 /** Refuses the messages that Node parses but that two servers could read differently. */
-function misframed(headers: Fields, version: string): Refusal | undefined {
+function misframed(headers: Fields, { httpVersion: version, method }: IncomingMessage): Refusal | undefined {
+  if (method === 'CONNECT') return refuse('request.invalid', 'This is no forward proxy.');
   const hosts = headers.all('host')?.length ?? (version === '1.0' ? 1 : 0);
   if (hosts !== 1) return refuse('request.invalid', 'The request needs exactly one Host header.');
   const coding = headers.get('transfer-encoding')?.toLowerCase();

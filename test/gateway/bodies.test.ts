@@ -150,3 +150,35 @@ test('an upstream that is down is a 502 that names no address', async () => {
     request_id: gateway.decisions[0].request_id,
   });
 });
+
+test('a route may refuse WebSockets', async () => {
+  const gateway = await startGateway({ routes: [{ path: '/**', accept: ['anonymous'], websocket: false }] });
+  await gateway.refuses({ headers: { connection: 'Upgrade', upgrade: 'WebSocket' } }, 403, 'route.no_websocket');
+  await gateway.allows({});
+});
+
+test('a caller that leaves ends the streams of its pipelined requests too', async () => {
+  let closed = 0;
+  const upstream = await startUpstream((_hit, response) => response.on('close', () => closed++).write('data: 1\n\n'));
+  const gateway = await startGateway({ routes }, { upstream });
+  const socket = connect(new URL(gateway.url).port, '127.0.0.1');
+  socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n'.repeat(10));
+  await expect.poll(() => upstream.hits.filter(({ body }) => body).length, { timeout: 10_000 }).toBe(10);
+  socket.destroy();
+  await expect.poll(() => closed, { timeout: 10_000 }).toBe(10);
+});
+
+test('an injected header that is no credential is not masked in responses', async () => {
+  const upstream = await startUpstream(({ headers }, response) =>
+    response.end(`${headers['stripe-version']} ${headers['x-key']}`),
+  );
+  const inject = [
+    { header: 'Stripe-Version', value: '2024-06-20' },
+    { header: 'X-Key', value: '0123456789' },
+  ];
+  const gateway = await startGateway(
+    { routes: [{ path: '/', accept: ['anonymous'], policy: 'allow.yaml', inject }] },
+    { upstream },
+  );
+  expect((await gateway.send({})).text).toBe('2024-06-20 **********');
+});

@@ -68,7 +68,21 @@ describe('a policy', () => {
     const gateway = await withPolicy({ id: 'p', rules: [seen] }, route);
     const get = (headers) => gateway.sign(key, { target: '/c/a%20b', headers: { 'x-mode': 'safe', ...headers } });
     await gateway.allows(get());
-    await gateway.refuses(get({ connection: 'x-mode' }), 403, 'policy.no_match');
+    await gateway.refuses(get({ connection: 'x-mode' }), 403, 'policy.undecidable');
+  });
+
+  test.for([
+    [['request.headers.content-length', '>', 5], { body: '{"a":1234}' }, 'ruled.out'],
+    [
+      ['request.headers.upgrade', 'exists'],
+      { method: 'GET', headers: { connection: 'Upgrade', upgrade: 'websocket' } },
+      'ruled.out',
+    ],
+    [['request.headers.x-sudo', 'exists'], { headers: { 'x-sudo': '1', connection: 'x-sudo' } }, 'policy.undecidable'],
+  ])('that denies %j is not dodged by a header that the gateway handles', async ([condition, how, reason]) => {
+    const gateway = await withPolicy({ id: 'p', rules: [rule('deny', 'ruled.out', condition), rule('allow', 'fine')] });
+    await gateway.allows(post(gateway, '{}'));
+    await gateway.refuses(gateway.sign(key, { method: 'POST', ...how }), 403, reason);
   });
 
   test('leaves one audit event for each decision, with its rule and hash and without the query', async () => {
@@ -163,6 +177,19 @@ describe('a bundle', () => {
     const { gateway, call } = await withBundle({ members: { policy: POLICY }, route: { policy: 'allow.yaml' } });
     await gateway.allows(call());
     await gateway.refuses(call({}, '{"amount":501}'), 403, 'too.large');
+  });
+
+  test('has a narrow route that no other spelling gets past', async () => {
+    const source = { issuer: 'self', trust_domain: 'self', subject_prefix: 'urn:' };
+    const routes = [
+      { route_id: 'one', method: 'GET', path_template: '/orders/{id}', allowed_sources: [source] },
+      { route_id: 'export', method: 'GET', path_template: '/orders/export', allowed_sources: [] },
+    ];
+    const { gateway } = await withBundle({ members: { route_groups: [{ route_group_id: 'g', routes }] } });
+    await gateway.allows(gateway.sign(key, { target: '/orders/7' }));
+    for (const spelling of ['EXPORT', 'export.', 'export%20', 'export%3Bx', '%2565xport']) {
+      await gateway.refuses(gateway.sign(key, { target: `/orders/${spelling}` }), 400, 'path.ambiguous');
+    }
   });
 
   test('goes stale, and is fresh again once its file is touched', async () => {

@@ -16,7 +16,7 @@ test('a path that an upstream could read differently is a 400', async () => {
   const targets = `/app/../admin /app/./x /app/.. /app/%2e%2e/admin /app/.%2E/admin /app/..;/admin /app/..%3b/x /app/..%20/x
     /app/%252e%252e/x /app/%EF%BC%8E%EF%BC%8E/x /app/admin%2fpanel /app/admin%252Fpanel /app/a\\b /app/a%5cb /app//admin //app/x
     /app/admin;v=1/x /app/a%00 /app/a%0d%0ab /app/%zz /app/% /app/%c0%ae /app/ADMIN/x /app/secret/ /app/secret. /app/secret%20
-    /app/%61dmin/x /%61pp/x /api/a%2f..%2fb /api/..;/b`;
+    /app/%61dmin/x /app/%2561dmin/x /%61pp/x /api/a%2f..%2fb /api/..;/b`;
   for (const target of targets.split(/\s+/)) {
     const { json } = await gateway.send({ target });
     expect(json, target).toMatchObject({ status: 400, reason_code: 'path.ambiguous' });
@@ -87,6 +87,8 @@ describe('a message that two servers could read differently never reaches the up
     ['a folded line', post('X-A: 1\r\n Content-Length: 5'), 400],
     ['two hosts', post('Host: b', ''), 400],
     ['no host', `GET /app/x HTTP/1.1\r\n${close}\r\n`, 400],
+    ['CONNECT', `CONNECT /app/x HTTP/1.1\r\nHost: a\r\n${close}\r\n`, 400],
+    ['an unknown expectation', post('Expect: x', ''), 400],
     ['a fragment', `GET /app/x#/y HTTP/1.1\r\nHost: a\r\n${close}\r\n`, 400],
     ["another server's URL", `GET http://other.test/app/x HTTP/1.1\r\nHost: a\r\n${close}\r\n`, 400],
     ['raw UTF-8', `GET /app/\xc3\xa9 HTTP/1.1\r\nHost: a\r\n${close}\r\n`, 400],
@@ -103,4 +105,23 @@ describe('a message that two servers could read differently never reaches the up
     await sendRaw(gateway.url, `GET ${gateway.resource}/app/x?y HTTP/1.1\r\nHost: a\r\n${close}\r\n`);
     expect(gateway.upstream.hits).toMatchObject([{ url: '/app/x?y' }]);
   });
+});
+
+test('HEAD does not slip past a route for GET', async () => {
+  const gateway = await startGateway({
+    routes: [
+      { path: '/private/**', methods: ['GET'], accept: ['key'] },
+      { path: '/**', ...open },
+    ],
+  });
+  const { status, headers } = await gateway.send({ method: 'HEAD', target: '/private/x' });
+  expect([status, headers['countersign-reason'], gateway.upstream.hits]).toEqual([400, 'path.ambiguous', []]);
+  await gateway.allows({ method: 'HEAD', target: '/public' });
+});
+
+test('a route that no request can reach is warned of', async () => {
+  const gateway = await startGateway({ routes: [...routes, { path: '/app/{id}/late', accept: ['key'] }] });
+  expect(gateway.notices.filter(({ message }) => message.includes('no request gets here'))).toMatchObject([
+    { message: expect.stringMatching(/routes\[6\]\.path: .*\/app\/\*\* comes first/) },
+  ]);
 });

@@ -29,6 +29,7 @@ export function actionWith({ caller = {}, headers = [], path = '/', ...rest } = 
     segments: splitPath(path),
     caller: { ...ANONYMOUS, ...caller },
     headers: new Fields(headers),
+    sentHeaders: new Fields(headers),
   };
 }
 

@@ -81,3 +81,11 @@ describe('workers', () => {
     expect([code, stderr.trim().split('\n')]).toEqual([1, [expect.stringContaining('routes[0].policy')]]);
   });
 });
+
+test('nothing is forwarded once decisions can no longer be logged', async () => {
+  const served = await startServed({ routes });
+  served.run.child.stdout.destroy();
+  await eventually(async () => (await send(served.url)).status).toBe(503);
+  const before = served.upstream.hits.length;
+  expect([(await send(served.url)).status, served.upstream.hits.length]).toEqual([503, before]);
+});
