@@ -39,6 +39,7 @@ metadata:
 data:
   X-Original-Content-Length: $http_content_length
   X-Original-Transfer-Encoding: $http_transfer_encoding
+  Upgrade: $http_upgrade
 ---
 # The gateway's own documents and endpoints, and the paths where the body matters: a check has no body.
 apiVersion: networking.k8s.io/v1

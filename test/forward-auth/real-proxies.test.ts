@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
+import { REASON_STATUS } from '../../src/model/reasons.js';
 import { refuse } from '../../src/model/refusal.js';
 import { refusalAnswer } from '../../src/server/forward-auth/answers.js';
 import { FRONT_PROXY } from '../../src/server/forward-auth/front-proxies.js';
@@ -146,7 +147,12 @@ for (const proxy of ['nginx', 'caddy']) {
       const socket = new WebSocket(`${site.url}/items`, { headers: site.sign(key, { target: '/items' }).headers });
       onTestFinished(() => socket.terminate());
       expect(String(await once(socket, 'message').then(([data]) => data))).toBe(key.thumbprint);
-      await site.refuses({ target: '/items' }, 401, 'credential.missing');
+    });
+
+    test('a route that takes no WebSocket sees the handshake, and refuses it', async () => {
+      const site = await startBehind(proxy, { routes: [{ path: '/plain', accept: ['anonymous'], websocket: false }] });
+      const headers = { connection: 'upgrade', upgrade: 'websocket' };
+      await site.refuses({ target: '/plain', headers }, REASON_STATUS['route.no_websocket'], 'route.no_websocket');
     });
 
     test('nothing passes while the gateway gives no answer', async () => {

@@ -78,7 +78,7 @@ test("ingress-nginx's files copy what we set, drop the rest, and relay a refusal
   expect(copied).toMatch(/^[A-Za-z\d, -]+$/);
   expect(lower(copied.split(','))).toEqual(expect.arrayContaining([...set, ...CALLER_CREDENTIALS]));
   expect(annotation(guarded, 'auth-proxy-set-headers')).toBe(`default/${checkHeaders.metadata.name}`);
-  expect(Object.keys(checkHeaders.data)).toEqual([ORIGINAL_LENGTH, ORIGINAL_CODING]);
+  expect(Object.keys(checkHeaders.data)).toEqual([ORIGINAL_LENGTH, ORIGINAL_CODING, 'Upgrade']);
   expect(
     notUnder(
       own.spec.rules[0].http.paths.map(({ path }) => path),
