@@ -59,6 +59,12 @@ export class Issuer {
     return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
   }
 
+  /** The URL that keys asked for in this way really come from. Undefined for a `jwks_file`. */
+  async keySource(asked: { jwksUrl: string } | { document: string }): Promise<string | Refusal | undefined> {
+    if (this.#pinned || this.config?.jwks_uri) return this.config?.jwks_uri;
+    return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate({ issuer: this.id, document: asked.document });
+  }
+
   #findConfigured(kid: string, recheck: boolean): Promise<JsonObject | Refusal> | undefined {
     if (this.#pinned) return Promise.resolve(this.#pinned.get(kid) ?? unknownKey(kid));
     const jwksUrl = this.config?.jwks_uri;

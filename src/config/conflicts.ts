@@ -3,6 +3,11 @@ import { asText, isJsonObject, type JsonObject } from '../model/json.js';
 import type { Complaint } from './issues.js';
 import { isSecureUrl, parseHttpUrl } from './values.js';
 
+const UNGUARDED = {
+  problem: 'every accepted caller could use this credential for anything',
+  remedy: 'Add a "policy" or a "bundle" that says who may use it',
+};
+
 /**
  * Finds keys that are each well-formed but cannot stand together. It reads the value before the schema has passed it,
  * so that one run of `check` reports these faults along with the others.
@@ -20,6 +25,7 @@ export function findConflicts(config: unknown): Complaint[] {
     ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerConflicts(issuer))),
     ...bundles.flatMap((bundle, index) => under(['bundles', index], bundleConflicts(bundle))),
     ...routes.flatMap((route, index) => under(['routes', index], routeConflicts(route, bundleIds))),
+    ...routes.flatMap((route, index) => under(['routes', index], mcpConflicts(route, Number(config.workers ?? 1)))),
     ...(config.forward_auth ? under(['routes'], beyondForwardAuth(routes)) : []),
   ];
 }
@@ -62,8 +68,7 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
   const injections = entriesOf(route.inject);
   const path = asText(route.path) ?? '';
   if (injections.length > 0 && route.policy === undefined && route.bundle === undefined) {
-    const remedy = 'Add a "policy" or a "bundle" that says who may use it';
-    yield { path: ['inject'], problem: 'every accepted caller could use this credential for anything', remedy };
+    yield { path: ['inject'], ...UNGUARDED };
   }
   if (route.bundle !== undefined && !bundleIds.has(route.bundle)) {
     yield { path: ['bundle'], problem: 'no bundle has this id', remedy: 'Use an id from "bundles"' };
@@ -85,6 +90,33 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
     if (place !== undefined && places.indexOf(place) < index) {
       yield { path: ['inject', index], problem: `an earlier entry sets the same ${place}`, remedy: 'Keep one' };
     }
+  }
+}
+
+function* mcpConflicts({ mcp, upstream, inject, policy, bundle }: JsonObject, workers: number): Iterable<Complaint> {
+  if (mcp !== undefined && upstream === undefined) {
+    yield { path: ['mcp'], problem: 'forward-auth cannot filter what an MCP server says', remedy: 'Add an "upstream"' };
+  }
+  if (!isJsonObject(upstream)) return;
+  if (mcp === undefined)
+    yield { path: ['upstream'], problem: 'only an MCP route runs a program', remedy: 'Add "mcp: {}"' };
+  if (inject !== undefined) {
+    yield {
+      path: ['inject'],
+      problem: 'a program gets no HTTP request',
+      remedy: 'Put its credentials in "upstream.env"',
+    };
+  }
+  if (
+    isJsonObject(upstream.env) &&
+    Object.keys(upstream.env).length > 0 &&
+    policy === undefined &&
+    bundle === undefined
+  ) {
+    yield { path: ['upstream', 'env'], ...UNGUARDED };
+  }
+  if (workers > 1) {
+    yield { path: ['upstream'], problem: "workers cannot share a program's sessions", remedy: 'Set "workers: 1"' };
   }
 }
 

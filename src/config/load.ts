@@ -49,6 +49,12 @@ export function loadConfig(file: string, env: Environment = process.env): Config
     routes: settings.routes.map((route) => ({
       ...route,
       id: route.id ?? route.path,
+      upstream: typeof route.upstream === 'string' ? route.upstream : undefined,
+      stdio:
+        typeof route.upstream === 'object'
+          ? { ...route.upstream, cwd: resolve(baseDir, route.upstream.cwd) }
+          : undefined,
+      mcp: route.mcp && { ...route.mcp, pin: route.mcp.pin && locate(route.mcp.pin) },
       policy: route.policy && locate(route.policy),
       upstream_ca: route.upstream_ca && locate(route.upstream_ca),
     })),

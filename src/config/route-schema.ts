@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { CALLER_KINDS } from '../model/caller.js';
 import { injectSchema } from './inject-schema.js';
 import { advice } from './issues.js';
+import { mcpSchema, type StdioConfig, stdioSchema } from './mcp-schema.js';
 import { duration, identifier, pathTemplate, scope, size, text, upstreamUrl } from './values.js';
 
 export const PATH_ALLOWANCES = ['encoded_slash', 'double_slash', 'semicolon'] as const;
@@ -30,7 +31,9 @@ export const routeSchema = z.strictObject({
   mode: z.enum(['enforce', 'warn']).default('enforce').describe('warn softens the policy only'),
   max_body: size.optional().describe('limits.max_body when absent'),
 
-  upstream: upstreamUrl.optional(),
+  mcp: mcpSchema.optional().describe('Makes this an MCP route; {} for the defaults'),
+
+  upstream: z.union([upstreamUrl, stdioSchema]).optional().describe('A URL, or on an MCP route a local program'),
   upstream_ca: text.optional().describe('A PEM file with the only authorities trusted for this upstream'),
   strip_prefix: z
     .string()
@@ -49,4 +52,9 @@ export const routeSchema = z.strictObject({
 });
 
 /** A route as loaded: its id is filled in, and its files are absolute paths. */
-export type RouteConfig = z.output<typeof routeSchema> & { readonly id: string };
+export interface RouteConfig extends z.output<typeof routeSchema> {
+  readonly id: string;
+  readonly upstream?: string | undefined;
+  /** The `upstream`, where that is a program. */
+  readonly stdio?: StdioConfig | undefined;
+}

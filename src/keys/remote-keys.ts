@@ -69,6 +69,11 @@ export class RemoteKeys {
     return keys.get(kid) ?? unknownKey(kid);
   }
 
+  /** The `jwks_uri` in a metadata document that a protocol prescribes. */
+  locate(location: Exclude<KeyLocation, { jwksUrl: string }>): Promise<string | Refusal> | Refusal {
+    return this.#discover(location, this.#prescribed);
+  }
+
   #discover(location: Exclude<KeyLocation, { jwksUrl: string }>, pool: Pool): Promise<string | Refusal> | Refusal {
     const { issuer, document: name, issuerAlias } = location;
     const url = `${issuer.replace(/\/$/, '')}/.well-known/${name}`;

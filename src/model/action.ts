@@ -4,8 +4,11 @@ import type { Fields } from './fields.js';
 /** What a caller asks to do: everything that a bundle or a policy may judge. */
 export interface Action {
   readonly caller: Caller;
-  readonly tool: string;
-  readonly resource: string;
+  /** Undefined for an MCP message that calls no tool. */
+  readonly tool: string | undefined;
+  readonly resource: string | undefined;
+  /** The JSON-RPC method, on an MCP route. */
+  readonly mcpMethod?: string | undefined;
   readonly riskTier: string | undefined;
   /** Milliseconds since the Unix epoch. */
   readonly time: number;

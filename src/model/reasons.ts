@@ -52,6 +52,16 @@ export const REASON_STATUS = {
   'policy.approval_required': 403,
   'policy.undecidable': 403,
 
+  'mcp.invalid_message': 400,
+  'mcp.batch': 400,
+  'mcp.header_mismatch': 400,
+  'mcp.legacy_transport': 405,
+  'mcp.session_unknown': 404,
+  'mcp.task_unknown': 404,
+  'mcp.ambiguous_uri': 403,
+  'mcp.tools_unverified': 503,
+  require_tool_reapproval: 403,
+
   'bundle.expired': 503,
   'bundle.misconfigured': 503,
   'bundle.revoked': 403,

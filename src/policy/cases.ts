@@ -23,7 +23,7 @@ export interface CaseResult {
 /** Fixed, so that a case gives the same answer every day. A Wednesday. */
 const DEFAULT_TIME = '2025-01-01T12:00:00Z';
 
-const BARE_ROUTE = { ...routeSchema.parse({ path: '/**', accept: ['anonymous'] }), id: 'test' };
+const BARE_ROUTE = { ...routeSchema.parse({ path: '/**', accept: ['anonymous'] }), id: 'test', upstream: undefined };
 
 /** Runs a test file through the code that judges real requests. Throws a ConfigError for a bad file. */
 export function runCases(file: string): CaseResult[] {

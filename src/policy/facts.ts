@@ -45,6 +45,7 @@ export const ROOTS: Readonly<Record<string, Root>> = {
   tool: identity(({ tool }) => tool),
   resource: identity(({ resource }) => resource),
   risk_tier: identity(({ riskTier }) => riskTier),
+  'mcp.method': identity(({ mcpMethod }) => mcpMethod),
   args: { shape: 'tree', read: ({ args }) => args.value },
 
   'request.method': identity(({ method }) => method),

@@ -1,19 +1,35 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
+import { type Duplex, PassThrough, type Writable } from 'node:stream';
+import { Fields } from '../model/fields.js';
+import type { Reply } from './passage.js';
+
+/** Where a response is written. */
+export interface Sink extends Writable {
+  writeHead(status: number, statusText: string, headers: string[]): unknown;
+}
 
 /** The caller's end of an exchange. Nothing is written to it before `respond` or `join`. */
 export interface CallerSide {
-  readonly request: IncomingMessage;
+  /** Absent where the gateway itself reads the response. */
+  readonly request?: IncomingMessage;
   /** Emits `close` once the answer is delivered or the connection is lost. */
   readonly connection: ServerResponse | Duplex;
-  respond(): ServerResponse;
+  respond(): Sink;
   /** Answers 101 and joins the two sockets. Present only if the caller asked for a WebSocket. */
   readonly join?: (headers: readonly string[], upstream: Duplex, onTraffic: () => void) => void;
 }
 
 export function httpSide(request: IncomingMessage, response: ServerResponse): CallerSide {
   return { request, connection: response, respond: () => response };
+}
+
+/** For a response that the gateway reads as a stream. */
+export function readingSide(onReply: (reply: Reply) => void): CallerSide {
+  const body = new PassThrough();
+  const writeHead: Sink['writeHead'] = (status, _text, headers) =>
+    onReply({ status, headers: new Fields(headers), body });
+  return { connection: body, respond: () => Object.assign(body, { writeHead }) };
 }
 
 /** What the caller sends, `head` included, stays unread unless the upstream accepts the upgrade. */

@@ -48,7 +48,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.#to = to;
     this.#side = side;
     this.#outbound = outbound;
-    this.#asked = { requestId, method: outbound.method, secrets: outbound.secrets };
+    this.#asked = { requestId, method: outbound.method, secrets: outbound.secrets, isRead: !side.request };
     this.over = new Promise((resolve) => {
       this.#resolve = resolve;
     });
@@ -59,7 +59,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
   start(): void {
     if (this.#isOver) return;
     const { method, headers, body } = this.#outbound;
-    if (!body && !this.#side.join) this.#upload = Upload.of(this.#side.request);
+    if (!body && this.#side.request && !this.#side.join) this.#upload = Upload.of(this.#side.request);
     if (this.#upload?.length !== undefined) headers.push('content-length', this.#upload.length);
     this.#mayRetry = !this.#upload && IDEMPOTENT.has(method);
     this.#dispatch();

@@ -36,7 +36,7 @@ const withheldByRoute = new WeakMap<RouteConfig, readonly string[]>();
 function withheldOn(route: RouteConfig): readonly string[] {
   let names = withheldByRoute.get(route);
   if (!names) {
-    names = [...injectedHeaderNames(route), ...(injectsSecret(route) ? DEFEAT_REDACTION : [])];
+    names = [...injectedHeaderNames(route), ...(injectsSecret(route) || route.mcp ? DEFEAT_REDACTION : [])];
     withheldByRoute.set(route, names);
   }
   return names;

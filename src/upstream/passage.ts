@@ -1,5 +1,7 @@
+import type { Readable } from 'node:stream';
 import type { Caller } from '../model/caller.js';
 import type { Fields } from '../model/fields.js';
+import type { Refusal } from '../model/refusal.js';
 
 /** A request that has been allowed, as it was judged. */
 export interface Passage {
@@ -13,4 +15,18 @@ export interface Passage {
   /** The whole body if it was buffered. Otherwise a body is streamed from the caller. */
   readonly body: Uint8Array | undefined;
   readonly clientAddress: string | undefined;
+}
+
+/** A response for the gateway to read, already decoded and masked. Destroying `body` ends the exchange. */
+export interface Reply {
+  readonly status: number;
+  readonly headers: Fields;
+  /** It is destroyed before its end if the upstream breaks off. */
+  readonly body: Readable;
+}
+
+/** An upstream whose responses the gateway reads itself. */
+export interface Callable {
+  /** Sends a request whose body, if any, is in the passage. Resolves with the response's head, and never rejects. */
+  call(passage: Passage, signal: AbortSignal): Promise<Reply | Refusal>;
 }

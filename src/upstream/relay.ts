@@ -1,5 +1,5 @@
-import type { ServerResponse } from 'node:http';
 import type { Transform } from 'node:stream';
+import type { Sink } from './caller-side.js';
 import { StreamMask } from './redact/mask.js';
 import type { ResponseHead } from './response-head.js';
 
@@ -19,7 +19,7 @@ export interface RelayEvents {
 
 /** Writes one response to the caller, decoded and masked as its head prescribes, no faster than the caller reads. */
 export class Relay {
-  readonly #response: ServerResponse;
+  readonly #response: Sink;
   readonly #mask: StreamMask | undefined;
   readonly #decoder: Transform | undefined;
   #expected: number;
@@ -27,7 +27,7 @@ export class Relay {
   #flushed = false;
   #receiving = true;
 
-  constructor(response: ServerResponse, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
+  constructor(response: Sink, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
     response.writeHead(head.status, head.statusText, head.headers);
     this.#response = response;
     this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;

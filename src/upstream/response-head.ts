@@ -15,6 +15,8 @@ export interface Asked {
   readonly requestId: string;
   readonly method: string;
   readonly secrets: readonly Secret[];
+  /** The gateway reads the body, so it has to be decoded. */
+  readonly isRead: boolean;
 }
 
 /** The start of the response for the caller, and what to do with the body that follows. */
@@ -44,9 +46,9 @@ export function responseHead(status: number, statusText: string, fields: Fields,
   }
 
   const redacts = asked.secrets.length > 0;
-  const searchesBody = redacts && bodyLength !== 0 && !isBinaryMedia(fields);
+  const searchesBody = bodyLength !== 0 && (asked.isRead || (redacts && !isBinaryMedia(fields)));
   const readable = searchesBody ? readability(status, fields) : undefined;
-  if (typeof readable === 'string') return `it cannot be searched for the gateway's credential, as ${readable}`;
+  if (typeof readable === 'string') return `the gateway cannot read it, as ${readable}`;
   const createDecoder = readable?.createDecoder;
 
   const untrue = [...(redacts ? ['accept-ranges'] : []), ...(createDecoder ? OF_ENCODED_BODY : [])];

@@ -1,20 +1,22 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { Refusal } from '../model/refusal.js';
-import { type CallerSide, httpSide, webSocketSide } from './caller-side.js';
+import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+import { type CallerSide, httpSide, readingSide, webSocketSide } from './caller-side.js';
 import { type Destination, Exchange } from './exchange.js';
 import { TRACE_REFUSED } from './failures.js';
 import type { InFlight } from './in-flight.js';
 import type { InjectDeps, Injector, Outbound } from './inject/injector.js';
 import { createInjectors } from './inject/kinds.js';
 import { outboundBuilder } from './outbound.js';
-import type { Passage } from './passage.js';
+import type { Callable, Passage, Reply } from './passage.js';
+
+const ABANDONED = refuse('upstream.unreachable', 'The request was given up before the upstream answered.');
 
 /**
- * Where one route's allowed requests go. Both methods resolve when the exchange is over, and never reject for network
+ * Where one route's allowed requests go. `forward` and `tunnel` resolve when the exchange is over, and never reject for network
  * trouble. They give a refusal only if nothing was written to the caller, whose connection can then still carry it.
  */
-export class Upstream {
+export class Upstream implements Callable {
   readonly #to: Destination;
   readonly #inFlight: InFlight;
   readonly #buildOutbound: (passage: Passage) => Outbound;
@@ -36,8 +38,23 @@ export class Upstream {
     return this.#pass(passage, webSocketSide(request, socket, head));
   }
 
+  call(passage: Passage, signal: AbortSignal): Promise<Reply | Refusal> {
+    return new Promise((resolve) => {
+      const side = readingSide(resolve);
+      const abandon = (): void => void side.connection.destroy();
+      if (signal.aborted) abandon();
+      signal.addEventListener('abort', abandon);
+      this.#pass(passage, side)
+        .catch((error: unknown) => ABANDONED.with({ cause: messageOf(error) }))
+        .then((refusal) => {
+          signal.removeEventListener('abort', abandon);
+          resolve(refusal ?? ABANDONED);
+        });
+    });
+  }
+
   async #pass(passage: Passage, side: CallerSide): Promise<Refusal | undefined> {
-    if (side.connection.destroyed || side.request.socket.destroyed) return undefined;
+    if (side.connection.destroyed || side.request?.socket.destroyed) return undefined;
     if (passage.method === 'TRACE' && this.#injectors.length > 0) return TRACE_REFUSED;
     const outbound = this.#buildOutbound(passage);
     const exchange = new Exchange(this.#to, side, outbound, passage.requestId);

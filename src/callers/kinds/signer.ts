@@ -62,7 +62,10 @@ export const jwks: Scheme = {
       (jwk) => importAnyGeneration(jwk, dialect.leniencies),
       proves,
     );
-    return found instanceof Refusal ? found : signerOf(issuer, found.key, url);
+    if (found instanceof Refusal) return found;
+    // A URL that the key did not come from would let a signer take any name, and so shed a revoked one.
+    const source = await issuer.keySource(isFetched ? { jwksUrl: url } : { document: DEFAULT_DOCUMENT });
+    return signerOf(issuer, found.key, source === url ? url : issuer.id);
   },
 };
 
