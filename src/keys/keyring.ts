@@ -89,7 +89,8 @@ export function rotateKeys(file: string, now: number): { kid: string; retiredKid
   return { kid: next.kid, retiredKid: current.kid, publishedUntil: new Date(publishedUntil(now)) };
 }
 
-function publishedUntil(retiredAt: number): number {
+/** Until when a key that last signed at `retiredAt` must be published. */
+export function publishedUntil(retiredAt: number): number {
   return retiredAt + MAX_TOKEN_LIFETIME_MS + PUBLISHING_MARGIN_MS;
 }
 

@@ -1,5 +1,9 @@
 import type { Kysely } from 'kysely';
 import type { Tables } from './migrations.js';
+import { type PublicKeys, publicKeys } from './public-keys.js';
+import { type RevokedTokens, revokedTokens } from './revoked-tokens.js';
+
+export type { RevokedToken, RevokedTokens } from './revoked-tokens.js';
 
 /** The highest `sequence` ever accepted for each bundle. */
 export interface BundleSequences {
@@ -8,41 +12,35 @@ export interface BundleSequences {
   advance(bundleId: string, sequence: number): Promise<number>;
 }
 
-export interface RevokedToken {
-  readonly issuer: string;
-  readonly tokenId: string;
-  /** Milliseconds since the Unix epoch. By then the token has expired. */
-  readonly keepUntil: number;
-}
-
-export interface RevokedTokens {
-  /** A second revocation of one token can lengthen `keepUntil`, and never shortens it. */
-  add(token: RevokedToken): Promise<void>;
-  list(now: number): Promise<RevokedToken[]>;
-  prune(now: number): Promise<void>;
-}
-
 /** What must outlast a restart. */
 export interface DurableStore {
   readonly bundleSequences: BundleSequences;
   readonly revokedTokens: RevokedTokens;
+  readonly publicKeys: PublicKeys;
   close(): Promise<void>;
 }
 
 export function durableStore(db: Kysely<Tables>): DurableStore {
-  return { bundleSequences: bundleSequences(db), revokedTokens: revokedTokens(db), close: () => db.destroy() };
+  return {
+    bundleSequences: bundleSequences(db),
+    revokedTokens: revokedTokens(db),
+    publicKeys: publicKeys(db),
+    close: () => db.destroy(),
+  };
 }
 
 /** The store as a dry run sees it: what it would write is dropped. */
 export function withoutWrites({
   bundleSequences: { highest },
-  revokedTokens: { list },
+  revokedTokens,
+  publicKeys,
   close,
 }: DurableStore): DurableStore {
   const nothing = async (): Promise<void> => {};
   return {
     bundleSequences: { highest, advance: async (id, sequence) => Math.max(sequence, (await highest(id)) ?? sequence) },
-    revokedTokens: { list, add: nothing, prune: nothing },
+    revokedTokens: { ...revokedTokens, add: nothing, prune: nothing },
+    publicKeys: { ...publicKeys, publish: nothing },
     close,
   };
 }
@@ -67,30 +65,6 @@ function bundleSequences(db: Kysely<Tables>): BundleSequences {
         )
         .execute();
       return (await highest(bundleId)) ?? sequence;
-    },
-  };
-}
-
-function revokedTokens(db: Kysely<Tables>): RevokedTokens {
-  return {
-    async add({ issuer, tokenId, keepUntil }) {
-      await db
-        .insertInto('revoked_tokens')
-        .values({ issuer, token_id: tokenId, keep_until: keepUntil })
-        .onConflict((conflict) =>
-          conflict
-            .columns(['issuer', 'token_id'])
-            .doUpdateSet({ keep_until: keepUntil })
-            .where('revoked_tokens.keep_until', '<', keepUntil),
-        )
-        .execute();
-    },
-    async list(now) {
-      const rows = await db.selectFrom('revoked_tokens').selectAll().where('keep_until', '>', now).execute();
-      return rows.map((row) => ({ issuer: row.issuer, tokenId: row.token_id, keepUntil: Number(row.keep_until) }));
-    },
-    async prune(now) {
-      await db.deleteFrom('revoked_tokens').where('keep_until', '<=', now).execute();
     },
   };
 }

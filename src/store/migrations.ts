@@ -3,7 +3,9 @@ import { type Kysely, sql } from 'kysely';
 export interface Tables {
   schema_version: { id: number; version: number };
   bundle_sequences: { bundle_id: string; sequence: number };
-  revoked_tokens: { issuer: string; token_id: string; keep_until: number };
+  revoked_tokens: { issuer: string; token_id: string; keep_until: number; revision: number };
+  revisions: { feed: string; latest: number };
+  public_keys: { resource: string; kid: string; jwk: string; published_until: number };
 }
 
 type Migration = (db: Kysely<Tables>) => Promise<unknown>;
@@ -22,15 +24,38 @@ const MIGRATIONS: readonly Migration[] = [
       .addColumn('issuer', 'text', (column) => column.notNull())
       .addColumn('token_id', 'text', (column) => column.notNull())
       .addColumn('keep_until', 'bigint', (column) => column.notNull())
+      .addColumn('revision', 'bigint', (column) => column.notNull())
       .addPrimaryKeyConstraint('revoked_tokens_key', ['issuer', 'token_id'])
       .execute(),
+  async (db) => {
+    await db.schema
+      .createTable('revisions')
+      .addColumn('feed', 'text', (column) => column.primaryKey())
+      .addColumn('latest', 'bigint', (column) => column.notNull())
+      .execute();
+    await db.schema.createIndex('revoked_tokens_revision').on('revoked_tokens').column('revision').execute();
+  },
+  (db) =>
+    db.schema
+      .createTable('public_keys')
+      .addColumn('resource', 'text', (column) => column.notNull())
+      .addColumn('kid', 'text', (column) => column.notNull())
+      .addColumn('jwk', 'text', (column) => column.notNull())
+      .addColumn('published_until', 'bigint', (column) => column.notNull())
+      .addPrimaryKeyConstraint('public_keys_key', ['resource', 'kid'])
+      .execute(),
+  (db) =>
+    db.schema.createIndex('public_keys_published').on('public_keys').columns(['resource', 'published_until']).execute(),
 ];
 
+export class NewerDatabase extends Error {}
+
 /** Brings the database up to date in one transaction, so that a crash leaves it at the version it had. */
-export async function migrate(db: Kysely<Tables>): Promise<void> {
-  await sql`create table if not exists schema_version (id integer primary key, version integer not null)`.execute(db);
+export async function migrate(db: Kysely<Tables>, takeLock?: Migration): Promise<void> {
+  const versionTable = sql`create table if not exists schema_version (id integer primary key, version integer not null)`;
   await db.transaction().execute(async (transaction) => {
-    // Writing first takes the lock, so of two processes that start together one waits for the other.
+    await takeLock?.(transaction);
+    await versionTable.execute(transaction);
     const { version } = await transaction
       .insertInto('schema_version')
       .values({ id: 1, version: 0 })
@@ -43,10 +68,8 @@ export async function migrate(db: Kysely<Tables>): Promise<void> {
   });
 }
 
-/** Rejects if a newer release wrote the database. */
+/** For a database that has `schema_version`. Rejects if a newer release wrote it. */
 export async function isUpToDate(db: Kysely<Tables>): Promise<boolean> {
-  const tables = await db.introspection.getTables();
-  if (!tables.some(({ name }) => name === 'schema_version')) return false;
   const { version = 0 } = (await db.selectFrom('schema_version').select('version').executeTakeFirst()) ?? {};
   requireKnown(version);
   return version === MIGRATIONS.length;
@@ -54,6 +77,8 @@ export async function isUpToDate(db: Kysely<Tables>): Promise<boolean> {
 
 function requireKnown(version: number): void {
   if (version > MIGRATIONS.length) {
-    throw new Error(`a newer release wrote it: version ${version}, and this one knows up to ${MIGRATIONS.length}`);
+    throw new NewerDatabase(
+      `a newer release wrote it: version ${version}, and this one knows up to ${MIGRATIONS.length}`,
+    );
   }
 }

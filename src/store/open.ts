@@ -1,12 +1,17 @@
+import { hash } from 'node:crypto';
 import { join } from 'node:path';
-import { fileError } from '../config/faults.js';
+import { ConfigError, fileError } from '../config/faults.js';
 import type { Config } from '../config/load.js';
 import { type Log, SILENT_LOG } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
+import type { DurableStore } from './durable.js';
 import { Journal } from './memory/journal.js';
 import { MemoryStore } from './memory.js';
+import { NewerDatabase } from './migrations.js';
+import { parseRedisUrl, type RedisAddress } from './redis/address.js';
 import type { ShortLivedStore } from './short-lived.js';
+import { openSqlite, peekSqlite } from './sqlite.js';
 
 export interface StoreOptions {
   readonly clock?: Clock | undefined;
@@ -18,8 +23,69 @@ export interface StoreOptions {
 /** Redis if it is configured, reachable or not; else memory with its journal. Throws a ConfigError. */
 export async function openShortLived(config: Config, options: StoreOptions = {}): Promise<ShortLivedStore> {
   const { clock = Date.now, log = SILENT_LOG, dryRun } = options;
+  const address = redisAddress(config);
   if (dryRun) return new MemoryStore(config.limits.replay_entries, clock);
-  return openMemory(config, clock, log);
+  if (!address) return openMemory(config, clock, log);
+  const { resource } = config;
+  const { RedisStore } = await import('./redis.js');
+  const markerFile = join(config.data_dir, `redis-${hash('sha256', resource).slice(0, 16)}.marker`);
+  // A signature is dated in whole seconds, and so lives up to one longer than the window.
+  return RedisStore.open({
+    address,
+    resource,
+    markerFile,
+    usualLifetimeMs: config.signature_window + 1000,
+    clock,
+    log,
+  });
+}
+
+/** PostgreSQL if it is configured, else SQLite. Throws a ConfigError. */
+export async function openDurable(config: Config, options: StoreOptions = {}): Promise<DurableStore> {
+  if (config.store.postgres) return openShared(config, config.store.postgres, options);
+  return (options.dryRun ? peekSqlite : openSqlite)(sqliteFile(config)).catch(unusableDatabase(config));
+}
+
+/** For a `catch` at start: throws the database's failure as a ConfigError. */
+export function unusableDatabase(config: Config): (error: unknown) => never {
+  return (error) => {
+    const problem = `the database cannot be opened (${messageOf(error)})`;
+    if (config.store.postgres) {
+      const remedy = 'Check the URL, that the server is up, and that this release is not older than its tables';
+      throw storeError(config, 'postgres', problem, remedy);
+    }
+    const remedy = 'Check its permissions, restore it from a backup, or run the release that wrote it';
+    throw fileError(sqliteFile(config), problem, remedy);
+  };
+}
+
+function sqliteFile(config: Config): string {
+  return join(config.data_dir, 'countersign.db');
+}
+
+async function openShared(config: Config, url: string, { dryRun, log }: StoreOptions): Promise<DurableStore> {
+  const { openPostgres, peekPostgres } = await import('./postgres.js');
+  try {
+    const store = await (dryRun ? peekPostgres : openPostgres)(url);
+    if (store) return store;
+  } catch (error) {
+    if (!dryRun || error instanceof NewerDatabase) unusableDatabase(config)(error);
+    const cause = messageOf(error);
+    log?.warn('PostgreSQL cannot be read; going on without its revocations and bundle sequences', { cause });
+  }
+  return openSqlite(':memory:');
+}
+
+function redisAddress(config: Config): RedisAddress | undefined {
+  if (!config.store.redis) return undefined;
+  const address = parseRedisUrl(config.store.redis);
+  if (address) return address;
+  const remedy = 'Write it like redis://user:password@host:6379/0, with no query and the password percent-encoded';
+  throw storeError(config, 'redis', 'this URL cannot be read', remedy);
+}
+
+function storeError({ document }: Config, key: keyof Config['store'], problem: string, remedy: string): ConfigError {
+  return new ConfigError([document.fault(['store', key], problem, remedy)]);
 }
 
 async function openMemory(config: Config, clock: Clock, log: Log): Promise<ShortLivedStore> {

@@ -1,21 +1,28 @@
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Kysely, SqliteDialect } from 'kysely';
 import Database from 'libsql';
 import { type DurableStore, durableStore, withoutWrites } from './durable.js';
 import { isUpToDate, migrate, type Tables } from './migrations.js';
+import { lockingFirst } from './sqlite-locking.js';
+
+const BUSY_TIMEOUT_MS = 5000;
 
 /** Opens the embedded database, making and migrating it as needed. `:memory:` keeps nothing. */
 export async function openSqlite(file: string): Promise<DurableStore> {
   if (file !== ':memory:') {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-    closeSync(openSync(file, 'a', 0o600));
+    // Only if it is missing: closing any descriptor of a file drops this process's locks on it.
+    if (!existsSync(file)) closeSync(openSync(file, 'a', 0o600));
   }
   const database = new Database(file);
-  const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database }) });
+  const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database: lockingFirst(database) }) });
   try {
-    database.exec('pragma busy_timeout = 5000; pragma journal_mode = wal; pragma synchronous = full');
-    await migrate(db);
+    await whenFree(async () => {
+      database.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma journal_mode = wal; pragma synchronous = full`);
+      await migrate(db);
+    });
   } catch (error) {
     database.close();
     throw error;
@@ -27,10 +34,25 @@ export async function openSqlite(file: string): Promise<DurableStore> {
 export async function peekSqlite(file: string): Promise<DurableStore> {
   if (existsSync(file)) {
     const database = new Database(file);
-    database.exec('pragma busy_timeout = 5000; pragma query_only = on');
+    database.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma query_only = on`);
     const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database }) });
-    if (await isUpToDate(db)) return withoutWrites(durableStore(db));
+    const isOurs = (await db.introspection.getTables()).some(({ name }) => name === 'schema_version');
+    if (isOurs && (await isUpToDate(db))) return withoutWrites(durableStore(db));
     await db.destroy();
   }
   return openSqlite(':memory:');
+}
+
+/** Where waiting could deadlock, as when several workers open a new file, SQLite fails at once despite its timeout. */
+async function whenFree(attempt: () => Promise<void>): Promise<void> {
+  const deadline = performance.now() + 2 * BUSY_TIMEOUT_MS;
+  for (;;) {
+    try {
+      return await attempt();
+    } catch (error) {
+      const isBusy = String((error as { code?: unknown }).code).startsWith('SQLITE_BUSY');
+      if (!isBusy || performance.now() > deadline) throw error;
+      await sleep(10 + Math.random() * 40);
+    }
+  }
 }

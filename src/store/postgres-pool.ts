@@ -1,0 +1,67 @@
+import { Socket } from 'node:net';
+import type { PostgresPool, PostgresPoolClient } from 'kysely';
+import pg from 'pg';
+import { messageOf } from '../model/refusal.js';
+import { withoutPassword } from './passwords.js';
+import { Overdue, within } from './timing.js';
+
+const MAX_CONNECTIONS = 4;
+const MAX_WAITING = 1000;
+const CONNECT_TIMEOUT_MS = 3000;
+const STATEMENT_TIMEOUT_MS = 3000;
+/** Past the server's own limit, which a server that hangs does not keep. */
+const ANSWER_TIMEOUT_MS = STATEMENT_TIMEOUT_MS + 500;
+const GOODBYE_MS = 500;
+
+/** A pool in which every wait ends, and whose errors hold no password. */
+export function boundedPool(url: string): PostgresPool {
+  const sockets = new Set<Socket>();
+  const pool = new pg.Pool({
+    connectionString: url,
+    fallback_application_name: 'countersign',
+    max: MAX_CONNECTIONS,
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    statement_timeout: STATEMENT_TIMEOUT_MS,
+    // So that a replica which stalls in a transaction does not keep its locks from the others.
+    idle_in_transaction_session_timeout: STATEMENT_TIMEOUT_MS,
+    stream: () => {
+      const socket = new Socket();
+      sockets.add(socket);
+      return socket.once('close', () => sockets.delete(socket));
+    },
+  });
+  // Unheard, these would end the process. The pool drops a broken client, and a query on one rejects.
+  pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+  const cleaned = (error: unknown): Error => new Error(withoutPassword(messageOf(error), url));
+
+  return {
+    async connect() {
+      if (pool.waitingCount >= MAX_WAITING) throw new Error('PostgreSQL is too far behind');
+      try {
+        return withDeadlines(await pool.connect(), cleaned);
+      } catch (error) {
+        throw cleaned(error);
+      }
+    },
+    async end() {
+      await within(GOODBYE_MS, 'PostgreSQL', pool.end()).catch(() => {});
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
+
+/** A client that missed a deadline may be in any state, so it is asked nothing more and never used again. */
+function withDeadlines(client: pg.PoolClient, cleaned: (error: unknown) => Error): PostgresPoolClient {
+  let overdue: Overdue | undefined;
+  const query = async (sql: string, parameters: unknown[]): Promise<unknown> => {
+    if (overdue) throw overdue;
+    return within(ANSWER_TIMEOUT_MS, 'PostgreSQL', client.query(sql, parameters)).catch((error: unknown) => {
+      if (error instanceof Overdue) overdue = error;
+      throw cleaned(error);
+    });
+  };
+  return {
+    query: query as PostgresPoolClient['query'],
+    release: (destroy) => client.release(destroy || overdue !== undefined),
+  };
+}

@@ -1,0 +1,30 @@
+import { isIP } from 'node:net';
+
+export interface RedisAddress {
+  readonly url: string;
+  readonly host: string;
+  readonly port: number;
+  readonly tls: { readonly servername?: string } | undefined;
+  /** The arguments of AUTH, or none. */
+  readonly credentials: readonly string[];
+  readonly database: number;
+}
+
+/** Read here and not by the driver, which would let a query in the URL switch its queues and retries back on. */
+export function parseRedisUrl(url: string): RedisAddress | undefined {
+  try {
+    const { protocol, hostname, port, username, password, pathname, search, hash } = new URL(url);
+    if (!hostname || search || hash || !/^(\/\d*)?$/.test(pathname)) return undefined;
+    const host = hostname.replace(/^\[|\]$/g, '');
+    return {
+      url,
+      host,
+      port: Number(port || 6379),
+      tls: protocol === 'rediss:' ? (isIP(host) ? {} : { servername: host }) : undefined,
+      credentials: (username ? [username, password] : password ? [password] : []).map(decodeURIComponent),
+      database: Number(pathname.slice(1)),
+    };
+  } catch {
+    return undefined;
+  }
+}

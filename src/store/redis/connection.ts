@@ -1,0 +1,112 @@
+import { Redis } from 'ioredis';
+import type { Log } from '../../model/log.js';
+import { messageOf } from '../../model/refusal.js';
+import { Outage } from '../outage.js';
+import { withoutPassword } from '../passwords.js';
+import { Overdue, repeat, type Stop, within } from '../timing.js';
+import type { RedisAddress } from './address.js';
+
+const COMMAND_TIMEOUT_MS = 500;
+const CONNECT_TIMEOUT_MS = 2000;
+const RECONNECT_INTERVAL_MS = 250;
+const MAX_UNANSWERED = 20_000;
+
+/** One connection at a time. Each has a client of its own, so no command can be carried over to the next. */
+export class Connection {
+  readonly #address: RedisAddress;
+  readonly #prepare: (client: Redis) => Promise<void>;
+  readonly #outage: Outage;
+  #client: Redis | undefined;
+  #unanswered = 0;
+  #stop: Stop | undefined;
+
+  /** `prepare` runs on each new connection before any caller's command does. */
+  constructor(address: RedisAddress, log: Log, prepare: (client: Redis) => Promise<void>) {
+    this.#address = address;
+    this.#prepare = prepare;
+    this.#outage = new Outage(log, {
+      lost: 'Redis is unavailable; requests that need it are refused',
+      back: 'Redis is available again',
+    });
+  }
+
+  /** Resolves after the first attempt, however it went, and keeps trying from then on. */
+  async open(): Promise<void> {
+    await this.#connect();
+    this.#stop = repeat(RECONNECT_INTERVAL_MS, () => this.#connect());
+  }
+
+  /** Sends now or rejects now. */
+  async run<T>(command: (client: Redis) => Promise<T>): Promise<T> {
+    const client = this.#client;
+    if (!client) throw new Error(`Redis is unavailable: ${this.#outage.cause ?? 'the store is closed'}`);
+    if (this.#unanswered >= MAX_UNANSWERED) throw new Error('Redis is too far behind');
+    this.#unanswered += 1;
+    try {
+      return await within(COMMAND_TIMEOUT_MS, 'Redis', command(client));
+    } catch (error) {
+      const cause = this.#describe(error);
+      // After a failover the old primary answers READONLY, and a new connection may find the new one.
+      if (error instanceof Overdue || cause.includes('READONLY')) this.#lose(client, cause);
+      throw new Error(`Redis failed: ${cause}`);
+    } finally {
+      this.#unanswered -= 1;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#stop?.();
+    const client = this.#client;
+    this.#client = undefined;
+    client?.disconnect();
+  }
+
+  async #connect(): Promise<void> {
+    if (this.#client) return;
+    const { host, port, tls } = this.#address;
+    const client = new Redis({
+      host,
+      port,
+      tls,
+      lazyConnect: true,
+      retryStrategy: null,
+      enableOfflineQueue: false,
+      enableReadyCheck: false,
+      disableClientInfo: true,
+      disconnectTimeout: 0,
+    });
+    let socketError: unknown;
+    client.on('error', (error: unknown) => {
+      socketError = error;
+    });
+    client.on('end', () => this.#lose(client, this.#describe(socketError ?? 'the connection was closed')));
+    try {
+      await within(CONNECT_TIMEOUT_MS, 'Redis', this.#greet(client));
+      this.#client = client;
+      this.#outage.end();
+    } catch (error) {
+      if (client.status !== 'end') client.disconnect();
+      this.#outage.begin(this.#describe(socketError ?? error));
+    }
+  }
+
+  /** The driver would go on in database 0 if its own SELECT failed. */
+  async #greet(client: Redis): Promise<void> {
+    const { credentials, database } = this.#address;
+    await client.connect();
+    if (credentials.length > 0) await client.call('auth', ...credentials);
+    if (database > 0) await client.select(database);
+    await this.#prepare(client);
+  }
+
+  #lose(client: Redis, cause: string): void {
+    if (this.#client !== client) return;
+    this.#client = undefined;
+    client.stream.destroy();
+    this.#outage.begin(cause);
+  }
+
+  #describe(error: unknown): string {
+    return withoutPassword(messageOf(error), this.#address.url);
+  }
+}
