@@ -48,3 +48,16 @@ test('a dry run sees what is stored, and stores nothing', async () => {
   expect(await store.bundleSequences.highest('b')).toBe(5);
   await Promise.all([dry.close(), store.close()]);
 });
+
+test('a write that found the database busy leaves the connection seeing what others write', async () => {
+  const file = newFile();
+  const store = await openSqlite(file);
+  const other = new Database(file);
+  other.exec("begin immediate; insert into bundle_sequences values ('b', 7)");
+  await expect(store.bundleSequences.advance('b', 1)).rejects.toThrow(/locked/);
+  expect(await store.bundleSequences.highest('b')).toBeUndefined();
+  other.exec('commit');
+  expect(await store.bundleSequences.highest('b')).toBe(7);
+  other.close();
+  await store.close();
+});
