@@ -1,0 +1,98 @@
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { environmentOf } from './environment.js';
+import { linesOf } from './lines.js';
+import { HAS_GROUPS, ProcessGroup } from './process-group.js';
+import { MAX_LOGGED_BYTES, type Program } from './program.js';
+
+const MAX_LINE_BYTES = 16 * 1024 * 1024;
+const MAX_UNREAD_INPUT = 4 * 1024 * 1024;
+/** From the end of its input to SIGTERM, and from there to SIGKILL. */
+const GRACE_MS = 1000;
+
+/** One running process, as lines in and lines out. */
+export class Child {
+  readonly pid: number;
+  /** Resolves, with how it ended, once the process is gone. */
+  readonly exited: Promise<string>;
+  readonly #program: Program;
+  readonly #process: ChildProcessWithoutNullStreams;
+  readonly #group: ProcessGroup;
+  #isStopping = false;
+
+  private constructor(program: Program, started: ChildProcessWithoutNullStreams) {
+    this.pid = started.pid as number;
+    this.#program = program;
+    this.#process = started;
+    this.#group = new ProcessGroup(this.pid);
+    this.exited = new Promise((resolve) => {
+      started.once('exit', (code, signal) => {
+        this.#group.end();
+        // A descendant that left the group could hold the pipes open for ever.
+        setTimeout(() => {
+          started.stdout.destroy();
+          started.stderr.destroy();
+        }, GRACE_MS).unref();
+        resolve(signal ? `it was ended by ${signal}` : `it exited with code ${code}`);
+      });
+    });
+    started.stdin.on('error', () => {});
+    this.#logErrors().catch(() => {});
+  }
+
+  static async start(program: Program): Promise<Child | Refusal> {
+    const { command, cwd } = program.config;
+    const [file = '', ...args] = command;
+    try {
+      const env = environmentOf(program.config);
+      const started = spawn(file, args, { cwd, env, detached: HAS_GROUPS, windowsHide: true });
+      await once(started, 'spawn');
+      return new Child(program, started);
+    } catch (error) {
+      // The error's own text may quote the environment.
+      const { code } = error as NodeJS.ErrnoException;
+      const cause = program.mask(Buffer.from(`cannot run ${file} in ${cwd} (${code})`)).toString();
+      program.warn('stdio server could not be started', { cause });
+      return refuse('upstream.unreachable', 'The MCP server could not be started.', { cause });
+    }
+  }
+
+  /** Its output, not yet masked. The process is held up while a line is being dealt with. */
+  async *lines(): AsyncGenerator<Buffer> {
+    try {
+      for await (const { bytes, isCut } of linesOf(this.#process.stdout, MAX_LINE_BYTES)) {
+        if (isCut) return this.#program.warn('stdio server wrote a line of more than 16 MiB', { child: this.pid });
+        yield bytes;
+      }
+    } catch {
+      // A broken pipe is one more way for the output to end.
+    }
+  }
+
+  /** False, with nothing written, if the process is too far behind with its input. */
+  write(line: string): boolean {
+    if (this.#process.stdin.writableLength > MAX_UNREAD_INPUT) return false;
+    this.#process.stdin.write(`${line}\n`);
+    return true;
+  }
+
+  stop(): void {
+    if (this.#isStopping) return;
+    this.#isStopping = true;
+    this.#process.stdin.end();
+    setTimeout(() => this.#group.signal('SIGTERM'), GRACE_MS).unref();
+    setTimeout(() => this.kill(), 2 * GRACE_MS).unref();
+  }
+
+  kill(): void {
+    this.#group.signal('SIGKILL');
+  }
+
+  async #logErrors(): Promise<void> {
+    // Masked first: cutting a line could leave half a secret, which no mask would find.
+    for await (const { bytes } of linesOf(this.#program.maskStream(this.#process.stderr), MAX_LOGGED_BYTES)) {
+      this.#program.logOutput('stderr', this.pid, bytes);
+    }
+  }
+}

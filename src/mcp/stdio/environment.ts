@@ -1,0 +1,29 @@
+import type { StdioConfig } from '../../config/mcp-schema.js';
+import { type Secret, secretsOf } from '../../upstream/redact/secret.js';
+
+/** What programs need to run at all, on POSIX and on Windows. None of it is a credential. */
+const INHERITED = [
+  ...['PATH', 'HOME', 'USER', 'LOGNAME', 'LANG', 'LC_ALL', 'LC_CTYPE', 'TZ', 'TMPDIR'],
+  ...['PATHEXT', 'SYSTEMROOT', 'SYSTEMDRIVE', 'USERPROFILE', 'APPDATA', 'LOCALAPPDATA', 'TEMP', 'TMP'],
+];
+
+const CREDENTIAL_NAME = /(?:token|secret|passw(?:or)?d|passphrase|credential|key)s?(?:_|$)|(?:^|_)(?:auth|pass|pat)$/i;
+const NAMES_A_PLACE = /_(?:file|path|dir|url|uri)$/i;
+const PASSWORD_IN_URL = /:\/\/[^/:@\s]*:([^/@\s]+)@/g;
+
+export function environmentOf({ env }: StdioConfig): Record<string, string> {
+  const inherited = INHERITED.flatMap((name) => (process.env[name] === undefined ? [] : [[name, process.env[name]]]));
+  return { ...Object.fromEntries(inherited), ...env };
+}
+
+/** What the program is given and must not repeat. `substitutions` is all that `${…}` put into the config. */
+export function secretsGivenTo({ env, command }: StdioConfig, substitutions: readonly string[]): Secret[] {
+  const given = [...Object.values(env), ...command];
+  return secretsOf([
+    ...substitutions.filter((text) => given.some((value) => value.includes(text))),
+    ...Object.entries(env).flatMap(([name, value]) =>
+      CREDENTIAL_NAME.test(name) && !NAMES_A_PLACE.test(name) ? [value] : [],
+    ),
+    ...given.flatMap((value) => Array.from(value.matchAll(PASSWORD_IN_URL), ([, password = '']) => password)),
+  ]);
+}

@@ -1,0 +1,104 @@
+import { createScanner } from 'jsonc-parser';
+import { isJsonObject, type JsonObject } from '../../model/json.js';
+
+export type Path = readonly string[];
+
+export const ID: Path = ['id'];
+export const CANCELLED_ID: Path = ['params', 'requestId'];
+export const ASKED_PROGRESS_TOKEN: Path = ['params', '_meta', 'progressToken'];
+export const REPORTED_PROGRESS_TOKEN: Path = ['params', 'progressToken'];
+export const MODERN_VERSION: Path = ['params', '_meta', 'io.modelcontextprotocol/protocolVersion'];
+export const NOTIFIED_SUBSCRIPTION: Path = ['params', '_meta', 'io.modelcontextprotocol/subscriptionId'];
+export const ENDED_SUBSCRIPTION: Path = ['result', '_meta', 'io.modelcontextprotocol/subscriptionId'];
+
+export const CANCELLED = 'notifications/cancelled';
+export const METHOD_NOT_FOUND = -32601;
+export const INTERNAL_ERROR = -32603;
+
+/** One JSON-RPC message. It is passed on as its text, never serialised again, so that no number is rounded. */
+export class Message {
+  /** A single line. */
+  readonly text: string;
+  readonly method: string | undefined;
+  readonly #value: JsonObject;
+
+  private constructor(text: string, value: JsonObject) {
+    this.text = text;
+    this.method = typeof value.method === 'string' ? value.method : undefined;
+    this.#value = value;
+  }
+
+  static parse(bytes: Uint8Array | undefined): Message | undefined {
+    const text = new TextDecoder().decode(bytes);
+    try {
+      const value: unknown = JSON.parse(text);
+      return isJsonObject(value) ? new Message(onOneLine(text), value) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  get isRequest(): boolean {
+    return this.method !== undefined && this.at(ID) !== undefined;
+  }
+
+  get isModern(): boolean {
+    return this.at(MODERN_VERSION) !== undefined;
+  }
+
+  at(path: Path): unknown {
+    return path.reduce<unknown>((value, name) => (isJsonObject(value) ? value[name] : undefined), this.#value);
+  }
+
+  /** The string or number at the path, as it was written. */
+  literalAt(path: Path): string | undefined {
+    if (!['string', 'number'].includes(typeof this.at(path))) return undefined;
+    const span = literalsAt(this.text, path).at(-1);
+    return span && this.text.slice(...span);
+  }
+
+  /** The text with other literals at these paths. A path that is absent, or has no replacement, is left alone. */
+  with(...replacements: readonly (readonly [Path, string | number | undefined])[]): string {
+    let { text } = this;
+    for (const [path, literal] of replacements) {
+      if (literal === undefined || this.at(path) === undefined) continue;
+      for (const [start, end] of literalsAt(text, path).reverse()) {
+        text = text.slice(0, start) + literal + text.slice(end);
+      }
+    }
+    return text;
+  }
+}
+
+export function errorResponse(idLiteral: string, code: number, message: string, data?: JsonObject): string {
+  return `{"jsonrpc":"2.0","id":${idLiteral},"error":${JSON.stringify({ code, message, data })}}`;
+}
+
+/** In valid JSON, CR and LF stand only between tokens. The others, at which some readers split, only in strings. */
+function onOneLine(json: string): string {
+  return json
+    .replace(/[\r\n]/g, ' ')
+    .replace(/[\u0085\u2028\u2029]/g, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** Where the literals at a path start and end. It scans tokens, since a recursive parser could run out of stack. */
+function literalsAt(json: string, path: Path): [start: number, end: number][] {
+  const scanner = createScanner(json, true);
+  const spans: [number, number][] = [];
+  const names: (string | undefined)[] = [];
+  let previous = '';
+  let lastString = '';
+  for (scanner.scan(); scanner.getTokenOffset() < json.length; scanner.scan()) {
+    const start = scanner.getTokenOffset();
+    const first = json.charAt(start);
+    if (first === '{' || first === '[') names.push(undefined);
+    else if (first === '}' || first === ']') names.pop();
+    else if (first === ':') names[names.length - 1] = lastString;
+    else if (previous !== ':') lastString = scanner.getTokenValue();
+    else if (names.length === path.length && path.every((name, depth) => name === names[depth])) {
+      spans.push([start, start + scanner.getTokenLength()]);
+    }
+    previous = first;
+  }
+  return spans;
+}

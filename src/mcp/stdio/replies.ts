@@ -1,0 +1,65 @@
+import { PassThrough, Readable } from 'node:stream';
+import { Fields } from '../../model/fields.js';
+import type { Reply } from '../../upstream/passage.js';
+
+const KEEP_ALIVE_MS = 15_000;
+
+export function emptyReply(status: number, headers: readonly string[] = []): Reply {
+  return { status, headers: new Fields(headers), body: Readable.from([], { objectMode: false }) };
+}
+
+export function jsonReply(status: number, json: string, headers: readonly string[] = []): Reply {
+  return {
+    status,
+    headers: new Fields(['content-type', 'application/json', ...headers]),
+    body: Readable.from([Buffer.from(json)], { objectMode: false }),
+  };
+}
+
+/** A reply that carries messages as server-sent events. */
+export class EventStream implements Reply {
+  readonly status = 200;
+  readonly headers: Fields = new Fields([
+    ...['content-type', 'text/event-stream'],
+    ...['cache-control', 'no-cache'],
+    ...['x-accel-buffering', 'no'],
+  ]);
+  readonly body: PassThrough = new PassThrough();
+  readonly #patienceMs: number;
+
+  /** A reader that takes nothing for `patienceMs` is cut off. */
+  constructor(patienceMs: number) {
+    this.#patienceMs = patienceMs;
+  }
+
+  /** For a stream on which silence is normal. */
+  keepAlive(): void {
+    const timer = setInterval(() => {
+      if (this.body.writable && !this.body.writableNeedDrain) this.body.write(':\n\n');
+    }, KEEP_ALIVE_MS).unref();
+    this.body.once('close', () => clearInterval(timer));
+  }
+
+  /** Resolves when the reader is ready for more, or is gone. */
+  async send(line: string): Promise<void> {
+    const { body } = this;
+    if (!body.writable || body.write(eventOf(line))) return;
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(() => body.destroy(), this.#patienceMs).unref();
+      const resume = (): void => {
+        clearTimeout(timer);
+        body.off('drain', resume).off('finish', resume).off('close', resume);
+        resolve();
+      };
+      body.on('drain', resume).on('finish', resume).on('close', resume);
+    });
+  }
+
+  end(...lastLines: readonly string[]): void {
+    if (this.body.writable) this.body.end(lastLines.map(eventOf).join(''));
+  }
+}
+
+export function eventOf(line: string): string {
+  return `event: message\ndata: ${line}\n\n`;
+}

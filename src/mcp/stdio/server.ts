@@ -1,0 +1,135 @@
+import { randomUUID } from 'node:crypto';
+import type { RouteConfig } from '../../config/route-schema.js';
+import type { Caller } from '../../model/caller.js';
+import { Fields } from '../../model/fields.js';
+import { Refusal } from '../../model/refusal.js';
+import { SHUTTING_DOWN } from '../../upstream/failures.js';
+import type { Callable, Passage, Reply } from '../../upstream/passage.js';
+import { Backoff } from './backoff.js';
+import type { Child } from './child.js';
+import { Message } from './message.js';
+import { ModernCaller } from './modern-caller.js';
+import { Program, type StdioDeps } from './program.js';
+import { HUNG_UP, NO_MESSAGE, NO_SESSION, stopped, UNKNOWN_SESSION } from './refusals.js';
+import { emptyReply } from './replies.js';
+import { Session } from './session.js';
+import { leastMissed, Slots } from './slots.js';
+import type { Tenancy, Tenant } from './tenant.js';
+
+const SESSION_HEADER = 'mcp-session-id';
+const FIRST_MODERN_VERSION = '2026-07-28';
+/** More than `max_processes` can be, so that there is always one without a process to forget. */
+const MAX_TENANTS = 4096;
+
+/** A local program, made to look like a Streamable HTTP server of both eras. No two callers share a process. */
+export class StdioServer implements Callable {
+  readonly #program: Program;
+  readonly #slots: Slots;
+  readonly #checkerSlots: Slots;
+  readonly #backoff = new Backoff();
+  readonly #children = new Set<Child>();
+  /** Every key starts with the owner, so nobody can name another's tenant. */
+  readonly #tenants = new Map<string, Tenant>();
+  #isClosing = false;
+
+  /** Starts nothing. */
+  constructor(route: RouteConfig, deps: StdioDeps) {
+    this.#program = new Program(route, deps);
+    const { max_processes } = this.#program.config;
+    const isOneReserved = route.mcp?.pin !== undefined && max_processes > 1;
+    this.#slots = new Slots(isOneReserved ? max_processes - 1 : max_processes);
+    this.#checkerSlots = isOneReserved ? new Slots(1) : this.#slots;
+  }
+
+  async call(passage: Passage, signal: AbortSignal): Promise<Reply | Refusal> {
+    if (signal.aborted) return HUNG_UP;
+    if (passage.method === 'POST') return this.#post(passage, signal);
+    const sessionId = passage.headers.get(SESSION_HEADER);
+    if (sessionId === undefined || !['GET', 'DELETE'].includes(passage.method)) {
+      return emptyReply(405, ['allow', sessionId === undefined ? 'POST' : 'GET, POST, DELETE']);
+    }
+    const key = keyOf(passage.caller, sessionId);
+    const session = this.#tenants.get(key);
+    if (!(session instanceof Session)) return UNKNOWN_SESSION;
+    if (passage.method === 'GET') return session.listen(signal);
+    this.#forget(key, stopped('the caller ended the session'));
+    return emptyReply(200);
+  }
+
+  /** Refuses new requests, lets those under way finish, then ends the processes. */
+  async close(): Promise<void> {
+    this.#isClosing = true;
+    await Promise.all([...this.#tenants.values()].map((tenant) => tenant.finished()));
+    await this.#endAll();
+  }
+
+  /** Fails the requests under way and kills the processes. */
+  destroy(): Promise<void> {
+    this.#isClosing = true;
+    const ended = this.#endAll();
+    for (const child of this.#children) child.kill();
+    return ended;
+  }
+
+  async #post({ caller, headers, body }: Passage, signal: AbortSignal): Promise<Reply | Refusal> {
+    const message = Message.parse(body);
+    if (!message) return NO_MESSAGE;
+    // Responses and cancellations still pass, for a request under way may be waiting for one.
+    if (this.#isClosing && message.isRequest) return SHUTTING_DOWN;
+    if (message.isModern) {
+      const key = keyOf(caller);
+      const tenant = this.#tenants.get(key) ?? this.#admit(key, new ModernCaller(this.#tenancyOf(caller)));
+      return tenant.receive(message, signal);
+    }
+    if (message.isRequest && message.method === 'initialize') return this.#openSession(caller, message, signal);
+    const sessionId = headers.get(SESSION_HEADER);
+    if (sessionId !== undefined) {
+      return this.#tenants.get(keyOf(caller, sessionId))?.receive(message, signal) ?? UNKNOWN_SESSION;
+    }
+    // Dropped, because a message without its version could switch the caller's process to the legacy era.
+    const isModernNotice = !message.isRequest && (headers.get('mcp-protocol-version') ?? '') >= FIRST_MODERN_VERSION;
+    return isModernNotice ? emptyReply(202) : NO_SESSION;
+  }
+
+  async #openSession(caller: Caller, request: Message, signal: AbortSignal): Promise<Reply | Refusal> {
+    const sessionId = randomUUID();
+    const key = keyOf(caller, sessionId);
+    const { head, isOpen } = await this.#admit(key, new Session(this.#tenancyOf(caller))).open(request, signal);
+    if (head instanceof Refusal || !isOpen) {
+      this.#forget(key, UNKNOWN_SESSION);
+      return head;
+    }
+    const headers = new Fields([...head.headers.raw, SESSION_HEADER, sessionId]);
+    return { status: head.status, headers, body: head.body };
+  }
+
+  #tenancyOf(caller: Caller): Tenancy {
+    // No credential yields this pair: the subjects of issuer `self` are thumbprints and `anonymous`.
+    const isChecker = caller.issuer === 'self' && caller.subject === 'countersign';
+    const slots = isChecker ? this.#checkerSlots : this.#slots;
+    return { owner: keyOf(caller), program: this.#program, slots, backoff: this.#backoff, children: this.#children };
+  }
+
+  #admit<T extends Tenant>(key: string, tenant: T): T {
+    if (this.#tenants.size >= MAX_TENANTS) {
+      const dormant = leastMissed([...this.#tenants.values()], ({ hasProcess }) => !hasProcess);
+      for (const [other, candidate] of this.#tenants) if (candidate === dormant) this.#forget(other, UNKNOWN_SESSION);
+    }
+    this.#tenants.set(key, tenant);
+    return tenant;
+  }
+
+  #forget(key: string, refusal: Refusal): void {
+    this.#tenants.get(key)?.end(refusal);
+    this.#tenants.delete(key);
+  }
+
+  async #endAll(): Promise<void> {
+    for (const key of this.#tenants.keys()) this.#forget(key, SHUTTING_DOWN);
+    await Promise.all([this.#slots.cleared(), this.#checkerSlots.cleared()]);
+  }
+}
+
+function keyOf({ issuer, subject }: Caller, sessionId?: string): string {
+  return JSON.stringify([issuer, subject, sessionId]);
+}
