@@ -1,0 +1,41 @@
+import { fileError } from '../../config/faults.js';
+import type { RouteConfig } from '../../config/route-schema.js';
+import { type JsonObject, quoted } from '../../model/json.js';
+import { type Listing, readDefinition } from './definition.js';
+import { type Lock, type Pin, readLock, writeLock } from './lock-file.js';
+import { originOf } from './origin.js';
+
+export function lockFileOf({ id, mcp }: RouteConfig): string {
+  if (mcp?.pin === undefined) throw new TypeError(`Route "${id}" pins no tools.`);
+  return mcp.pin;
+}
+
+/** Approves the listing in `lock`, or only its entry for one name. An ambiguous tool loses its pin. */
+export function approve(lock: Lock, route: RouteConfig, listing: Listing, now: number, only?: string): void {
+  const origin = originOf(route);
+  const time = new Date(now).toISOString();
+  const kept = only === undefined ? undefined : lock.get(route.id);
+  const pins = new Map<string, Pin>(kept?.pins);
+  for (const name of only === undefined ? listing.keys() : [only]) {
+    const sighting = listing.get(name);
+    if (!sighting || sighting.isAmbiguous) pins.delete(name);
+    else pins.set(name, { origin, definitions: sighting.definitions, pinnedAt: only === undefined ? undefined : time });
+  }
+  lock.set(route.id, { pinnedAt: kept?.pinnedAt ?? time, pins });
+}
+
+/**
+ * Pins one tool to what a reviewer saw, such as a change's `served`, without asking the server again. No definitions
+ * unpin it. The route's other tools stay as they are. Throws a ConfigError.
+ */
+export function pinTool(route: RouteConfig, name: string, served: readonly JsonObject[], now: number): void {
+  const file = lockFileOf(route);
+  const definitions = served.map((tool) => {
+    const definition = readDefinition(tool);
+    if (definition?.name === name) return definition;
+    throw fileError(file, `this is not a definition of ${quoted(name)} that can be pinned`, 'Correct the server');
+  });
+  const lock = readLock(file);
+  approve(lock, route, new Map(served.length > 0 ? [[name, { definitions, isAmbiguous: false }]] : []), now, name);
+  writeLock(file, lock);
+}

@@ -1,0 +1,65 @@
+import type { JsonObject } from '../../model/json.js';
+import { classify, type DriftClass } from './classify.js';
+import type { Definition, Listing, Sighting } from './definition.js';
+import type { Pin, Pins } from './lock-file.js';
+
+export interface ToolChange {
+  readonly name: string;
+  readonly classes: readonly DriftClass[];
+  /** Whether the tool is held for it. */
+  readonly isMaterial: boolean;
+  readonly pinned: JsonObject | undefined;
+  readonly current: JsonObject | undefined;
+  /** `current`, and the other era's definition if there is one: what to give `pinTool` to approve the change. */
+  readonly served: readonly JsonObject[];
+  readonly pinnedOrigin: string | undefined;
+  readonly currentOrigin: string;
+}
+
+/** Whether the server showed what is pinned, give or take whitespace. */
+export function matchesPin(pin: Pin, { definitions, isAmbiguous }: Sighting): boolean {
+  return !isAmbiguous && definitions.every((seen) => pin.definitions.some(({ essence }) => essence === seen.essence));
+}
+
+/** By name. */
+export function findChanges(pins: Pins, listing: Listing, origin: string): ToolChange[] {
+  const names = [...new Set([...pins.keys(), ...listing.keys()])].sort();
+  return names.flatMap((name) => findChange(name, pins.get(name), listing.get(name), origin) ?? []);
+}
+
+export function findChange(
+  name: string,
+  pin: Pin | undefined,
+  sighting: Sighting | undefined,
+  origin: string,
+): ToolChange | undefined {
+  const [pinned, current] = pairToShow(pin?.definitions ?? [], sighting?.definitions ?? []);
+  const classes: DriftClass[] = pinned && current ? classify(pinned, current) : [];
+  if (!pin) classes.push('new');
+  if (!sighting) classes.push('removed');
+  if (sighting?.isAmbiguous) classes.push('ambiguous');
+  if (pin && sighting && pin.origin !== origin) classes.push('changed_origin');
+  if (classes.length === 0) return undefined;
+  return {
+    name,
+    classes,
+    isMaterial: classes.some((one) => one !== 'whitespace_only'),
+    pinned: pinned?.value,
+    current: current?.value,
+    served: sighting?.isAmbiguous ? [] : (sighting?.definitions.map(({ value }) => value) ?? []),
+    pinnedOrigin: pin?.origin,
+    currentOrigin: origin,
+  };
+}
+
+/** The definition that differs most, and the pinned one that is nearest to it. */
+function pairToShow(
+  pinned: readonly Definition[],
+  seen: readonly Definition[],
+): [Definition | undefined, Definition | undefined] {
+  const twin = (of: Definition | undefined, by: 'essence' | 'sha256'): Definition | undefined =>
+    pinned.find((one) => one[by] === of?.[by]);
+  const current = seen.find((one) => !twin(one, 'essence')) ?? seen.find((one) => !twin(one, 'sha256')) ?? seen[0];
+  const sameEra = current && pinned[seen.indexOf(current)];
+  return [twin(current, 'sha256') ?? twin(current, 'essence') ?? sameEra ?? pinned[0], current];
+}

@@ -1,0 +1,121 @@
+import { isJsonObject, type JsonObject } from '../../model/json.js';
+import { canonicalText, type Definition, withPlainSpacing } from './definition.js';
+import { proseOf, rewriteProse } from './prose.js';
+
+export type DriftClass =
+  | 'whitespace_only'
+  | 'description_changed'
+  | 'read_to_write'
+  | 'wider_authority'
+  | 'wider_financial_limits'
+  | 'changed_origin'
+  | 'new'
+  | 'removed'
+  | 'ambiguous'
+  | 'other';
+
+const WRITING = wordIn('write create update delete remove drop overwrite modify insert send execute purge destroy');
+const MONEY = wordIn('amount price cost fee spend budget payment refund balance credit currency cents usd eur gbp');
+
+const UPPER_BOUNDS = ['maximum', 'exclusiveMaximum', 'maxLength', 'maxItems', 'maxProperties'];
+const LOWER_BOUNDS = ['minimum', 'exclusiveMinimum', 'minLength', 'minItems', 'minProperties'];
+/** Whether another value of these admits more cannot be told, so any other counts. */
+const RESTRICTIONS = ['const', 'pattern', 'format', 'multipleOf'];
+
+/** One way in which an input schema accepts more than it did. */
+interface Widening {
+  /** The names of the parameter and of those around it. */
+  readonly path: readonly string[];
+  /** The parameter's name, or the values, that are new. */
+  readonly added: readonly unknown[];
+}
+
+/** Labels for the reviewer. They decide nothing: every difference but whitespace holds the tool. */
+export function classify(pinned: Definition, current: Definition): DriftClass[] {
+  if (pinned.sha256 === current.sha256) return [];
+  if (pinned.essence === current.essence) return ['whitespace_only'];
+  const [before, after] = [withPlainSpacing(pinned.value), withPlainSpacing(current.value)];
+  const [was, is] = [objectAt(before.annotations), objectAt(after.annotations)];
+  const widenings = findWidenings(before.inputSchema, after.inputSchema, []);
+  const isFinancial = ({ path }: Widening): boolean => path.some(MONEY);
+
+  const classes: DriftClass[] = [];
+  if (!isSame(proseOf(before), proseOf(after))) classes.push('description_changed');
+  const gainsWriting = was.readOnlyHint !== false && !WRITING(pinned.name) && widenings.some(addsWriting);
+  if (gainsWriting || (was.readOnlyHint === true && is.readOnlyHint !== true)) classes.push('read_to_write');
+  const dropsPromise = ['destructiveHint', 'openWorldHint'].some((hint) => was[hint] === false && is[hint] !== false);
+  if (dropsPromise || !widenings.every(isFinancial)) classes.push('wider_authority');
+  if (widenings.some(isFinancial)) classes.push('wider_financial_limits');
+  const isExplained = classes.some((name) => name !== 'description_changed');
+  if (classes.length === 0 || (!isExplained && !isSame(withoutProse(before), withoutProse(after))))
+    classes.push('other');
+  return classes;
+}
+
+function findWidenings(pinned: unknown, current: unknown, path: readonly string[]): Widening[] {
+  if (current === false || isSame(pinned, current)) return [];
+  const [before, after] = [objectAt(pinned), objectAt(current)];
+  const found: Widening[] = [];
+  if (pinned === false || isLooser(before, after)) found.push({ path, added: gained(before.enum, after.enum) });
+  for (const name of gained(after.required, before.required)) found.push({ path: [...path, String(name)], added: [] });
+  const known = objectAt(before.properties);
+  const nested = Object.entries(objectAt(after.properties)).flatMap(([name, schema]) =>
+    Object.hasOwn(known, name)
+      ? findWidenings(known[name], schema, [...path, name])
+      : { path: [...path, name], added: [name, ...listAt(objectAt(schema).enum)] },
+  );
+  const inner = ['items', 'additionalProperties'].flatMap((key) => findWidenings(before[key], after[key], path));
+  const inParts = ['$defs', 'definitions', 'allOf', 'anyOf', 'oneOf'].flatMap((key) =>
+    Object.entries(after[key] ?? {}).flatMap(([name, schema]) =>
+      findWidenings(Object(before[key])[name], schema, [...path, name]),
+    ),
+  );
+  return [...found, ...nested, ...inner, ...inParts];
+}
+
+function isLooser(before: JsonObject, after: JsonObject): boolean {
+  const moved = (key: string, sign: number): boolean => {
+    const [was, is] = [before[key], after[key]];
+    return typeof was === 'number' && (typeof is !== 'number' || is * sign > was * sign);
+  };
+  const admitsMore = (key: string): boolean =>
+    key in before && (!(key in after) || gained([before[key]].flat(), [after[key]].flat()).length > 0);
+  return (
+    UPPER_BOUNDS.some((key) => moved(key, 1)) ||
+    LOWER_BOUNDS.some((key) => moved(key, -1)) ||
+    RESTRICTIONS.some((key) => key in before && !isSame(before[key], after[key])) ||
+    ['enum', 'type'].some(admitsMore) ||
+    ['anyOf', 'oneOf'].some((key) => key in before && listAt(after[key]).length > listAt(before[key]).length)
+  );
+}
+
+function addsWriting({ added }: Widening): boolean {
+  return added.some((word) => typeof word === 'string' && WRITING(word));
+}
+
+/** Tests whether a name in any usual style holds one of these words. */
+function wordIn(words: string): (name: string) => boolean {
+  const pattern = new RegExp(`(?:^|[^a-z])(?:${words.replaceAll(' ', '|')})s?(?:$|[^a-z])`);
+  return (name) => pattern.test(name.replace(/([a-z])([A-Z])/g, '$1 $2').toLowerCase());
+}
+
+function gained(before: unknown, after: unknown): unknown[] {
+  const known = new Set(listAt(before).map(canonicalText));
+  return listAt(after).filter((item) => !known.has(canonicalText(item)));
+}
+
+function withoutProse(tool: JsonObject): JsonObject {
+  return rewriteProse(tool, () => undefined);
+}
+
+function isSame(a: unknown, b: unknown): boolean {
+  return canonicalText(a) === canonicalText(b);
+}
+
+function objectAt(value: unknown): JsonObject {
+  return isJsonObject(value) ? value : {};
+}
+
+function listAt(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
+}

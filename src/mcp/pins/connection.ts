@@ -1,0 +1,149 @@
+import { randomUUID } from 'node:crypto';
+import { ANONYMOUS, type Caller } from '../../model/caller.js';
+import { Fields } from '../../model/fields.js';
+import { isJsonObject, type JsonObject, quoted } from '../../model/json.js';
+import { Refusal } from '../../model/refusal.js';
+import type { Callable, Reply } from '../../upstream/passage.js';
+import { messagesOf } from '../replies.js';
+
+/** `legacy` has a handshake and perhaps a session. `modern` is 2026-07-28, where each request stands alone. */
+export type Era = 'legacy' | 'modern';
+
+export interface Endpoint {
+  readonly server: Callable;
+  readonly path: string;
+}
+
+const GATEWAY: Caller = { ...ANONYMOUS, subject: 'countersign' };
+const CLIENT_INFO = { name: 'countersign', version: '1' };
+/** Servers keep some tools from clients that lack these. */
+const CAPABILITIES = { sampling: {}, elicitation: { form: {}, url: {} }, roots: {} };
+const LEGACY_TASKS = { requests: { sampling: { createMessage: {} }, elicitation: { create: {} } } };
+const VERSIONS: Readonly<Record<Era, string>> = { legacy: '2025-11-25', modern: '2026-07-28' };
+const MODERN_META = {
+  'io.modelcontextprotocol/protocolVersion': VERSIONS.modern,
+  'io.modelcontextprotocol/clientInfo': CLIENT_INFO,
+  'io.modelcontextprotocol/clientCapabilities': CAPABILITIES,
+};
+const ANSWERS = new Map<unknown, JsonObject>([
+  ['ping', { result: {} }],
+  ['roots/list', { result: { roots: [] } }],
+]);
+const DECLINED = { error: { code: -32601, message: 'This client only lists tools.' } };
+const GOODBYE_MS = 2000;
+
+/** The gateway's own client of an MCP server. Its methods throw when the server fails them, `close` aside. */
+export class Connection {
+  readonly #endpoint: Endpoint;
+  readonly #era: Era;
+  #version: string | undefined;
+  #session: string | undefined;
+  #tools: unknown;
+
+  static async open(endpoint: Endpoint, era: Era, signal: AbortSignal): Promise<Connection> {
+    const connection = new Connection(endpoint, era);
+    try {
+      const { capabilities } = await (era === 'modern' ? connection.#discover(signal) : connection.#initialize(signal));
+      connection.#tools = isJsonObject(capabilities) ? capabilities.tools : undefined;
+      return connection;
+    } catch (error) {
+      await connection.close();
+      throw error;
+    }
+  }
+
+  private constructor(endpoint: Endpoint, era: Era) {
+    this.#endpoint = endpoint;
+    this.#era = era;
+  }
+
+  get hasTools(): boolean {
+    return this.#tools !== undefined;
+  }
+
+  get hasSession(): boolean {
+    return this.#session !== undefined;
+  }
+
+  async request(method: string, params: JsonObject, signal: AbortSignal): Promise<JsonObject> {
+    const id = randomUUID();
+    const reply = await this.#send('POST', this.#message(id, method, params), signal);
+    if (method === 'initialize') this.#session = reply.headers.get('mcp-session-id');
+    for await (const message of this.#read(reply, signal)) {
+      if (message.id !== id) continue;
+      if (isJsonObject(message.result)) return message.result;
+      throw new Error(`${method} failed: ${quoted(isJsonObject(message.error) ? message.error.message : undefined)}`);
+    }
+    throw new Error(`${method} got no answer`);
+  }
+
+  /** Opens the stream on which the server announces changes. */
+  async listen(signal: AbortSignal): Promise<AsyncIterable<JsonObject>> {
+    if (this.#era === 'legacy') return this.#read(await this.#send('GET', undefined, signal), signal);
+    const message = this.#message(randomUUID(), 'subscriptions/listen', { notifications: { toolsListChanged: true } });
+    return this.#read(await this.#send('POST', message, signal), signal);
+  }
+
+  async close(): Promise<void> {
+    if (this.hasSession) await this.#tell('DELETE', undefined, AbortSignal.timeout(GOODBYE_MS)).catch(() => {});
+  }
+
+  async #discover(signal: AbortSignal): Promise<JsonObject> {
+    this.#version = VERSIONS.modern;
+    const result = await this.request('server/discover', {}, signal);
+    if (Array.isArray(result.supportedVersions) && result.supportedVersions.includes(VERSIONS.modern)) return result;
+    throw new Error(`the server does not offer ${VERSIONS.modern}`);
+  }
+
+  async #initialize(signal: AbortSignal): Promise<JsonObject> {
+    const capabilities = { ...CAPABILITIES, tasks: LEGACY_TASKS };
+    const params = { protocolVersion: VERSIONS.legacy, capabilities, clientInfo: CLIENT_INFO };
+    const result = await this.request('initialize', params, signal);
+    const version = result.protocolVersion;
+    if (typeof version !== 'string' || !/^\d{4}-\d\d-\d\d$/.test(version))
+      throw new Error('the server names no version');
+    this.#version = version;
+    await this.#tell('POST', { method: 'notifications/initialized' }, signal);
+    return result;
+  }
+
+  #message(id: string, method: string, params: JsonObject): JsonObject {
+    return { id, method, params: this.#era === 'modern' ? { ...params, _meta: MODERN_META } : params };
+  }
+
+  /** All but the server's own requests, which are answered so that it does not wait for us. */
+  async *#read(reply: Reply, signal: AbortSignal): AsyncIterable<JsonObject> {
+    try {
+      for await (const message of messagesOf(reply)) {
+        const { id, method } = message;
+        if (method === undefined || id === undefined) yield message;
+        else if (this.#era === 'legacy') await this.#tell('POST', { id, ...(ANSWERS.get(method) ?? DECLINED) }, signal);
+      }
+    } finally {
+      reply.body.destroy();
+    }
+  }
+
+  async #tell(method: string, message: JsonObject | undefined, signal: AbortSignal): Promise<void> {
+    (await this.#send(method, message, signal)).body.destroy();
+  }
+
+  async #send(method: string, message: JsonObject | undefined, signal: AbortSignal): Promise<Reply> {
+    signal.throwIfAborted();
+    const headers = Object.entries({
+      accept: method === 'GET' ? 'text/event-stream' : 'application/json, text/event-stream',
+      'content-type': message && 'application/json',
+      'mcp-protocol-version': this.#version,
+      'mcp-session-id': this.#session,
+      'mcp-method': this.#era === 'modern' ? String(message?.method) : undefined,
+    }).flatMap(([name, value]) => (value === undefined ? [] : [name, value]));
+    const { server, path } = this.#endpoint;
+    const body = message && Buffer.from(JSON.stringify({ jsonrpc: '2.0', ...message }));
+    const passage = { requestId: randomUUID(), caller: GATEWAY, clientAddress: undefined, method, target: path, body };
+    const reply = await server.call({ ...passage, headers: new Fields(headers) }, signal);
+    if (reply instanceof Refusal) throw new Error(signal.aborted ? 'the server took too long' : reply.detail);
+    if (reply.status >= 200 && reply.status < 300) return reply;
+    reply.body.destroy();
+    throw new Error(`${message?.method ?? method} got status ${reply.status}`);
+  }
+}

@@ -1,0 +1,71 @@
+import canonicalize from 'canonicalize';
+import { isJsonObject, type JsonObject } from '../../model/json.js';
+import { sha256Hex } from '../../policy/canonical.js';
+import { foldName, MAX_DEPTH } from '../../policy/members.js';
+import { rewriteProse } from './prose.js';
+
+const MAX_DEFINITION_BYTES = 256 * 1024;
+
+/** A tool's definition, in a form that can be compared and pinned. */
+export interface Definition {
+  readonly name: string;
+  /** With its keys in order. */
+  readonly value: JsonObject;
+  /** Lower-case hex SHA-256 of its RFC 8785 form. */
+  readonly sha256: string;
+  /** The same for definitions that differ only in the whitespace of their prose. */
+  readonly essence: string;
+  readonly bytes: number;
+}
+
+/** What a server showed under one name. */
+export interface Sighting {
+  /** One, or two where the server describes the tool differently to clients of each era. */
+  readonly definitions: readonly Definition[];
+  /** It was listed twice, or in a form that `readDefinition` refuses. */
+  readonly isAmbiguous: boolean;
+}
+
+/** A server's tools, by name. */
+export type Listing = ReadonlyMap<string, Sighting>;
+
+/** Undefined for one that has no name, has lookalike keys, is too large or deep, or has no RFC 8785 form. */
+export function readDefinition(tool: JsonObject): Definition | undefined {
+  const { name } = tool;
+  if (typeof name !== 'string' || hasLookalikeKeys(tool) || isDeeperThan(MAX_DEPTH, tool)) return undefined;
+  let text: string;
+  try {
+    text = canonicalText(tool);
+  } catch {
+    return undefined;
+  }
+  const bytes = Buffer.from(text);
+  if (bytes.length > MAX_DEFINITION_BYTES) return undefined;
+  const essence = sha256Hex(Buffer.from(canonicalText(withPlainSpacing(tool))));
+  return { name, value: JSON.parse(text), sha256: sha256Hex(bytes), essence, bytes: bytes.length };
+}
+
+export function sightingOf(tool: JsonObject): Sighting {
+  const definition = readDefinition(tool);
+  return { definitions: definition ? [definition] : [], isAmbiguous: !definition };
+}
+
+/** Only these four characters: `\s` and `trim` also take some that are invisible. */
+export function withPlainSpacing(tool: JsonObject): JsonObject {
+  return rewriteProse(tool, (text) => text.replace(/[ \t\r\n]+/g, ' ').replace(/^ | $/g, ''));
+}
+
+export function canonicalText(value: unknown): string {
+  return canonicalize(value) ?? '';
+}
+
+/** A client that ignores letter case could read either. */
+export function hasLookalikeKeys(object: JsonObject): boolean {
+  const keys = Object.keys(object);
+  return new Set(keys.map(foldName)).size < keys.length;
+}
+
+function isDeeperThan(depth: number, value: unknown): boolean {
+  if (!isJsonObject(value) && !Array.isArray(value)) return false;
+  return depth === 0 || Object.values(value).some((member) => isDeeperThan(depth - 1, member));
+}
