@@ -28,7 +28,7 @@ async function run(config: string): Promise<void> {
   const log = processLog();
   if (cluster.isWorker) {
     const reportReady = obeyPrimary(obey);
-    running = await serve({ config, log, ...workerOptions() });
+    running = await serve({ config, log, ...workerOptions(log) });
     reportReady();
   } else {
     const loaded = loadConfig(config);

@@ -8,7 +8,7 @@ export function jsonAnswer(document: JsonObject, cacheControl: string): Answer {
   return { status: 200, headers, body: JSON.stringify(document) };
 }
 
-/** A refusal as an RFC 9457 problem. */
+/** A refusal as an RFC 9457 problem, unless it has a rendering of its own. */
 export function problemAnswer({ status, reason, detail, extras }: Refusal, requestId: string): Answer {
   const { signatureError, requiredInput } = extras;
   const required = requiredInput ? `, required_input=(${requiredInput.map((name) => `"${name}"`).join(' ')})` : '';
@@ -21,6 +21,10 @@ export function problemAnswer({ status, reason, detail, extras }: Refusal, reque
     ...(signatureError && { 'Signature-Error': `error=${signatureError}${required}` }),
     ...extras.headers,
   };
+  if (extras.rendering) {
+    const { status, body } = extras.rendering;
+    return { status, headers: { ...headers, 'Content-Type': 'application/json' }, body: JSON.stringify(body) };
+  }
   const problem = {
     type: signatureError ? `urn:ietf:params:sig-error:${signatureError}` : 'about:blank',
     title: STATUS_CODES[status],

@@ -5,6 +5,7 @@ import type { Gateway } from './gateway.js';
 import type { Verdict } from './verdict.js';
 
 const MAX_PATH_LENGTH = 1024;
+const MAX_NAME_LENGTH = 256;
 
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(?=$|-)/;
 
@@ -28,7 +29,7 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
   const { outcome } = verdict;
   const isRefused = outcome instanceof Refusal;
   const trace = TRACEPARENT.exec(request.headers.get('traceparent') ?? '');
-  const { route, caller, decision, dialect, requiredKeyBinding } = verdict.findings;
+  const { route, caller, action, decision, dialect, requiredKeyBinding } = verdict.findings;
   gateway.services.log.decision({
     version: 'trustplane-auth-audit-event-v0.1',
     occurred_at: new Date(gateway.services.clock()).toISOString(),
@@ -58,6 +59,8 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
     path: splitTarget(request.target)
       .path.replace(/^[^/]*\/\/[^/]*@/, '')
       .slice(0, MAX_PATH_LENGTH),
+    mcp_method: action?.mcpMethod?.slice(0, MAX_NAME_LENGTH),
+    tool: action?.tool?.slice(0, MAX_NAME_LENGTH),
     kind: caller?.kind,
     key: caller?.key,
     mission_id: caller?.missionId,

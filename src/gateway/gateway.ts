@@ -1,5 +1,6 @@
 import { BundleSource } from '../bundles/source.js';
 import type { Trust } from '../callers/attempt.js';
+import { Introspector } from '../callers/bearer/introspector.js';
 import { Issuers } from '../callers/issuers.js';
 import { createTokenCache } from '../callers/tokens.js';
 import type { TlsConfig } from '../config/deployment-schema.js';
@@ -10,6 +11,7 @@ import { NamedFiles } from '../config/named-files.js';
 import type { RouteConfig } from '../config/route-schema.js';
 import { KeySet } from '../keys/key-set.js';
 import { type Certificate, readCertificate } from '../keys/tls-files.js';
+import { McpRoute } from '../mcp/route.js';
 import { loadPolicy, type Policy } from '../policy/policy.js';
 import { type Upstream, Upstreams } from '../upstream/upstreams.js';
 import { findDoubts } from './doubts.js';
@@ -21,6 +23,7 @@ export interface Route {
   readonly policy: Policy | undefined;
   readonly bundle: BundleSource | undefined;
   readonly upstream: Upstream | undefined;
+  readonly mcp: McpRoute | undefined;
 }
 
 export type ListenerName = 'proxy' | 'forward_auth' | 'admin';
@@ -38,27 +41,29 @@ export interface Gateway {
 }
 
 /**
- * Opens no listener and starts no timer. Throws a ConfigError with the faults of all the files. A bundle among `running`
- * whose entry and key are unchanged is kept, so that a reload does not depend on its source being up.
+ * Opens no listener and starts no timer. Throws a ConfigError with the faults of all the files. The bundles and
+ * programs of `running` are kept where their entries are unchanged, so that a reload does not disturb them.
  */
-export async function loadGateway(
-  config: Config,
-  services: Services,
-  running: readonly BundleSource[] = [],
-): Promise<Gateway> {
+export async function loadGateway(config: Config, services: Services, running?: Gateway): Promise<Gateway> {
   const { clock, log, fetcher, keyring, durable } = services;
   const files = new NamedFiles(config.document);
 
+  const asking = { directory: services.directory, fetcher, clock, timeoutMs: config.key_cache.timeout };
   const listed = config.issuers.map((issuer, index) => ({
     config: issuer,
     pinned: files.read(['issuers', index, 'jwks_file'], issuer.jwks_file, KeySet.read),
+    introspector:
+      issuer.introspection && new Introspector({ ...asking, issuer: issuer.issuer, config: issuer.introspection }),
   }));
 
   const bundles = new Map<string | undefined, BundleSource>();
   for (const [index, bundle] of config.bundles.entries()) {
     try {
       const deps = { sequences: durable.bundleSequences, fetcher, clock, log };
-      bundles.set(bundle.id, running.find((source) => source.isFor(bundle)) ?? (await BundleSource.open(bundle, deps)));
+      bundles.set(
+        bundle.id,
+        running?.bundles.find((source) => source.isFor(bundle)) ?? (await BundleSource.open(bundle, deps)),
+      );
     } catch (error) {
       files.blame(error, (file) => ['bundles', index, file === bundle.public_key ? 'public_key' : 'source']);
     }
@@ -66,12 +71,17 @@ export async function loadGateway(
 
   const { resource, substitutions } = config;
   const upstreams = new Upstreams({ resource, substitutions, signingKey: keyring.current, fetcher, clock, log });
+  const runningMcp = new Map(running?.routes.map(({ config: { id }, mcp }) => [id, mcp]));
   const routes = config.routes.map((route, index): Route => {
     const upstream = files.attempt(['routes', index, 'upstream_ca'], () =>
       route.upstream === undefined ? undefined : upstreams.forRoute(route),
     );
     const policy = files.read(['routes', index, 'policy'], route.policy, loadPolicy);
-    return { config: route, upstream, policy, bundle: bundles.get(route.bundle) };
+    const mcp = files.attempt(
+      ['routes', index, 'mcp', 'pin'],
+      () => route.mcp && new McpRoute(route, upstream, { substitutions, clock, log }, runningMcp.get(route.id)),
+    );
+    return { config: route, upstream, mcp, policy, bundle: bundles.get(route.bundle) };
   });
   const certificate = (key: KeyPath, tls: TlsConfig | undefined): Certificate | undefined =>
     tls && files.attempt(key, () => readCertificate(tls));

@@ -1,6 +1,7 @@
 import type { Environment } from '../config/interpolate.js';
 import { loadConfig } from '../config/load.js';
 import { type Gateway, loadGateway } from './gateway.js';
+import { startWatching, stopWatching } from './lifecycle.js';
 import { openServices, type ServiceOptions } from './services.js';
 
 export interface OpenOptions extends ServiceOptions {
@@ -17,12 +18,11 @@ export async function openGateway(options: OpenOptions): Promise<{ gateway: Gate
     await services.close();
     throw error;
   });
-  for (const bundle of gateway.bundles) bundle.watch();
+  startWatching(gateway, false);
   return {
     gateway,
     async close() {
-      for (const bundle of gateway.bundles) bundle.close();
-      await gateway.upstreams.destroy();
+      await Promise.all(stopWatching(gateway).map((holding) => holding.destroy()));
       await services.close();
     },
   };

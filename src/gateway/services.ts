@@ -15,6 +15,7 @@ export { openShortLived };
 
 /** What a gateway is handed: its view of the world, and the state that outlives any one reading of the config. */
 export interface Services {
+  readonly isDryRun: boolean;
   readonly clock: Clock;
   readonly log: Log;
   readonly fetcher: Fetcher;
@@ -60,7 +61,18 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       keyring = closedWithUs(await shareKeyring(keyring, sharing).catch(unusableDatabase(config)));
     }
     const directory = new KeyDirectory({ times: config.key_cache, fetcher, clock, log, onFetch: options.onKeyFetch });
-    return { clock, log, fetcher, keyring, shortLived, durable, directory, revocations, close };
+    return {
+      isDryRun: dryRun === true,
+      clock,
+      log,
+      fetcher,
+      keyring,
+      shortLived,
+      durable,
+      directory,
+      revocations,
+      close,
+    };
   } catch (error) {
     await close();
     throw error;

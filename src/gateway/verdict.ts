@@ -1,4 +1,5 @@
 import type { Dialect } from '../callers/dialects/dialect.js';
+import type { McpPassage } from '../mcp/exchange.js';
 import type { Action } from '../model/action.js';
 import type { Caller } from '../model/caller.js';
 import type { Fields } from '../model/fields.js';
@@ -41,6 +42,8 @@ export interface Allowed {
   readonly headers: Fields;
   /** Set if it was read in order to be judged. These bytes are the ones to forward. */
   readonly body: Uint8Array | undefined;
+  /** Set on an MCP route, whose answers have to be screened. */
+  readonly mcp?: McpPassage | undefined;
 }
 
 /** A request to the gateway's own documents and endpoints. */

@@ -16,12 +16,15 @@ const jwk = z.record(z.string(), z.string());
 const keyFileSchema = z.strictObject({
   version: z.literal(1),
   current: jwk,
+  /** Published ahead of its use, so that verifiers have it by the time of a rotation. */
+  next: jwk,
   /** Public halves only. */
   retired: z.array(z.strictObject({ key: jwk, retired_at: z.iso.datetime() })),
 });
 
 interface Keys {
   readonly current: SigningKey;
+  readonly next: SigningKey;
   readonly retired: z.output<typeof keyFileSchema>['retired'];
 }
 
@@ -32,7 +35,7 @@ const PUBLISHING_MARGIN_MS = 10 * 60_000;
 /** The gateway's own signing keys. A running gateway follows changes to their file. */
 export interface Keyring {
   current(): SigningKey;
-  /** The current key, and those whose tokens may still be alive. */
+  /** The current key, the next one, and those whose tokens may still be alive. */
   published(): SigningKey['publicJwk'][];
 }
 
@@ -61,16 +64,16 @@ export function openKeyring(file: string, clock: Clock, log: Log): Keyring {
   return {
     current: () => latest().current,
     published() {
-      const { current, retired } = latest();
+      const { current, next, retired } = latest();
       const stillNeeded = retired.filter(({ retired_at: at }) => clock() < publishedUntil(Date.parse(at)));
-      return [current.publicJwk, ...stillNeeded.map(({ key }) => key)];
+      return [current.publicJwk, ...stillNeeded.map(({ key }) => key), next.publicJwk];
     },
   };
 }
 
 /** Makes the key file, unless there is one. Throws a ConfigError. */
 export function createKeys(file: string): void {
-  write(file, { current: generateSigningKey(), retired: [] }, true);
+  write(file, { current: generateSigningKey(), next: generateSigningKey(), retired: [] }, true);
 }
 
 /** A key that is kept nowhere, for commands that must leave no trace. */
@@ -80,12 +83,11 @@ export function throwawayKeyring(file: string): Keyring {
   return { current: () => key, published: () => [key.publicJwk] };
 }
 
-/** Puts a new key in place of the current one, whose private half is dropped. Throws a ConfigError. */
+/** Puts the next key in place of the current one, whose private half is dropped. Throws a ConfigError. */
 export function rotateKeys(file: string, now: number): { kid: string; retiredKid: string; publishedUntil: Date } {
-  const { current, retired } = parse(readText(file), file);
-  const next = generateSigningKey();
+  const { current, next, retired } = parse(readText(file), file);
   const entry = { key: current.publicJwk, retired_at: new Date(now).toISOString() };
-  write(file, { current: next, retired: [entry, ...retired] }, false);
+  write(file, { current: next, next: generateSigningKey(), retired: [entry, ...retired] }, false);
   return { kid: next.kid, retiredKid: current.kid, publishedUntil: new Date(publishedUntil(now)) };
 }
 
@@ -96,17 +98,20 @@ export function publishedUntil(retiredAt: number): number {
 
 function parse(text: string, file: string): Keys {
   const document = new SourceDocument(Buffer.from(text), file);
-  const { current, retired } = document.validate(keyFileSchema);
-  try {
-    if (current.crv !== 'Ed25519') throw new Error('not Ed25519');
-    return { current: toSigningKey(createPrivateKey({ key: current, format: 'jwk' })), retired };
-  } catch {
-    const remedy = 'Restore the file, or remove it to have a new key made';
-    throw new ConfigError([document.fault(['current'], 'this is not a private Ed25519 key', remedy)]);
-  }
+  const stored = document.validate(keyFileSchema);
+  const read = (name: 'current' | 'next'): SigningKey => {
+    try {
+      if (stored[name].crv !== 'Ed25519') throw new Error('not Ed25519');
+      return toSigningKey(createPrivateKey({ key: stored[name], format: 'jwk' }));
+    } catch {
+      const remedy = 'Restore the file, or remove it to have new keys made';
+      throw new ConfigError([document.fault([name], 'this is not a private Ed25519 key', remedy)]);
+    }
+  };
+  return { current: read('current'), next: read('next'), retired: stored.retired };
 }
 
-function write(file: string, { current, retired }: Keys, keepExisting: boolean): void {
-  const text = toJsonText({ version: 1, current: current.exportPrivateJwk(), retired });
+function write(file: string, { current, next, retired }: Keys, keepExisting: boolean): void {
+  const text = toJsonText({ version: 1, current: current.exportPrivateJwk(), next: next.exportPrivateJwk(), retired });
   writeWholeFile(file, text, { isPrivate: true, keepExisting });
 }

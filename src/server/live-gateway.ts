@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Config, loadConfig } from '../config/load.js';
 import { type Gateway, loadGateway } from '../gateway/gateway.js';
+import { type Holding, startWatching, stopWatching } from '../gateway/lifecycle.js';
 import { type OpenOptions, openGateway } from '../gateway/open.js';
 import { messageOf } from '../model/refusal.js';
-import type { Upstreams } from '../upstream/upstreams.js';
 import { FileWatch } from './file-watch.js';
 
 /** A refused config may name files that are not watched yet, so it is simply tried again. */
@@ -18,7 +18,7 @@ export class LiveGateway {
   readonly #options: OpenOptions;
   readonly #watch = new FileWatch(() => this.reload());
   /** Those of earlier gateways that still have exchanges under way. */
-  readonly #retiring = new Set<Upstreams>();
+  readonly #retiring = new Set<Holding>();
   #listener: ReloadListener = () => {};
   #queue = Promise.resolve();
   #isQueued = false;
@@ -30,6 +30,7 @@ export class LiveGateway {
   static async open(options: OpenOptions): Promise<LiveGateway> {
     const readAt = Date.now();
     const live = new LiveGateway((await openGateway(options)).gateway, options);
+    startWatching(live.current, true);
     live.#watch.follow(live.current.config.files, readAt);
     return live;
   }
@@ -65,10 +66,8 @@ export class LiveGateway {
     this.#watch.close();
     await this.#queue;
     clearTimeout(this.#retry);
-    const { bundles, upstreams, services } = this.#current;
-    for (const bundle of bundles) bundle.close();
-    await Promise.all([upstreams, ...this.#retiring].map((each) => each.destroy()));
-    await services.close();
+    await Promise.all([...stopWatching(this.#current), ...this.#retiring].map((holding) => holding.destroy()));
+    await this.#current.services.close();
   }
 
   async #replace(): Promise<void> {
@@ -77,15 +76,16 @@ export class LiveGateway {
     const previous = this.#current;
     const { services } = previous;
     const { config, unapplied } = withSettledKeys(loadConfig(this.#options.config, this.#options.env), previous.config);
-    const next = await loadGateway(config, services, previous.bundles);
+    const next = await loadGateway(config, services, previous);
 
     this.#current = next;
     this.#problem = undefined;
     this.#watch.follow(config.files, readAt);
-    for (const bundle of previous.bundles) if (!next.bundles.includes(bundle)) bundle.close();
-    for (const bundle of next.bundles) bundle.watch();
-    this.#retiring.add(previous.upstreams);
-    previous.upstreams.close().finally(() => this.#retiring.delete(previous.upstreams));
+    for (const holding of stopWatching(previous, next)) {
+      this.#retiring.add(holding);
+      holding.close().finally(() => this.#retiring.delete(holding));
+    }
+    startWatching(next, true);
     this.#listener(next);
     services.log.info('config reloaded');
     if (unapplied.length > 0) services.log.warn('these keys keep their values until a restart', { keys: unapplied });

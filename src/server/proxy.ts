@@ -2,8 +2,10 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { problemAnswer } from '../gateway/answers.js';
+import { corsHeaders } from '../gateway/cors.js';
 import { internalError } from '../gateway/decide.js';
-import type { Answer } from '../gateway/verdict.js';
+import type { Allowed, Answer } from '../gateway/verdict.js';
+import { exchangeMessages } from '../mcp/exchange.js';
 import { Fields } from '../model/fields.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
@@ -20,7 +22,7 @@ const MAX_PIPELINED = 64;
 interface CallerEnd {
   readonly invite?: (() => void) | undefined;
   answer(answer: Answer): void;
-  pass(upstream: Upstream, passage: Passage): Promise<Refusal | undefined>;
+  pass(allowed: Allowed, passage: Passage): Promise<Refusal | undefined>;
 }
 
 /** Makes the server a reverse proxy. */
@@ -34,7 +36,10 @@ export function serveProxy(server: Server, host: Host): void {
     return exchange(host, message, {
       invite,
       answer: (answer) => respond(response, answer),
-      pass: (upstream, passage) => upstream.forward(passage, message, response),
+      pass: ({ route, mcp }, passage) =>
+        mcp
+          ? exchangeMessages(mcp, passage, response)
+          : (route.upstream as Upstream).forward(passage, message, response),
     });
   };
   server.on('request', onRequest);
@@ -45,7 +50,7 @@ export function serveProxy(server: Server, host: Host): void {
     if (pipelines.depth(socket) > 0) return socket.destroy();
     return exchange(host, message, {
       answer: (answer) => respondRaw(socket, answer),
-      pass: (upstream, passage) => upstream.tunnel(passage, message, socket, head),
+      pass: ({ route }, passage) => (route.upstream as Upstream).tunnel(passage, message, socket, head),
     });
   });
 }
@@ -56,6 +61,9 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
   const body = new IncomingBody(message, headers, host.budget, end.invite);
   const request: Request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
   const clientAddress = message.socket.remoteAddress;
+  let cors: Passage['cors'];
+  const answer = (given: Answer): void =>
+    end.answer(cors ? { ...given, headers: { ...given.headers, ...cors } } : given);
   const fail = (refusal: Refusal): void => {
     const { reason, extras } = refusal;
     gateway.services.log.warn('request not completed', {
@@ -63,23 +71,25 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
       reason_code: reason,
       cause: extras.cause,
     });
-    end.answer(problemAnswer(refusal, request.id));
+    answer(problemAnswer(refusal, request.id));
   };
   try {
     const logged = { client_address: clientAddress };
     const fault = misframed(headers, message);
-    const { outcome } = fault
+    const { outcome, findings } = fault
       ? host.refuse(gateway, request, fault, logged)
       : await host.judge(gateway, request, { needsUpstream: true }, logged);
-    if (outcome instanceof Refusal) return end.answer(problemAnswer(outcome, request.id));
-    if (outcome.type === 'answer') return end.answer(outcome.answer);
+    cors = corsHeaders(gateway, request, findings);
+    if (outcome instanceof Refusal) return answer(problemAnswer(outcome, request.id));
+    if (outcome.type === 'answer') return answer(outcome.answer);
     body.invite();
     const { route, caller, target } = outcome;
     const start = performance.now();
-    const failure = await end.pass(route.upstream as Upstream, {
+    const failure = await end.pass(outcome, {
       requestId: request.id,
       method: request.method,
       clientAddress,
+      cors,
       caller,
       target,
       headers: outcome.headers,

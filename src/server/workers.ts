@@ -91,9 +91,9 @@ function tell(worker: Worker, note: Note): void {
 }
 
 /** What `serve` needs in a worker. */
-export function workerOptions(): Pick<ServeOptions, 'shortLived' | 'shareMetrics'> {
+export function workerOptions(log: Log): Pick<ServeOptions, 'shortLived' | 'shareMetrics'> {
   return {
-    shortLived: process.env[STORE_IN_PRIMARY] ? new IpcStore() : undefined,
+    shortLived: process.env[STORE_IN_PRIMARY] ? new IpcStore(process, log) : undefined,
     shareMetrics({ registry }) {
       // Making one is what has prom-client answer the primary.
       new AggregatorRegistry();

@@ -6,6 +6,7 @@ import type { Refusal } from '../model/refusal.js';
 import type { CallerSide } from './caller-side.js';
 import { failureOf, invalidResponse, isConnectionError, STALLED_UPLOAD, type Stage, timedOut } from './failures.js';
 import type { Outbound } from './inject/injector.js';
+import type { Passage } from './passage.js';
 import { maskText } from './redact/mask.js';
 import { Relay } from './relay.js';
 import { type Asked, readFields, relayedHeaders, responseHead } from './response-head.js';
@@ -44,11 +45,11 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #hasAnswered = false;
   #isOver = false;
 
-  constructor(to: Destination, side: CallerSide, outbound: Outbound, requestId: string) {
+  constructor(to: Destination, side: CallerSide, outbound: Outbound, { requestId, cors }: Passage) {
     this.#to = to;
     this.#side = side;
     this.#outbound = outbound;
-    this.#asked = { requestId, method: outbound.method, secrets: outbound.secrets, isRead: !side.request };
+    this.#asked = { requestId, cors, method: outbound.method, secrets: outbound.secrets, isRead: !side.request };
     this.over = new Promise((resolve) => {
       this.#resolve = resolve;
     });

@@ -1,7 +1,8 @@
 import type { RouteConfig } from '../config/route-schema.js';
 import type { Caller } from '../model/caller.js';
-import { encodeFieldValue, type Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../model/fields.js';
+import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../model/fields.js';
 import { injectedHeaderNames, injectsSecret } from './inject/kinds.js';
+import type { Passage } from './passage.js';
 
 const FRAMING = ['host', 'expect', 'content-length'];
 const CREDENTIALS = [
@@ -71,4 +72,11 @@ export function identityHeaders(caller: Caller, requestId: string): string[] {
   if (caller.scopes.length > 0) headers.push('Countersign-Scope', encodeFieldValue(caller.scopes.join(' ')));
   headers.push('Countersign-Request-Id', encodeFieldValue(requestId));
   return headers;
+}
+
+/** A response's headers, as names and values in turn, with our CORS headers if there are any. */
+export function withCors(headers: string[], cors: Passage['cors']): string[] {
+  if (!cors) return headers;
+  const others = new Fields(headers).filter((name) => !name.startsWith('access-control-'));
+  return [...others.raw, ...Object.entries(cors).flat()];
 }

@@ -1,6 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import type { Transform } from 'node:stream';
 import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../model/fields.js';
+import { withCors } from './headers.js';
+import type { Passage } from './passage.js';
 import { maskText } from './redact/mask.js';
 import { isBinaryMedia, readability } from './redact/readability.js';
 import type { Secret } from './redact/secret.js';
@@ -17,6 +19,7 @@ export interface Asked {
   readonly secrets: readonly Secret[];
   /** The gateway reads the body, so it has to be decoded. */
   readonly isRead: boolean;
+  readonly cors: Passage['cors'];
 }
 
 /** The start of the response for the caller, and what to do with the body that follows. */
@@ -70,7 +73,7 @@ export function responseHead(status: number, statusText: string, fields: Fields,
 /** The upstream's end-to-end headers, masked, and our request id. Framing is left out. */
 export function relayedHeaders(
   fields: Fields,
-  { requestId, secrets }: Asked,
+  { requestId, secrets, cors }: Asked,
   untrue: readonly string[] = [],
 ): string[] {
   const nominated = listedNames(fields.get('connection'));
@@ -87,5 +90,5 @@ export function relayedHeaders(
     headers.push(maskText(shownName, secrets), maskText(raw[at + 1] as string, secrets));
   }
   headers.push('Countersign-Request-Id', encodeFieldValue(requestId));
-  return headers;
+  return withCors(headers, cors);
 }

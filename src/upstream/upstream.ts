@@ -57,7 +57,7 @@ export class Upstream implements Callable {
     if (side.connection.destroyed || side.request?.socket.destroyed) return undefined;
     if (passage.method === 'TRACE' && this.#injectors.length > 0) return TRACE_REFUSED;
     const outbound = this.#buildOutbound(passage);
-    const exchange = new Exchange(this.#to, side, outbound, passage.requestId);
+    const exchange = new Exchange(this.#to, side, outbound, passage);
     this.#inFlight.add(exchange);
     try {
       for (const inject of this.#injectors) {

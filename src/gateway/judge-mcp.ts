@@ -1,0 +1,90 @@
+import type { McpPassage } from '../mcp/exchange.js';
+import { type Intent, intentOf, type Question } from '../mcp/intent.js';
+import type { ListName, Shows } from '../mcp/lists.js';
+import type { McpMessage } from '../mcp/message.js';
+import { checkMirroredHeaders } from '../mcp/mirrors.js';
+import { Ownership } from '../mcp/owners.js';
+import type { McpRoute } from '../mcp/route.js';
+import type { Action } from '../model/action.js';
+import { messageOf, Refusal, refuse } from '../model/refusal.js';
+import { couldPermit } from '../policy/reachable.js';
+import { askForMore } from './challenges.js';
+import { type Hearing, judgeAction } from './judge-action.js';
+
+const NOTHING_ASKED: Intent = { questions: [], taskIds: [], name: undefined };
+
+/** Judges one request to an MCP route. `message` is undefined for a GET or DELETE. */
+export async function judgeMcp(
+  hearing: Hearing,
+  mcp: McpRoute,
+  message: McpMessage | undefined,
+): Promise<McpPassage | Refusal> {
+  const { gateway, route, action, findings } = hearing;
+  const { shortLived, clock, isDryRun } = gateway.services;
+  findings.action = { ...action, tool: undefined, resource: undefined, mcpMethod: message?.method };
+  const intent = message ? intentOf(message) : NOTHING_ASKED;
+  if (intent instanceof Refusal) return intent;
+  const tool = intent.questions[0]?.tool;
+  const mismatch = message && checkMirroredHeaders(action.headers, message, intent.name, tool ? mcp.mirrors(tool) : []);
+  if (mismatch) return mismatch;
+
+  const ownership = new Ownership(shortLived, clock, route.config.id, action.caller);
+  // A dry run has neither the sessions nor a view of the server's tools.
+  const foreign = !isDryRun && (await checkOwnership(ownership, action.headers.get('mcp-session-id'), intent.taskIds));
+  if (foreign) return foreign;
+
+  for (const { args, ...subject } of intent.questions) {
+    findings.action = { ...action, ...subject };
+    const scopes = missesScopes(hearing, subject.tool);
+    if (scopes) return askForMore(gateway, hearing.attempt, action.caller, scopes);
+    const held = !isDryRun && subject.tool !== undefined && (await mcp.pins?.judge(subject.tool));
+    const refusal = held || judgeAction(hearing, findings.action, args);
+    if (refusal) return refusal;
+  }
+  return { route: mcp, ownership, method: message?.method, shows: showsFor(hearing, mcp, ownership) };
+}
+
+/** Another's session or task looks like one that does not exist, on which a client starts afresh. */
+async function checkOwnership(
+  ownership: Ownership,
+  session: string | undefined,
+  taskIds: readonly string[],
+): Promise<Refusal | undefined> {
+  try {
+    if (session !== undefined && !(await ownership.has('session', session))) {
+      return refuse('mcp.session_unknown', 'This caller has no such session. Initialize a new one.');
+    }
+    for (const id of taskIds) {
+      if (!(await ownership.has('task', id))) return refuse('mcp.task_unknown', 'This caller has no such task.');
+    }
+    return undefined;
+  } catch (error) {
+    return refuse('store.unavailable', 'Whose session this is cannot be told just now.', { cause: messageOf(error) });
+  }
+}
+
+/** All the scopes that a call of this tool needs, if the caller lacks any. */
+function missesScopes({ route: { config }, action }: Hearing, tool: string | undefined): string[] | undefined {
+  const byTool = config.mcp?.tool_scopes ?? {};
+  const own = tool !== undefined && Object.hasOwn(byTool, tool) ? (byTool[tool] ?? []) : [];
+  return own.every((scope) => action.caller.scopes.includes(scope))
+    ? undefined
+    : [...new Set([...config.scopes, ...own])];
+}
+
+/** The question that using a listed entry would put to the policy. */
+function questionFor(list: Exclude<ListName, 'tasks'>, name: string): Omit<Question, 'args'> {
+  if (list === 'tools') return { mcpMethod: 'tools/call', tool: name, resource: undefined };
+  return { mcpMethod: list === 'prompts' ? 'prompts/get' : 'resources/read', tool: undefined, resource: name };
+}
+
+function showsFor(hearing: Hearing, mcp: McpRoute, ownership: Ownership): Shows {
+  const { route, policies, action, gateway } = hearing;
+  return (list, name, entry) => {
+    if (list === 'tasks') return ownership.has('task', name);
+    if (list === 'tools' && !mcp.sees(name, entry)) return false;
+    if (list === 'tools' && !route.config.mcp?.list_step_up && missesScopes(hearing, name)) return false;
+    const use: Action = { ...action, ...questionFor(list, name), method: 'POST', time: gateway.services.clock() };
+    return route.config.mode === 'warn' || couldPermit(policies, use);
+  };
+}

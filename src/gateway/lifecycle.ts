@@ -1,0 +1,26 @@
+import type { Gateway } from './gateway.js';
+
+/** Something that holds connections or processes on a gateway's behalf. */
+export interface Holding {
+  /** Lets what is under way finish. */
+  close(): Promise<void>;
+  destroy(): Promise<void>;
+}
+
+function programsOf(gateway: Gateway | undefined): Holding[] {
+  return gateway?.routes.flatMap(({ mcp }) => mcp?.program ?? []) ?? [];
+}
+
+/** Starts to follow bundles and, for a gateway that serves, the tools of pinned MCP servers. */
+export function startWatching({ bundles, routes }: Gateway, isServing: boolean): void {
+  for (const bundle of bundles) bundle.watch();
+  if (isServing) for (const { mcp } of routes) mcp?.pins?.watch();
+}
+
+/** Stops the watching of a gateway, and gives what it still holds. What its successor has taken over is left alone. */
+export function stopWatching(gateway: Gateway, successor?: Gateway): Holding[] {
+  for (const bundle of gateway.bundles) if (!successor?.bundles.includes(bundle)) bundle.close();
+  for (const { mcp } of gateway.routes) mcp?.pins?.close();
+  const takenOver = new Set(programsOf(successor));
+  return [gateway.upstreams, ...programsOf(gateway).filter((program) => !takenOver.has(program))];
+}

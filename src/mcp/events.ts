@@ -1,0 +1,53 @@
+import type { Readable } from 'node:stream';
+import { createParser, type EventSourceMessage } from 'eventsource-parser';
+
+/** The most of one message from a server that is held in order to be read. */
+export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
+
+export type StreamItem = EventSourceMessage | { readonly retry: number } | { readonly isComment: true };
+
+/** What a client would make of an event stream, and nothing that it would ignore. Throws if the stream breaks off. */
+export async function* itemsOf(body: Readable): AsyncIterable<StreamItem> {
+  const items: StreamItem[] = [];
+  let pendingBytes = 0;
+  const parser = createParser({
+    onEvent(event) {
+      items.push(event);
+      pendingBytes = 0;
+    },
+    onRetry: (retry) => items.push({ retry }),
+    onComment: () => items.push({ isComment: true }),
+  });
+  const decoder = new TextDecoder();
+  for await (const chunk of body as AsyncIterable<Buffer>) {
+    pendingBytes += chunk.length;
+    if (pendingBytes > MAX_MESSAGE_BYTES) throw new Error('an event is larger than 32 MiB');
+    parser.feed(decoder.decode(chunk, { stream: true }));
+    yield* items.splice(0);
+  }
+}
+
+export function formatItem(item: StreamItem): string {
+  if ('isComment' in item) return ':\n\n';
+  if ('retry' in item) return `retry: ${item.retry}\n`;
+  const { event, id, data } = item;
+  const lines = [
+    event && `event: ${event}`,
+    id !== undefined && `id: ${id}`,
+    `data: ${data.replaceAll('\n', '\ndata: ')}`,
+  ];
+  return `${lines.filter(Boolean).join('\n')}\n\n`;
+}
+
+/** Throws if the body breaks off or is too large. */
+export async function wholeText(body: Readable): Promise<string> {
+  const decoder = new TextDecoder();
+  let text = '';
+  let bytes = 0;
+  for await (const chunk of body as AsyncIterable<Buffer>) {
+    bytes += chunk.length;
+    if (bytes > MAX_MESSAGE_BYTES) throw new Error('a message is larger than 32 MiB');
+    text += decoder.decode(chunk, { stream: true });
+  }
+  return text + decoder.decode();
+}

@@ -1,0 +1,139 @@
+import { Refusal, refuse } from '../model/refusal.js';
+import { loosestDecoding } from '../model/route-table.js';
+import type { Args } from '../policy/args.js';
+import { Members } from '../policy/members.js';
+import { invalidMessage, type McpMessage, memberAt } from './message.js';
+
+/** One thing that a message asks for, in the policy's terms. */
+export interface Question {
+  readonly mcpMethod: string;
+  readonly tool: string | undefined;
+  readonly resource: string | undefined;
+  readonly args: Args;
+}
+
+export interface Intent {
+  /** None where authentication is enough. */
+  readonly questions: readonly Question[];
+  /** The tasks that it touches, which have to be the caller's own. */
+  readonly taskIds: readonly string[];
+  /** What `Mcp-Name` has to repeat. */
+  readonly name: string | undefined;
+}
+
+/** These grant nothing, or only lists that are filtered on their way back. */
+const OPEN_METHODS = new Set([
+  ...['initialize', 'server/discover', 'ping', 'logging/setLevel', 'resources/unsubscribe'],
+  ...['tools/list', 'prompts/list', 'resources/list', 'resources/templates/list', 'tasks/list'],
+]);
+
+const TASK_METHODS = new Set(['tasks/get', 'tasks/result', 'tasks/update', 'tasks/cancel']);
+const MAX_SUBSCRIPTIONS = 100;
+const NO_ARGS: Args = { value: undefined };
+
+/** What in a message has to be judged. */
+export function intentOf({ id, method, params }: McpMessage): Intent | Refusal {
+  const read = new ParamReader(params);
+  const related = read.optionalText('_meta', 'io.modelcontextprotocol/related-task', 'taskId');
+  const intent = { questions: [] as Question[], taskIds: [] as string[], name: undefined as string | undefined };
+  const ask = (subject: Partial<Question>): void => {
+    intent.questions.push({
+      mcpMethod: method as string,
+      tool: undefined,
+      resource: undefined,
+      args: NO_ARGS,
+      ...subject,
+    });
+  };
+
+  if (method === undefined || (id === undefined && method.startsWith('notifications/'))) return intent;
+  if (related !== undefined) intent.taskIds.push(related);
+  if (method === 'tools/call' || method === 'prompts/get') {
+    intent.name = read.text('name');
+    ask({ [method === 'tools/call' ? 'tool' : 'resource']: intent.name, args: read.args('arguments') });
+  } else if (method === 'resources/read' || method === 'resources/subscribe') {
+    intent.name = read.text('uri');
+    ask({ resource: read.plainUri(intent.name) });
+  } else if (TASK_METHODS.has(method)) {
+    intent.name = read.text('taskId');
+    intent.taskIds.push(intent.name);
+  } else if (method === 'subscriptions/listen') {
+    for (const uri of read.texts('notifications', 'resourceSubscriptions')) {
+      ask({ mcpMethod: 'resources/subscribe', resource: read.plainUri(uri) });
+    }
+    intent.taskIds.push(...read.texts('notifications', 'taskIds'));
+  } else if (method === 'completion/complete') {
+    const isPrompt = read.text('ref', 'type') === 'ref/prompt';
+    ask({ resource: read.text('ref', isPrompt ? 'name' : 'uri'), args: { value: params } });
+  } else if (!OPEN_METHODS.has(method)) ask({ args: { value: params } });
+  return read.fault ?? intent;
+}
+
+/** Reads members of `params`, and keeps the first fault so that its user need not stop at each. */
+class ParamReader {
+  fault: Refusal | undefined;
+  readonly #params: Members | undefined;
+
+  constructor(params: Members | undefined) {
+    this.#params = params;
+  }
+
+  text(...names: string[]): string {
+    return this.optionalText(...names) ?? this.#fail(names, 'is missing') ?? '';
+  }
+
+  optionalText(...names: string[]): string | undefined {
+    const value = this.#at(names);
+    const isName = typeof value === 'string' && /^[^\p{Cc}]{1,8192}$/u.test(value);
+    return value === undefined || isName ? (value as string | undefined) : this.#fail(names, 'is not a plain string');
+  }
+
+  texts(...names: string[]): string[] {
+    const value = this.#at(names) ?? [];
+    const isList =
+      Array.isArray(value) && value.length <= MAX_SUBSCRIPTIONS && value.every((item) => typeof item === 'string');
+    return isList ? value : (this.#fail(names, `is not a list of up to ${MAX_SUBSCRIPTIONS} strings`) ?? []);
+  }
+
+  /** Some servers would parse a string here as JSON, and so get arguments that no rule saw. */
+  args(name: string): Args {
+    const value = this.#at([name]) ?? undefined;
+    return { value: value === undefined || value instanceof Members ? value : this.#fail([name], 'is not an object') };
+  }
+
+  plainUri(uri: string): string {
+    if (!isPlainUri(uri)) {
+      this.fault ??= refuse(
+        'mcp.ambiguous_uri',
+        'The server might read this URI as another. Send it in its normal form.',
+      );
+    }
+    return uri;
+  }
+
+  #at(names: readonly string[]): unknown {
+    const value = memberAt(this.#params, ...names);
+    if (!(value instanceof Refusal)) return value;
+    this.fault ??= value;
+    return undefined;
+  }
+
+  #fail(names: readonly string[], flaw: string): undefined {
+    this.fault ??= invalidMessage(`params.${names.join('.')} ${flaw}`);
+    return undefined;
+  }
+}
+
+/** Servers normalise a URI before they look it up, so a rule on its text holds only if that changes nothing. */
+function isPlainUri(uri: string): boolean {
+  const loose = loosestDecoding(uri);
+  if (
+    /(?:^|[/\\:])\.\.?(?:[/\\?#;]|$)/.test(loose) ||
+    /%(?:25)*(?:3\d|[46][1-9a-f]|[57][0-9a]|2[def]|5[cf]|00)/i.test(uri)
+  )
+    return false;
+  if (!URL.canParse(uri)) return true;
+  const comparable = (text: string): string =>
+    encodeURI(loosestDecoding(text)).replaceAll('%25', '%').replace(/\/$/, '');
+  return comparable(new URL(uri).href) === comparable(uri);
+}

@@ -1,0 +1,82 @@
+import type { Fields } from '../model/fields.js';
+import { Refusal, refuse } from '../model/refusal.js';
+import { readArgs } from '../policy/args.js';
+import { JsonNumber } from '../policy/decimal.js';
+import { Members } from '../policy/members.js';
+import { Undecidable } from '../policy/truth.js';
+
+/** One JSON-RPC message from a client. */
+export interface McpMessage {
+  /** Undefined for a notification. */
+  readonly id: string | number | undefined;
+  /** Undefined for a response to one of the server's own requests. */
+  readonly method: string | undefined;
+  readonly params: Members | undefined;
+  /** From `_meta`, where revisions from 2026-07-28 on carry it. */
+  readonly version: string | undefined;
+}
+
+export const UNPARSABLE: Refusal = refuse('mcp.invalid_message', 'The body is not JSON.');
+
+export function invalidMessage(why: string): Refusal {
+  return refuse('mcp.invalid_message', `This is no JSON-RPC message that can be judged: ${why}.`);
+}
+
+/** A name that the server might match where we would not leaves nothing that can safely be judged. */
+export function undecidable(name: string): Refusal {
+  return refuse('policy.undecidable', `The message has a name that differs from "${name}" only in letter case.`);
+}
+
+/** Follows names down from an object. Undefined where one is absent, or its parent is no object. */
+export function memberAt(root: unknown, ...names: readonly string[]): unknown | Refusal {
+  let value = root;
+  for (const name of names) {
+    value = value instanceof Members ? value.get(name) : undefined;
+    if (value instanceof Undecidable) return undecidable(name);
+  }
+  return value;
+}
+
+/** Reads the body as strictly as a policy reads any JSON. The message is given with its fault, for the sake of its id. */
+export function readMessage(headers: Fields, body: Uint8Array): { message?: McpMessage; fault?: Refusal } {
+  const args = readArgs(headers, body);
+  if (args instanceof Refusal) return { fault: args };
+  const { value } = args;
+  if (value === undefined || (value instanceof Undecidable && value.why.includes('not valid JSON')))
+    return { fault: UNPARSABLE };
+  if (value instanceof Undecidable) return { fault: invalidMessage(value.why) };
+  if (Array.isArray(value))
+    return { fault: refuse('mcp.batch', 'Batches are not taken. Send each message by itself.') };
+  if (!(value instanceof Members) || !/json/i.test(headers.get('content-type')?.split(';')[0] ?? '')) {
+    return { fault: invalidMessage('it is not a JSON object') };
+  }
+
+  const written = (name: string): unknown => value.entries.get(name);
+  const [rawId, method, params] = [written('id'), written('method'), written('params')];
+  const id = rawId instanceof JsonNumber ? Number(rawId.text) : rawId;
+  const hasId = typeof id === 'string' || Number.isSafeInteger(id);
+  const version = memberAt(params, '_meta', 'io.modelcontextprotocol/protocolVersion');
+  const message: McpMessage = {
+    id: hasId ? (id as string | number) : undefined,
+    method: typeof method === 'string' ? method : undefined,
+    params: params instanceof Members ? params : undefined,
+    version: typeof version === 'string' ? version : undefined,
+  };
+  const lookalike = ['id', 'method', 'params', 'result', 'error'].find(
+    (name) => value.get(name) instanceof Undecidable,
+  );
+  if (lookalike || version instanceof Refusal) return { message, fault: undecidable(lookalike ?? '_meta') };
+
+  const isResponse = written('result') !== undefined || written('error') !== undefined;
+  const flaw =
+    (written('jsonrpc') !== '2.0' && '"jsonrpc" is not "2.0"') ||
+    (rawId !== undefined &&
+      !hasId &&
+      !(isResponse && rawId === null) &&
+      '"id" is neither a string nor a whole number') ||
+    (isResponse
+      ? method !== undefined && 'it is both a request and a response'
+      : !message.method && 'it has no "method"') ||
+    (params !== undefined && !message.params && '"params" is not an object');
+  return { message, ...(flaw && { fault: invalidMessage(flaw) }) };
+}

@@ -1,0 +1,36 @@
+import type { JsonObject } from '../model/json.js';
+import type { Refusal } from '../model/refusal.js';
+import { type McpMessage, UNPARSABLE } from './message.js';
+
+/** Ours lie outside the range that JSON-RPC and MCP reserve. */
+const REFUSED = -31403;
+
+const CODES: Readonly<Record<string, number>> = {
+  'mcp.invalid_message': -32600,
+  'mcp.batch': -32600,
+  'body.duplicate_key': -32600,
+  'mcp.header_mismatch': -32020,
+  'mcp.task_unknown': -32602,
+};
+
+/**
+ * Puts a refusal into MCP's own terms. A "no" to a request is an HTTP 200, since clients take other statuses for a
+ * broken connection; for a tool it is a result, which the model gets to read. A challenge stays as it is.
+ */
+export function inMcpTerms(refusal: Refusal, message: McpMessage | undefined, isStateless: boolean): Refusal {
+  const { status, reason, detail, extras } = refusal;
+  const id = message?.method === undefined ? undefined : message.id;
+  const data = { reason_code: reason, ...extras.members };
+  const text = `${reason}: ${detail}`;
+  const reply = (httpStatus: number, outcome: JsonObject): Refusal =>
+    refusal.with({ rendering: { status: httpStatus, body: { jsonrpc: '2.0', id: id ?? null, ...outcome } } });
+  const error = { code: refusal === UNPARSABLE ? -32700 : (CODES[reason] ?? REFUSED), message: text, data };
+
+  if (status === 400 && reason in CODES) return reply(400, { error });
+  const isNo =
+    (status === 403 && !extras.headers?.['WWW-Authenticate']) || status === 429 || reason === 'mcp.task_unknown';
+  if (!isNo || id === undefined) return refusal;
+  if (message?.method !== 'tools/call' || message.params?.entries.has('task')) return reply(200, { error });
+  const result = { content: [{ type: 'text', text }], isError: true, _meta: { 'countersign/refusal': data } };
+  return reply(200, { result: isStateless ? { resultType: 'complete', ...result } : result });
+}

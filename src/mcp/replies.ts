@@ -1,0 +1,23 @@
+import { isJsonObject, type JsonObject } from '../model/json.js';
+import type { Reply } from '../upstream/passage.js';
+import { itemsOf, wholeText } from './events.js';
+
+export function mediaTypeOf({ headers }: Reply): string | undefined {
+  return headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();
+}
+
+/** The messages in a text: one, or those of a batch. Undefined if it is anything else. */
+export function parseMessages(text: string): JsonObject[] | undefined {
+  try {
+    const messages: unknown[] = [JSON.parse(text)].flat();
+    return messages.every(isJsonObject) ? messages : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The JSON-RPC messages of a JSON or event-stream reply. Throws if it breaks off. */
+export async function* messagesOf(reply: Reply): AsyncIterable<JsonObject> {
+  if (mediaTypeOf(reply) !== 'text/event-stream') yield* parseMessages(await wholeText(reply.body)) ?? [];
+  else for await (const item of itemsOf(reply.body)) if ('data' in item) yield* parseMessages(item.data) ?? [];
+}

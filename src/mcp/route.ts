@@ -1,0 +1,52 @@
+import { isDeepStrictEqual } from 'node:util';
+import { LRUCache } from 'lru-cache';
+import type { RouteConfig } from '../config/route-schema.js';
+import type { JsonObject } from '../model/json.js';
+import type { Log } from '../model/log.js';
+import type { Clock } from '../model/request.js';
+import type { Callable } from '../upstream/passage.js';
+import { type Mirror, mirrorsOf } from './mirrors.js';
+import { ToolPins } from './pins/tool-pins.js';
+import { StdioServer } from './stdio/server.js';
+
+export interface McpRouteDeps {
+  readonly substitutions: readonly string[];
+  readonly clock: Clock;
+  readonly log: Log;
+}
+
+/** What an MCP route has besides an ordinary one: its server, and what is known of that server's tools. */
+export class McpRoute {
+  readonly server: Callable;
+  readonly pins: ToolPins | undefined;
+  readonly #config: RouteConfig;
+  readonly #mirrors: LRUCache<string, readonly Mirror[]>;
+
+  /** Starts nothing. `previous` is this route before a reload, whose program and sessions live on if they can. */
+  constructor(config: RouteConfig, http: Callable | undefined, deps: McpRouteDeps, previous: McpRoute | undefined) {
+    const runsSame = ({ stdio, timeouts }: RouteConfig): unknown => [stdio, timeouts];
+    const kept = previous && isDeepStrictEqual(runsSame(previous.#config), runsSame(config)) ? previous : undefined;
+    this.#config = config;
+    this.server = http ?? kept?.server ?? new StdioServer(config, deps);
+    this.#mirrors = previous ? previous.#mirrors : new LRUCache({ max: 5000 });
+    this.pins = config.mcp?.pin ? new ToolPins({ route: config, server: this.server, ...deps }) : undefined;
+    if (previous?.pins) this.pins?.inherit(previous.pins);
+  }
+
+  /** The program behind it, if it is one. */
+  get program(): StdioServer | undefined {
+    return this.server instanceof StdioServer ? this.server : undefined;
+  }
+
+  /** Takes note of a tool in a list that is passing, and says whether its pin lets it be shown. */
+  sees(name: string, definition: JsonObject): boolean {
+    const isAdmitted = this.pins?.admits(definition) ?? true;
+    if (isAdmitted && name.length <= 256) this.#mirrors.set(name, mirrorsOf(definition));
+    return isAdmitted;
+  }
+
+  /** The arguments that this tool has clients repeat in headers, as far as its definition has been seen. */
+  mirrors(tool: string): readonly Mirror[] {
+    return this.#mirrors.get(tool) ?? mirrorsOf(this.pins?.definitionOf(tool) ?? {});
+  }
+}

@@ -1,0 +1,32 @@
+import type { Action } from '../model/action.js';
+import { foldFieldName } from '../model/fields.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+
+const ALLOW = { headers: { Allow: 'POST, GET, DELETE' } };
+
+const LEGACY = refuse(
+  'mcp.legacy_transport',
+  'The HTTP+SSE transport of 2024-11-05 is not served, nor a stream without a session. Use Streamable HTTP.',
+  ALLOW,
+);
+
+/** Refuses what is not Streamable HTTP, or could reach a session by another way than the one header that we check. */
+export function checkTransport({ method, query, headers, sentHeaders }: Action, hasBody: boolean): Refusal | undefined {
+  if (method !== 'POST' && method !== 'GET' && method !== 'DELETE') {
+    return refuse('route.wrong_method', 'An MCP endpoint takes POST, GET and DELETE.', ALLOW);
+  }
+  if (sentHeaders.get('upgrade')?.toLowerCase().includes('websocket')) {
+    return refuse('route.no_websocket', 'An MCP route takes no WebSocket.');
+  }
+  if (method !== 'POST' && hasBody) return refuse('request.invalid', 'Only a POST to an MCP endpoint has a body.');
+  const isRespelt = (name: string): boolean =>
+    /^(mcp-(session|method|name|protocol)|last-event)/.test(foldFieldName(name)) && name !== foldFieldName(name);
+  if (headers.filter(isRespelt).raw.length > 0) return refuse('request.invalid', 'Spell the MCP headers with "-".');
+
+  const hasSession = headers.has('mcp-session-id');
+  if (query && [...new URLSearchParams(query).keys()].some((name) => /^session[-_]?id/i.test(name))) return LEGACY;
+  if (method === 'GET' && !hasSession && !headers.has('mcp-protocol-version')) return LEGACY;
+  // Without a session, nothing shows whose stream the event belongs to.
+  if (headers.has('last-event-id') && !hasSession) return refuse('request.invalid', 'Last-Event-ID needs a session.');
+  return undefined;
+}
