@@ -76,7 +76,7 @@ export class Session extends Tenant {
     this.#listener?.end();
   }
 
-  protected override get isInUse(): boolean {
+  override get isInUse(): boolean {
     return super.isInUse || this.#listener !== undefined;
   }
 

@@ -6,6 +6,8 @@ export interface Occupant {
   readonly owner: string;
   /** A request is under way. An open stream alone is not work, since every stock client holds one. */
   readonly isBusy: boolean;
+  /** A request is under way or a stream is open. */
+  readonly isInUse: boolean;
   readonly lastUsed: number;
   /** Stops the process and gives up the slot. */
   vacate(): void;
@@ -55,10 +57,12 @@ export class Slots {
   }
 }
 
-/** The longest unused of the caller that has most, so that one who opens many displaces its own. */
+/** One of the caller that has most, so that whoever opens many displaces its own; of those, the least used. */
 export function leastMissed<T extends Occupant>(all: readonly T[], canGo: (occupant: T) => boolean): T | undefined {
   const counts = new Map<string, number>();
   for (const { owner } of all) counts.set(owner, (counts.get(owner) ?? 0) + 1);
   const held = ({ owner }: T): number => counts.get(owner) ?? 0;
-  return all.filter(canGo).sort((a, b) => held(b) - held(a) || a.lastUsed - b.lastUsed)[0];
+  const order = (a: T, b: T): number =>
+    held(b) - held(a) || Number(a.isInUse) - Number(b.isInUse) || a.lastUsed - b.lastUsed;
+  return all.filter(canGo).sort(order)[0];
 }

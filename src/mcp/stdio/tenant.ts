@@ -60,7 +60,7 @@ export abstract class Tenant implements Occupant {
     return this.#run !== undefined;
   }
 
-  protected get isInUse(): boolean {
+  get isInUse(): boolean {
     return this.exchanges.size > 0;
   }
 
