@@ -9,10 +9,21 @@ import type { Issuers } from './issuers.js';
 import type { Revocations } from './revocations.js';
 import type { TokenCache } from './tokens.js';
 
+/** A route as the bearer of a token sees it. */
+export interface ProtectedResource {
+  /** The names that a token may know it by, the most exact first. */
+  readonly audiences: readonly string[];
+  /** Absent unless it accepts `oauth`. */
+  readonly metadataUrl: string | undefined;
+  readonly scopes: readonly string[];
+}
+
 /** What a route, or one of our own endpoints, asks of its callers. */
 export interface Demands {
   readonly accept: readonly CallerKind[];
   readonly signing: 'base' | 'writes' | 'all';
+  /** Set where, and only where, a kind is accepted that comes in the Authorization header. */
+  readonly protectedResource?: ProtectedResource;
   /** Further components to cover when there is a body. */
   readonly withBody?: readonly string[];
   /** For an endpoint that servers call, with `jwks_uri` alone: decides whose keys count, in place of `issuers`. */
@@ -44,6 +55,8 @@ export interface Proof {
   readonly caller: Caller;
   /** To be claimed once everything else has passed. */
   readonly singleUse: readonly SingleUse[];
+  /** The answer if they are used up or too old, where they are not RFC 9421 signatures. */
+  readonly whenSpent?: Refusal;
   readonly coversDigest: boolean;
 }
 

@@ -1,7 +1,10 @@
 import { ANONYMOUS } from '../model/caller.js';
 import type { Fields } from '../model/fields.js';
 import { type Refusal, refuse } from '../model/refusal.js';
-import type { Attempt, Proof } from './attempt.js';
+import type { Attempt, Demands, Proof } from './attempt.js';
+import { hasToken, hasTokenInQuery } from './bearer/presented.js';
+import { isSignedKind } from './bearer/token-kinds.js';
+import { verifyTokenRequest } from './bearer/token-request.js';
 import { verifyLumoRequest } from './dialects/lumoauth.js';
 import { verifySignedRequest } from './signed-request.js';
 
@@ -10,8 +13,7 @@ interface CredentialForm {
   verify(attempt: Attempt): Promise<Proof | Refusal>;
 }
 
-/** The first form that a request has decides how it is read. If that reading fails, no other is tried. */
-const FORMS: readonly CredentialForm[] = [
+const SIGNED: readonly CredentialForm[] = [
   {
     isPresent: (headers) => headers.has('agent-auth') && !headers.has('signature-input'),
     verify: verifyLumoRequest,
@@ -22,15 +24,31 @@ const FORMS: readonly CredentialForm[] = [
   },
 ];
 
+const TOKEN: CredentialForm = { isPresent: hasToken, verify: verifyTokenRequest };
+
+/**
+ * The first of these that a request has decides how it is read. If that reading fails, no other is tried. Where both
+ * are accepted a signature beats a token, since SDKs that insist on an API key send a placeholder beside it.
+ */
+function formsFor({ accept, protectedResource }: Demands): readonly CredentialForm[] {
+  if (!protectedResource) return SIGNED;
+  if (accept.some(isSignedKind)) return [...SIGNED, TOKEN];
+  return accept.includes('anonymous') ? [TOKEN, ...SIGNED] : [TOKEN];
+}
+
+const TOKEN_IN_QUERY = refuse('invalid_request', 'A token goes in the Authorization header, never in the query.');
 const NOBODY: Proof = { caller: ANONYMOUS, singleUse: [], coversDigest: false };
 
 /** Proves who is calling. Whether that kind of caller is wanted is for the route to say. */
 export function authenticate(attempt: Attempt): Promise<Proof | Refusal> | Proof | Refusal {
-  const form = FORMS.find(({ isPresent }) => isPresent(attempt.message.headers));
+  const { demands, message } = attempt;
+  const { accept, protectedResource } = demands;
+  if (protectedResource && hasTokenInQuery(message.target)) return TOKEN_IN_QUERY;
+  const form = formsFor(demands).find(({ isPresent }) => isPresent(message.headers));
   if (form) return form.verify(attempt);
-  const { accept } = attempt.demands;
   if (accept.includes('anonymous')) return NOBODY;
-  return refuse('credential.missing', `The request is not signed. Accepted here: ${accept.join(', ')}.`, {
-    signatureError: 'invalid_signature',
-  });
+  const accepted = `Accepted here: ${accept.join(', ')}.`;
+  if (!accept.some(isSignedKind)) return refuse('credential.missing', `The request has no token. ${accepted}`);
+  const lack = protectedResource ? 'has neither a token nor a signature' : 'is not signed';
+  return refuse('credential.missing', `The request ${lack}. ${accepted}`, { signatureError: 'invalid_signature' });
 }

@@ -1,9 +1,11 @@
 import type { IssuerConfig } from '../config/schema.js';
+import { inOauthMetadata, inWellKnown, type MetadataLocation } from '../keys/issuer-metadata.js';
 import type { KeySet } from '../keys/key-set.js';
 import { type RemoteKeys, unknownKey } from '../keys/remote-keys.js';
 import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding } from '../model/caller.js';
 import { asText, isJsonObject, type JsonObject } from '../model/json.js';
 import type { Refusal } from '../model/refusal.js';
+import type { Introspector } from './bearer/introspector.js';
 import { EARLY_DOCUMENTS } from './dialects/token-types.js';
 
 export const WEB_BOT_AUTH_DIRECTORY = 'http-message-signatures-directory';
@@ -22,18 +24,28 @@ export function isServerIdentifier(id: string): boolean {
 type Vouched = Pick<Caller, 'kind' | 'subject' | 'key'> &
   Partial<Pick<Caller, 'claims' | 'scopes' | 'chain' | 'depth' | 'missionId'>>;
 
+export interface ListedIssuer {
+  readonly config: IssuerConfig;
+  /** From its `jwks_file`. */
+  readonly pinned: KeySet | undefined;
+  readonly introspector?: Introspector | undefined;
+}
+
 /** Someone who publishes keys and vouches for callers: an entry of `issuers`, or a stranger under public discovery. */
 export class Issuer {
   readonly id: string;
   /** Absent for a stranger. */
   readonly config: IssuerConfig | undefined;
+  readonly introspector: Introspector | undefined;
   readonly #remote: () => RemoteKeys;
   readonly #pinned: KeySet | undefined;
   readonly #trustDomain: string;
+  #oauthKeys: MetadataLocation | undefined;
 
-  constructor(id: string, remote: () => RemoteKeys, config?: IssuerConfig, pinned?: KeySet) {
+  constructor(id: string, remote: () => RemoteKeys, { config, pinned, introspector }: Partial<ListedIssuer> = {}) {
     this.id = id;
     this.config = config;
+    this.introspector = introspector;
     this.#remote = remote;
     this.#pinned = pinned;
     this.#trustDomain = config?.trust_domain ?? new URL(id).hostname;
@@ -49,8 +61,15 @@ export class Issuer {
     if (document === WEB_BOT_AUTH_DIRECTORY) {
       return this.findKeyAt(`${this.id}/.well-known/${document}`, kid, recheck, callerChosen);
     }
-    const location = { issuer: this.id, document, issuerAlias: EARLY_DOCUMENTS.get(document) };
+    const location = inWellKnown(this.id, document, EARLY_DOCUMENTS.get(document));
     return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
+  }
+
+  /** Finds a key by way of RFC 8414 or OpenID Connect metadata, unless the entry says where the keys are. */
+  findOauthKey(kid: string | undefined, recheck: boolean): Promise<JsonObject | Refusal> {
+    this.#oauthKeys ??= inOauthMetadata(this.id, 'jwks_uri');
+    const query = { location: this.#oauthKeys, kid, recheck, callerChosen: false };
+    return this.#findConfigured(kid, recheck) ?? this.#remote().find(query);
   }
 
   /** Finds a key in the JWKS at this URL, unless the entry says where the keys are. */
@@ -62,10 +81,10 @@ export class Issuer {
   /** The URL that keys asked for in this way really come from. Undefined for a `jwks_file`. */
   async keySource(asked: { jwksUrl: string } | { document: string }): Promise<string | Refusal | undefined> {
     if (this.#pinned || this.config?.jwks_uri) return this.config?.jwks_uri;
-    return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate({ issuer: this.id, document: asked.document });
+    return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate(inWellKnown(this.id, asked.document));
   }
 
-  #findConfigured(kid: string, recheck: boolean): Promise<JsonObject | Refusal> | undefined {
+  #findConfigured(kid: string | undefined, recheck: boolean): Promise<JsonObject | Refusal> | undefined {
     if (this.#pinned) return Promise.resolve(this.#pinned.get(kid) ?? unknownKey(kid));
     const jwksUrl = this.config?.jwks_uri;
     return jwksUrl ? this.#remote().find({ location: { jwksUrl }, kid, recheck, callerChosen: false }) : undefined;

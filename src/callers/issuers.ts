@@ -1,17 +1,9 @@
-import type { IssuerConfig } from '../config/schema.js';
 import { parseHttpUrl } from '../config/values.js';
 import type { KeyDirectory } from '../keys/key-directory.js';
-import type { KeySet } from '../keys/key-set.js';
 import type { CallerKind } from '../model/caller.js';
 import { quoted } from '../model/json.js';
 import { type Refusal, refuse } from '../model/refusal.js';
-import { Issuer } from './issuer.js';
-
-export interface ListedIssuer {
-  readonly config: IssuerConfig;
-  /** From its `jwks_file`. */
-  readonly pinned: KeySet | undefined;
-}
+import { Issuer, type ListedIssuer } from './issuer.js';
 
 /** Strangers may say who they are. They never say what a person allowed. */
 const PUBLIC_KINDS: readonly CallerKind[] = ['aauth-agent', 'signer', 'web-bot-auth'];
@@ -25,7 +17,7 @@ export class Issuers {
 
   constructor(listed: readonly ListedIssuer[], discovery: 'listed' | 'public', directory: KeyDirectory) {
     this.all = listed.map(
-      ({ config, pinned }) => new Issuer(config.issuer, () => directory.listed(config.issuer), config, pinned),
+      (entry) => new Issuer(entry.config.issuer, () => directory.listed(entry.config.issuer), entry),
     );
     this.#byId = new Map(this.all.map((issuer) => [issuer.id, issuer]));
     this.#directory = directory;

@@ -72,7 +72,9 @@ async function verifySignature(selected: Selected, values: Dictionary, attempt: 
   const isSingleUse = needsFullSigning(attempt) || input.nonce !== undefined || covers(input.components, 'nonce');
   return {
     caller: signer.caller,
-    singleUse: isSingleUse ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt }] : [],
+    singleUse: isSingleUse
+      ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt, signedAt: (input.created ?? 0) * 1000 }]
+      : [],
     coversDigest: covers(input.components, 'content-digest'),
   };
 }

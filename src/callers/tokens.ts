@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { isAlgorithm } from '../keys/algorithms.js';
-import { checkTokenTimes, invalidJwt, type Jwt, parseJwt } from '../keys/jwt.js';
+import { checkTokenTimes, invalidJwt, isSignedBy, type Jwt, parseJwt } from '../keys/jwt.js';
 import type { PublicKey } from '../keys/public-key.js';
 import { asText, type JsonObject, quoted } from '../model/json.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
@@ -13,6 +13,8 @@ import { findProvingKey } from './published-keys.js';
 export interface TokenReading<T> {
   readonly meaning: T;
   findKey(recheck: boolean): Promise<JsonObject | Refusal>;
+  /** How to read that key, where not as AAuth does. */
+  readonly importKey?: (jwk: JsonObject) => PublicKey | Refusal;
   /** Headers for the answer if the token has been revoked. */
   readonly whenRevoked?: Readonly<Record<string, string>>;
 }
@@ -85,11 +87,10 @@ function read(token: string, reader: TokenReader<unknown>, trust: Trust, lenienc
 async function checkSignature(entry: Entry): Promise<VerifiedToken<unknown> | Refusal> {
   const { jwt, reading, leniencies } = entry;
   if (entry.verified && entry.verified.jwk === (await reading.findKey(false))) return entry.verified;
-  const alg = currentAlgorithmName(jwt.header.alg, leniencies);
   const found = await findProvingKey(
     reading.findKey,
-    (jwk) => importAnyGeneration(jwk, leniencies),
-    (key) => key.alg === alg && key.verify(Buffer.from(jwt.signed), Buffer.from(jwt.signature, 'base64url')),
+    reading.importKey ?? ((jwk) => importAnyGeneration(jwk, leniencies)),
+    (key) => isSignedBy(jwt, key),
     FORGED,
   );
   if (found instanceof Refusal) return found;

@@ -23,6 +23,7 @@ export function findConflicts(config: unknown): Complaint[] {
     ...under(['bundles'], repeats(bundles, 'id')),
     ...under(['routes'], repeats(routes, 'id')),
     ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerConflicts(issuer))),
+    ...oauthConflicts(issuers, routes),
     ...bundles.flatMap((bundle, index) => under(['bundles', index], bundleConflicts(bundle))),
     ...routes.flatMap((route, index) => under(['routes', index], routeConflicts(route, bundleIds))),
     ...routes.flatMap((route, index) => under(['routes', index], mcpConflicts(route, Number(config.workers ?? 1)))),
@@ -52,6 +53,22 @@ function* issuerConflicts(issuer: JsonObject): Iterable<Complaint> {
   if (issuer.jwks_uri !== undefined && issuer.jwks_file !== undefined) {
     yield { path: ['jwks_file'], problem: 'the keys are also given by "jwks_uri"', remedy: 'Keep one of the two' };
   }
+}
+
+function* oauthConflicts(issuers: readonly JsonObject[], routes: readonly JsonObject[]): Iterable<Complaint> {
+  const takesOauth = ({ accept }: JsonObject): boolean => Array.isArray(accept) && accept.includes('oauth');
+  const first = issuers.find((issuer) => issuer.introspection !== undefined && takesOauth(issuer));
+  for (const [index, issuer] of issuers.entries()) {
+    if (issuer.introspection === undefined || issuer === first) continue;
+    const problem = takesOauth(issuer)
+      ? 'an opaque token does not name its issuer, and an earlier one is already asked about them'
+      : 'only "oauth" tokens are introspected';
+    yield { path: ['issuers', index, 'introspection'], problem, remedy: 'Keep it on one issuer that accepts "oauth"' };
+  }
+  const at = issuers.some(takesOauth) ? -1 : routes.findIndex(takesOauth);
+  if (at < 0) return;
+  const remedy = 'List the authorization server under "issuers", with "accept: [oauth]"';
+  yield { path: ['routes', at, 'accept'], problem: 'no issuer may vouch for "oauth" callers', remedy };
 }
 
 function* bundleConflicts(bundle: JsonObject): Iterable<Complaint> {

@@ -3,6 +3,7 @@ import { CALLER_KINDS } from '../model/caller.js';
 import { injectSchema } from './inject-schema.js';
 import { advice } from './issues.js';
 import { mcpSchema, type StdioConfig, stdioSchema } from './mcp-schema.js';
+import { corsSchema } from './oauth-schema.js';
 import { duration, identifier, pathTemplate, scope, size, text, upstreamUrl } from './values.js';
 
 export const PATH_ALLOWANCES = ['encoded_slash', 'double_slash', 'semicolon'] as const;
@@ -22,6 +23,7 @@ export const routeSchema = z.strictObject({
   accept: z.array(z.enum(CALLER_KINDS)).min(1).describe('The kinds of caller that may use this route'),
   scopes: z.array(scope).default([]).describe('The caller needs all of them'),
   signing: z.enum(['base', 'writes', 'all']).default('writes'),
+  cors: corsSchema.optional().describe('Answers preflights for these origins, and refuses all others'),
 
   tool: text.optional().describe("The policy's name for this action; the route id when absent"),
   resource: text.optional().describe("The policy's name for the thing acted on; {name} is filled from the path"),

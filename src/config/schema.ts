@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
 import { deploymentShape } from './deployment-schema.js';
 import { advice } from './issues.js';
+import { introspectionSchema } from './oauth-schema.js';
 import { routeSchema } from './route-schema.js';
 import { duration, identifier, origin, scope, secureUrl, size, text } from './values.js';
 
@@ -16,6 +17,7 @@ const issuerSchema = z.strictObject({
   jwks_uri: secureUrl.optional().describe('Where its keys are, in place of discovery'),
   jwks_file: text.optional().describe('A file with its keys, in place of discovery'),
   audience: text.optional().describe('The audience that its tokens must name; "resource" when absent'),
+  introspection: introspectionSchema.optional().describe('How to ask it about access tokens that are not JWTs'),
   trust_domain: text.optional().describe("For bundles; the issuer's host when absent"),
   max_key_binding: z.enum(KEY_BINDINGS).default('software').describe('The most that its tokens may claim'),
   person_first: z.boolean().optional().describe('aauth.person_first, for the agents of this provider'),

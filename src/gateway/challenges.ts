@@ -1,4 +1,5 @@
 import type { Attempt } from '../callers/attempt.js';
+import { isSignedKind } from '../callers/bearer/token-kinds.js';
 import { requiredComponents } from '../callers/coverage.js';
 import { earlyAuthTokenRequest, olderSignatureRequest, readsEarlyTokens } from '../callers/dialects/challenges.js';
 import { acceptedSchemes } from '../callers/schemes.js';
@@ -8,15 +9,33 @@ import { asText } from '../model/json.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Gateway } from './gateway.js';
 import { isPersonFirst, mintResourceToken } from './resource-token.js';
+import { isOauthError, tokenChallenge } from './token-challenge.js';
 
 const ALGORITHM_LIST = ALGORITHM_NAMES.join(', ');
 
 /** Refusals that another sort of credential would mend, as opposed to a better one of the same sort. */
 const WRONG_SORT = ['credential.missing', 'credential.wrong_kind', 'unsupported_scheme'];
 
-/** Adds to a 401 the headers that say what to bring. Any other refusal must not have them. */
-export function withChallenge(refusal: Refusal, gateway: Gateway, attempt: Attempt): Refusal {
-  if (refusal.status !== 401) return refusal;
+/** Adds to a 401 the headers that say what to bring. Of other refusals, only RFC 6750's have one. */
+export function withChallenge(
+  refusal: Refusal,
+  gateway: Gateway,
+  attempt: Attempt,
+  scopes?: readonly string[],
+): Refusal {
+  const { status, reason, extras } = refusal;
+  // A policy's rule may give any reason, and its "no" must not send a client off to log in again.
+  if (status !== 401 && !(status === 400 && isOauthError(reason))) return refusal;
+  const forToken = tokenChallenge(attempt, reason, scopes);
+  const asksForSignature = status === 401 && (!forToken || attempt.demands.accept.some(isSignedKind));
+  const forSignature = asksForSignature ? signatureChallenge(reason, gateway, attempt) : {};
+  // MCP clients read the first challenge alone.
+  const challenges = [forToken, forSignature['WWW-Authenticate']].filter(Boolean).join(', ');
+  if (!challenges) return refusal;
+  return refusal.with({ headers: { ...forSignature, 'WWW-Authenticate': challenges, ...extras.headers } });
+}
+
+function signatureChallenge(reason: string, gateway: Gateway, attempt: Attempt): Record<string, string> {
   const { demands, trust } = attempt;
   const takesAauth = demands.accept.some((kind) => kind.startsWith('aauth-'));
   const schemes = acceptedSchemes(demands);
@@ -25,18 +44,15 @@ export function withChallenge(refusal: Refusal, gateway: Gateway, attempt: Attem
   components.add(onlyBots ? 'signature-agent' : 'signature-key');
   const older = trust.strict || onlyBots ? undefined : olderSignatureRequest(demands.accept);
   const params = onlyBots ? ';created;expires;tag="web-bot-auth"' : `;created${older?.sigkey ?? ''}`;
-  const requirement = takesAauth && WRONG_SORT.includes(refusal.reason) && firstToken(gateway, attempt);
-  return refusal.with({
-    headers: {
-      'WWW-Authenticate': `${takesAauth ? 'AAuth' : 'Signature'} realm="${trust.resource}"`,
-      'Accept-Signature': `sig=(${[...components].map((name) => `"${name}"`).join(' ')})${params}`,
-      ...(schemes.length > 0 && { 'Accept-Signature-Scheme': schemes.join(', ') }),
-      'Accept-Signature-Alg': ALGORITHM_LIST,
-      ...(older && { 'Agent-Auth': older.agentAuth }),
-      ...(requirement && { 'AAuth-Requirement': `requirement=${requirement}` }),
-      ...refusal.extras.headers,
-    },
-  });
+  const requirement = takesAauth && WRONG_SORT.includes(reason) && firstToken(gateway, attempt);
+  return {
+    'WWW-Authenticate': `${takesAauth ? 'AAuth' : 'Signature'} realm="${trust.resource}"`,
+    'Accept-Signature': `sig=(${[...components].map((name) => `"${name}"`).join(' ')})${params}`,
+    ...(schemes.length > 0 && { 'Accept-Signature-Scheme': schemes.join(', ') }),
+    'Accept-Signature-Alg': ALGORITHM_LIST,
+    ...(older && { 'Agent-Auth': older.agentAuth }),
+    ...(requirement && { 'AAuth-Requirement': `requirement=${requirement}` }),
+  };
 }
 
 /** The token that an agent with none should start with. */
@@ -61,9 +77,14 @@ export function askForMore(gateway: Gateway, attempt: Attempt, caller: Caller, s
     return askForAuthToken(gateway, attempt, caller, scopes);
   }
   if (caller.kind === 'anonymous' && accept.length > 1) {
-    return refuse('credential.missing', `Sign the request: it needs the scopes ${scopes.join(' ')}.`);
+    const remedy = accept.some(isSignedKind) ? 'Sign the request' : 'Bring a token';
+    const missing = refuse('credential.missing', `${remedy}: it needs the scopes ${scopes.join(' ')}.`);
+    return withChallenge(missing, gateway, attempt, scopes);
   }
-  if (isAccepted) return refuse('scope.insufficient', `This route needs the scopes ${scopes.join(' ')}.`);
+  const needs = `This request needs the scopes ${scopes.join(' ')}.`;
+  const stepUp = isAccepted && caller.kind === 'oauth' && tokenChallenge(attempt, 'insufficient_scope', scopes);
+  if (stepUp) return refuse('insufficient_scope', needs, { headers: { 'WWW-Authenticate': stepUp } });
+  if (isAccepted) return refuse('scope.insufficient', needs);
   if (isAgent && accept.includes('aauth-person')) return askForPersonToken();
   return refuse('credential.wrong_kind', `The caller is of kind ${caller.kind}. Accepted here: ${accept.join(', ')}.`);
 }

@@ -53,12 +53,13 @@ export async function readCheckedBody(
   return new Refusal(401, fault.reason, fault.detail, { signatureError: 'invalid_signature' });
 }
 
-/** Uses up the request's signatures. It comes last, so that a refused request spends nothing. */
+/** Uses up the request's signatures or DPoP proof. It comes last, so that a refused request spends nothing. */
 export async function claimOnce({ services }: Gateway, proof: Proof, holder?: string): Promise<Refusal | undefined> {
   for (const use of proof.singleUse) {
     const result = await services.shortLived
       .claimOnce({ ...use, holder })
       .catch((error: unknown) => ({ cause: messageOf(error) }));
+    if (proof.whenSpent && (result === 'used' || result === 'expired')) return proof.whenSpent;
     if (result === 'used') {
       const detail = 'This signature has been used. Sign again, with a "nonce" if the request is the same.';
       return refuse('signature.replayed', detail, { signatureError: 'invalid_signature' });

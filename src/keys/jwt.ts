@@ -1,6 +1,8 @@
 import { decodeJwt, decodeProtectedHeader } from 'jose';
-import type { JsonObject } from '../model/json.js';
+import { type JsonObject, parseJsonObject } from '../model/json.js';
 import { type Refusal, refuseSignature } from '../model/refusal.js';
+import { ALGORITHM_NAMES } from './algorithms.js';
+import { importPublicKey, type PublicKey } from './public-key.js';
 
 /** A token that has been taken apart, and not yet believed. */
 export interface Jwt {
@@ -15,6 +17,12 @@ export function invalidJwt(detail: string): Refusal {
   return refuseSignature('invalid_jwt', detail);
 }
 
+/** Whether the token is meant as a signed JWT, well made or not. Some opaque tokens have two dots in them too. */
+export function looksLikeJwt(token: string): boolean {
+  const [header = '', ...rest] = token.split('.', 4);
+  return rest.length === 2 && parseJsonObject(Buffer.from(header, 'base64url')) !== undefined;
+}
+
 export function parseJwt(token: string): Jwt | Refusal {
   const [, signed, signature] = /^([\w-]+\.[\w-]+)\.([\w-]+)$/.exec(token) ?? [];
   if (signed === undefined || signature === undefined) return invalidJwt('The token is not a signed, compact JWT.');
@@ -25,6 +33,21 @@ export function parseJwt(token: string): Jwt | Refusal {
   } catch {
     return invalidJwt("The token's header or claims are not a JSON object.");
   }
+}
+
+export const JOSE_ALGORITHM_NAMES: readonly string[] = [...ALGORITHM_NAMES, 'EdDSA'];
+
+function fullySpecified(alg: unknown): unknown {
+  return alg === 'EdDSA' ? 'Ed25519' : alg;
+}
+
+/** Imports a key for its own `alg`, or failing that for the token's, which has to suit its type and curve. */
+export function importJoseKey(jwk: JsonObject, tokenAlg: unknown): PublicKey | Refusal {
+  return importPublicKey(jwk, fullySpecified(jwk.alg ?? tokenAlg));
+}
+
+export function isSignedBy({ header, signed, signature }: Jwt, key: PublicKey): boolean {
+  return key.alg === fullySpecified(header.alg) && key.verify(Buffer.from(signed), Buffer.from(signature, 'base64url'));
 }
 
 /** The `typ` header as RFC 7515 compares it: in any case, and with or without `application/`. */

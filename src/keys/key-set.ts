@@ -6,6 +6,7 @@ import { jwkThumbprint } from './public-key.js';
 /** The signature keys of a JWKS. None is imported until it is chosen, so a key that we cannot use does no harm. */
 export class KeySet {
   readonly #byName = new Map<unknown, JsonObject>();
+  readonly #only: JsonObject | undefined;
 
   static from(document: unknown): KeySet | undefined {
     return isJsonObject(document) && Array.isArray(document.keys) ? new KeySet(document.keys) : undefined;
@@ -29,11 +30,12 @@ export class KeySet {
     for (const jwk of usable) this.#byName.set(jwkThumbprint(jwk), jwk);
     for (const jwk of usable) this.#byName.set(jwk.kid, jwk);
     this.#byName.delete(undefined);
+    this.#only = usable.length === 1 ? usable[0] : undefined;
   }
 
-  /** By `kid`, or else by SHA-256 thumbprint. */
-  get(name: string): JsonObject | undefined {
-    return this.#byName.get(name);
+  /** By `kid`, or else by SHA-256 thumbprint. With no name, the key of a set that has only one. */
+  get(name: string | undefined): JsonObject | undefined {
+    return name === undefined ? this.#only : this.#byName.get(name);
   }
 }
 

@@ -1,26 +1,19 @@
-import { isSecureUrl, parseHttpUrl } from '../config/values.js';
 import { type JsonObject, parseJsonObject, quoted } from '../model/json.js';
 import type { Log } from '../model/log.js';
 import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import { CachedDocument, type CacheTimes, type Loaded } from './cached-document.js';
-import type { Fetcher } from './fetcher.js';
+import type { Fetched, Fetcher } from './fetcher.js';
+import { isOnIssuersHost, type MetadataLocation, readMetadata } from './issuer-metadata.js';
 import { KeySet } from './key-set.js';
 
 /** Where keys are published. */
-export type KeyLocation =
-  | { readonly jwksUrl: string }
-  | {
-      readonly issuer: string;
-      /** The metadata document's name under `/.well-known/`. */
-      readonly document: string;
-      /** Where the document may name its issuer, besides `issuer`. */
-      readonly issuerAlias?: string | undefined;
-    };
+export type KeyLocation = { readonly jwksUrl: string } | MetadataLocation;
 
 export interface KeyQuery {
   readonly location: KeyLocation;
-  readonly kid: string;
+  /** Undefined asks for the issuer's only key. */
+  readonly kid: string | undefined;
   /** True where the caller, not a protocol or the operator, chose the location. */
   readonly callerChosen: boolean;
   /** Look for a newer key of this name. */
@@ -39,6 +32,8 @@ export interface RemoteKeysOptions {
 }
 
 type Pool = Map<string, CachedDocument<unknown>>;
+type Urls = MetadataLocation['urls'];
+type Reader<T> = (json: JsonObject, url: string) => T | Refusal | undefined;
 
 const LISTED_LIMITS = { documents: 16, bytes: 256 * 1024 };
 const STRANGER_LIMITS = { documents: 4, bytes: 32 * 1024 };
@@ -61,7 +56,7 @@ export class RemoteKeys {
     const pool = callerChosen ? this.#callerChosen : this.#prescribed;
     const url = 'jwksUrl' in location ? location.jwksUrl : await this.#discover(location, pool);
     if (url instanceof Refusal) return url;
-    const document = this.#document(pool, 'keys', url, 'jwksUrl' in location, (json) => KeySet.from(json));
+    const document = this.#document(pool, 'keys', [url], 'jwksUrl' in location, (json) => KeySet.from(json));
     if (document instanceof Refusal) return document;
     let keys = await document.get();
     if (keys instanceof KeySet && (recheck || !keys.get(kid))) keys = await document.recheck();
@@ -69,32 +64,26 @@ export class RemoteKeys {
     return keys.get(kid) ?? unknownKey(kid);
   }
 
-  /** The `jwks_uri` in a metadata document that a protocol prescribes. */
-  locate(location: Exclude<KeyLocation, { jwksUrl: string }>): Promise<string | Refusal> | Refusal {
+  /** A URL in a metadata document that a protocol prescribes. */
+  locate(location: MetadataLocation): Promise<string | Refusal> | Refusal {
     return this.#discover(location, this.#prescribed);
   }
 
-  #discover(location: Exclude<KeyLocation, { jwksUrl: string }>, pool: Pool): Promise<string | Refusal> | Refusal {
-    const { issuer, document: name, issuerAlias } = location;
-    const url = `${issuer.replace(/\/$/, '')}/.well-known/${name}`;
-    const document = this.#document(pool, `${issuer} ${issuerAlias}`, url, true, (json) => {
-      const named = json.issuer ?? (issuerAlias && json[issuerAlias]);
-      if (named === undefined) return refuseSignature('issuer_missing', `${url} has no "issuer".`);
-      if (named !== issuer) return refuseSignature('issuer_mismatch', `${url} names ${quoted(named)} as its issuer.`);
-      const jwksUrl = typeof json.jwks_uri === 'string' ? parseHttpUrl(json.jwks_uri) : undefined;
-      if (jwksUrl && isSecureUrl(jwksUrl)) return jwksUrl.href;
-      return refuseSignature('unknown_key', `${url} has no HTTPS "jwks_uri".`);
-    });
+  #discover(location: MetadataLocation, pool: Pool): Promise<string | Refusal> | Refusal {
+    const { issuer, issuerAlias, member, urls } = location;
+    const reading = `${member} ${issuer} ${issuerAlias} ${urls.length}`;
+    const document = this.#document(pool, reading, urls, true, (json, url) => readMetadata(location, json, url));
     return document instanceof Refusal ? document : document.get();
   }
 
   #document<T>(
     pool: Pool,
     reading: string,
-    url: string,
+    urls: Urls,
     isOwnUrl: boolean,
-    read: (json: JsonObject) => T | Refusal | undefined,
+    read: Reader<T>,
   ): CachedDocument<T> | Refusal {
+    const [url] = urls;
     const name = `${reading} ${url}`;
     const known = this.#prescribed.get(name) ?? this.#callerChosen.get(name);
     if (known) return known as CachedDocument<T>;
@@ -102,21 +91,17 @@ export class RemoteKeys {
       for (const [other, document] of pool) if (document.isSpent) pool.delete(other);
       if (pool.size >= this.#limits.documents) return unavailable(url, 'too many documents of this issuer are in use');
     }
-    // Listing an issuer vouches for its own host, not for every address that its metadata may point to.
     const { listed, times, clock } = this.#options;
-    const guarded = !listed || !(isOwnUrl || new URL(url).hostname === new URL(listed).hostname);
-    const document = new CachedDocument(() => this.#inTurn(url, guarded, read), times, clock);
+    const guarded = !listed || !(isOwnUrl || isOnIssuersHost(url, listed));
+    const document = new CachedDocument(() => this.#inTurn(urls, guarded, read), times, clock);
     pool.set(name, document);
     return document;
   }
 
-  #inTurn<T>(
-    url: string,
-    guarded: boolean,
-    read: (json: JsonObject) => T | Refusal | undefined,
-  ): Promise<Loaded<T> | Refusal> {
+  #inTurn<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<Loaded<T> | Refusal> {
+    const [url] = urls;
     const turn = this.#queue
-      .then(() => this.#load(url, guarded, read))
+      .then(() => this.#loadFirst(urls, guarded, read))
       .catch((error: unknown) => unavailable(url, messageOf(error)));
     this.#queue = turn.then((result) => {
       this.#options.onFetch?.(this.#options.listed, !(result instanceof Refusal));
@@ -130,29 +115,37 @@ export class RemoteKeys {
     return turn;
   }
 
-  async #load<T>(
-    url: string,
-    guarded: boolean,
-    read: (json: JsonObject) => T | Refusal | undefined,
-  ): Promise<Loaded<T> | Refusal> {
+  /** The URLs share a host, so one that gets no answer at all ends the search. */
+  async #loadFirst<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<Loaded<T> | Refusal> {
     const { fetcher, times } = this.#options;
     const headers = { accept: 'application/json, */*;q=0.5' };
-    const answer = await fetcher(url, { guarded, headers, maxBytes: this.#limits.bytes, timeoutMs: times.timeout });
-    if ('failure' in answer) {
-      return answer.blocked
-        ? refuseSignature('invalid_key', `${url} is not fetched: ${answer.failure}.`)
-        : unavailable(url, answer.failure);
+    let telling: Refusal | undefined;
+    for (const url of urls) {
+      const answer = await fetcher(url, { guarded, headers, maxBytes: this.#limits.bytes, timeoutMs: times.timeout });
+      if ('failure' in answer) {
+        return answer.blocked
+          ? refuseSignature('invalid_key', `${url} is not fetched: ${answer.failure}.`)
+          : unavailable(url, answer.failure);
+      }
+      if (answer.status === 404) continue;
+      const loaded = readAnswer(answer, url, read);
+      if (!(loaded instanceof Refusal)) return loaded;
+      telling ??= loaded;
     }
-    if (answer.status === 404) return refuseSignature('unknown_key', `There is no document at ${url}.`);
-    if (answer.status !== 200) return unavailable(url, `status ${answer.status}`);
-    const json = parseJsonObject(answer.body);
-    const value = json && read(json);
-    if (value === undefined) return unavailable(url, 'the answer is not the JSON document expected');
-    return value instanceof Refusal ? value : { value, maxAgeMs: maxAgeOf(String(answer.headers['cache-control'])) };
+    return telling ?? refuseSignature('unknown_key', `There is no document at ${urls.join(' or ')}.`);
   }
 }
 
-export function unknownKey(kid: string): Refusal {
+function readAnswer<T>({ status, headers, body }: Fetched, url: string, read: Reader<T>): Loaded<T> | Refusal {
+  if (status !== 200) return unavailable(url, `status ${status}`);
+  const json = parseJsonObject(body);
+  const value = json && read(json, url);
+  if (value === undefined) return unavailable(url, 'the answer is not the JSON document expected');
+  return value instanceof Refusal ? value : { value, maxAgeMs: maxAgeOf(String(headers['cache-control'])) };
+}
+
+export function unknownKey(kid: string | undefined): Refusal {
+  if (kid === undefined) return refuseSignature('unknown_key', 'A token needs a "kid" unless its issuer has one key.');
   return refuseSignature('unknown_key', `The issuer has no key named ${quoted(kid)}.`);
 }
 

@@ -6,6 +6,7 @@ export const CALLER_KINDS = [
   'aauth-person',
   'aauth-auth',
   'web-bot-auth',
+  'oauth',
 ] as const;
 
 export type CallerKind = (typeof CALLER_KINDS)[number];
@@ -21,7 +22,7 @@ export interface Caller {
   readonly subject: string;
   /** `self` for a `key` or `anonymous` caller. */
   readonly issuer: string;
-  /** The RFC 7638 SHA-256 thumbprint of the key that signed the request. */
+  /** The RFC 7638 SHA-256 thumbprint of the key that signed the request, or its DPoP proof. */
   readonly key: string | undefined;
   readonly scopes: readonly string[];
   /** Subjects, from the root authority to the acting agent. */

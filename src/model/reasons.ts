@@ -25,6 +25,7 @@ export const REASON_STATUS = {
   'route.no_match': 404,
   'route.no_websocket': 403,
   'route.wrong_method': 405,
+  'origin.not_allowed': 403,
   'body.too_large': 413,
   'body.incomplete': 400,
   'body.timeout': 408,
@@ -42,6 +43,9 @@ export const REASON_STATUS = {
   'aauth.no_authorization_server': 403,
   'scope.insufficient': 403,
 
+  invalid_token: 401,
+  invalid_dpop_proof: 401,
+  insufficient_scope: 403,
   invalid_request: 400,
   invalid_scope: 400,
   unsupported_iss: 403,
@@ -80,9 +84,11 @@ export const REASON_STATUS = {
 
   'forward_auth.untrusted': 403,
   'forward_auth.invalid': 400,
+  'forward_auth.preflight': 403,
   'admin.unauthorized': 401,
 
   'keys.unavailable': 503,
+  'introspection.unavailable': 503,
   'store.unavailable': 503,
   'inject.unavailable': 503,
   'gateway.busy': 503,

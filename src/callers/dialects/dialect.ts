@@ -6,7 +6,7 @@ const GENERATIONS = ['aauth-early', 'aauth-dotnet', 'aauth-02', 'aauth-10', 'aau
 
 type Generation = (typeof GENERATIONS)[number];
 
-export type DialectName = Generation | 'lumoauth' | 'web-bot-auth' | 'rfc9421';
+export type DialectName = Generation | 'lumoauth' | 'web-bot-auth' | 'rfc9421' | 'bearer' | 'dpop';
 
 export type Leniency =
   | 'inner-list-key'

@@ -73,7 +73,8 @@ export async function verifyLumoRequest(attempt: Attempt): Promise<Proof | Refus
   }
   // A signature that leaves its token out would verify beside the agent's next token too.
   const expiresAt = header.covered.includes('authorization') ? tokenExpiry : latestExpiry;
-  return { caller, singleUse: [{ key: singleUseKey(key.thumbprint, base), expiresAt }], coversDigest };
+  const signedAt = Number(caller.claims.iat ?? 0) * 1000;
+  return { caller, singleUse: [{ key: singleUseKey(key.thumbprint, base), expiresAt, signedAt }], coversDigest };
 }
 
 function isOptedIn(token: string, { strict, issuers }: Trust): boolean {

@@ -3,6 +3,7 @@ import { invalidJwt, namesAudience } from '../../keys/jwt.js';
 import type { Caller } from '../../model/caller.js';
 import { asText, isJsonObject, type JsonObject } from '../../model/json.js';
 import { Refusal } from '../../model/refusal.js';
+import { actorsOf } from '../actors.js';
 import type { Trust } from '../attempt.js';
 import type { Leniency } from '../dialects/dialect.js';
 import { type Issuer, isServerIdentifier } from '../issuer.js';
@@ -17,7 +18,6 @@ export interface TokenType {
   readonly leniency?: Leniency;
 }
 
-const MAX_ACT_DEPTH = 10;
 const AGENT_IDENTIFIER = /^aauth:[\w+.-]{1,255}@[a-z0-9.-]+(?::\d+)?$/;
 const TEXT_CLAIMS = ['sub', 'jti', 'ps', 'agent', 'parent_agent', 'mission_s256', 'tenant', 'account'];
 
@@ -107,13 +107,8 @@ export function standingOf(
 
 /** From the first agent that delegated to the one that is calling. */
 function actingAgents(claims: JsonObject): string[] | Refusal {
-  const agents: string[] = [];
-  for (let act = claims.act; act !== undefined; act = (act as JsonObject).act) {
-    const name = isJsonObject(act) ? asText(act.agent ?? act.sub) : undefined;
-    if (name === undefined) return invalidJwt('Each level of the token\'s "act" needs an "agent" or a "sub".');
-    if (agents.unshift(name) > MAX_ACT_DEPTH)
-      return invalidJwt(`The token's "act" is more than ${MAX_ACT_DEPTH} deep.`);
-  }
+  const agents = actorsOf(claims, 'agent', 'sub');
+  if (agents instanceof Refusal) return agents;
   const agent = asText(claims.agent);
   return agent === undefined || agents.at(-1) === agent ? agents : [...agents, agent];
 }

@@ -1,4 +1,5 @@
 import { asEddsaKey } from '../../callers/dialects/challenges.js';
+import type { RouteConfig } from '../../config/route-schema.js';
 import { ALGORITHM_NAMES } from '../../keys/algorithms.js';
 import type { CallerKind } from '../../model/caller.js';
 import type { JsonObject } from '../../model/json.js';
@@ -15,9 +16,14 @@ const ACCESS_MODES: readonly (readonly [CallerKind, string])[] = [
   ['aauth-agent', 'agent-token'],
 ];
 
+/** A route's scopes, and those of its tools. */
+export function scopesNamedBy({ scopes, mcp }: RouteConfig): string[] {
+  return [...scopes, ...Object.values(mcp?.tool_scopes ?? {}).flat()];
+}
+
 /** The scopes that a resource token may ask for. */
 export function knownScopes({ config }: Gateway): Set<string> {
-  return new Set([...config.routes.flatMap(({ scopes }) => scopes), ...Object.keys(config.aauth.scope_descriptions)]);
+  return new Set([...config.routes.flatMap(scopesNamedBy), ...Object.keys(config.aauth.scope_descriptions)]);
 }
 
 export function resourceMetadata(gateway: Gateway): JsonObject {

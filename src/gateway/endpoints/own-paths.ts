@@ -1,26 +1,37 @@
 import type { JsonObject } from '../../model/json.js';
-import { type Refusal, refuse } from '../../model/refusal.js';
+import { Refusal, refuse } from '../../model/refusal.js';
 import { jsonAnswer } from '../answers.js';
+import { ANY_ORIGIN, answerPreflight } from '../cors.js';
 import type { Gateway } from '../gateway.js';
 import type { Inquiry } from '../inquiry.js';
 import type { Path } from '../path.js';
 import type { Answered } from '../verdict.js';
 import { authorize } from './authorize.js';
 import { AUTHORIZE_PATH, JWKS_PATH, publishedKeys, REVOKE_PATH, resourceMetadata } from './metadata.js';
+import { isOauthMetadataPath, oauthMetadata } from './oauth-metadata.js';
 import { revoke } from './revoke.js';
 
 interface Endpoint {
   readonly methods: readonly string[];
   readonly onlyCompatible?: boolean;
-  answer(inquiry: Inquiry): Answered | Promise<Answered | Refusal>;
+  answer(inquiry: Inquiry, path: Path): Answered | Refusal | Promise<Answered | Refusal>;
 }
 
-function document(build: (gateway: Gateway) => JsonObject): Endpoint {
+/** A public document, which a page of any origin may read. */
+function document(build: (gateway: Gateway, path: Path) => JsonObject | Refusal): Endpoint {
   return {
-    methods: ['GET', 'HEAD'],
-    answer: ({ gateway }) => ({ type: 'answer', answer: jsonAnswer(build(gateway), 'public, max-age=300') }),
+    methods: ['GET', 'HEAD', 'OPTIONS'],
+    answer({ gateway, request }, path) {
+      if (request.method === 'OPTIONS') return answerPreflight(request, ['GET', 'HEAD'], ANY_ORIGIN);
+      const built = build(gateway, path);
+      if (built instanceof Refusal) return built.with({ headers: ANY_ORIGIN });
+      const answer = jsonAnswer(built, 'public, max-age=300');
+      return { type: 'answer', answer: { ...answer, headers: { ...answer.headers, ...ANY_ORIGIN } } };
+    },
   };
 }
+
+const OAUTH_METADATA = document(oauthMetadata);
 
 const ENDPOINTS: ReadonlyMap<string, Endpoint> = new Map([
   ['/.well-known/aauth-resource.json', document(resourceMetadata)],
@@ -30,9 +41,10 @@ const ENDPOINTS: ReadonlyMap<string, Endpoint> = new Map([
   [REVOKE_PATH, { methods: ['POST'], answer: revoke }],
 ]);
 
-function endpointAt({ decoded }: Path, { trust }: Gateway): Endpoint | undefined {
-  const endpoint = ENDPOINTS.get(decoded);
-  return endpoint?.onlyCompatible && trust.strict ? undefined : endpoint;
+function endpointAt(path: Path, gateway: Gateway): Endpoint | undefined {
+  if (isOauthMetadataPath(path, gateway)) return OAUTH_METADATA;
+  const endpoint = ENDPOINTS.get(path.decoded);
+  return endpoint?.onlyCompatible && gateway.trust.strict ? undefined : endpoint;
 }
 
 /** The gateway keeps its own documents and all of `/.countersign/`. Every other path is for the routes. */
@@ -44,7 +56,7 @@ export function isOwnPath(path: Path, gateway: Gateway): boolean {
 export function answerOwnPath(inquiry: Inquiry, path: Path): Answered | Refusal | Promise<Answered | Refusal> {
   const endpoint = endpointAt(path, inquiry.gateway);
   if (!endpoint) return refuse('route.no_match', 'The gateway has no such endpoint.');
-  if (endpoint.methods.includes(inquiry.request.method)) return endpoint.answer(inquiry);
+  if (endpoint.methods.includes(inquiry.request.method)) return endpoint.answer(inquiry, path);
   const allow = endpoint.methods.join(', ');
   return refuse('route.wrong_method', `This endpoint takes ${allow}.`, { headers: { Allow: allow } });
 }

@@ -1,7 +1,8 @@
 import type { RouteConfig } from '../../config/route-schema.js';
+import { basicCredentials } from '../../keys/client-secret.js';
 import { Refusal } from '../../model/refusal.js';
 import { configuredSecrets, type InjectDeps, type InjectKind, type Outbound } from './injector.js';
-import { basicCredentials, type ClientCredentialsConfig, type OAuthClient } from './token-request.js';
+import type { ClientCredentialsConfig, OAuthClient } from './token-request.js';
 import { type AccessToken, TokenSource } from './token-source.js';
 
 const sourcesByGateway = new WeakMap<InjectDeps, Map<string, TokenSource>>();

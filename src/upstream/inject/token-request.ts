@@ -1,4 +1,5 @@
 import type { InjectConfig } from '../../config/inject-schema.js';
+import { basicCredentials } from '../../keys/client-secret.js';
 import type { Fetcher, FetchFailure } from '../../keys/fetcher.js';
 import { asText, parseJsonObject } from '../../model/json.js';
 
@@ -16,12 +17,6 @@ const MAX_LIFETIME_S = 86_400;
 
 /** Only these are logged: anything else that the token endpoint says might quote a secret. */
 const ERROR_CODE = /^(?:invalid_(?:request|client|grant|scope|target)|unauthorized_client|unsupported_grant_type)$/;
-
-/** RFC 6749 section 2.3.1 has both halves form-encoded first. */
-export function basicCredentials({ client_id, client_secret }: OAuthClient): string {
-  const encode = (text: string): string => new URLSearchParams({ '': text }).toString().slice(1);
-  return Buffer.from(`${encode(client_id)}:${encode(client_secret)}`).toString('base64');
-}
 
 /** One client credentials grant, RFC 6749 section 4.4. */
 export async function requestToken(client: OAuthClient, fetcher: Fetcher): Promise<Grant | FetchFailure> {

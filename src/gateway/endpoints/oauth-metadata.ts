@@ -1,0 +1,43 @@
+import { JOSE_ALGORITHM_NAMES } from '../../keys/jwt.js';
+import type { JsonObject } from '../../model/json.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { USUAL_METHODS } from '../../model/request.js';
+import type { Gateway, Route } from '../gateway.js';
+import { type Path, readPath } from '../path.js';
+import { identifierOf, OAUTH_METADATA_PATH } from '../protected-resource.js';
+import { scopesNamedBy } from './metadata.js';
+
+const NO_SUCH_RESOURCE = refuse('route.no_match', 'No route that accepts OAuth tokens has this path.');
+
+function takesOauth({ config }: Route): boolean {
+  return config.accept.includes('oauth');
+}
+
+export function isOauthMetadataPath({ decoded }: Path, { routes }: Gateway): boolean {
+  return `${decoded}/`.startsWith(`${OAUTH_METADATA_PATH}/`) && routes.some(takesOauth);
+}
+
+/** RFC 9728: of the whole gateway, or of the path that follows the well-known name. */
+export function oauthMetadata(gateway: Gateway, path: Path): JsonObject | Refusal {
+  const suffix = path.rawSegments.slice(2);
+  const routes = suffix.length === 0 ? gateway.routes.filter(takesOauth) : routesAt(gateway, `/${suffix.join('/')}`);
+  if (routes.length === 0) return NO_SUCH_RESOURCE;
+  const scopes = [...new Set(routes.flatMap(({ config }) => scopesNamedBy(config)))];
+  return {
+    resource: identifierOf(gateway, suffix),
+    authorization_servers: gateway.trust.issuers.all.filter((issuer) => issuer.vouchesFor('oauth')).map(({ id }) => id),
+    ...(scopes.length > 0 && { scopes_supported: scopes }),
+    bearer_methods_supported: ['header'],
+    dpop_signing_alg_values_supported: JOSE_ALGORITHM_NAMES,
+    resource_name: gateway.config.aauth.name,
+  };
+}
+
+/** Those that accept `oauth`, and that some method reaches at this path. */
+function routesAt({ routes, router }: Gateway, rawPath: string): Route[] {
+  const path = readPath(rawPath);
+  if (path instanceof Refusal) return [];
+  const methods = new Set(routes.filter(takesOauth).flatMap(({ config }) => config.methods ?? USUAL_METHODS));
+  const matches = [...methods].map((method) => router.match(method, path));
+  return matches.flatMap((match) => (match instanceof Refusal ? [] : match.route)).filter(takesOauth);
+}
