@@ -12,6 +12,7 @@ import { addKeyCommands } from './keys.js';
 import { addPolicyCommands } from './policy.js';
 import { addServeCommand } from './serve.js';
 import { UsageError } from './terminal.js';
+import { addToolCommands } from './tools.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 const program = new Command('countersign').description(description).version(version).showHelpAfterError('(see --help)');
@@ -25,6 +26,7 @@ addExplainCommand(program);
 addKeyCommands(program);
 addPolicyCommands(program);
 addBundleCommands(program);
+addToolCommands(program);
 
 try {
   await program.parseAsync();

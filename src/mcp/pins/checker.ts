@@ -14,6 +14,8 @@ const INTERVALS_TRUSTED = 3;
 export interface CheckerOptions {
   readonly endpoint: Endpoint;
   readonly intervalMs: number;
+  /** Whether to keep a stream open for the server's announcements. */
+  readonly listens: boolean;
   readonly clock: Clock;
   onListing(listing: Listing): void;
   onFailure(problem: string): void;
@@ -58,9 +60,10 @@ export class Checker {
   }
 
   watch(): void {
-    if (this.#following || this.isClosed) return;
+    if (this.#timer || this.isClosed) return;
     this.check();
     this.#timer = setInterval(() => this.check(), this.#options.intervalMs).unref();
+    if (!this.#options.listens) return;
     const onListChanged = (connection: Connection): void => {
       if (connection.hasSession) this.#announcer = connection;
       this.doubt();

@@ -3,9 +3,10 @@ import { z } from 'zod';
 import { SourceDocument } from '../../config/document.js';
 import { fileError } from '../../config/faults.js';
 import { advice } from '../../config/issues.js';
-import { toJsonText, writeWholeFile } from '../../config/write-file.js';
+import { writeWholeFile } from '../../config/write-file.js';
 import { isJsonObject } from '../../model/json.js';
 import { type Definition, readDefinition } from './definition.js';
+import { visibleJson } from './visible.js';
 
 /** An approved tool. */
 export interface Pin {
@@ -94,13 +95,6 @@ export function writeLock(file: string, lock: Lock): void {
     throw fileError(file, 'the file would be larger than 16 MiB', 'Give each route its own, or pin single tools');
   }
   writeWholeFile(file, text);
-}
-
-/** JSON in which what a terminal would obey, or a reviewer would not see, is written as an escape. */
-export function visibleJson(value: unknown): string {
-  return toJsonText(value).replace(/(?![ \n])[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}]/gu, (character) =>
-    character.replace(/[\s\S]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
-  );
 }
 
 function sorted<T>(map: ReadonlyMap<string, T>): [string, T][] {

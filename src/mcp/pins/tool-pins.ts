@@ -23,6 +23,7 @@ export interface ToolPinsOptions {
 }
 
 const MAX_UNPINNED = 100;
+const MAX_NOTED_NAME = 256;
 const UNVERIFIED = refuse('mcp.tools_unverified', "The server's tools could not be compared with those approved.");
 
 /** Holds back the tools of one route that are not as they were approved. */
@@ -52,6 +53,8 @@ export class ToolPins {
     this.#checker = new Checker({
       endpoint: { server, path: literalPath(route) },
       intervalMs: route.mcp?.recheck ?? 0,
+      // A program runs once for each session, so a stream of ours would hear only from a process that nobody uses.
+      listens: route.stdio === undefined,
       clock,
       onListing: (listing) => this.#review(listing),
       onFailure: (problem) => this.#report(problem),
@@ -154,6 +157,7 @@ export class ToolPins {
   #see(name: string, sighting: Sighting): boolean {
     const pin = this.#pins.get(name);
     if (!pin) {
+      if (name.length > MAX_NOTED_NAME) return false;
       if (!this.#unpinned.has(name) && this.#unpinned.size < MAX_UNPINNED) this.#warnHeld(name, sighting);
       this.#unpinned.set(name, sighting);
     } else if (pin.origin === this.#origin && !matchesPin(pin, sighting)) {
@@ -178,7 +182,7 @@ export class ToolPins {
   #warnHeld(name: string, sighting: Sighting): void {
     const classes = findChange(name, this.#pins.get(name), sighting, this.#origin)?.classes;
     this.#warn('a tool is held until it is pinned; run "countersign tools diff"', {
-      tool: name.slice(0, 200),
+      tool: name,
       classes,
     });
   }
