@@ -28,7 +28,7 @@ export interface ListedIssuer {
   readonly config: IssuerConfig;
   /** From its `jwks_file`. */
   readonly pinned: KeySet | undefined;
-  readonly introspector?: Introspector | undefined;
+  readonly introspector: Introspector | undefined;
 }
 
 /** Someone who publishes keys and vouches for callers: an entry of `issuers`, or a stranger under public discovery. */

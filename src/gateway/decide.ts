@@ -2,11 +2,14 @@ import { Dialect } from '../callers/dialects/dialect.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
 import { objectionToHandingOver } from '../upstream/hand-over.js';
+import { answerPreflight, checkOrigin, corsHeaders, preflightMethod } from './cors.js';
 import { answerOwnPath, isOwnPath } from './endpoints/own-paths.js';
-import type { Gateway } from './gateway.js';
+import type { Gateway, Route } from './gateway.js';
 import { type Inquiry, withProof } from './inquiry.js';
 import { judgeRoute } from './judge-route.js';
-import { readPath } from './path.js';
+import { type Path, readPath } from './path.js';
+import { demandsOf } from './protected-resource.js';
+import type { Match } from './router.js';
 import type { Findings, Verdict } from './verdict.js';
 
 export interface DecideOptions {
@@ -17,6 +20,9 @@ export interface DecideOptions {
 }
 
 const NOT_BY_CHECK = refuse('route.no_match', "This path is the gateway's own, and only its proxy listener serves it.");
+/** A front proxy takes any 2xx for an allow, and would forward the preflight. */
+const PREFLIGHT_BY_CHECK = refuse('forward_auth.preflight', "Only the gateway's proxy listener answers preflights.");
+const NO_CORS_ROUTE = refuse('route.no_match', 'No route with "cors" has this path and the method asked for.');
 
 /** The one function behind every door. It never rejects: an exception is a bug, and refuses the request. */
 export async function decide(gateway: Gateway, request: Request, options: DecideOptions = {}): Promise<Verdict> {
@@ -40,14 +46,35 @@ function judge(inquiry: Inquiry, options: DecideOptions): Promise<Verdict['outco
   const path = readPath(splitTarget(inquiry.target).path);
   if (path instanceof Refusal) return path;
   if (isOwnPath(path, gateway)) return options.isCheck ? NOT_BY_CHECK : answerOwnPath(inquiry, path);
-  const match = gateway.router.match(request.method, path);
+  const preflighted = preflightedRoute(inquiry, path);
+  const match = preflighted ?? gateway.router.match(request.method, path);
   if (match instanceof Refusal) return match;
   findings.route = match.route;
-  if (options.needsUpstream && !match.route.upstream)
+  const { upstream, mcp } = match.route;
+  if (options.needsUpstream && !upstream && !mcp)
     return refuse('route.no_match', 'This route is not served by the proxy.');
+  // Sessions are bound and lists filtered on the way back, which only the proxy sees.
+  if (mcp && !options.needsUpstream && !gateway.services.isDryRun) {
+    return refuse('route.no_match', 'An MCP route is served by the proxy listener alone.');
+  }
+  const foreign = checkOrigin(gateway, request, match.route);
+  if (foreign) return foreign;
+  const { cors, methods } = match.route.config;
+  if (cors && preflightMethod(request) !== undefined) {
+    if (options.isCheck) return PREFLIGHT_BY_CHECK;
+    return preflighted ? answerPreflight(request, methods, corsHeaders(gateway, request, findings)) : NO_CORS_ROUTE;
+  }
   const objection = options.isCheck && objectionToHandingOver(match.route.config, request.method);
   if (objection) return objection;
-  return withProof(inquiry, match.route.config, (proof, attempt) => judgeRoute(inquiry, match, path, proof, attempt));
+  const demands = demandsOf(gateway, match.route, request.method, path);
+  return withProof(inquiry, demands, (proof, attempt) => judgeRoute(inquiry, match, path, proof, attempt));
+}
+
+/** For a preflight: the route that the request itself would take, if that has `cors`. */
+function preflightedRoute({ gateway, request }: Inquiry, path: Path): Match<Route> | undefined {
+  const method = preflightMethod(request);
+  const match = method === undefined ? undefined : gateway.router.match(method, path);
+  return match instanceof Refusal || !match?.route.config.cors ? undefined : match;
 }
 
 /** HTTP/1.1 lets a request line hold a whole URL. It is taken only if it is ours. */

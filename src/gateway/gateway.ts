@@ -1,6 +1,6 @@
 import { BundleSource } from '../bundles/source.js';
 import type { Trust } from '../callers/attempt.js';
-import { Introspector } from '../callers/bearer/introspector.js';
+import { introspectorFor } from '../callers/bearer/introspector.js';
 import { Issuers } from '../callers/issuers.js';
 import { createTokenCache } from '../callers/tokens.js';
 import type { TlsConfig } from '../config/deployment-schema.js';
@@ -52,8 +52,7 @@ export async function loadGateway(config: Config, services: Services, running?: 
   const listed = config.issuers.map((issuer, index) => ({
     config: issuer,
     pinned: files.read(['issuers', index, 'jwks_file'], issuer.jwks_file, KeySet.read),
-    introspector:
-      issuer.introspection && new Introspector({ ...asking, issuer: issuer.issuer, config: issuer.introspection }),
+    introspector: introspectorFor(issuer, asking, running?.trust.issuers.listed(issuer.issuer)),
   }));
 
   const bundles = new Map<string | undefined, BundleSource>();

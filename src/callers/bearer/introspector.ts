@@ -1,6 +1,8 @@
 import { hash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import type { IntrospectionConfig } from '../../config/oauth-schema.js';
+import type { IssuerConfig } from '../../config/schema.js';
 import { basicCredentials } from '../../keys/client-secret.js';
 import type { Fetcher } from '../../keys/fetcher.js';
 import { inOauthMetadata, isOnIssuersHost } from '../../keys/issuer-metadata.js';
@@ -23,6 +25,16 @@ const MAX_CALLS = 64;
 const MAX_ANSWER_BYTES = 32 * 1024;
 const MAX_CACHED = 10_000;
 const INACTIVE = invalidToken('The issuer says that the token is not active.');
+
+/** Keeps the running one if its settings are unchanged, so that a reload loses neither its answers nor its count. */
+export function introspectorFor(
+  { issuer, introspection: config }: IssuerConfig,
+  options: Omit<IntrospectorOptions, 'issuer' | 'config'>,
+  running: { readonly config: IssuerConfig | undefined; readonly introspector: Introspector | undefined } | undefined,
+): Introspector | undefined {
+  if (isDeepStrictEqual(running?.config?.introspection, config)) return running?.introspector;
+  return config && new Introspector({ ...options, issuer, config });
+}
 
 /** Asks one issuer about tokens, by RFC 7662. It remembers them by their hash alone. */
 export class Introspector {
