@@ -27,6 +27,12 @@ static_resources:
                             envoy.filters.http.ext_authz:
                               "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
                               disabled: true
+                        - match: { prefix: /.well-known/oauth-protected-resource }
+                          route: { cluster: countersign_proxy }
+                          typed_per_filter_config:
+                            envoy.filters.http.ext_authz:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
+                              disabled: true
                         - match: { path: /.well-known/jwks.json }
                           route: { cluster: countersign_proxy }
                           typed_per_filter_config:

@@ -60,6 +60,9 @@ spec:
           - path: /.well-known/aauth-resource
             pathType: ImplementationSpecific
             backend: { service: { name: countersign, port: { number: 8080 } } }
+          - path: /.well-known/oauth-protected-resource
+            pathType: ImplementationSpecific
+            backend: { service: { name: countersign, port: { number: 8080 } } }
           - path: /.well-known/jwks.json
             pathType: ImplementationSpecific
             backend: { service: { name: countersign, port: { number: 8080 } } }

@@ -6,6 +6,7 @@ http:
       rule: >-
         Host(`api.example.com`) &&
         (PathPrefix(`/.well-known/aauth-resource`) || Path(`/.well-known/jwks.json`) ||
+        PathPrefix(`/.well-known/oauth-protected-resource`) ||
         PathPrefix(`/.countersign/`) || PathPrefix(`/v1/refunds`))
       priority: 2
       service: countersign

@@ -18,7 +18,8 @@ async function needsOf(proxy) {
   expect(set).toContain('authorization');
   const target = '/.well-known/aauth-resource.json';
   const urls = Object.values((await gateway.send({ target })).json).filter((url) => `${url}`.includes('api.test/'));
-  return { gateway, set, ownPaths: [target, ...urls.map((url) => new URL(url).pathname)] };
+  const documents = [target, '/.well-known/oauth-protected-resource/mcp'];
+  return { gateway, set, ownPaths: [...documents, ...urls.map((url) => new URL(url).pathname)] };
 }
 
 const notUnder = (prefixes, paths) => paths.filter((path) => !prefixes.some((prefix) => path.startsWith(prefix)));

@@ -42,7 +42,7 @@ export async function startChecked(proxy, { resource, routes = [], trusted, upst
     {
       resource: resource ?? 'https://api.test',
       forward_auth: { listen, proxy, trusted },
-      issuers: [{ issuer: issuer.url, accept: ['aauth-agent', 'aauth-auth'] }],
+      issuers: [{ issuer: issuer.url, accept: ['aauth-agent', 'aauth-auth', 'oauth'] }],
       routes: [
         ...checked.map((route) => ({ ...route, upstream: undefined })),
         { path: '/v1/refunds', accept: ['key'], policy: 'amount.yaml', inject },
