@@ -1,6 +1,7 @@
 import { problemAnswer } from './gateway/answers.js';
 import { logDecision } from './gateway/audit.js';
 import { decide } from './gateway/decide.js';
+import { observe } from './gateway/detectors.js';
 import { openGateway } from './gateway/open.js';
 import { plainRequest } from './gateway/plain-request.js';
 import type { Verdict as FullVerdict } from './gateway/verdict.js';
@@ -79,6 +80,7 @@ export async function createGateway({ config, env, clock, log }: GatewayOptions)
       );
       const verdict = await decide(gateway, request);
       logDecision(gateway, request, verdict);
+      observe(gateway, verdict);
       return published(verdict, request.id);
     },
   };

@@ -1,10 +1,11 @@
-import { hash, randomUUID, timingSafeEqual } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
+import { hash, timingSafeEqual } from 'node:crypto';
 import { problemAnswer } from '../gateway/answers.js';
+import { internalError } from '../gateway/decide.js';
 import type { Gateway } from '../gateway/gateway.js';
 import type { Answer } from '../gateway/verdict.js';
-import { messageOf, Refusal, refuse } from '../model/refusal.js';
-import { splitTarget } from '../model/request.js';
+import { Refusal, refuse } from '../model/refusal.js';
+import { type Request, splitTarget } from '../model/request.js';
+import { dispatch } from './dispatch.js';
 
 /** What the admin listener reports on. */
 export interface Administered {
@@ -30,28 +31,31 @@ function plain(status: number, body: string, type = 'text/plain; charset=utf-8')
 }
 
 /** It never rejects. */
-export async function answerAdmin(subject: Administered, message: IncomingMessage): Promise<Answer> {
-  const outcome = await route(subject, message).catch((error: unknown) => {
-    subject.current().services.log.warn('an admin request failed', { cause: messageOf(error) });
-    return refuse('gateway.error', 'The request could not be answered.');
-  });
-  return outcome instanceof Refusal ? problemAnswer(outcome, randomUUID()) : outcome;
+export async function answerAdmin(subject: Administered, request: Request): Promise<Answer> {
+  const outcome = await route(subject, request).catch((error: unknown) => internalError(error));
+  if (!(outcome instanceof Refusal)) return outcome;
+  const { reason, extras } = outcome;
+  if (extras.cause)
+    subject.current().services.log.warn('an admin request failed', { reason_code: reason, cause: extras.cause });
+  return problemAnswer(outcome, request.id);
 }
 
-async function route(subject: Administered, message: IncomingMessage): Promise<Answer | Refusal> {
-  const { path } = splitTarget(message.url ?? '');
+async function route(subject: Administered, request: Request): Promise<Answer | Refusal> {
+  const { path } = splitTarget(request.target);
   const open = Object.hasOwn(OPEN_PATHS, path) ? OPEN_PATHS[path] : undefined;
-  if (open && (message.method === 'GET' || message.method === 'HEAD')) return open(subject);
+  if (open && (request.method === 'GET' || request.method === 'HEAD')) return open(subject);
   if (open) return refuse('route.wrong_method', 'This endpoint takes GET.', { headers: { Allow: 'GET, HEAD' } });
-  if (path.startsWith('/v1/') && !hasToken(message, subject.current().config.admin?.token)) {
+  if (!path.startsWith('/v1/')) return refuse('route.no_match', 'The admin listener has no such endpoint.');
+  const gateway = subject.current();
+  if (!hasToken(request, gateway.config.admin?.token)) {
     return refuse('admin.unauthorized', 'Send the admin token as a Bearer token.', {
       headers: { 'WWW-Authenticate': 'Bearer realm="countersign-admin"' },
     });
   }
-  return refuse('route.no_match', 'The admin listener has no such endpoint.');
+  return dispatch(gateway, { name: 'admin', role: 'admin', routes: undefined }, request);
 }
 
-function hasToken({ headers }: IncomingMessage, token: string | undefined): boolean {
-  const given = /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1];
+function hasToken({ headers }: Request, token: string | undefined): boolean {
+  const given = /^Bearer +(.+)$/i.exec(headers.get('authorization') ?? '')?.[1];
   return !!token && !!given && timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', token, 'buffer'));
 }

@@ -1,12 +1,15 @@
 import type { Message } from '../httpsig/components.js';
 import type { PublicKey } from '../keys/public-key.js';
+import type { Action } from '../model/action.js';
 import type { Caller, CallerKind } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
+import type { Args } from '../policy/args.js';
+import type { Policy } from '../policy/policy.js';
+import type { Revocations } from '../revocations/revocations.js';
 import type { SingleUse } from '../store/short-lived.js';
 import type { Dialect } from './dialects/dialect.js';
 import type { Issuer } from './issuer.js';
 import type { Issuers } from './issuers.js';
-import type { Revocations } from './revocations.js';
 import type { TokenCache } from './tokens.js';
 
 /** A route as the bearer of a token sees it. */
@@ -58,6 +61,20 @@ export interface Proof {
   /** The answer if they are used up or too old, where they are not RFC 9421 signatures. */
   readonly whenSpent?: Refusal;
   readonly coversDigest: boolean;
+  /** The answer if the operator has revoked the caller, where its kind has a code of its own. */
+  readonly whenRevoked?: Refusal;
+  readonly restriction?: Restriction;
+}
+
+/** What a token itself allows. It is enforced before the policy, in every mode, so no policy can widen it. */
+export interface Restriction {
+  readonly readsArgs: boolean;
+  /** On an MCP route it is asked once for each thing that a message asks for, and not of a handshake or a list. */
+  check(action: Action, args: Args, policies: readonly Policy[]): Refusal | undefined;
+  /** Whether some arguments would pass, for an MCP list. */
+  mightAllow(action: Action): boolean;
+  /** What else the upstream is told of an allowed action, as names and values in turn. */
+  upstreamHeaders?(action: Action): readonly string[];
 }
 
 /** Who is calling, provided that `key` made the request's signature. */

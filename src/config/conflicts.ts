@@ -27,6 +27,7 @@ export function findConflicts(config: unknown): Complaint[] {
     ...bundles.flatMap((bundle, index) => under(['bundles', index], bundleConflicts(bundle))),
     ...routes.flatMap((route, index) => under(['routes', index], routeConflicts(route, bundleIds))),
     ...routes.flatMap((route, index) => under(['routes', index], mcpConflicts(route, Number(config.workers ?? 1)))),
+    ...under(['detectors'], unknownRoutes(entriesOf(config.detectors), routes)),
     ...(config.forward_auth ? under(['routes'], beyondForwardAuth(routes)) : []),
   ];
 }
@@ -46,6 +47,16 @@ function* repeats(entries: readonly JsonObject[], key: string): Iterable<Complai
       yield { path: [index, key], problem: `an earlier entry has the same ${key}`, remedy: 'Change or merge them' };
     }
     seen.add(name);
+  }
+}
+
+function* unknownRoutes(detectors: readonly JsonObject[], routes: readonly JsonObject[]): Iterable<Complaint> {
+  for (const [at, { routes: named }] of detectors.entries()) {
+    const index = Array.isArray(named)
+      ? named.findIndex((name) => !routes.some(({ id, path }) => (id ?? path) === name))
+      : -1;
+    if (index >= 0)
+      yield { path: [at, 'routes', index], problem: 'no route has this id', remedy: 'Use an id from "routes"' };
   }
 }
 
@@ -110,11 +121,29 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
   }
 }
 
-function* mcpConflicts({ mcp, upstream, inject, policy, bundle }: JsonObject, workers: number): Iterable<Complaint> {
+function* mcpConflicts(
+  { path, mcp, upstream, inject, policy, bundle }: JsonObject,
+  workers: number,
+): Iterable<Complaint> {
   if (mcp !== undefined && upstream === undefined) {
     yield { path: ['mcp'], problem: 'forward-auth cannot filter what an MCP server says', remedy: 'Add an "upstream"' };
   }
+  const isPinned = isJsonObject(mcp) && mcp.pin !== undefined;
+  if (isPinned && asText(path)?.includes('{')) {
+    yield {
+      path: ['mcp', 'pin'],
+      problem: 'the tools may differ with each {name} in the path',
+      remedy: 'Give each server a route',
+    };
+  }
   if (!isJsonObject(upstream)) return;
+  if (isPinned && upstream.max_processes === 1) {
+    yield {
+      path: ['upstream', 'max_processes'],
+      problem: 'checking the pins takes a process',
+      remedy: 'Use 2 or more',
+    };
+  }
   if (mcp === undefined)
     yield { path: ['upstream'], problem: 'only an MCP route runs a program', remedy: 'Add "mcp: {}"' };
   if (inject !== undefined) {

@@ -1,4 +1,5 @@
 import { dirname, join, resolve } from 'node:path';
+import type { z } from 'zod';
 import { findConflicts } from './conflicts.js';
 import type { TlsConfig } from './deployment-schema.js';
 import { SourceDocument } from './document.js';
@@ -66,12 +67,22 @@ function keyFileOf(settings: Pick<Settings, 'data_dir' | 'signing_keys'>, baseDi
   return resolve(baseDir, settings.signing_keys ?? join(settings.data_dir, 'signing-keys.json'));
 }
 
-/** Where the config keeps our signing keys, for commands that have no need of its secrets. Throws a ConfigError. */
-export function locateSigningKeys(file: string, env: Environment = process.env): string {
+/** Reads some keys alone, for commands that have no need of the rest or of its secrets. Throws a ConfigError. */
+function loadPart<T>(file: string, schema: z.ZodType<T> & { shape: object }): { part: T; baseDir: string } {
   const document = SourceDocument.read(file);
   const baseDir = dirname(resolve(file));
-  const { value, faults } = interpolate(document, baseDir, env);
-  const schema = configSchema.pick({ data_dir: true, signing_keys: true }).loose();
-  const ownFaults = faults.filter(({ key }) => key in schema.shape);
-  return keyFileOf(document.validate(schema, value, ownFaults), baseDir);
+  const { value, faults } = interpolate(document, baseDir, process.env);
+  const ownFaults = faults.filter(({ key }) => key.replace(/[.[].*/, '') in schema.shape);
+  return { part: document.validate(schema, value, ownFaults), baseDir };
+}
+
+export function locateSigningKeys(file: string): string {
+  const { part, baseDir } = loadPart(file, configSchema.pick({ data_dir: true, signing_keys: true }).loose());
+  return keyFileOf(part, baseDir);
+}
+
+export function loadAdminSettings(file: string): Settings['admin'] {
+  const { part, baseDir } = loadPart(file, configSchema.pick({ admin: true }).loose());
+  const tls = part.admin?.tls;
+  return part.admin && { ...part.admin, tls: tls && { ...tls, cert: resolve(baseDir, tls.cert) } };
 }

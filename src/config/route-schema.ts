@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { CALLER_KINDS } from '../model/caller.js';
 import { injectSchema } from './inject-schema.js';
 import { advice } from './issues.js';
+import { limitSchema } from './limit-schema.js';
 import { mcpSchema, type StdioConfig, stdioSchema } from './mcp-schema.js';
 import { corsSchema } from './oauth-schema.js';
 import { duration, identifier, pathTemplate, scope, size, text, upstreamUrl } from './values.js';
@@ -31,6 +32,7 @@ export const routeSchema = z.strictObject({
   bundle: identifier.optional(),
   policy: text.optional().describe('A policy file'),
   mode: z.enum(['enforce', 'warn']).default('enforce').describe('warn softens the policy only'),
+  limits: z.array(limitSchema).default([]).describe('Rates and budgets, for each caller'),
   max_body: size.optional().describe('limits.max_body when absent'),
 
   mcp: mcpSchema.optional().describe('Makes this an MCP route; {} for the defaults'),

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
 import { deploymentShape } from './deployment-schema.js';
 import { advice } from './issues.js';
+import { detectorSchema } from './limit-schema.js';
 import { introspectionSchema } from './oauth-schema.js';
 import { routeSchema } from './route-schema.js';
 import { duration, identifier, origin, scope, secureUrl, size, text } from './values.js';
@@ -67,6 +68,7 @@ export const configSchema = z.strictObject({
     .prefault({}),
   issuers: z.array(issuerSchema).default([]),
   bundles: z.array(bundleSchema).default([]),
+  detectors: z.array(detectorSchema).default([]),
   routes: z.array(routeSchema).min(1).describe('The first match wins; no match is a 404'),
 });
 

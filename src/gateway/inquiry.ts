@@ -1,5 +1,6 @@
 import type { Attempt, Demands, Proof } from '../callers/attempt.js';
 import { authenticate } from '../callers/authenticate.js';
+import { isSignedKind } from '../callers/bearer/token-kinds.js';
 import { checkContentDigest } from '../httpsig/digest.js';
 import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
@@ -35,8 +36,18 @@ export async function withProof<T>(
   const proof = await authenticate(attempt);
   if (proof instanceof Refusal) return withChallenge(proof, gateway, attempt);
   findings.caller = proof.caller;
-  const outcome = await next(proof, attempt);
+  const outcome = refuseIfRevoked(gateway, proof) ?? (await next(proof, attempt));
   return outcome instanceof Refusal ? withChallenge(outcome, gateway, attempt) : outcome;
+}
+
+const REVOKED = 'This credential has been revoked.';
+
+export function refuseIfRevoked({ services }: Gateway, { caller, whenRevoked }: Proof): Refusal | undefined {
+  if (!services.revocations.against(caller)) return undefined;
+  if (whenRevoked) return whenRevoked;
+  if (caller.kind.startsWith('aauth-')) return refuseSignature('revoked_jwt', REVOKED);
+  if (caller.kind === 'oauth') return refuse('invalid_token', REVOKED);
+  return refuse('credential.revoked', REVOKED, isSignedKind(caller.kind) ? { signatureError: 'invalid_key' } : {});
 }
 
 /** The body, held to its `Content-Digest` if it has one. Undefined where a proxy in front withholds it. */

@@ -1,4 +1,6 @@
 import type { Attempt, Proof } from '../callers/attempt.js';
+import type { Limit } from '../config/limit-schema.js';
+import { type Charge, chargesFor } from '../limits/limits.js';
 import type { Action } from '../model/action.js';
 import { Refusal } from '../model/refusal.js';
 import type { Args } from '../policy/args.js';
@@ -16,16 +18,34 @@ export interface Hearing extends Inquiry {
   readonly action: Action;
   /** The bundle's, then the route's. */
   readonly policies: readonly Policy[];
+  /** What its actions add to limits, gathered as they are judged and spent once all have passed. */
+  readonly charges: Charge[];
 }
 
 const STERNNESS = { allow: 0, warn: 1, require_approval: 2, deny: 3 } as const;
 
-/** Runs the policies over one action, and leaves their decision in the findings. */
-export function judgeAction({ route, policies, findings }: Hearing, action: Action, args: Args): Refusal | undefined {
-  const decision = sternest(policies.map((policy) => evaluate(policy, action, args)));
-  Object.assign(findings, { action, args, policies, decision });
-  const refuses = decision && STERNNESS[decision.decision] > STERNNESS.warn && route.config.mode === 'enforce';
-  return refuses ? denial(decision) : undefined;
+/** Holds one action to the caller's token and then to the policies, and leaves their decision in the findings. */
+export function judgeAction(hearing: Hearing, action: Action, args: Args): Refusal | undefined {
+  const { route, policies, proof, findings, charges } = hearing;
+  findings.action = action;
+  findings.args = args;
+  const beyondToken = proof.restriction?.check(action, args, policies);
+  if (beyondToken) return beyondToken.extras.overreach ? beyondToken : beyondToken.with({ overreach: 'scope' });
+
+  const decisions = policies.map((policy) => evaluate(policy, action, args));
+  const decision = sternest(decisions);
+  findings.policies = policies;
+  findings.decision = decision;
+  if (decision && STERNNESS[decision.decision] > STERNNESS.warn && route.config.mode === 'enforce')
+    return denial(decision);
+
+  const charge = (owner: readonly string[], limits: readonly Limit[]): Refusal | undefined => {
+    const due = limits.length > 0 ? chargesFor(owner, limits, action, args) : [];
+    return due instanceof Refusal ? due : void charges.push(...due);
+  };
+  let refusal = charge(['route', route.config.id], route.config.limits);
+  for (const { policyId, rule, limits } of decisions) refusal ??= charge(['rule', policyId, rule], limits);
+  return refusal;
 }
 
 /** Of two equally stern decisions, the later: the route's own policy. */

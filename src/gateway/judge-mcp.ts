@@ -6,6 +6,7 @@ import { checkMirroredHeaders } from '../mcp/mirrors.js';
 import { Ownership } from '../mcp/owners.js';
 import type { McpRoute } from '../mcp/route.js';
 import type { Action } from '../model/action.js';
+import { Fields } from '../model/fields.js';
 import { messageOf, Refusal, refuse } from '../model/refusal.js';
 import { couldPermit } from '../policy/reachable.js';
 import { askForMore } from './challenges.js';
@@ -80,11 +81,24 @@ function questionFor(list: Exclude<ListName, 'tasks'>, name: string): Omit<Quest
 
 function showsFor(hearing: Hearing, mcp: McpRoute, ownership: Ownership): Shows {
   const { route, policies, action, gateway } = hearing;
+  // A call would come with this request's headers, but for those that repeat its body.
+  const unmirrored = action.headers.filter((name) => name !== 'mcp-method');
   return (list, name, entry) => {
     if (list === 'tasks') return ownership.has('task', name);
     if (list === 'tools' && !mcp.sees(name, entry)) return false;
     if (list === 'tools' && !route.config.mcp?.list_step_up && missesScopes(hearing, name)) return false;
-    const use: Action = { ...action, ...questionFor(list, name), method: 'POST', time: gateway.services.clock() };
+    const question = questionFor(list, name);
+    const mirrored = ['mcp-method', question.mcpMethod, 'mcp-name', name];
+    const headers = action.headers.has('mcp-method') ? new Fields([...unmirrored.raw, ...mirrored]) : unmirrored;
+    const use: Action = {
+      ...action,
+      ...question,
+      method: 'POST',
+      headers,
+      sentHeaders: headers,
+      time: gateway.services.clock(),
+    };
+    if (hearing.proof.restriction?.mightAllow(use) === false) return false;
     return route.config.mode === 'warn' || couldPermit(policies, use);
   };
 }

@@ -1,5 +1,7 @@
 import { judgeBundle } from '../bundles/judge.js';
 import type { Attempt, Proof } from '../callers/attempt.js';
+import { limitsReadArgs } from '../config/limit-schema.js';
+import { spend } from '../limits/limits.js';
 import { readMessage } from '../mcp/message.js';
 import { isStateless } from '../mcp/mirrors.js';
 import { inMcpTerms } from '../mcp/refusals.js';
@@ -15,7 +17,7 @@ import { forwardableHeaders } from '../upstream/headers.js';
 import { signsUpstreamRequest } from '../upstream/inject/kinds.js';
 import { askForMore } from './challenges.js';
 import type { Route } from './gateway.js';
-import { claimOnce, type Inquiry, readCheckedBody } from './inquiry.js';
+import { claimOnce, type Inquiry, readCheckedBody, refuseIfRevoked } from './inquiry.js';
 import { type Hearing, judgeAction } from './judge-action.js';
 import { judgeMcp } from './judge-mcp.js';
 import type { Path } from './path.js';
@@ -29,7 +31,7 @@ const BODY_WITHHELD = refuse(
   'This route verifies every body, and the proxy in front withholds it.',
 );
 
-/** All that follows authentication on a route: kind, bundle, scopes, digest, policy, and the claim. */
+/** All that follows authentication on a route: kind, bundle, scopes, digest, the token's own terms, policy, limits, claim. */
 export async function judgeRoute(
   inquiry: Inquiry,
   match: Match<Route>,
@@ -56,17 +58,16 @@ export async function judgeRoute(
 
   const policies = [grant?.policy, route.policy].filter((policy): policy is Policy => policy !== undefined);
   const { target } = inquiry;
-  const hearing: Hearing = { gateway, request, target, findings, route, proof, attempt, action, policies };
+  const hearing: Hearing = { gateway, request, target, findings, route, proof, attempt, action, policies, charges: [] };
   const heard = await (route.mcp ? hearMcp(hearing, route.mcp) : hearHttp(hearing));
   if (heard instanceof Refusal) return heard;
 
-  const spent = await claimOnce(gateway, proof, request.holder);
-  if (spent) return spent;
   const { decision } = findings;
   const { reason, detail } = decision ?? NO_POLICY;
   const type = !decision || decision.decision === 'allow' ? 'allow' : 'warn';
   const body = request.body.present ? heard.body : undefined;
-  return { type, reason, detail, route, caller, target, headers: action.headers, body, mcp: heard.mcp };
+  const told = proof.restriction?.upstreamHeaders?.(findings.action ?? action);
+  return { type, reason, detail, route, caller, target, headers: action.headers, body, told, mcp: heard.mcp };
 }
 
 type Heard = Pick<Allowed, 'body' | 'mcp'>;
@@ -75,14 +76,25 @@ function readBody({ gateway, request, route, proof }: Hearing): Promise<Uint8Arr
   return readCheckedBody(request, proof, route.config.max_body ?? gateway.config.limits.max_body);
 }
 
+/** The last step, which alone changes anything: it spends from the limits and uses up the signature, or does neither. */
+async function commit({ gateway, request, proof, charges }: Hearing): Promise<Refusal | undefined> {
+  const takeBack = charges.length > 0 ? await spend(gateway.services.shortLived, charges) : undefined;
+  if (takeBack instanceof Refusal) return takeBack;
+  // Again, since a body can take long enough to arrive for a revocation to overtake it.
+  const refusal = refuseIfRevoked(gateway, proof) ?? (await claimOnce(gateway, proof, request.holder));
+  if (refusal) await takeBack?.();
+  return refusal;
+}
+
 async function hearHttp(hearing: Hearing): Promise<Heard | Refusal> {
-  const { request, route, action, policies } = hearing;
-  const readsArgs = policies.some((policy) => policy.readsArgs);
+  const { request, route, proof, action, policies } = hearing;
+  const readsArgs =
+    policies.some((policy) => policy.readsArgs) || proof.restriction?.readsArgs || limitsReadArgs(route.config.limits);
   const needsBody = readsArgs || request.headers.has('content-digest') || signsUpstreamRequest(route.config);
   const body = needsBody ? await readBody(hearing) : undefined;
   if (body instanceof Refusal) return body;
   const args = readsArgs ? readArgs(action.headers, body) : UNREAD_ARGS;
-  return args instanceof Refusal ? args : (judgeAction(hearing, action, args) ?? { body });
+  return args instanceof Refusal ? args : (judgeAction(hearing, action, args) ?? (await commit(hearing)) ?? { body });
 }
 
 async function hearMcp(hearing: Hearing, route: McpRoute): Promise<Heard | Refusal> {
@@ -90,7 +102,8 @@ async function hearMcp(hearing: Hearing, route: McpRoute): Promise<Heard | Refus
   const body = checkTransport(action, request.body.present) ?? (await readBody(hearing)) ?? BODY_WITHHELD;
   if (body instanceof Refusal) return body;
   const { message, fault } = request.method === 'POST' ? readMessage(action.headers, body) : {};
-  const mcp = fault ?? (await judgeMcp(hearing, route, message));
+  const judged = fault ?? (await judgeMcp(hearing, route, message));
+  const mcp = judged instanceof Refusal ? judged : ((await commit(hearing)) ?? judged);
   return mcp instanceof Refusal ? inMcpTerms(mcp, message, isStateless(action.headers, message)) : { body, mcp };
 }
 

@@ -20,7 +20,11 @@ export function startWatching({ bundles, routes }: Gateway, isServing: boolean):
 /** Stops the watching of a gateway, and gives what it still holds. What its successor has taken over is left alone. */
 export function stopWatching(gateway: Gateway, successor?: Gateway): Holding[] {
   for (const bundle of gateway.bundles) if (!successor?.bundles.includes(bundle)) bundle.close();
-  for (const { mcp } of gateway.routes) mcp?.pins?.close();
+  // The checkers end their sessions first, over connections that are about to close.
+  const checkersClosed = Promise.allSettled(gateway.routes.map(({ mcp }) => mcp?.pins?.close()));
   const takenOver = new Set(programsOf(successor));
-  return [gateway.upstreams, ...programsOf(gateway).filter((program) => !takenOver.has(program))];
+  return [gateway.upstreams, ...programsOf(gateway).filter((program) => !takenOver.has(program))].map((holding) => ({
+    close: () => checkersClosed.then(() => holding.close()),
+    destroy: () => checkersClosed.then(() => holding.destroy()),
+  }));
 }

@@ -1,4 +1,3 @@
-import { Revocations } from '../callers/revocations.js';
 import type { Config } from '../config/load.js';
 import { type Fetcher, fetchDocument } from '../keys/fetcher.js';
 import { KeyDirectory } from '../keys/key-directory.js';
@@ -7,6 +6,7 @@ import type { RemoteKeysOptions } from '../keys/remote-keys.js';
 import { shareKeyring } from '../keys/shared-keyring.js';
 import { type Log, SILENT_LOG } from '../model/log.js';
 import type { Clock } from '../model/request.js';
+import { Revocations } from '../revocations/revocations.js';
 import type { DurableStore } from '../store/durable.js';
 import { openDurable, openShortLived, type StoreOptions, unusableDatabase } from '../store/open.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
@@ -51,7 +51,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
     const shortLived = closedWithUs(options.shortLived ?? (await openShortLived(config, options)));
     let keyring = dryRun ? throwawayKeyring(keyFile) : openKeyring(keyFile, clock, log);
     const durable = closedWithUs(await openDurable(config, options));
-    const revocations = await Revocations.load(durable.revokedTokens, clock).catch(unusableDatabase(config));
+    const revocations = await Revocations.load(durable.revocations, clock).catch(unusableDatabase(config));
     if (!dryRun) {
       const sharesDatabase = store.postgres !== undefined || store.redis === undefined;
       closers.push(await revocations.join({ broadcasts: shortLived, sharesDatabase, log }));

@@ -42,6 +42,8 @@ export interface Allowed {
   readonly headers: Fields;
   /** Set if it was read in order to be judged. These bytes are the ones to forward. */
   readonly body: Uint8Array | undefined;
+  /** Headers that the caller's kind has the upstream told, as names and values in turn. */
+  readonly told?: readonly string[] | undefined;
   /** Set on an MCP route, whose answers have to be screened. */
   readonly mcp?: McpPassage | undefined;
 }

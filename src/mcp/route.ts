@@ -24,7 +24,7 @@ export class McpRoute {
 
   /** Starts nothing. `previous` is this route before a reload, whose program and sessions live on if they can. */
   constructor(config: RouteConfig, http: Callable | undefined, deps: McpRouteDeps, previous: McpRoute | undefined) {
-    const runsSame = ({ stdio, timeouts }: RouteConfig): unknown => [stdio, timeouts];
+    const runsSame = ({ stdio, timeouts, mcp }: RouteConfig): unknown => [stdio, timeouts, mcp?.pin === undefined];
     const kept = previous && isDeepStrictEqual(runsSame(previous.#config), runsSame(config)) ? previous : undefined;
     this.#config = config;
     this.server = http ?? kept?.server ?? new StdioServer(config, deps);

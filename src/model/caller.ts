@@ -34,6 +34,10 @@ export interface Caller {
   readonly claims: Readonly<Record<string, unknown>>;
   /** The `jti` of the caller's token. */
   readonly tokenId: string | undefined;
+  /** Where its token names a session by another claim than `sid` or `session_id`. */
+  readonly sessionId?: string | undefined;
+  /** The tokens and keys from which its token says that it descends. Revoking one revokes it. */
+  readonly lineage?: { readonly tokenIds?: readonly string[]; readonly keys?: readonly string[] } | undefined;
   /** `self` for a `key` or `anonymous` caller. */
   readonly trustDomain: string;
   readonly keyBinding: KeyBinding;

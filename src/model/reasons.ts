@@ -35,6 +35,7 @@ export const REASON_STATUS = {
   'digest.mismatch': 400,
 
   'credential.missing': 401,
+  'credential.revoked': 401,
   'credential.wrong_kind': 401,
   'issuer.untrusted': 401,
   'signature.replayed': 401,
@@ -55,6 +56,11 @@ export const REASON_STATUS = {
   'policy.denied': 403,
   'policy.approval_required': 403,
   'policy.undecidable': 403,
+
+  'limit.rate': 429,
+  'limit.budget': 429,
+  'limit.budget_exceeded': 403,
+  'limit.undecidable': 403,
 
   'mcp.invalid_message': 400,
   'mcp.batch': 400,
@@ -86,6 +92,10 @@ export const REASON_STATUS = {
   'forward_auth.invalid': 400,
   'forward_auth.preflight': 403,
   'admin.unauthorized': 401,
+  'admin.forbidden': 403,
+  'admin.invalid': 400,
+  'admin.not_found': 404,
+  'admin.conflict': 409,
 
   'keys.unavailable': 503,
   'introspection.unavailable': 503,

@@ -9,6 +9,10 @@ export interface RefusalExtras {
   readonly headers?: Readonly<Record<string, string>>;
   /** Further members of the problem document. */
   readonly members?: Readonly<Record<string, string>>;
+  /** What to send in place of a problem document, for a protocol with a form of its own. */
+  readonly rendering?: { readonly status: number; readonly body: object };
+  /** Set where a proved caller asked for more than its token grants: another service, or more of this one. */
+  readonly overreach?: 'service' | 'scope';
   /** What went wrong inside, for the log alone. */
   readonly cause?: string;
 }

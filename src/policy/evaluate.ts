@@ -15,6 +15,8 @@ export interface PolicyDecision {
   readonly rule: string;
   readonly policyId: string;
   readonly policyHash: string;
+  /** Those of the rule. */
+  readonly limits: Rule['limits'];
 }
 
 const VERBS: Readonly<Record<Decision, string>> = {
@@ -47,6 +49,6 @@ function withPath({ path, valueFrom }: Condition, truth: Truth): Truth {
   return new Undecidable(`${path.text}${valueFrom ? ` against ${valueFrom.text}` : ''}: ${truth.why}`);
 }
 
-function decided({ id, hash }: Policy, { name, decision, reason }: Rule, detail: string): PolicyDecision {
-  return { decision, reason, detail, rule: name, policyId: id, policyHash: hash };
+function decided({ id, hash }: Policy, { name, decision, reason, limits }: Rule, detail: string): PolicyDecision {
+  return { decision, reason, detail, rule: name, policyId: id, policyHash: hash, limits };
 }

@@ -1,4 +1,5 @@
 import { SourceDocument } from '../config/document.js';
+import { type Limit, limitsReadArgs } from '../config/limit-schema.js';
 import { canonicalBytes, sha256Hex } from './canonical.js';
 import type { Condition } from './condition.js';
 import { type Decision, type PolicyDefinition, policySchema } from './schema.js';
@@ -9,13 +10,14 @@ export interface Rule {
   readonly when: readonly Condition[];
   readonly decision: Decision;
   readonly reason: string;
+  readonly limits: readonly Limit[];
 }
 
 export interface Policy {
   readonly id: string;
   /** Lower-case hex SHA-256 of the RFC 8785 form of the policy as written. */
   readonly hash: string;
-  /** Whether any condition needs the body. */
+  /** Whether any condition or budget needs the body. */
   readonly readsArgs: boolean;
   /** The names that it reads under `request.params`. */
   readonly params: readonly string[];
@@ -39,9 +41,10 @@ export function loadPolicy(file: string): Policy {
 /** `written` is the RFC 8785 form of what the definition was read from, with no defaults filled in. */
 export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): Policy {
   const rules = definition.rules.map(
-    ({ id, when, decision, reason }, index): Rule => ({
+    ({ id, when, decision, reason, limits }, index): Rule => ({
       name: id ?? `rules[${index}]`,
       when,
+      limits,
       decision,
       reason: reason ?? REASONS[decision],
     }),
@@ -50,12 +53,13 @@ export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): 
   return {
     id: definition.id,
     hash: sha256Hex(written),
-    readsArgs: rules.some(({ when }) => when.some(readsArgs)),
+    readsArgs: rules.some(({ when, limits }) => when.some(readsArgs) || limitsReadArgs(limits)),
     params: rules.flatMap(({ when }) => when.flatMap(paramsRead)),
     rules,
     fallback: {
       name: 'default',
       when: [],
+      limits: [],
       decision,
       reason: decision === 'deny' ? 'policy.no_match' : REASONS[decision],
     },

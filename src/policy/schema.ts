@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { advice } from '../config/issues.js';
+import { limitSchema } from '../config/limit-schema.js';
 import { identifier } from '../config/values.js';
 import { conditionSchema } from './condition-schema.js';
 
@@ -26,11 +27,19 @@ const ruleSchema = z.strictObject({
   when: z.array(conditionSchema).default([]).describe('All must hold; none always holds'),
   decision: z.enum(DECISIONS),
   reason: reason.optional().describe('The code that the caller and the log receive'),
+  limits: z
+    .array(limitSchema)
+    .default([])
+    .describe('Rates and budgets, for each caller, on what this rule lets through'),
 });
 
 const rulesSchema = z.array(ruleSchema).superRefine((rules, context) => {
   const ids = new Set<string>();
-  for (const [index, { id }] of rules.entries()) {
+  for (const [index, { id, limits }] of rules.entries()) {
+    if (id === undefined && limits.length > 0) {
+      const message = advice("limits are counted under their rule's id", 'Give the rule an "id"');
+      context.addIssue({ code: 'custom', path: [index, 'limits'], message });
+    }
     if (id === undefined) continue;
     const message = advice('an earlier rule has this id', 'Give each rule its own');
     if (ids.has(id)) context.addIssue({ code: 'custom', path: [index, 'id'], message });

@@ -10,7 +10,7 @@ import { Fields } from '../model/fields.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
 import type { Passage, Upstream } from '../upstream/upstreams.js';
-import type { Host } from './host.js';
+import type { Host, OpenExchange } from './host.js';
 import { IncomingBody } from './incoming-body.js';
 import { Pipelines } from './pipelines.js';
 import { respond, respondRaw } from './respond.js';
@@ -61,6 +61,7 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
   const body = new IncomingBody(message, headers, host.budget, end.invite);
   const request: Request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
   const clientAddress = message.socket.remoteAddress;
+  let underWay: OpenExchange | undefined;
   let cors: Passage['cors'];
   const answer = (given: Answer): void =>
     end.answer(cors ? { ...given, headers: { ...given.headers, ...cors } } : given);
@@ -85,6 +86,9 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     body.invite();
     const { route, caller, target } = outcome;
     const start = performance.now();
+    const { socket } = message;
+    underWay = { caller, cut: () => socket.destroy() };
+    host.exchanges.add(underWay);
     const failure = await end.pass(outcome, {
       requestId: request.id,
       method: request.method,
@@ -94,12 +98,14 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
       target,
       headers: outcome.headers,
       body: outcome.body,
+      told: outcome.told,
     });
     host.metrics.countExchange(route.config.id, performance.now() - start, failure?.reason);
     if (failure) fail(failure);
   } catch (error) {
     fail(internalError(error));
   } finally {
+    if (underWay) host.exchanges.delete(underWay);
     body.release();
   }
 }

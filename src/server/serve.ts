@@ -1,15 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { answerAdmin } from '../admin/serve.js';
 import type { ListenAddress } from '../config/values.js';
 import type { Gateway, ListenerName } from '../gateway/gateway.js';
 import type { OpenOptions } from '../gateway/open.js';
+import { serveAdmin } from './admin.js';
 import { Door } from './door.js';
 import { serveForwardAuth } from './forward-auth/serve.js';
 import { createHost } from './host.js';
 import { LiveGateway } from './live-gateway.js';
 import { Metrics } from './metrics.js';
 import { serveProxy } from './proxy.js';
-import { respond } from './respond.js';
 
 const DEFAULT_DRAIN_DELAY_MS = 2000;
 
@@ -63,11 +62,7 @@ export async function serve(options: ServeOptions): Promise<RunningGateway> {
     const { forward_auth: forwardAuth, admin } = config;
     if (forwardAuth) await open('forward_auth', forwardAuth.listen, ({ server }) => serveForwardAuth(server, host));
     await open('proxy', config.listen, ({ server }) => serveProxy(server, host));
-    if (admin) {
-      await open('admin', admin.listen, ({ server }) =>
-        server.on('request', async (message, response) => respond(response, await answerAdmin(administered, message))),
-      );
-    }
+    if (admin) await open('admin', admin.listen, ({ server }) => serveAdmin(server, administered));
   } catch (error) {
     await close(0);
     throw error;

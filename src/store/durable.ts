@@ -1,9 +1,7 @@
 import type { Kysely } from 'kysely';
 import type { Tables } from './migrations.js';
 import { type PublicKeys, publicKeys } from './public-keys.js';
-import { type RevokedTokens, revokedTokens } from './revoked-tokens.js';
-
-export type { RevokedToken, RevokedTokens } from './revoked-tokens.js';
+import { type StoredRevocations, storedRevocations } from './revocations.js';
 
 /** The highest `sequence` ever accepted for each bundle. */
 export interface BundleSequences {
@@ -15,7 +13,7 @@ export interface BundleSequences {
 /** What must outlast a restart. */
 export interface DurableStore {
   readonly bundleSequences: BundleSequences;
-  readonly revokedTokens: RevokedTokens;
+  readonly revocations: StoredRevocations;
   readonly publicKeys: PublicKeys;
   close(): Promise<void>;
 }
@@ -23,7 +21,7 @@ export interface DurableStore {
 export function durableStore(db: Kysely<Tables>): DurableStore {
   return {
     bundleSequences: bundleSequences(db),
-    revokedTokens: revokedTokens(db),
+    revocations: storedRevocations(db),
     publicKeys: publicKeys(db),
     close: () => db.destroy(),
   };
@@ -32,14 +30,14 @@ export function durableStore(db: Kysely<Tables>): DurableStore {
 /** The store as a dry run sees it: what it would write is dropped. */
 export function withoutWrites({
   bundleSequences: { highest },
-  revokedTokens,
+  revocations,
   publicKeys,
   close,
 }: DurableStore): DurableStore {
   const nothing = async (): Promise<void> => {};
   return {
     bundleSequences: { highest, advance: async (id, sequence) => Math.max(sequence, (await highest(id)) ?? sequence) },
-    revokedTokens: { ...revokedTokens, add: nothing, prune: nothing },
+    revocations: { ...revocations, add: nothing, prune: nothing },
     publicKeys: { ...publicKeys, publish: nothing },
     close,
   };

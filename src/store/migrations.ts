@@ -1,9 +1,10 @@
 import { type Kysely, sql } from 'kysely';
+import type { Revocable } from '../model/revocation.js';
 
 export interface Tables {
   schema_version: { id: number; version: number };
   bundle_sequences: { bundle_id: string; sequence: number };
-  revoked_tokens: { issuer: string; token_id: string; keep_until: number; revision: number };
+  revocations: Revocable & { in_force_until: number; changed_at: number; keep_until: number; revision: number };
   revisions: { feed: string; latest: number };
   public_keys: { resource: string; kid: string; jwk: string; published_until: number };
 }
@@ -20,12 +21,15 @@ const MIGRATIONS: readonly Migration[] = [
       .execute(),
   (db) =>
     db.schema
-      .createTable('revoked_tokens')
+      .createTable('revocations')
       .addColumn('issuer', 'text', (column) => column.notNull())
-      .addColumn('token_id', 'text', (column) => column.notNull())
+      .addColumn('target', 'text', (column) => column.notNull())
+      .addColumn('value', 'text', (column) => column.notNull())
+      .addColumn('in_force_until', 'bigint', (column) => column.notNull())
+      .addColumn('changed_at', 'bigint', (column) => column.notNull())
       .addColumn('keep_until', 'bigint', (column) => column.notNull())
       .addColumn('revision', 'bigint', (column) => column.notNull())
-      .addPrimaryKeyConstraint('revoked_tokens_key', ['issuer', 'token_id'])
+      .addPrimaryKeyConstraint('revocations_key', ['issuer', 'target', 'value'])
       .execute(),
   async (db) => {
     await db.schema
@@ -33,7 +37,7 @@ const MIGRATIONS: readonly Migration[] = [
       .addColumn('feed', 'text', (column) => column.primaryKey())
       .addColumn('latest', 'bigint', (column) => column.notNull())
       .execute();
-    await db.schema.createIndex('revoked_tokens_revision').on('revoked_tokens').column('revision').execute();
+    await db.schema.createIndex('revocations_revision').on('revocations').column('revision').execute();
   },
   (db) =>
     db.schema

@@ -21,10 +21,10 @@ export function outboundBuilder(route: RouteConfig, upstream: URL, resource: URL
   const { pathname } = upstream;
   const basePath = pathname.replace(/\/$/, '');
 
-  return ({ requestId, caller, method, target, headers: callerHeaders, body, clientAddress }) => {
+  return ({ requestId, caller, method, target, headers: callerHeaders, body, clientAddress, told = [] }) => {
     const { path, query } = splitTarget(target);
     const rest = dropSegments(path, prefixSegments);
-    const headers = fixedHeaders.concat(callerHeaders.raw, identityHeaders(caller, requestId));
+    const headers = fixedHeaders.concat(callerHeaders.raw, identityHeaders(caller, requestId), told);
     if (tellsAddress && clientAddress !== undefined) headers.push('x-forwarded-for', clientAddress);
     return { caller, method, path: rest === '' ? pathname : basePath + rest, query, headers, body, secrets: [] };
   };

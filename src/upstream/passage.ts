@@ -15,6 +15,8 @@ export interface Passage {
   /** The whole body if it was buffered. Otherwise a body is streamed from the caller. */
   readonly body: Uint8Array | undefined;
   readonly clientAddress: string | undefined;
+  /** Further headers about the caller, as names and values in turn. */
+  readonly told?: readonly string[] | undefined;
   /** The gateway's own CORS headers for the response, which take the place of the upstream's. */
   readonly cors?: Readonly<Record<string, string>> | undefined;
 }

@@ -71,7 +71,7 @@ describe.skipIf(!HAS_REDIS || !HAS_POSTGRES)('revocations', () => {
     } finally {
       await postgres.start();
     }
-    await expect.poll(() => queryPostgres(store.postgres, 'select * from revoked_tokens')).toHaveLength(1);
+    await expect.poll(() => queryPostgres(store.postgres, 'select * from revocations')).toHaveLength(1);
   });
 });
 

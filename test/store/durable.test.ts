@@ -14,7 +14,15 @@ const DATABASES = {
   sqlite: { create: () => join(folderWith(), 'c.db'), open: openSqlite, peek: peekSqlite },
   postgres: { create: () => postgres.newDatabase(), open: openPostgres, peek: peekPostgres },
 };
-const token = (tokenId, keepUntil = 2 ** 42) => ({ issuer: 'https://i.example', tokenId, keepUntil });
+const token = (value, until = 2 ** 42, changedAt = 1) => ({
+  issuer: 'https://i.example',
+  target: 'jti',
+  value,
+  inForceUntil: until,
+  keepUntil: until,
+  changedAt,
+});
+const allOf = async (revocations) => (await revocations.changesAfter(0)).changes;
 
 /** Runs `code` in four processes, each of which opens `store` at the same moment. */
 async function inFourProcesses(name, place, code) {
@@ -45,16 +53,16 @@ for (const [name, { create, open, peek }] of Object.entries(DATABASES)) {
       expect(await sequences.advance('b', 8)).toBe(2 ** 40);
     });
 
-    test('a revocation is only ever lengthened, which counts as a change', async () => {
-      const { revokedTokens: tokens } = await newStore();
+    test('of two records of one revocation the later holds, and only that counts as a change', async () => {
+      const { revocations: tokens } = await newStore();
       await tokens.add(token('a', 200), token('b', 100));
       const { revision } = await tokens.changesAfter(0);
-      await tokens.add(token('a', 150));
-      expect(await tokens.changesAfter(revision)).toEqual({ tokens: [], revision });
-      await tokens.add(token('a', 300));
-      expect((await tokens.changesAfter(revision)).tokens).toEqual([token('a', 300)]);
+      await tokens.add(token('a', 250, 0));
+      expect(await tokens.changesAfter(revision)).toEqual({ changes: [], revision });
+      await tokens.add(token('a', 150, 2));
+      expect((await tokens.changesAfter(revision)).changes).toEqual([token('a', 150, 2)]);
       await tokens.prune(100);
-      expect(await tokens.list(0)).toEqual([token('a', 300)]);
+      expect(await allOf(tokens)).toEqual([token('a', 150, 2)]);
     });
 
     test('a public key is listed for its resource until its time is up', async () => {
@@ -67,10 +75,10 @@ for (const [name, { create, open, peek }] of Object.entries(DATABASES)) {
     test('a dry run reads, and writes nothing', async () => {
       const place = await create();
       const store = closedWithTest(await open(place));
-      await store.revokedTokens.add(token('a'));
+      await store.revocations.add(token('a'));
       const dry = closedWithTest(await peek(place));
-      await dry.revokedTokens.add(token('b'));
-      expect(await dry.revokedTokens.list(0)).toEqual([token('a')]);
+      await dry.revocations.add(token('b'));
+      expect(await allOf(dry.revocations)).toEqual([token('a')]);
     });
 
     test('several processes can open a new database at once', async () => {
@@ -81,8 +89,9 @@ for (const [name, { create, open, peek }] of Object.entries(DATABASES)) {
 
     test('a reader misses none of the revocations that several processes commit at once', async () => {
       const place = await create();
-      const { revokedTokens: tokens } = closedWithTest(await open(place));
-      const add = 'store.revokedTokens.add({ issuer: "i", tokenId: process.pid + "." + n, keepUntil: 9 })';
+      const { revocations: tokens } = closedWithTest(await open(place));
+      const add =
+        'store.revocations.add({ issuer: "i", target: "jti", value: process.pid + "." + n, inForceUntil: 9, changedAt: 1, keepUntil: 9 })';
       let isWriting = true;
       const written = inFourProcesses(name, place, `await Promise.all(Array.from({ length: 50 }, (_, n) => ${add}))`);
       const finished = written.finally(() => {
@@ -92,7 +101,7 @@ for (const [name, { create, open, peek }] of Object.entries(DATABASES)) {
       for (let revision = 0, isLast = false; !isLast; await new Promise((resolve) => setTimeout(resolve, 2))) {
         isLast = !isWriting;
         const changes = await tokens.changesAfter(revision);
-        for (const { tokenId } of changes.tokens) seen.add(tokenId);
+        for (const { value } of changes.changes) seen.add(value);
         revision = changes.revision;
       }
       await finished;
@@ -104,17 +113,17 @@ for (const [name, { create, open, peek }] of Object.entries(DATABASES)) {
 describe.skipIf(!HAS_POSTGRES)('PostgreSQL in trouble', () => {
   test('a server that is killed or hangs fails calls in bounded time, and serves again afterwards', async () => {
     const url = await postgres.newDatabase();
-    const [{ revokedTokens: tokens }, closing] = [closedWithTest(await openPostgres(url)), await openPostgres(url)];
+    const [{ revocations: tokens }, closing] = [closedWithTest(await openPostgres(url)), await openPostgres(url)];
     onTestFinished(postgres.resume);
     postgres.pause();
-    const attempts = await Promise.allSettled([tokens.add(token('hung')), tokens.list(0), closing.close()]);
+    const attempts = await Promise.allSettled([tokens.add(token('hung')), allOf(tokens), closing.close()]);
     expect(attempts.map(({ status }) => status)).toEqual(['rejected', 'rejected', 'fulfilled']);
     postgres.resume();
     await tokens.add(token('a'));
     await postgres.stop();
-    await expect(tokens.list(0)).rejects.toThrow();
+    await expect(allOf(tokens)).rejects.toThrow();
     await postgres.start();
-    expect(await tokens.list(0)).toEqual([token('a')]);
+    expect(await allOf(tokens)).toEqual([token('a')]);
   });
 
   test('check makes no table, and fails on those of a newer release', async () => {

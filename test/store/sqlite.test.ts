@@ -24,7 +24,7 @@ test('a database of the first version is migrated with its rows', async () => {
   );
   const store = await openSqlite(file);
   expect(await store.bundleSequences.highest('orders')).toBe(7);
-  expect(await store.revokedTokens.list(0)).toEqual([]);
+  expect((await store.revocations.changesAfter(0)).changes).toEqual([]);
   await store.close();
 });
 

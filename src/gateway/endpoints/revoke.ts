@@ -40,7 +40,7 @@ export function revoke(inquiry: Inquiry): Promise<Answered | Refusal> {
     const keepUntil = keepingTime(parameters, now, gateway);
     if (keepUntil instanceof Refusal) return keepUntil;
 
-    const refusal = await gateway.services.revocations.add({ issuer, tokenId, keepUntil }).then(
+    const refusal = await gateway.services.revocations.add({ issuer, target: 'jti', value: tokenId }, keepUntil).then(
       (isKept) => (isKept ? undefined : TOO_MANY),
       (error: unknown) => refuse('store.unavailable', 'The revocation was not stored.', { cause: messageOf(error) }),
     );

@@ -1,0 +1,112 @@
+import { z } from 'zod';
+import { advice } from '../../config/issues.js';
+import { duration } from '../../config/values.js';
+import type { Gateway } from '../../gateway/gateway.js';
+import { messageOf, Refusal, refuse } from '../../model/refusal.js';
+import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../../model/revocation.js';
+import { type Endpoint, endpoint, json } from '../endpoint.js';
+
+const name = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,512}$/u, advice('this is not a name', 'Use 1 to 512 characters'));
+
+const named = z.strictObject({
+  issuer: name.optional(),
+  jti: name.optional(),
+  subject: name.optional(),
+  session_id: name.optional(),
+  mission_id: name.optional(),
+  issued_before: z
+    .union([z.number().min(0).max(1e11), z.iso.datetime({ offset: true })])
+    .optional()
+    .describe('Unix seconds or RFC 3339'),
+  key: z
+    .string()
+    .regex(/^(urn:jkt:sha-256:)?[\w-]{43}$/, advice('this is not a key', 'Give its SHA-256 JWK thumbprint'))
+    .optional(),
+});
+
+function revocableOf(given: z.output<typeof named>): Revocable | Refusal {
+  const [target, other] = REVOCATION_TARGETS.filter((key) => given[key] !== undefined);
+  const { issuer = '', issued_before: time } = given;
+  if (!target || other || (target === 'key') !== (issuer === '')) {
+    return refuse(
+      'admin.invalid',
+      'Give "issuer" with one of jti, subject, session_id, mission_id or issued_before; or "key" alone.',
+    );
+  }
+  const value = typeof time === 'string' ? Date.parse(time) / 1000 : given[target];
+  return { issuer, target, value: target === 'key' ? String(value).slice(-43) : String(value) };
+}
+
+function shown({ issuer, target, value, changedAt, inForceUntil }: Revocation): object {
+  return {
+    issuer: issuer || undefined,
+    [target]: target === 'issued_before' ? Number(value) : value,
+    revoked_at: new Date(changedAt).toISOString(),
+    expires_at: inForceUntil < FOREVER ? new Date(inForceUntil).toISOString() : undefined,
+  };
+}
+
+function notStored(error: unknown): Refusal {
+  return refuse('store.unavailable', 'It holds on this replica, but is not yet stored. Try again.', {
+    cause: messageOf(error),
+  });
+}
+
+/** A mistyped issuer would revoke nobody, which is worth saying. Strangers and removed issuers can be meant all the same. */
+function doubtAbout({ issuer }: Revocable, { trust }: Gateway): string | undefined {
+  return issuer === '' || issuer === 'self' || trust.issuers.listed(issuer) ? undefined : 'This issuer is not listed.';
+}
+
+export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
+  endpoint({
+    method: 'POST',
+    path: '/v1/revocations',
+    summary: 'Revoke a token, subject, session, mission or key, or all that an issuer issued before a time',
+    role: 'standard',
+    body: named.extend({
+      expires_in: duration.optional().describe('For good when absent'),
+      reason: z.string().max(1000).optional(),
+    }),
+    async handle({ gateway, body }) {
+      const { revocations, clock } = gateway.services;
+      const what = revocableOf(body);
+      if (what instanceof Refusal) return what;
+      const added = await revocations.add(what, body.expires_in ? clock() + body.expires_in : FOREVER).catch(notStored);
+      if (added instanceof Refusal) return added;
+      if (!added) return refuse('admin.conflict', 'There are as many revocations of this sort as are kept.');
+      return json(201, { ...shown(added), warning: doubtAbout(what, gateway) });
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/revocations',
+    summary: 'List the revocations in force, newest first',
+    role: 'readonly',
+    query: z.strictObject({
+      issuer: name.optional(),
+      offset: z.coerce.number().int().min(0).default(0),
+      limit: z.coerce.number().int().min(1).max(1000).default(100),
+    }),
+    handle({ gateway, query: { issuer, offset, limit } }) {
+      const all = gateway.services.revocations.inForce().filter((one) => (issuer ?? one.issuer) === one.issuer);
+      const items = all
+        .sort((a, b) => b.changedAt - a.changedAt)
+        .slice(offset, offset + limit)
+        .map(shown);
+      return json(200, { items, total: all.length });
+    },
+  }),
+  endpoint({
+    method: 'POST',
+    path: '/v1/revocations/lift',
+    summary: 'Undo a revocation',
+    role: 'admin',
+    body: named,
+    async handle({ gateway, body }) {
+      const what = revocableOf(body);
+      const lifted = what instanceof Refusal ? what : await gateway.services.revocations.lift(what).catch(notStored);
+      if (lifted instanceof Refusal) return lifted;
+      return lifted ? json(200, { lifted: true }) : refuse('admin.not_found', 'No such revocation is in force.');
+    },
+  }),
+];

@@ -1,0 +1,56 @@
+import type { z } from 'zod';
+import { describeIssues } from '../config/issues.js';
+import type { Gateway } from '../gateway/gateway.js';
+import { readPath } from '../gateway/path.js';
+import type { Answer } from '../gateway/verdict.js';
+import { parseJsonObject } from '../model/json.js';
+import { PathTable, paramsOf, parseTemplate, type TemplatePart } from '../model/path-table.js';
+import { Refusal, refuse } from '../model/refusal.js';
+import { type Request, splitTarget } from '../model/request.js';
+import { ENDPOINTS } from './api/endpoints.js';
+import { type Endpoint, type Member, ROLES } from './endpoint.js';
+
+const MAX_BODY_BYTES = 1024 * 1024;
+
+const TABLE = new PathTable<{ readonly endpoint: Endpoint; readonly parts: TemplatePart[] }>();
+for (const endpoint of ENDPOINTS) {
+  const parts = parseTemplate(endpoint.path) as TemplatePart[];
+  TABLE.add(parts, { endpoint, parts });
+}
+
+/** Finds the endpoint, holds the member to its role and the input to its schemas, and runs it. */
+export async function dispatch(gateway: Gateway, member: Member, request: Request): Promise<Answer | Refusal> {
+  const target = splitTarget(request.target);
+  const path = readPath(target.path);
+  if (path instanceof Refusal) return path;
+  const found = TABLE.first(path.segments, ({ endpoint }) => endpoint.method === request.method);
+  if (!found) return refuse('route.no_match', 'The admin API has no such method and path.');
+  const { endpoint, parts } = found;
+  if (ROLES.indexOf(member.role) < ROLES.indexOf(endpoint.role)) {
+    return refuse('admin.forbidden', `This takes the role ${endpoint.role}.`);
+  }
+  if (member.routes && !endpoint.mindsRoutes) return refuse('admin.forbidden', 'This is not confined to your routes.');
+
+  const query = validate(endpoint.query, Object.fromEntries(new URLSearchParams(target.query)));
+  if (query instanceof Refusal) return query;
+  const given = endpoint.body && (await readJsonBody(request));
+  const body = given instanceof Refusal ? given : validate(endpoint.body, given);
+  if (body instanceof Refusal) return body;
+  return endpoint.handle({ gateway, member, params: paramsOf(parts, path.segments), query, body });
+}
+
+async function readJsonBody({ body }: Request): Promise<unknown> {
+  const bytes = await body.read(MAX_BODY_BYTES);
+  if (bytes instanceof Refusal) return bytes;
+  return bytes?.length ? (parseJsonObject(bytes) ?? refuse('admin.invalid', 'The body is not a JSON object.')) : {};
+}
+
+function validate(schema: z.ZodType | undefined, value: unknown): unknown {
+  const result = schema?.safeParse(value);
+  if (!schema || !result?.error) return result?.data;
+  const complaints = describeIssues(result.error.issues, schema, value).slice(0, 5);
+  return refuse(
+    'admin.invalid',
+    complaints.map(({ path, problem, remedy }) => `${path.join('.')}: ${problem}. ${remedy}.`).join(' '),
+  );
+}

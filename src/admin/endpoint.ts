@@ -1,0 +1,52 @@
+import type { z } from 'zod';
+import type { Gateway } from '../gateway/gateway.js';
+import type { Answer } from '../gateway/verdict.js';
+import type { Refusal } from '../model/refusal.js';
+
+/** Each may do all that those before it may. */
+export const ROLES = ['readonly', 'standard', 'admin'] as const;
+
+export type Role = (typeof ROLES)[number];
+
+/** Whoever is using the admin API. */
+export interface Member {
+  readonly name: string;
+  readonly role: Role;
+  /** The ids of the only routes that are their business. All when undefined. */
+  readonly routes: readonly string[] | undefined;
+}
+
+export interface Call<Body, Query> {
+  readonly gateway: Gateway;
+  readonly member: Member;
+  /** The path's `{name}` segments. */
+  readonly params: ReadonlyMap<string, string>;
+  readonly query: Query;
+  readonly body: Body;
+}
+
+/** One operation of the admin API. Its input is validated, and its role checked, before `handle` runs. */
+export interface Endpoint<Body = unknown, Query = unknown> {
+  readonly method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
+  readonly path: string;
+  readonly summary: string;
+  readonly role: Role;
+  /** Closed to a member who is confined to some routes, unless the handler sees to that itself. */
+  readonly mindsRoutes?: boolean;
+  readonly body?: z.ZodType<Body>;
+  readonly query?: z.ZodType<Query>;
+  handle(call: Call<Body, Query>): Promise<Answer | Refusal> | Answer | Refusal;
+}
+
+/** Only so that the types of `body` and `query` are inferred. */
+export function endpoint<Body, Query>(definition: Endpoint<Body, Query>): Endpoint {
+  return definition;
+}
+
+export function json(status: number, document: object): Answer {
+  return {
+    status,
+    headers: { 'Content-Type': 'application/json', 'Cache-Control': 'no-store' },
+    body: JSON.stringify(document),
+  };
+}

@@ -1,0 +1,42 @@
+import type { Command } from 'commander';
+import { type AdminOptions, printAdminAnswer, withAdminOptions } from './admin-client.js';
+
+interface RevokeOptions extends AdminOptions {
+  readonly issuer?: string;
+  readonly jti?: string;
+  readonly subject?: string;
+  readonly sessionId?: string;
+  readonly missionId?: string;
+  readonly issuedBefore?: string;
+  readonly key?: string;
+  readonly for?: string;
+  readonly reason?: string;
+  readonly lift?: boolean;
+  readonly list?: boolean;
+}
+
+export function addRevokeCommand(program: Command): void {
+  withAdminOptions(program.command('revoke'))
+    .description("revoke one of an issuer's tokens, subjects, sessions or missions, or a key")
+    .option('--issuer <name>', 'needed with all but --key')
+    .option('--jti <id>', 'one token')
+    .option('--subject <name>', 'all the tokens of a subject, and of those that it delegated to')
+    .option('--session-id <id>')
+    .option('--mission-id <id>')
+    .option('--issued-before <time>', '"now", Unix seconds or RFC 3339')
+    .option('--key <thumbprint>', 'a key, whoever vouches for it')
+    .option('--for <duration>', 'such as 12h; for good when absent')
+    .option('--reason <text>')
+    .option('--lift', 'undo that revocation')
+    .option('--list', 'show the revocations in force')
+    .action(revoke);
+}
+
+function revoke(options: RevokeOptions): Promise<void> {
+  if (options.list) return printAdminAnswer(options, 'GET', '/v1/revocations?limit=1000');
+  const { issuer, jti, subject, sessionId, missionId, issuedBefore, key, reason } = options;
+  const time = issuedBefore === 'now' ? Date.now() / 1000 : Number(issuedBefore) || issuedBefore;
+  const what = { issuer, jti, subject, session_id: sessionId, mission_id: missionId, issued_before: time, key };
+  if (options.lift) return printAdminAnswer(options, 'POST', '/v1/revocations/lift', what);
+  return printAdminAnswer(options, 'POST', '/v1/revocations', { ...what, expires_in: options.for, reason });
+}

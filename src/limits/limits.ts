@@ -1,0 +1,105 @@
+import { hash } from 'node:crypto';
+import { AMOUNT_DECIMALS, type Limit } from '../config/limit-schema.js';
+import type { Action } from '../model/action.js';
+import { messageOf, Refusal, refuse } from '../model/refusal.js';
+import { isRead } from '../model/request.js';
+import type { Args } from '../policy/args.js';
+import { toDecimal } from '../policy/decimal.js';
+import { Facts } from '../policy/facts.js';
+import { type Path, parsePath, resolve } from '../policy/path.js';
+import type { Addition, Receipt, ShortLivedStore } from '../store/short-lived.js';
+
+/** A mission has no end that we are told of. */
+const MISSION_WINDOW_MS = 21 * 86_400_000;
+/** Above any budget, and within what the stores can count. */
+const TOO_MUCH = 10n ** 18n;
+
+/** What one action would add to one limit. */
+export interface Charge extends Addition {
+  readonly of: Limit;
+}
+
+/** `owner` names the route or rule that has the limits. An amount that cannot be read refuses the action. */
+export function chargesFor(
+  owner: readonly string[],
+  limits: readonly Limit[],
+  action: Action,
+  args: Args,
+): Charge[] | Refusal {
+  const { issuer, subject, missionId } = action.caller;
+  const charges: Charge[] = [];
+  for (const limit of limits) {
+    const { per } = limit;
+    if (per === 'mission' && missionId === undefined) {
+      return refuse('limit.undecidable', 'A budget for each mission applies, and the caller has no mission.');
+    }
+    const amount = 'sum' in limit ? amountOf(limit.sum, action, args) : 1n;
+    if (amount instanceof Refusal) return amount;
+    // The limit's size is not in the key, so that changing it does not start the count afresh.
+    const name = JSON.stringify([
+      owner,
+      'sum' in limit && limit.sum,
+      per,
+      issuer,
+      per === 'mission' ? missionId : subject,
+    ]);
+    const key = `limit:${hash('sha256', name, 'base64url')}`;
+    const windowMs = per === 'mission' ? MISSION_WINDOW_MS : per;
+    if (amount > 0n)
+      charges.push({ of: limit, key, amount, windowMs, limit: 'sum' in limit ? limit.budget : BigInt(limit.rate) });
+  }
+  return charges;
+}
+
+function amountOf(sum: string, action: Action, args: Args): bigint | Refusal {
+  let total = 0n;
+  for (const value of resolve(parsePath(sum) as Path, new Facts(action, args))) {
+    // A write with no amount may well mean "all of it".
+    if (value === undefined && isRead(action.method)) continue;
+    const decimal = toDecimal(value);
+    if (!decimal || decimal.sign < 0) {
+      return refuse('limit.undecidable', `A budget applies, and ${sum} is not a plain amount of zero or more.`);
+    }
+    const places = decimal.exponent + AMOUNT_DECIMALS;
+    if (decimal.sign === 0) continue;
+    if (places > 18) return TOO_MUCH;
+    const kept = Math.max(0, places);
+    // Rounded up, so that no number of tiny amounts is free.
+    total += BigInt(decimal.digits.slice(0, kept).padEnd(kept, '0')) + BigInt(decimal.digits.length > kept);
+  }
+  return total < TOO_MUCH ? total : TOO_MUCH;
+}
+
+/** Adds all the charges or none. Gives a way to take them back, should the request be refused after all. */
+export async function spend(
+  store: ShortLivedStore,
+  charges: readonly Charge[],
+): Promise<(() => Promise<void>) | Refusal> {
+  const receipts: Receipt[] = [];
+  // If this fails the amount stays counted, which errs on the safe side.
+  const takeBack = async (): Promise<void> =>
+    void (await Promise.allSettled(receipts.map((receipt) => store.takeBack(receipt))));
+  for (const { of, ...addition } of charges) {
+    const result = await store.count(addition).catch((error: unknown) => messageOf(error));
+    if (typeof result !== 'string' && result.fits) {
+      receipts.push(result.receipt);
+      continue;
+    }
+    await takeBack();
+    if (typeof result === 'string')
+      return refuse('store.unavailable', 'A limit cannot be checked just now.', { cause: result });
+    return exceeded(of, result.retryAfterMs);
+  }
+  return takeBack;
+}
+
+function exceeded(limit: Limit, retryAfterMs: number | undefined): Refusal {
+  if (retryAfterMs === undefined || limit.per === 'mission') {
+    return refuse('limit.budget_exceeded', 'This amount does not fit in the budget, and waiting will not change that.');
+  }
+  const seconds = String(Math.max(1, Math.ceil(retryAfterMs / 1000)));
+  const extras = { headers: { 'Retry-After': seconds } };
+  return 'sum' in limit
+    ? refuse('limit.budget', `The budget has no room for this amount. Try again in ${seconds} s.`, extras)
+    : refuse('limit.rate', `Too many requests. Try again in ${seconds} s.`, extras);
+}

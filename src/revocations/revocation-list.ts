@@ -1,0 +1,84 @@
+import type { Caller } from '../model/caller.js';
+import { asText } from '../model/json.js';
+import type { Revocable, Revocation, RevocationTarget } from '../model/revocation.js';
+
+type ByValue = Map<string, Revocation>;
+
+const KEY_SUBJECT = 'urn:jkt:sha-256:';
+
+/** The revocations that this process knows of, arranged for the request path. */
+export class RevocationList {
+  readonly #byIssuer = new Map<string, Map<RevocationTarget, ByValue>>();
+
+  get({ issuer, target, value }: Revocable): Revocation | undefined {
+    return this.#byIssuer.get(issuer)?.get(target)?.get(value);
+  }
+
+  count({ issuer, target }: Revocable): number {
+    return this.#byIssuer.get(issuer)?.get(target)?.size ?? 0;
+  }
+
+  /** Whether it was news. */
+  merge(revocation: Revocation): boolean {
+    const { issuer, target, value, changedAt, inForceUntil } = revocation;
+    const known = this.get(revocation);
+    if (known && (changedAt - known.changedAt || inForceUntil - known.inForceUntil) <= 0) return false;
+    const targets = this.#byIssuer.get(issuer) ?? new Map<RevocationTarget, ByValue>();
+    this.#byIssuer.set(issuer, targets.set(target, (targets.get(target) ?? new Map()).set(value, revocation)));
+    return true;
+  }
+
+  *all(): Iterable<Revocation> {
+    for (const targets of this.#byIssuer.values()) for (const values of targets.values()) yield* values.values();
+  }
+
+  sweep(now: number): void {
+    for (const { issuer, target, value, keepUntil } of this.all()) {
+      if (keepUntil <= now) this.#byIssuer.get(issuer)?.get(target)?.delete(value);
+    }
+  }
+
+  /** The revocation in force that ends this caller, or anyone from whom its token says that it descends. */
+  against(caller: Caller, now: number): Revocation | undefined {
+    if (this.#byIssuer.size === 0 || caller.kind === 'anonymous') return undefined;
+    const find = (
+      issuer: string,
+      target: RevocationTarget,
+      values: readonly (string | undefined)[],
+    ): Revocation | undefined => {
+      const known = this.#byIssuer.get(issuer)?.get(target);
+      return known && values.map((value) => known.get(value ?? '')).find((found) => found && found.inForceUntil > now);
+    };
+    const { issuer, subject, key, chain, claims, tokenId, lineage } = caller;
+    const durableKey = caller.kind === 'key' ? subject.slice(KEY_SUBJECT.length) : undefined;
+    return (
+      find('', 'key', [key, durableKey, ...(lineage?.keys ?? [])]) ??
+      find(issuer, 'jti', [tokenId, ...(lineage?.tokenIds ?? [])]) ??
+      find(issuer, 'subject', [subject, ...chain]) ??
+      find(issuer, 'session_id', [caller.sessionId ?? asText(claims.sid ?? claims.session_id)]) ??
+      find(issuer, 'mission_id', [caller.missionId]) ??
+      this.#issuedBefore(caller, now) ??
+      // An auth token is its person server's, but names agents of a provider's, under names that are the same everywhere.
+      (caller.kind === 'aauth-auth'
+        ? [...this.#byIssuer.keys()]
+            .map((provider) =>
+              find(
+                provider,
+                'subject',
+                chain.filter((name) => name.startsWith('aauth:')),
+              ),
+            )
+            .find(Boolean)
+        : undefined)
+    );
+  }
+
+  /** A token that does not say when it was issued may be as old as any. A signer has no token to be old. */
+  #issuedBefore({ issuer, claims }: Caller, now: number): Revocation | undefined {
+    const cuts = this.#byIssuer.get(issuer)?.get('issued_before');
+    if (!cuts || Object.keys(claims).length === 0) return undefined;
+    return [...cuts.values()].find(
+      ({ value, inForceUntil }) => inForceUntil > now && !(Number(claims.iat) >= Number(value)),
+    );
+  }
+}

@@ -1,0 +1,193 @@
+import type { Caller } from '../model/caller.js';
+import { parseJsonObject } from '../model/json.js';
+import type { Log } from '../model/log.js';
+import { messageOf } from '../model/refusal.js';
+import type { Clock } from '../model/request.js';
+import { REVOCATION_TARGETS, type Revocable, type Revocation } from '../model/revocation.js';
+import { Outage } from '../store/outage.js';
+import { REVOCATION_BATCH, type StoredRevocations } from '../store/revocations.js';
+import type { ShortLivedStore } from '../store/short-lived.js';
+import { repeat, type Stop } from '../store/timing.js';
+import { RevocationList } from './revocation-list.js';
+
+/** Of one target of one issuer. Each `issued_before` is looked at on every request, so there are few. */
+const MAX_KEPT = 100_000;
+const MAX_CUTS = 100;
+const SWEEP_INTERVAL_MS = 60_000;
+/** So that one replica whose clock is ahead does not delete what the others still need. */
+const PRUNE_DELAY_MS = 86_400_000;
+const POLL_INTERVAL_MS = 250;
+const TOPIC = 'revocations';
+
+/** How revocations pass between workers and replicas. */
+export interface Fleet {
+  readonly broadcasts: Pick<ShortLivedStore, 'broadcast' | 'subscribe'>;
+  /** Whether all who hear the broadcasts also poll our database, so that a broadcast only saves time. */
+  readonly sharesDatabase: boolean;
+  readonly log: Log;
+}
+
+/** What has been revoked: kept in the database, passed between replicas, and held in memory for the request path. */
+export class Revocations {
+  readonly #list = new RevocationList();
+  /** Known here, and yet to be stored. Each is in the list too, and leaves with it. */
+  readonly #unsaved = new Map<string, Revocation>();
+  readonly #listeners = new Set<() => void>();
+  readonly #stored: StoredRevocations;
+  readonly #clock: Clock;
+  #fleet: Fleet | undefined;
+  #revision = 0;
+  #sweptAt = 0;
+  #isTelling = false;
+
+  static async load(stored: StoredRevocations, clock: Clock): Promise<Revocations> {
+    const revocations = new Revocations(stored, clock);
+    await revocations.#readChanges();
+    return revocations;
+  }
+
+  private constructor(stored: StoredRevocations, clock: Clock) {
+    this.#stored = stored;
+    this.#clock = clock;
+  }
+
+  /** From now until stopped, tells the others of our revocations and takes in theirs. */
+  async join(fleet: Fleet): Promise<Stop> {
+    this.#fleet = fleet;
+    const unsubscribe = await fleet.broadcasts.subscribe(TOPIC, (message) => this.#enforce(parse(message)));
+    const outage = new Outage(fleet.log, {
+      lost: 'revocations cannot be exchanged with the database; those known stay in force',
+      back: 'revocations are exchanged with the database again',
+    });
+    const stop = repeat(POLL_INTERVAL_MS, () => outage.watch(this.#synchronize()));
+    return async () => {
+      unsubscribe();
+      await stop();
+      await outage.watch(this.#save());
+    };
+  }
+
+  against(caller: Caller): Revocation | undefined {
+    return this.#list.against(caller, this.#clock());
+  }
+
+  /** Whether this very token is revoked, which can be asked before anything else is known of it. */
+  has(issuer: string, tokenId: string | undefined): boolean {
+    return (this.#list.get({ issuer, target: 'jti', value: tokenId ?? '' })?.inForceUntil ?? 0) > this.#clock();
+  }
+
+  inForce(): Revocation[] {
+    const now = this.#clock();
+    return [...this.#list.all()].filter(({ inForceUntil }) => inForceUntil > now);
+  }
+
+  /** Calls back soon after any change, wherever it was made. */
+  onChange(listener: () => void): void {
+    this.#listeners.add(listener);
+  }
+
+  /**
+   * Resolves once the revocation is durable and sure to reach the others. If it rejects, it is still in force here. It
+   * never shortens one. Undefined if there are as many of its sort as we keep: none is ever evicted.
+   */
+  async add(what: Revocable, until: number): Promise<Revocation | undefined> {
+    const known = this.#list.get(what);
+    if (!known && this.#list.count(what) >= (what.target === 'issued_before' ? MAX_CUTS : MAX_KEPT)) return undefined;
+    return this.#change(what, Math.max(Math.ceil(until), known?.inForceUntil ?? 0));
+  }
+
+  /** Undefined if no such revocation is in force. */
+  async lift(what: Revocable): Promise<Revocation | undefined> {
+    return (this.#list.get(what)?.inForceUntil ?? 0) > this.#clock() ? this.#change(what, 0) : undefined;
+  }
+
+  async #change({ issuer, target, value }: Revocable, inForceUntil: number): Promise<Revocation> {
+    const { changedAt = 0, keepUntil = 0 } = this.#list.get({ issuer, target, value }) ?? {};
+    const times = {
+      changedAt: Math.max(Math.ceil(this.#clock()), changedAt + 1),
+      keepUntil: Math.max(keepUntil, inForceUntil),
+    };
+    const revocation = { issuer, target, value, inForceUntil, ...times };
+    this.#enforce(revocation);
+    const saved = this.#stored.add(revocation).then(() => this.#markSaved(revocation));
+    // Side by side, so that either reaches the others while the other is down.
+    await Promise.all([saved, this.#announce(revocation)]);
+    return revocation;
+  }
+
+  async #announce(revocation: Revocation): Promise<void> {
+    try {
+      await this.#fleet?.broadcasts.broadcast(TOPIC, JSON.stringify(revocation));
+    } catch (error) {
+      if (!this.#fleet?.sharesDatabase) throw new Error(`the other replicas were not told: ${messageOf(error)}`);
+    }
+  }
+
+  #enforce(revocation: Revocation): void {
+    if (this.#remember(revocation)) this.#unsaved.set(nameOf(revocation), revocation);
+  }
+
+  #remember(revocation: Revocation): boolean {
+    if (revocation.keepUntil <= this.#clock() || !this.#list.merge(revocation)) return false;
+    if (!this.#isTelling) {
+      this.#isTelling = true;
+      setImmediate(() => {
+        this.#isTelling = false;
+        for (const listener of this.#listeners) listener();
+      });
+    }
+    return true;
+  }
+
+  #markSaved(revocation: Revocation): void {
+    const name = nameOf(revocation);
+    if ((this.#unsaved.get(name)?.changedAt ?? 0) <= revocation.changedAt) this.#unsaved.delete(name);
+  }
+
+  async #synchronize(): Promise<void> {
+    const now = this.#clock();
+    const isSweepDue = Math.abs(now - this.#sweptAt) >= SWEEP_INTERVAL_MS;
+    if (isSweepDue) {
+      this.#sweptAt = now;
+      this.#list.sweep(now);
+      for (const [name, { keepUntil }] of this.#unsaved) if (keepUntil <= now) this.#unsaved.delete(name);
+    }
+    await this.#readChanges();
+    await this.#save();
+    if (isSweepDue) await this.#stored.prune(now - PRUNE_DELAY_MS);
+  }
+
+  async #readChanges(): Promise<void> {
+    for (let isMore = true; isMore; ) {
+      const { changes, revision } = await this.#stored.changesAfter(this.#revision);
+      for (const change of changes) {
+        this.#remember(change);
+        this.#markSaved(change);
+      }
+      this.#revision = revision;
+      isMore = changes.length === REVOCATION_BATCH;
+    }
+  }
+
+  async #save(): Promise<void> {
+    const unsaved = [...this.#unsaved.values()];
+    for (let start = 0; start < unsaved.length; start += REVOCATION_BATCH) {
+      const batch = unsaved.slice(start, start + REVOCATION_BATCH);
+      await this.#stored.add(...batch);
+      for (const revocation of batch) this.#markSaved(revocation);
+    }
+  }
+}
+
+function nameOf({ issuer, target, value }: Revocable): string {
+  return JSON.stringify([issuer, target, value]);
+}
+
+function parse(message: string): Revocation {
+  const { issuer, target, value, inForceUntil, changedAt, keepUntil } = parseJsonObject(Buffer.from(message)) ?? {};
+  const isNamed =
+    typeof issuer === 'string' && typeof value === 'string' && REVOCATION_TARGETS.some((name) => name === target);
+  if (!isNamed || ![inForceUntil, changedAt, keepUntil].every(Number.isSafeInteger))
+    throw new Error('this is not a revocation');
+  return { issuer, target, value, inForceUntil, changedAt, keepUntil } as Revocation;
+}

@@ -1,0 +1,18 @@
+import { randomUUID } from 'node:crypto';
+import type { Server } from 'node:http';
+import { type Administered, answerAdmin } from '../admin/serve.js';
+import { Fields } from '../model/fields.js';
+import { type BodyBudget, IncomingBody } from './incoming-body.js';
+import { respond } from './respond.js';
+
+export function serveAdmin(server: Server, subject: Administered): void {
+  // Its own, so that callers who fill the proxy's cannot keep an operator from revoking them.
+  const budget: BodyBudget = { freeBytes: 32 * 1024 * 1024, timeoutMs: 30_000 };
+  server.on('request', async (message, response) => {
+    const headers = new Fields(message.rawHeaders);
+    const body = new IncomingBody(message, headers, budget);
+    const request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
+    respond(response, await answerAdmin(subject, request));
+    body.release();
+  });
+}
