@@ -31,9 +31,15 @@ describe('metadata', () => {
   test('under strict has the current members and keys only', async () => {
     const { gateway } = await startScene({ aauth: { profile: 'strict', ...described } });
     expect(await published(gateway, 'aauth-resource.json')).toEqual(current(gateway.resource));
-    expect((await published(gateway, 'jwks.json')).keys).toEqual([
-      { kty: 'OKP', crv: 'Ed25519', alg: 'Ed25519', use: 'sig', kid: expect.any(String), x: expect.any(String) },
-    ]);
+    const key = {
+      kty: 'OKP',
+      crv: 'Ed25519',
+      alg: 'Ed25519',
+      use: 'sig',
+      kid: expect.any(String),
+      x: expect.any(String),
+    };
+    expect((await published(gateway, 'jwks.json')).keys).toEqual([key, key]);
     await gateway.refuses({ target: '/.well-known/aauth-resource' }, 401, 'credential.missing');
   });
 
@@ -44,8 +50,8 @@ describe('metadata', () => {
     const all = { ...current(resource), ...older, supported_scopes: ['orders.read', 'refunds.write', 'openid'] };
     expect(await published(gateway, 'aauth-resource.json')).toEqual(all);
     expect(await published(gateway, 'aauth-resource')).toEqual(all);
-    const [key, alias] = (await published(gateway, 'jwks.json')).keys;
-    expect(alias).toEqual({ ...key, alg: 'EdDSA', kid: `${key.kid}.eddsa` });
+    const [key, ...others] = (await published(gateway, 'jwks.json')).keys;
+    expect(others).toContainEqual({ ...key, alg: 'EdDSA', kid: `${key.kid}.eddsa` });
   });
 
   test.each([

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
@@ -90,7 +91,8 @@ describe.skipIf(!HAS_POSTGRES)('on PostgreSQL', () => {
     const startReplica = await fleetOf({ store: { postgres: url } });
     const keysOf = async (replica) => {
       const { json } = await replica.send({ target: '/.well-known/jwks.json' });
-      return json.keys.filter(({ alg }) => alg === 'Ed25519');
+      const { next } = JSON.parse(readFileSync(join(replica.dir, 'data/signing-keys.json'), 'utf8'));
+      return json.keys.filter(({ alg, x }) => alg === 'Ed25519' && x !== next.x);
     };
     const first = await startReplica();
     const [firstKey] = await keysOf(first);
