@@ -1,3 +1,5 @@
+import type { SignedSource } from '../bundles/source.js';
+import type { TrustMaterial } from '../bundles/trust-material.js';
 import type { IssuerConfig } from '../config/schema.js';
 import { inOauthMetadata, inWellKnown, type MetadataLocation } from '../keys/issuer-metadata.js';
 import type { KeySet } from '../keys/key-set.js';
@@ -28,6 +30,7 @@ export interface ListedIssuer {
   readonly config: IssuerConfig;
   /** From its `jwks_file`. */
   readonly pinned: KeySet | undefined;
+  readonly trustMaterial?: SignedSource<TrustMaterial> | undefined;
   readonly introspector: Introspector | undefined;
 }
 
@@ -37,18 +40,24 @@ export class Issuer {
   /** Absent for a stranger. */
   readonly config: IssuerConfig | undefined;
   readonly introspector: Introspector | undefined;
+  readonly trustMaterial: SignedSource<TrustMaterial> | undefined;
   readonly #remote: () => RemoteKeys;
   readonly #pinned: KeySet | undefined;
   readonly #trustDomain: string;
   #oauthKeys: MetadataLocation | undefined;
 
-  constructor(id: string, remote: () => RemoteKeys, { config, pinned, introspector }: Partial<ListedIssuer> = {}) {
+  constructor(
+    id: string,
+    remote: () => RemoteKeys,
+    { config, pinned, trustMaterial, introspector }: Partial<ListedIssuer> = {},
+  ) {
     this.id = id;
     this.config = config;
     this.introspector = introspector;
+    this.trustMaterial = trustMaterial;
     this.#remote = remote;
     this.#pinned = pinned;
-    this.#trustDomain = config?.trust_domain ?? new URL(id).hostname;
+    this.#trustDomain = config?.trust_domain ?? ((URL.canParse(id) && new URL(id).hostname) || id);
   }
 
   vouchesFor(kind: CallerKind): boolean {

@@ -1,6 +1,7 @@
 import { foldFieldName } from '../model/fields.js';
 import { asText, isJsonObject, type JsonObject } from '../model/json.js';
 import type { Complaint } from './issues.js';
+import { issuerNameConflicts } from './passport-conflicts.js';
 import { isSecureUrl, parseHttpUrl } from './values.js';
 
 const UNGUARDED = {
@@ -23,6 +24,7 @@ export function findConflicts(config: unknown): Complaint[] {
     ...under(['bundles'], repeats(bundles, 'id')),
     ...under(['routes'], repeats(routes, 'id')),
     ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerConflicts(issuer))),
+    ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerNameConflicts(issuer))),
     ...oauthConflicts(issuers, routes),
     ...bundles.flatMap((bundle, index) => under(['bundles', index], bundleConflicts(bundle))),
     ...routes.flatMap((route, index) => under(['routes', index], routeConflicts(route, bundleIds))),
@@ -61,6 +63,14 @@ function* unknownRoutes(detectors: readonly JsonObject[], routes: readonly JsonO
 }
 
 function* issuerConflicts(issuer: JsonObject): Iterable<Complaint> {
+  const path = ['trust_material'];
+  if (issuer.trust_material !== undefined && (issuer.jwks_uri ?? issuer.jwks_file) !== undefined) {
+    yield { path, problem: 'the keys are also given by a JWKS', remedy: 'Keep one of the two' };
+  }
+  // No other kind would be held to the limits that it sets on each key.
+  if (issuer.trust_material !== undefined && String(issuer.accept) !== 'trustplane') {
+    yield { path, problem: 'its keys serve TrustPlane passports alone', remedy: 'Use "accept: [trustplane]"' };
+  }
   if (issuer.jwks_uri !== undefined && issuer.jwks_file !== undefined) {
     yield { path: ['jwks_file'], problem: 'the keys are also given by "jwks_uri"', remedy: 'Keep one of the two' };
   }

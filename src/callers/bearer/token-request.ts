@@ -11,15 +11,15 @@ export async function verifyTokenRequest(attempt: Attempt): Promise<Proof | Refu
   const presented = readPresented(attempt.message.headers);
   if (presented instanceof Refusal) return presented;
   attempt.dialect.protocol = presented.scheme;
-  return inOauthTerms(await verifyByShape(presented, attempt));
+  return verifyByShape(presented, attempt);
 }
 
 function verifyByShape(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> | Refusal {
   const { token } = presented;
   const { tokens, issuers } = attempt.trust;
   const jwt = tokens.peek(token)?.jwt ?? (looksLikeJwt(token) ? parseJwt(token) : undefined);
-  if (jwt === undefined) return verifyOpaqueToken(presented, attempt);
-  if (jwt instanceof Refusal) return jwt;
+  if (jwt === undefined) return verifyOpaqueToken(presented, attempt).then(inOauthTerms);
+  if (jwt instanceof Refusal) return inOauthTerms<never>(jwt);
   const issuer = issuers.listed(jwt.claims.iss);
   const entry = TOKEN_KINDS.find((kind) => kind.fits(jwt, issuer));
   if (entry) return entry.verify(presented, attempt);

@@ -4,7 +4,7 @@ import { asText, type JsonObject } from '../../model/json.js';
 import { Refusal } from '../../model/refusal.js';
 import type { Attempt, Proof } from '../attempt.js';
 import { provePossession } from '../bearer/dpop.js';
-import { invalidToken, type Presented } from '../bearer/presented.js';
+import { inOauthTerms, invalidToken, type Presented } from '../bearer/presented.js';
 import type { TokenKind } from '../bearer/token-kinds.js';
 import { Dialect } from '../dialects/dialect.js';
 import { type TokenReader, verifyToken } from '../tokens.js';
@@ -34,7 +34,7 @@ export const oauthJwt: TokenKind = {
   async verify(presented, attempt) {
     // What AAuth counts as an old habit, such as "EdDSA", is ordinary here and is not noted.
     const verified = await verifyToken(presented.token, readAccessToken, { ...attempt, dialect: new Dialect() });
-    return verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, attempt);
+    return inOauthTerms(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, attempt));
   },
 };
 
