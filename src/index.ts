@@ -79,7 +79,7 @@ export async function createGateway({ config, env, clock, log }: GatewayOptions)
         typeof body === 'string' ? Buffer.from(body) : body,
       );
       const verdict = await decide(gateway, request);
-      logDecision(gateway, request, verdict);
+      await logDecision(gateway, request, verdict);
       observe(gateway, verdict);
       return published(verdict, request.id);
     },

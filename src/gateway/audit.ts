@@ -1,6 +1,6 @@
-import type { LogFields } from '../model/log.js';
 import { Refusal } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
+import { isoTime } from '../model/time.js';
 import type { Gateway } from './gateway.js';
 import type { Verdict } from './verdict.js';
 
@@ -15,6 +15,12 @@ export interface Summary {
   readonly detail: string;
 }
 
+/** How a request reached us. */
+export interface Arrival {
+  readonly frontProxy?: string | undefined;
+  readonly clientAddress?: string | undefined;
+}
+
 /** Undefined where nothing was decided, as for a public document. */
 export function summarise({ outcome }: Verdict): Summary | undefined {
   if (outcome instanceof Refusal) return { outcome: 'deny', reason: outcome.reason, detail: outcome.detail };
@@ -23,16 +29,16 @@ export function summarise({ outcome }: Verdict): Summary | undefined {
 }
 
 /** Writes the one log line of a decision, in the fields of `trustplane-auth-audit-event-v0.1` and some of our own. */
-export function logDecision(gateway: Gateway, request: Request, verdict: Verdict, more?: LogFields): void {
+export function logDecision(gateway: Gateway, request: Request, verdict: Verdict, arrival: Arrival = {}): unknown {
   const said = summarise(verdict);
-  if (!said) return;
+  if (!said) return undefined;
   const { outcome } = verdict;
   const isRefused = outcome instanceof Refusal;
   const trace = TRACEPARENT.exec(request.headers.get('traceparent') ?? '');
   const { route, caller, action, decision, dialect, requiredKeyBinding } = verdict.findings;
-  gateway.services.log.decision({
+  return gateway.services.log.decision({
     version: 'trustplane-auth-audit-event-v0.1',
-    occurred_at: new Date(gateway.services.clock()).toISOString(),
+    occurred_at: isoTime(gateway.services.clock()),
     component: 'adapter',
     outcome: said.outcome,
     accepted: !isRefused,
@@ -48,6 +54,7 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
     required_key_binding: requiredKeyBinding,
     policy_id: decision?.policyId,
     policy_version: decision?.policyHash,
+    ...verdict.findings.logged,
 
     policy_hash: decision?.policyHash,
     rule: decision?.rule,
@@ -68,6 +75,7 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
     leniencies: dialect.leniencies.size > 0 ? [...dialect.leniencies] : undefined,
     traceparent: trace?.[0],
     trace_id: trace?.[1],
-    ...more,
+    front_proxy: arrival.frontProxy,
+    client_address: arrival.clientAddress,
   });
 }

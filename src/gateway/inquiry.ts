@@ -1,6 +1,7 @@
 import type { Attempt, Demands, Proof } from '../callers/attempt.js';
 import { authenticate } from '../callers/authenticate.js';
 import { isSignedKind } from '../callers/bearer/token-kinds.js';
+import { asTrustplaneDenial } from '../callers/trustplane/kind.js';
 import { checkContentDigest } from '../httpsig/digest.js';
 import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
@@ -28,16 +29,20 @@ export async function withProof<T>(
   const attempt: Attempt = {
     message: { method, origin: gateway.config.resource, target, absoluteTarget, headers },
     hasBody: request.body.present,
+    isBodyWithheld: request.body.withheld,
     demands,
     trust: gateway.trust,
     now: gateway.services.clock(),
     dialect: findings.dialect,
   };
+  const answer = (refusal: Refusal): Refusal =>
+    withChallenge(demands.accept.includes('trustplane') ? asTrustplaneDenial(refusal) : refusal, gateway, attempt);
   const proof = await authenticate(attempt);
-  if (proof instanceof Refusal) return withChallenge(proof, gateway, attempt);
+  if (proof instanceof Refusal) return answer(proof);
   findings.caller = proof.caller;
+  findings.logged = proof.logged;
   const outcome = refuseIfRevoked(gateway, proof) ?? (await next(proof, attempt));
-  return outcome instanceof Refusal ? withChallenge(outcome, gateway, attempt) : outcome;
+  return outcome instanceof Refusal ? answer(outcome) : outcome;
 }
 
 const REVOKED = 'This credential has been revoked.';
@@ -50,7 +55,7 @@ export function refuseIfRevoked({ services }: Gateway, { caller, whenRevoked }: 
   return refuse('credential.revoked', REVOKED, isSignedKind(caller.kind) ? { signatureError: 'invalid_key' } : {});
 }
 
-/** The body, held to its `Content-Digest` if it has one. Undefined where a proxy in front withholds it. */
+/** The body, held to its proof and any `Content-Digest`. Undefined where a proxy in front withholds it. */
 export async function readCheckedBody(
   { body, headers }: Request,
   proof: Proof,
@@ -58,7 +63,9 @@ export async function readCheckedBody(
 ): Promise<Uint8Array | undefined | Refusal> {
   const bytes = await body.read(limitBytes);
   const digest = headers.get('content-digest');
-  if (bytes instanceof Refusal || bytes === undefined || digest === undefined) return bytes;
+  if (bytes instanceof Refusal || bytes === undefined) return bytes;
+  const unsigned = proof.checkBody?.(bytes);
+  if (unsigned || digest === undefined) return unsigned ?? bytes;
   const fault = checkContentDigest(digest, bytes);
   if (!fault || !proof.coversDigest) return fault ?? bytes;
   return new Refusal(401, fault.reason, fault.detail, { signatureError: 'invalid_signature' });
@@ -68,7 +75,7 @@ export async function readCheckedBody(
 export async function claimOnce({ services }: Gateway, proof: Proof, holder?: string): Promise<Refusal | undefined> {
   for (const use of proof.singleUse) {
     const result = await services.shortLived
-      .claimOnce({ ...use, holder })
+      .claimOnce(holder === undefined ? use : { ...use, holder })
       .catch((error: unknown) => ({ cause: messageOf(error) }));
     if (proof.whenSpent && (result === 'used' || result === 'expired')) return proof.whenSpent;
     if (result === 'used') {

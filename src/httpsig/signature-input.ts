@@ -6,8 +6,9 @@ import {
   serializeItem,
   serializeParameters,
 } from 'structured-headers';
-import { type Refusal, refuseSignature } from '../model/refusal.js';
+import { Refusal, refuseSignature } from '../model/refusal.js';
 import type { Component } from './components.js';
+import { type PlainMember, readPlainForm } from './plain-forms.js';
 import { tryParseDictionary } from './structured.js';
 
 const MAX_SIGNATURES = 8;
@@ -34,7 +35,7 @@ function malformed(detail: string): Refusal {
 /** Parses one of the headers that hold a member for each signature's label. */
 export function parseLabelled(header: string, text: string | undefined): Dictionary | Refusal {
   if (!text) return malformed(`The ${header} header is missing.`);
-  const members = tryParseDictionary(text);
+  const members = readPlainForm(text) ?? tryParseDictionary(text);
   if (!members) return malformed(`The ${header} header is not a structured dictionary (RFC 9651).`);
   return members.size > MAX_SIGNATURES
     ? malformed(`A request may have ${MAX_SIGNATURES} signatures at most.`)
@@ -43,7 +44,30 @@ export function parseLabelled(header: string, text: string | undefined): Diction
 
 export function readSignatureInput(member: Item | InnerList): SignatureInput | Refusal {
   if (!isInnerList(member)) return malformed('A member of Signature-Input is a list of components in parentheses.');
-  const [items, params] = member;
+  const [items, params, plainText] = member as InnerList | PlainMember;
+  const components = knownComponents.get(items) ?? readComponents(items);
+  if (components instanceof Refusal) return components;
+  for (const name of ['created', 'expires']) {
+    if (params.has(name) && !Number.isInteger(params.get(name))) return malformed(`"${name}" is a whole number.`);
+  }
+  for (const name of ['nonce', 'alg', 'keyid', 'tag']) {
+    if (params.has(name) && typeof params.get(name) !== 'string') return malformed(`"${name}" is a quoted string.`);
+  }
+  return {
+    components,
+    serialised: plainText ?? `(${components.map(({ id }) => id).join(' ')})${serializeParameters(params)}`,
+    created: params.get('created') as number | undefined,
+    expires: params.get('expires') as number | undefined,
+    nonce: params.get('nonce') as string | undefined,
+    alg: params.get('alg') as string | undefined,
+    keyid: params.get('keyid') as string | undefined,
+    tag: params.get('tag') as string | undefined,
+  };
+}
+
+const knownComponents = new WeakMap<Item[], readonly Component[]>();
+
+function readComponents(items: Item[]): readonly Component[] | Refusal {
   if (items.length > MAX_COMPONENTS) return malformed(`A signature may cover ${MAX_COMPONENTS} components at most.`);
   const components: Component[] = [];
   const seen = new Set<string>();
@@ -57,26 +81,13 @@ export function readSignatureInput(member: Item | InnerList): SignatureInput | R
     seen.add(identity);
     components.push({ name, params: itemParams, id });
   }
-  for (const name of ['created', 'expires']) {
-    if (params.has(name) && !Number.isInteger(params.get(name))) return malformed(`"${name}" is a whole number.`);
-  }
-  for (const name of ['nonce', 'alg', 'keyid', 'tag']) {
-    if (params.has(name) && typeof params.get(name) !== 'string') return malformed(`"${name}" is a quoted string.`);
-  }
-  return {
-    components,
-    serialised: `(${components.map(({ id }) => id).join(' ')})${serializeParameters(params)}`,
-    created: params.get('created') as number | undefined,
-    expires: params.get('expires') as number | undefined,
-    nonce: params.get('nonce') as string | undefined,
-    alg: params.get('alg') as string | undefined,
-    keyid: params.get('keyid') as string | undefined,
-    tag: params.get('tag') as string | undefined,
-  };
+  knownComponents.set(items, components);
+  return components;
 }
 
 export function readSignatureValue(signatures: Dictionary, label: string): Buffer | Refusal {
   const value = signatures.get(label)?.[0];
+  if (Buffer.isBuffer(value)) return value;
   if (value instanceof ArrayBuffer) return Buffer.from(value);
   return malformed(`The Signature header has no byte sequence labelled "${label}".`);
 }

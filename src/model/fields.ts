@@ -51,11 +51,12 @@ export const FIELD_NAME: RegExp = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;
 
 /** The one spelling of all the lower-case names that a CGI-style server takes for the same header. */
 export function foldFieldName(name: string): string {
-  return name.replace(/[^a-z0-9-]/g, '-');
+  return /[^a-z0-9-]/.test(name) ? name.replace(/[^a-z0-9-]/g, '-') : name;
 }
 
 /** Percent-encodes what a header value cannot carry, and `%` itself so that decoding gives the text back. */
 export function encodeFieldValue(text: string): string {
+  if (!/[^\x21-\x24\x26-\x7e]/.test(text)) return text;
   return text.replace(/[^\x20-\x24\x26-\x7e]+|^ | $/g, (run) =>
     Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
   );

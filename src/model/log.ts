@@ -2,8 +2,8 @@ export type LogFields = Readonly<Record<string, unknown>>;
 
 /** Where the gateway reports. Nothing handed to it may hold a secret. */
 export interface Log {
-  /** One audit event. */
-  decision(event: LogFields): void;
+  /** One audit event. If it gives a promise, the request goes on only once that has resolved. */
+  decision(event: LogFields): unknown;
   info(message: string, fields?: LogFields): void;
   warn(message: string, fields?: LogFields): void;
 }

@@ -22,6 +22,9 @@ const NULL_OPERAND = new Undecidable('the value to compare with is null');
 export function testCondition({ path, operator, value, valueFrom, each }: Condition, facts: Facts): Truth {
   const { test, whenAbsent = false } = OPERATORS[operator];
   const values = resolve(path, facts);
+  const same = path.root.isIdentity || valueFrom?.root.isIdentity ? sameIdentity : sameValue;
+  const [only] = values;
+  if (!valueFrom && values.length === 1 && typeof only === 'string' && only.length < 64) return test(only, value, same);
   let operand = value;
   if (valueFrom) {
     [operand] = resolve(valueFrom, facts);
@@ -30,7 +33,6 @@ export function testCondition({ path, operator, value, valueFrom, each }: Condit
     if (operand === null || (Array.isArray(operand) && operand.includes(null))) operand = NULL_OPERAND;
   }
   if (weigh(values, 2) * weigh(operand, 1) > MAX_COMPARISONS) operand = TOO_LARGE;
-  const same = path.root.isIdentity || valueFrom?.root.isIdentity ? sameIdentity : sameValue;
   return (each === 'any' ? anyOf : allOf)(values, (actual) => {
     if (actual === undefined) return whenAbsent;
     if (actual instanceof Undecidable) return actual;

@@ -1,13 +1,13 @@
 import { Dialect } from '../callers/dialects/dialect.js';
-import { logDecision } from '../gateway/audit.js';
+import { type Arrival, logDecision } from '../gateway/audit.js';
 import { type DecideOptions, decide } from '../gateway/decide.js';
 import { observe } from '../gateway/detectors.js';
 import type { Gateway } from '../gateway/gateway.js';
 import type { Verdict } from '../gateway/verdict.js';
 import type { Caller } from '../model/caller.js';
-import type { LogFields } from '../model/log.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
+import { withOthers } from '../model/turn.js';
 import type { BodyBudget } from './incoming-body.js';
 import type { Metrics } from './metrics.js';
 
@@ -24,16 +24,22 @@ export interface Host {
   readonly metrics: Metrics;
   /** The exchanges under way. One whose caller is revoked is cut. */
   readonly exchanges: Set<OpenExchange>;
-  /** Decides, and records the decision. `logged` adds to its log line. */
-  judge(gateway: Gateway, request: Request, options: DecideOptions, logged: LogFields): Promise<Verdict>;
+  /** Decides, and records the decision. */
+  judge(gateway: Gateway, request: Request, options: DecideOptions, arrival: Arrival): Promise<Verdict>;
   /** Records the refusal of a request that cannot be judged at all. */
-  refuse(gateway: Gateway, request: Request, refusal: Refusal, logged: LogFields): Verdict;
+  refuse(gateway: Gateway, request: Request, refusal: Refusal, arrival: Arrival): Promise<Verdict>;
 }
 
 export function createHost(current: () => Gateway, metrics: Metrics): Host {
   const { max_buffered: freeBytes, body_timeout: timeoutMs } = current().config.limits;
-  const record = (gateway: Gateway, request: Request, verdict: Verdict, logged: LogFields, ms: number): Verdict => {
-    logDecision(gateway, request, verdict, logged);
+  const record = async (
+    gateway: Gateway,
+    request: Request,
+    verdict: Verdict,
+    arrival: Arrival,
+    ms: number,
+  ): Promise<Verdict> => {
+    await logDecision(gateway, request, verdict, arrival);
     metrics.countDecision(verdict, ms);
     observe(gateway, verdict);
     return verdict;
@@ -48,12 +54,13 @@ export function createHost(current: () => Gateway, metrics: Metrics): Host {
     exchanges,
     metrics,
     budget: { freeBytes, timeoutMs },
-    async judge(gateway, request, options, logged) {
+    async judge(gateway, request, options, arrival) {
       const start = performance.now();
+      await withOthers();
       const verdict = await decide(gateway, request, options);
-      return record(gateway, request, verdict, logged, performance.now() - start);
+      return record(gateway, request, verdict, arrival, performance.now() - start);
     },
-    refuse: (gateway, request, outcome, logged) =>
-      record(gateway, request, { outcome, findings: { dialect: new Dialect() } }, logged, 0),
+    refuse: (gateway, request, outcome, arrival) =>
+      record(gateway, request, { outcome, findings: { dialect: new Dialect() } }, arrival, 0),
   };
 }

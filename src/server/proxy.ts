@@ -75,11 +75,10 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     answer(problemAnswer(refusal, request.id));
   };
   try {
-    const logged = { client_address: clientAddress };
     const fault = misframed(headers, message);
     const { outcome, findings } = fault
-      ? host.refuse(gateway, request, fault, logged)
-      : await host.judge(gateway, request, { needsUpstream: true }, logged);
+      ? await host.refuse(gateway, request, fault, { clientAddress })
+      : await host.judge(gateway, request, { needsUpstream: true }, { clientAddress });
     cors = corsHeaders(gateway, request, findings);
     if (outcome instanceof Refusal) return answer(problemAnswer(outcome, request.id));
     if (outcome.type === 'answer') return answer(outcome.answer);

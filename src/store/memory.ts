@@ -24,7 +24,7 @@ export interface MemoryOptions {
   readonly log?: Log;
 }
 
-/** Short-lived state in this process. A claim or count is judged, journalled and applied with no wait between. */
+/** Short-lived state in this process. A claim or count is judged and applied with no wait between, and granted once journalled. */
 export class MemoryStore implements ShortLivedStore {
   readonly #claims: Claims;
   readonly #counters: Counters;
@@ -52,8 +52,14 @@ export class MemoryStore implements ShortLivedStore {
     const record: ClaimRecord = [use.expiresAt, use.key, holderDigest(use)];
     const result = this.#claims.judge(record, this.#sweep());
     if (result !== 'claimed') return result;
-    this.#journal?.append('claims', record);
-    this.#claims.apply(record);
+    const written = this.#journal?.segmentFor('claims', record).appendSoon(record);
+    const isFirst = this.#claims.apply(record);
+    try {
+      await written;
+    } catch (error) {
+      if (isFirst) this.#claims.undo(record);
+      throw error;
+    }
     return result;
   }
 
@@ -98,7 +104,7 @@ export class MemoryStore implements ShortLivedStore {
   #add({ until, key }: Receipt, amount: bigint): void {
     if (amount === 0n) return;
     const record: CountRecord = [until, key, String(amount)];
-    this.#journal?.append('counts', record);
+    this.#journal?.segmentFor('counts', record).append(record);
     this.#counters.apply(record);
   }
 

@@ -7,6 +7,7 @@ import type { Leniency } from './dialect.js';
 
 /** The `Signature` header with any base64url bytes in it spelt as base64. */
 export function respellBase64url(header: string, noted: Set<Leniency>): string {
+  if (!/[-_]/.test(header)) return header;
   return header.replace(/=:([\w-]+={0,2}):/g, (whole, bytes: string) => {
     if (!/[-_]/.test(bytes)) return whole;
     noted.add('base64url-signature');

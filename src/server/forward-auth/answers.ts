@@ -17,11 +17,14 @@ export function allowAnswer(proxy: FrontProxy, request: Request, allowed: Allowe
     'Countersign-Key': filler,
     'Countersign-Scope': filler,
     ...byName(identityHeaders(caller, request.id)),
+    ...byName(allowed.told ?? []),
     'Countersign-Body': bodyState(request, allowed),
     ...byName(credentials),
   };
+  // A client's own header of such a name stays among the removals, in case the proxy's config does not copy ours.
+  const told = byName(allowed.told ?? []);
   const removals = proxy.removals && { [proxy.removals]: namesToRemove(request, allowed, forUpstream).join(',') };
-  return { status: 200, headers: { ...forUpstream, ...removals }, body: '' };
+  return { status: 200, headers: { ...told, ...forUpstream, ...removals }, body: '' };
 }
 
 export function refusalAnswer(proxy: FrontProxy, refusal: Refusal, requestId: string): Answer {

@@ -42,15 +42,15 @@ export function serveForwardAuth(server: Server, host: Host): void {
 async function answerCheck(host: Host, gateway: Gateway, check: Check): Promise<Answer> {
   const { forward_auth: settings, resource } = gateway.config;
   const peer = check.message.socket.remoteAddress;
-  const logged = { front_proxy: settings?.proxy, client_address: peer };
+  const arrival = { frontProxy: settings?.proxy, clientAddress: peer };
   const request = settings && isTrustedPeer(peer, settings.trusted) ? readClientRequest(check, resource) : UNTRUSTED;
   if (request instanceof Refusal) {
     const unread = asItArrived(check);
-    host.refuse(gateway, unread, request, logged);
+    await host.refuse(gateway, unread, request, arrival);
     return refusalAnswer(check.proxy, request, unread.id);
   }
 
-  const { outcome } = await host.judge(gateway, request, { isCheck: true }, logged);
+  const { outcome } = await host.judge(gateway, request, { isCheck: true }, arrival);
   if (outcome instanceof Refusal) return refusalAnswer(check.proxy, outcome, request.id);
   if (outcome.type === 'answer') throw new Error("a check reached one of the gateway's own endpoints");
   const credentials = await gateway.upstreams.credentialHeaders(outcome.route.config, outcome.caller, request);

@@ -30,11 +30,12 @@ export class Claims {
     return held?.holder === holder && held.reclaims < MAX_RECLAIMS ? 'claimed' : 'used';
   }
 
-  apply([expiresAt, key, holder]: ClaimRecord): void {
+  /** Whether the key was new. */
+  apply([expiresAt, key, holder]: ClaimRecord): boolean {
     if (this.#claimed.has(key)) {
       const held = this.#held.get(key);
       if (held) held.reclaims += 1;
-      return;
+      return false;
     }
     this.#claimed.add(key);
     if (holder) this.#held.set(key, { holder, reclaims: 0 });
@@ -42,6 +43,14 @@ export class Claims {
     const due = this.#bySecond.get(second);
     if (due) due.push(key);
     else this.#bySecond.set(second, [key]);
+    return true;
+  }
+
+  undo([expiresAt, key]: ClaimRecord): void {
+    this.#claimed.delete(key);
+    this.#held.delete(key);
+    const due = this.#bySecond.get(Math.ceil(expiresAt / 1000));
+    due?.splice(due.lastIndexOf(key), 1);
   }
 
   /** Takes in a record from before a restart. */

@@ -54,8 +54,8 @@ export class Journal {
     }
   }
 
-  /** Returns once the kernel has the record, which then outlives this process. Throws if it may not have. */
-  append(kind: RecordKind, record: JournalRecord): void {
+  /** The file for a record, which outlives this process once the kernel has it. Throws if there can be none. */
+  segmentFor(kind: RecordKind, record: JournalRecord): Segment {
     if (this.#isClosed) throw new Error('the journal is closed');
     if (this.#outage.cause !== undefined) throw new Error(`the journal cannot be flushed: ${this.#outage.cause}`);
     const prefix = `${kind}-${segmentEnd(record[0], this.#clock())}-`;
@@ -64,7 +64,7 @@ export class Journal {
       segment = new Segment(join(this.#dir, `${prefix}${randomBytes(8).toString('hex')}.log`));
       this.#segments.set(prefix, segment);
     }
-    segment.append(record);
+    return segment;
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,16 @@
-import { closeSync, fdatasync, fdatasyncSync, openSync, readFileSync, renameSync, rmSync, writeSync } from 'node:fs';
+import {
+  closeSync,
+  fdatasync,
+  fdatasyncSync,
+  ftruncateSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeSync,
+} from 'node:fs';
 import { promisify } from 'node:util';
+import { LineBatch } from '../../model/turn.js';
 import type { ClaimRecord } from './claims.js';
 import type { CountRecord } from './counters.js';
 
@@ -17,16 +28,32 @@ export class Segment {
   #size = 0;
   #sizeWhenRewritten = 0;
   #isDirty = false;
+  #isClosed = false;
+  readonly #batch = new LineBatch((lines) => this.#write(lines));
 
   constructor(file: string) {
     this.#file = file;
     this.#descriptor = openSync(file, 'wx', 0o600);
   }
 
-  /** Writes at the end of the last whole line, so that a write which failed halfway is overwritten by the next. */
   append(record: JournalRecord): void {
-    const text = `${this.#size === 0 ? `${HEADER}\n` : ''}${JSON.stringify(record)}\n`;
-    this.#size += writeFully(this.#descriptor, text, this.#size);
+    this.#write(`${JSON.stringify(record)}\n`);
+  }
+
+  /** In one write with those of the other requests under way. */
+  appendSoon(record: JournalRecord): Promise<void> {
+    return this.#batch.add(JSON.stringify(record));
+  }
+
+  #write(lines: string): void {
+    if (this.#isClosed) throw new Error('the journal is closed');
+    try {
+      this.#size += writeFully(this.#descriptor, this.#size === 0 ? `${HEADER}\n${lines}` : lines, this.#size);
+    } catch (error) {
+      // What a failed write left behind would read as damage once the next had overwritten part of it.
+      ftruncateSync(this.#descriptor, this.#size);
+      throw error;
+    }
     this.#isDirty = true;
   }
 
@@ -66,6 +93,7 @@ export class Segment {
   }
 
   close(): void {
+    this.#isClosed = true;
     closeSync(this.#descriptor);
   }
 }

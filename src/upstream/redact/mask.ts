@@ -1,4 +1,4 @@
-import { type Findings, MIN_SECRET_LENGTH, type Secret } from './secret.js';
+import type { Findings, Secret } from './secret.js';
 
 /** One for each octet, so that Content-Length stays true. It needs no escape in JSON, XML, a URL or a header name. */
 const MASK = '*';
@@ -11,7 +11,7 @@ function search(text: string, secrets: readonly Secret[]): Findings {
 
 /** Masks a complete text, such as a header value or an error message. */
 export function maskText(text: string, secrets: readonly Secret[]): string {
-  if (secrets.length === 0 || text.length < MIN_SECRET_LENGTH) return text;
+  if (secrets.every(({ minLength }) => text.length < minLength)) return text;
   let masked = text;
   for (const [start, end] of search(text, secrets).spans) {
     masked = masked.slice(0, start) + MASK.repeat(end - start) + masked.slice(end);

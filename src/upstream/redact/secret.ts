@@ -15,8 +15,12 @@ export interface Findings {
 export class Secret {
   readonly #steps: readonly (readonly string[])[];
 
+  /** No spelling of it is shorter. */
+  readonly minLength: number;
+
   constructor(steps: readonly (readonly string[])[]) {
     this.#steps = steps;
+    this.minLength = steps.reduce((sum, spellings) => sum + Math.min(...spellings.map(({ length }) => length)), 0);
   }
 
   search(text: string, findings: Findings): void {

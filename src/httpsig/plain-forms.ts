@@ -1,0 +1,46 @@
+import { LRUCache } from 'lru-cache';
+import { type Dictionary, type InnerList, type Item, parseList } from 'structured-headers';
+import { tryParse } from './structured.js';
+
+const LABEL = '([a-z][a-z0-9_-]*)';
+const PARAMETER = /;([a-z]+)=(?:([1-9]\d{0,14})|"([ !#-[\]-~]*)")/gy;
+const ONE_INPUT = new RegExp(`^${LABEL}=(\\("[@a-z-]+"(?: "[@a-z-]+")*\\))`);
+const ONE_VALUE = new RegExp(`^${LABEL}=:([A-Za-z0-9+/]{86}==):$`);
+const NO_PARAMETERS = new Map();
+
+const componentLists = new LRUCache<string, Item[]>({
+  max: 1000,
+  maxSize: 1 << 20,
+  sizeCalculation: (_, text) => text.length,
+});
+
+/** A member whose text is already its strict form, and so need not be written out again. */
+export type PlainMember = [...InnerList, text: string];
+
+/**
+ * The library reads a character at a time, which costs a request a third of its verification. This reads just the
+ * plainest spelling of one signature, as the library would, and gives undefined for all else.
+ */
+export function readPlainForm(text: string): Dictionary | undefined {
+  const value = ONE_VALUE.exec(text);
+  if (value) return new Map().set(value[1], [Buffer.from(value[2] as string, 'base64'), NO_PARAMETERS]);
+  const input = ONE_INPUT.exec(text);
+  if (!input) return undefined;
+  const [start, label = '', list = ''] = input;
+  const params = new Map<string, string | number>();
+  PARAMETER.lastIndex = start.length;
+  while (PARAMETER.lastIndex < text.length) {
+    const [, name, number, string] = PARAMETER.exec(text) ?? [];
+    if (name === undefined || params.has(name)) return undefined;
+    params.set(name, string ?? Number(number));
+  }
+  const items = componentLists.get(list) ?? parseComponents(list);
+  return items && new Map().set(label, [items, params, text.slice(label.length + 1)] satisfies PlainMember);
+}
+
+function parseComponents(list: string): Item[] | undefined {
+  const items = tryParse(() => (parseList(list)[0] as InnerList)[0]);
+  // A copy, since a slice would keep the whole header alive.
+  if (items) componentLists.set(structuredClone(list), items);
+  return items;
+}
