@@ -3,10 +3,9 @@ import { SourceDocument } from '../config/document.js';
 import { readSigningKeyFile } from '../keys/key-files.js';
 import { isJsonObject, type JsonObject } from '../model/json.js';
 import { policySchema } from '../policy/schema.js';
-import { readBundle } from './bundle.js';
+import { formatOf, POLICY_BUNDLE } from './formats.js';
 import { BUNDLE_KIND, BUNDLE_VERSION } from './schema.js';
 import { asObject, requireEd25519, SIGNATURE_FORMAT, signedBytes } from './signature.js';
-import { warningsFor } from './warnings.js';
 
 export interface Authored {
   readonly bundle: JsonObject;
@@ -23,10 +22,12 @@ const UNSIGNED = {
 export function buildBundle(file: string, now: number): Authored {
   const document = SourceDocument.read(file);
   const source = document.value;
+  const format = formatOf(source);
+  const labels = format === POLICY_BUNDLE && { version: BUNDLE_VERSION, kind: BUNDLE_KIND };
   const bundle = isJsonObject(source)
-    ? { version: BUNDLE_VERSION, kind: BUNDLE_KIND, ...source, ...inlinePolicy(source, file), ...UNSIGNED }
-    : source;
-  return { warnings: warningsFor(readBundle(document, bundle), now), bundle: asObject(bundle) };
+    ? { ...labels, ...source, ...inlinePolicy(source, file), ...UNSIGNED }
+    : undefined;
+  return { warnings: format.warnings(format.read(document, bundle), now), bundle: asObject(bundle) };
 }
 
 function inlinePolicy({ policy }: JsonObject, file: string): JsonObject {
@@ -41,7 +42,8 @@ function inlinePolicy({ policy }: JsonObject, file: string): JsonObject {
 export function signBundle(file: string, keyFile: string, now: number, issuer?: string): Authored {
   const key = requireEd25519(readSigningKeyFile(keyFile), keyFile);
   const document = SourceDocument.read(file);
-  const warnings = warningsFor(readBundle(document), now);
+  const format = formatOf(document.value);
+  const warnings = format.warnings(format.read(document), now);
   const bundle = {
     ...asObject(document.value),
     signed_by: { ...(issuer !== undefined && { issuer }), kid: key.kid, alg: key.alg },

@@ -4,16 +4,14 @@ import type { JsonObject } from '../model/json.js';
 import type { RouteTable } from '../model/route-table.js';
 import { canonicalBytes } from '../policy/canonical.js';
 import { buildPolicy, type Policy } from '../policy/policy.js';
+import type { Versioned } from './format.js';
 import { Revocations } from './revocations.js';
 import { type BundleRoute, indexRoutes, listRoutes } from './routes.js';
 import { type BundleDefinition, bundleSchema } from './schema.js';
 
 /** A bundle's content, checked and indexed. Whether to believe it is for the signature to say. */
-export interface Bundle {
+export interface Bundle extends Versioned {
   readonly definition: BundleDefinition;
-  readonly sequence: number | undefined;
-  /** Milliseconds since the Unix epoch. */
-  readonly expiresAt: number | undefined;
   readonly routes: RouteTable<BundleRoute>;
   readonly revocations: Revocations;
   readonly policy: Policy | undefined;
@@ -31,10 +29,6 @@ export function readBundle(document: SourceDocument, written: unknown = document
     revocations: new Revocations(revocations),
     policy: policy && buildPolicy(policy, canonicalBytes((written as JsonObject).policy, document.file)),
   };
-}
-
-export function isExpired({ expiresAt }: Bundle, now: number): boolean {
-  return expiresAt !== undefined && now >= expiresAt;
 }
 
 export function bundleError(document: SourceDocument, path: KeyPath, problem: string, remedy: string): ConfigError {

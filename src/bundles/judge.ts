@@ -3,8 +3,10 @@ import type { KeyBinding } from '../model/caller.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Policy } from '../policy/policy.js';
 import { admit } from './admission.js';
-import { isExpired } from './bundle.js';
+import type { Bundle } from './bundle.js';
+import { isExpired } from './format.js';
 import { checkFreshness } from './freshness.js';
+import type { BundleRoute } from './routes.js';
 import type { BundleSource } from './source.js';
 
 export interface BundleGrant {
@@ -19,19 +21,35 @@ export interface BundleGrant {
 export function judgeBundle(source: BundleSource, { caller, method, segments, time }: Action): BundleGrant | Refusal {
   const bundle = source.current;
   const ageMs = source.ageMs();
-  if (!bundle || ageMs === undefined) {
-    return refuse('bundle_policy_missing', 'No bundle is loaded yet. Try again later.', { cause: source.problem });
-  }
+  if (!bundle || ageMs === undefined) return notLoaded(source);
   if (isExpired(bundle, time)) return refuse('bundle.expired', 'The bundle has expired. Try again later.');
   if (bundle.revocations.covers(caller))
     return refuse('bundle.revoked', 'The bundle revokes this caller, token or key.');
 
-  const match = bundle.routes.match(method, segments);
-  if (match instanceof Refusal) return match;
-  const route = match?.value;
-  if (!route) return refuse('bundle_route_missing', 'The bundle has no route for this method and path.');
+  const route = routeOf(bundle, method, segments);
+  if (route instanceof Refusal) return route;
   const admitted =
     checkFreshness(route, ageMs, source.config.realtime_window) ?? admit(bundle.definition, route, caller);
   if (admitted instanceof Refusal) return admitted;
   return { routeId: route.route_id, risk: route.risk, requiredKeyBinding: admitted, policy: bundle.policy };
+}
+
+/** What the current bundle calls this method and path. It admits nobody: that is for `judgeBundle`. */
+export function namesInBundle(
+  source: BundleSource,
+  method: string,
+  segments: readonly string[],
+): { readonly routeId: string; readonly audience: string | undefined } | Refusal {
+  const route = source.current ? routeOf(source.current, method, segments) : notLoaded(source);
+  return route instanceof Refusal ? route : { routeId: route.route_id, audience: route.audience };
+}
+
+function notLoaded({ problem }: BundleSource): Refusal {
+  return refuse('bundle_policy_missing', 'No bundle is loaded yet. Try again later.', { cause: problem });
+}
+
+function routeOf({ routes }: Bundle, method: string, segments: readonly string[]): BundleRoute | Refusal {
+  const match = routes.match(method, segments);
+  if (match instanceof Refusal) return match;
+  return match?.value ?? refuse('bundle_route_missing', 'The bundle has no route for this method and path.');
 }

@@ -19,8 +19,8 @@ export class Revocations {
     }
   }
 
-  covers({ issuer, subject, tokenId, key }: Caller): boolean {
-    if (this.#keys.has(key)) return true;
+  covers({ issuer, subject, tokenId, key, lineage }: Caller): boolean {
+    if (this.#keys.has(key) || lineage?.keys?.some((ancestor) => this.#keys.has(ancestor))) return true;
     // A durable key that delegates to short-lived ones shows only in the subject.
     if (subject.startsWith(KEY_SUBJECT) && this.#keys.has(subject.slice(KEY_SUBJECT.length))) return true;
     const revoked = this.#byIssuer.get(issuer);

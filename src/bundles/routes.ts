@@ -4,7 +4,7 @@ import { parseTemplate, type TemplatePart } from '../model/path-table.js';
 import { RouteTable } from '../model/route-table.js';
 import type { BundleDefinition, RouteDefinition } from './schema.js';
 
-/** A route with the bundle's freshness defaults filled in. */
+/** A route with its API's audience and the bundle's freshness defaults filled in. */
 export interface BundleRoute extends RouteDefinition {
   readonly freshness_class: string;
   /** Where it is in the file. */
@@ -12,9 +12,11 @@ export interface BundleRoute extends RouteDefinition {
 }
 
 export function listRoutes(bundle: BundleDefinition): BundleRoute[] {
-  return bundle.route_groups.flatMap(({ routes }, group) =>
+  const audiences = new Map(bundle.apis?.map(({ api_id, audience }) => [api_id, audience]));
+  return bundle.route_groups.flatMap(({ api_id, routes }, group) =>
     routes.map((route, index) => ({
       ...route,
+      audience: route.audience ?? (api_id && audiences.get(api_id)),
       freshness_class: route.freshness_class ?? bundle.default_freshness_class,
       max_staleness_seconds: route.max_staleness_seconds ?? bundle.default_max_staleness_seconds,
       at: ['route_groups', group, 'routes', index],

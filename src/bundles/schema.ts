@@ -48,7 +48,7 @@ const route = z.strictObject({
   route_id: identifier,
   method,
   path_template: pathTemplate,
-  audience: text.optional().describe("Descriptive: the issuer's entry in the config sets the audience"),
+  audience: text.optional().describe("For TrustPlane passports; its API's when absent"),
   risk: text.optional(),
   required_key_binding: keyBinding.optional(),
   allowed_sources: z.array(allowedSource).default([]).describe('One must admit the caller; none admits nobody'),
@@ -79,9 +79,22 @@ const revocation = z
 const TIME_ADVICE = advice('this is not a time', 'Write it like 2030-01-31T00:00:00Z, or in Unix seconds');
 
 /** In milliseconds once read. The ceiling catches milliseconds given as seconds, which would never come. */
-const instant = z
+export const instant = z
   .union([z.iso.datetime({ offset: true, error: TIME_ADVICE }), z.int().min(0).max(1e11, TIME_ADVICE)], TIME_ADVICE)
   .transform((time): number => (typeof time === 'number' ? time * 1000 : Date.parse(time)));
+
+export const signatureShape = {
+  signed_by: z.looseObject({ issuer: z.string().optional(), kid: z.string().optional(), alg: z.string() }).optional(),
+  signature: z.looseObject({ format: z.string(), value: z.string() }).optional(),
+};
+
+const apis = z.array(z.looseObject({ api_id: text.optional(), audience: text.optional() })).refine(
+  (listed) => {
+    const ids = listed.flatMap(({ api_id }) => api_id ?? []);
+    return new Set(ids).size === ids.length;
+  },
+  advice('two entries have the same api_id', 'Change or merge them'),
+);
 
 export const BUNDLE_VERSION = 'trustplane-bundle-v1';
 export const BUNDLE_KIND = 'policy_runtime_bundle';
@@ -106,12 +119,11 @@ export const bundleSchema = z.strictObject({
   policy: policySchema.optional(),
 
   contract_metadata: z.looseObject({}).optional(),
-  apis: z.array(z.looseObject({})).optional(),
+  apis: apis.optional(),
   scopes: z.array(z.looseObject({})).optional(),
   revocation_feed: z.strictObject({ freshness_class: z.string().optional() }).optional(),
 
-  signed_by: z.looseObject({ issuer: z.string().optional(), kid: z.string().optional(), alg: z.string() }).optional(),
-  signature: z.looseObject({ format: z.string(), value: z.string() }).optional(),
+  ...signatureShape,
 });
 
 export type BundleDefinition = z.output<typeof bundleSchema>;

@@ -8,12 +8,13 @@ import type { Log } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { BundleSequences } from '../store/durable.js';
-import { bundleError } from './bundle.js';
+import { type Bundle, bundleError } from './bundle.js';
+import type { Format, Versioned } from './format.js';
 import { fileOrigin, type Origin, urlOrigin } from './origins.js';
-import { type LoadedBundle, readBundleKey, requireUnexpired, verifyBundle } from './verify.js';
-import { warningsFor } from './warnings.js';
+import { type Loaded, readBundleKey, requireUnexpired, verifyBundle } from './verify.js';
 
-export type { LoadedBundle };
+/** Where a signed document is, and whose it must be. Its sequence is remembered under `id`. */
+export type SourceConfig = Omit<BundleConfig, 'realtime_window'>;
 
 export interface BundleSourceDeps {
   readonly sequences: BundleSequences;
@@ -22,33 +23,47 @@ export interface BundleSourceDeps {
   readonly log: Log;
 }
 
-interface Verified {
+interface Verified<T> {
   readonly document: SourceDocument;
-  readonly bundle: LoadedBundle;
+  readonly bundle: Loaded<T>;
 }
 
-/** Keeps the last good bundle from a file or URL, and knows how old it is. */
-export class BundleSource {
-  readonly config: BundleConfig;
+export type BundleSource = SignedSource<Bundle, BundleConfig>;
+
+/** Keeps the last good bundle or trust material from a file or URL, and knows how old it is. */
+export class SignedSource<T extends Versioned = Versioned, Config extends SourceConfig = SourceConfig> {
+  readonly config: Config;
+  readonly #format: Format<T>;
   readonly #deps: BundleSourceDeps;
   readonly #key: PublicKey;
   readonly #origin: Origin;
-  #accepted: { readonly bundle: LoadedBundle; readonly freshAt: number } | undefined;
-  #lastSeen: { readonly bytes: Uint8Array; readonly outcome: Promise<Verified> } | undefined;
+  #accepted: { readonly bundle: Loaded<T>; readonly freshAt: number } | undefined;
+  #lastSeen: { readonly bytes: Uint8Array; readonly outcome: Promise<Verified<T>> } | undefined;
   #problem: string | undefined;
   #refreshing: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  /** Throws a ConfigError for a bad key or file. A URL may be down at first: its routes deny until it is up. */
-  static async open(config: BundleConfig, deps: BundleSourceDeps): Promise<BundleSource> {
+  /**
+   * Gives the one of `running` that follows this very entry, or a new one. Throws a ConfigError for a bad key or file.
+   * A URL may be down at first: what depends on it is denied until it is up.
+   */
+  static async open<T extends Versioned, Config extends SourceConfig>(
+    format: Format<T>,
+    config: Config,
+    deps: BundleSourceDeps,
+    running: readonly SignedSource[] = [],
+  ): Promise<SignedSource<T, Config>> {
+    const kept = running.find((source) => source.#format === format && source.#isFor(config));
+    if (kept) return kept as SignedSource<T, Config>;
     const url = parseHttpUrl(config.source);
     const origin = url ? urlOrigin(url, deps.fetcher, deps.clock) : fileOrigin(config.source, deps.clock);
-    const source = new BundleSource(config, deps, origin);
+    const source = new SignedSource(format, config, deps, origin);
     await (url ? source.refresh() : source.#load());
     return source;
   }
 
-  private constructor(config: BundleConfig, deps: BundleSourceDeps, origin: Origin) {
+  private constructor(format: Format<T>, config: Config, deps: BundleSourceDeps, origin: Origin) {
+    this.#format = format;
     this.config = config;
     this.#deps = deps;
     this.#key = readBundleKey(config.public_key);
@@ -56,13 +71,13 @@ export class BundleSource {
   }
 
   /** Whether it follows this very entry, with the key that is on disk now. Throws a ConfigError for a bad key. */
-  isFor(config: BundleConfig): boolean {
+  #isFor(config: SourceConfig): boolean {
     return (
       isDeepStrictEqual(config, this.config) && readBundleKey(config.public_key).thumbprint === this.#key.thumbprint
     );
   }
 
-  get current(): LoadedBundle | undefined {
+  get current(): Loaded<T> | undefined {
     return this.#accepted?.bundle;
   }
 
@@ -105,21 +120,21 @@ export class BundleSource {
     await this.#recordSequence(bundle, document);
     if (bundle.hash !== this.current?.hash || this.#problem !== undefined) {
       this.#deps.log.info('bundle loaded', { bundle: this.config.id, hash: bundle.hash, sequence: bundle.sequence });
-      for (const warning of warningsFor(bundle, this.#deps.clock()))
+      for (const warning of this.#format.warnings(bundle, this.#deps.clock()))
         this.#deps.log.warn(warning, { bundle: this.config.id });
     }
     this.#accepted = { bundle, freshAt };
     this.#problem = undefined;
   }
 
-  async #verify(bytes: Uint8Array): Promise<Verified> {
+  async #verify(bytes: Uint8Array): Promise<Verified<T>> {
     const document = new SourceDocument(bytes, this.#origin.name, {
       onlyJson: parseHttpUrl(this.config.source) !== undefined,
     });
-    return { document, bundle: await verifyBundle(document, this.#key) };
+    return { document, bundle: await verifyBundle(document, this.#key, this.#format) };
   }
 
-  async #recordSequence({ sequence }: LoadedBundle, document: SourceDocument): Promise<void> {
+  async #recordSequence({ sequence }: Versioned, document: SourceDocument): Promise<void> {
     const { sequences } = this.#deps;
     let highest = await sequences.highest(this.config.id);
     if (sequence !== undefined && (highest === undefined || sequence > highest)) {

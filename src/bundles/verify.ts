@@ -2,14 +2,15 @@ import type { SourceDocument } from '../config/document.js';
 import { readPublicKeyFile } from '../keys/key-files.js';
 import type { PublicKey } from '../keys/public-key.js';
 import { sha256Hex } from '../policy/canonical.js';
-import { type Bundle, bundleError, isExpired, readBundle } from './bundle.js';
+import { bundleError } from './bundle.js';
+import { type Format, isExpired, type Versioned } from './format.js';
 import { requireEd25519, verifySignature } from './signature.js';
 
-/** A bundle whose signature has been verified. */
-export interface LoadedBundle extends Bundle {
+/** Content whose signature has been verified. */
+export type Loaded<T> = T & {
   /** Lower-case hex SHA-256 of the signed bytes. */
   readonly hash: string;
-}
+};
 
 /** Throws a ConfigError. */
 export function readBundleKey(file: string): PublicKey {
@@ -17,13 +18,17 @@ export function readBundleKey(file: string): PublicKey {
 }
 
 /** Checks the signature before anything else is read. Throws a ConfigError. */
-export async function verifyBundle(document: SourceDocument, key: PublicKey): Promise<LoadedBundle> {
+export async function verifyBundle<T extends Versioned>(
+  document: SourceDocument,
+  key: PublicKey,
+  format: Format<T>,
+): Promise<Loaded<T>> {
   const hash = sha256Hex(await verifySignature(document, key));
-  return { ...readBundle(document), hash };
+  return { ...format.read(document), hash };
 }
 
 /** Throws a ConfigError. */
-export function requireUnexpired(bundle: Bundle, document: SourceDocument, now: number): void {
+export function requireUnexpired(bundle: Versioned, document: SourceDocument, now: number): void {
   if (!isExpired(bundle, now)) return;
   throw bundleError(document, ['expires_at'], 'the bundle has expired', 'Sign one with a later expires_at');
 }

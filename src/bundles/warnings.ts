@@ -1,5 +1,6 @@
 import { Refusal } from '../model/refusal.js';
-import { type Bundle, isExpired } from './bundle.js';
+import type { Bundle } from './bundle.js';
+import { isExpired } from './format.js';
 import { maxAgeMs } from './freshness.js';
 import { listRoutes } from './routes.js';
 

@@ -2,6 +2,7 @@ import type { Message } from '../httpsig/components.js';
 import type { PublicKey } from '../keys/public-key.js';
 import type { Action } from '../model/action.js';
 import type { Caller, CallerKind } from '../model/caller.js';
+import type { LogFields } from '../model/log.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Args } from '../policy/args.js';
 import type { Policy } from '../policy/policy.js';
@@ -11,6 +12,7 @@ import type { Dialect } from './dialects/dialect.js';
 import type { Issuer } from './issuer.js';
 import type { Issuers } from './issuers.js';
 import type { TokenCache } from './tokens.js';
+import type { TrustplaneRoute } from './trustplane/kind.js';
 
 /** A route as the bearer of a token sees it. */
 export interface ProtectedResource {
@@ -27,6 +29,8 @@ export interface Demands {
   readonly signing: 'base' | 'writes' | 'all';
   /** Set where, and only where, a kind is accepted that comes in the Authorization header. */
   readonly protectedResource?: ProtectedResource;
+  /** Set along with `protectedResource`. */
+  readonly trustplaneRoute?: TrustplaneRoute;
   /** Further components to cover when there is a body. */
   readonly withBody?: readonly string[];
   /** For an endpoint that servers call, with `jwks_uri` alone: decides whose keys count, in place of `issuers`. */
@@ -47,6 +51,8 @@ export interface Trust {
 export interface Attempt {
   readonly message: Message;
   readonly hasBody: boolean;
+  /** A proxy in front keeps the body, if there is one, to itself. */
+  readonly isBodyWithheld?: boolean | undefined;
   readonly demands: Demands;
   readonly trust: Trust;
   readonly now: number;
@@ -61,6 +67,10 @@ export interface Proof {
   /** The answer if they are used up or too old, where they are not RFC 9421 signatures. */
   readonly whenSpent?: Refusal;
   readonly coversDigest: boolean;
+  /** Set where the body is signed by other means than `Content-Digest`. It is then read before any is forwarded. */
+  checkBody?(body: Uint8Array): Refusal | undefined;
+  /** Fields for the decision's log line. */
+  readonly logged?: LogFields;
   /** The answer if the operator has revoked the caller, where its kind has a code of its own. */
   readonly whenRevoked?: Refusal;
   readonly restriction?: Restriction;

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { type Authored, buildBundle, signBundle } from '../bundles/author.js';
+import { formatOf } from '../bundles/formats.js';
 import { readBundleKey, requireUnexpired, verifyBundle } from '../bundles/verify.js';
-import { warningsFor } from '../bundles/warnings.js';
 import { SourceDocument } from '../config/document.js';
 import { toJsonText, writeWholeFile } from '../config/write-file.js';
 
 export function addBundleCommands(program: Command): void {
-  const command = program.command('bundle').description('build, sign and verify policy bundles');
+  const command = program.command('bundle').description('build, sign and verify policy bundles and trust material');
   command
     .command('build')
     .description('turn a YAML or JSON source into an unsigned bundle')
@@ -39,15 +39,14 @@ function emit({ bundle, warnings }: Authored, out: string | undefined): void {
 
 async function verify(file: string, keyFile: string): Promise<void> {
   const document = SourceDocument.read(file);
-  const bundle = await verifyBundle(document, readBundleKey(keyFile));
+  const format = formatOf(document.value);
+  const bundle = await verifyBundle(document, readBundleKey(keyFile), format);
   requireUnexpired(bundle, document, Date.now());
-  warn(warningsFor(bundle, Date.now()));
-  const { hash, sequence, expiresAt, policy } = bundle;
-  console.log(`The signature is valid.
-  hash      ${hash}
-  sequence  ${sequence ?? 'none'}
-  expires   ${expiresAt === undefined ? 'never' : new Date(expiresAt).toISOString()}
-  policy    ${policy ? `${policy.id} (${policy.hash})` : 'none'}`);
+  warn(format.warnings(bundle, Date.now()));
+  const { hash, sequence = 'none', expiresAt } = bundle;
+  const expires = expiresAt === undefined ? 'never' : new Date(expiresAt).toISOString();
+  const rows = Object.entries({ hash, sequence, expires, ...format.describe(bundle) });
+  console.log(['The signature is valid.', ...rows.map(([label, value]) => `  ${label.padEnd(10)}${value}`)].join('\n'));
 }
 
 function warn(warnings: readonly string[]): void {

@@ -34,6 +34,11 @@ export function loadConfig(file: string, env: Environment = process.env): Config
   };
   const locateTls = (tls: TlsConfig | undefined): TlsConfig | undefined =>
     tls && { cert: locate(tls.cert), key: locate(tls.key) };
+  const locateSigned = <T extends { source: string; public_key: string }>(signed: T): T => ({
+    ...signed,
+    source: parseHttpUrl(signed.source) ? signed.source : resolve(baseDir, signed.source),
+    public_key: locate(signed.public_key),
+  });
   const { forward_auth: forwardAuth, admin } = settings;
   const located = {
     data_dir: resolve(baseDir, settings.data_dir),
@@ -41,12 +46,12 @@ export function loadConfig(file: string, env: Environment = process.env): Config
     tls: locateTls(settings.tls),
     forward_auth: forwardAuth && { ...forwardAuth, tls: locateTls(forwardAuth.tls) },
     admin: admin && { ...admin, tls: locateTls(admin.tls) },
-    issuers: settings.issuers.map((issuer) => ({ ...issuer, jwks_file: issuer.jwks_file && locate(issuer.jwks_file) })),
-    bundles: settings.bundles.map((bundle) => ({
-      ...bundle,
-      source: parseHttpUrl(bundle.source) ? bundle.source : resolve(baseDir, bundle.source),
-      public_key: locate(bundle.public_key),
+    issuers: settings.issuers.map((issuer) => ({
+      ...issuer,
+      jwks_file: issuer.jwks_file && locate(issuer.jwks_file),
+      trust_material: issuer.trust_material && locateSigned(issuer.trust_material),
     })),
+    bundles: settings.bundles.map(locateSigned),
     routes: settings.routes.map((route) => ({
       ...route,
       id: route.id ?? route.path,

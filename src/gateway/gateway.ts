@@ -1,4 +1,6 @@
-import { BundleSource } from '../bundles/source.js';
+import type { Format, Versioned } from '../bundles/format.js';
+import { POLICY_BUNDLE, TRUST_MATERIAL } from '../bundles/formats.js';
+import { type BundleSource, SignedSource, type SourceConfig } from '../bundles/source.js';
 import type { Trust } from '../callers/attempt.js';
 import { introspectorFor } from '../callers/bearer/introspector.js';
 import { Issuers } from '../callers/issuers.js';
@@ -35,7 +37,8 @@ export interface Gateway {
   readonly trust: Trust;
   readonly routes: readonly Route[];
   readonly router: Router<Route>;
-  readonly bundles: readonly BundleSource[];
+  /** The policy bundles, and the issuers' trust material. */
+  readonly bundles: readonly SignedSource[];
   readonly upstreams: Upstreams;
   readonly certificates: Readonly<Record<ListenerName, Certificate | undefined>>;
 }
@@ -48,24 +51,41 @@ export async function loadGateway(config: Config, services: Services, running?: 
   const { clock, log, fetcher, keyring, durable } = services;
   const files = new NamedFiles(config.document);
 
+  const followed: SignedSource[] = [];
+  const follow = async <T extends Versioned, C extends SourceConfig>(
+    key: KeyPath,
+    format: Format<T>,
+    entry: C,
+  ): Promise<SignedSource<T, C> | undefined> => {
+    try {
+      const deps = { sequences: durable.bundleSequences, fetcher, clock, log };
+      const source = await SignedSource.open(format, entry, deps, running?.bundles);
+      followed.push(source);
+      return source;
+    } catch (error) {
+      files.blame(error, (file) => [...key, file === entry.public_key ? 'public_key' : 'source']);
+      return undefined;
+    }
+  };
+  const trustMaterial = await Promise.all(
+    config.issuers.map(({ issuer, trust_material: entry }, index) => {
+      // No bundle's id has a space, so the two never share a sequence.
+      const id = `trust-material ${issuer}`;
+      return entry && follow(['issuers', index, 'trust_material'], TRUST_MATERIAL, { ...entry, id });
+    }),
+  );
+
   const asking = { directory: services.directory, fetcher, clock, timeoutMs: config.key_cache.timeout };
   const listed = config.issuers.map((issuer, index) => ({
     config: issuer,
     pinned: files.read(['issuers', index, 'jwks_file'], issuer.jwks_file, KeySet.read),
+    trustMaterial: trustMaterial[index],
     introspector: introspectorFor(issuer, asking, running?.trust.issuers.listed(issuer.issuer)),
   }));
 
-  const bundles = new Map<string | undefined, BundleSource>();
+  const bundles = new Map<string | undefined, BundleSource | undefined>();
   for (const [index, bundle] of config.bundles.entries()) {
-    try {
-      const deps = { sequences: durable.bundleSequences, fetcher, clock, log };
-      bundles.set(
-        bundle.id,
-        running?.bundles.find((source) => source.isFor(bundle)) ?? (await BundleSource.open(bundle, deps)),
-      );
-    } catch (error) {
-      files.blame(error, (file) => ['bundles', index, file === bundle.public_key ? 'public_key' : 'source']);
-    }
+    bundles.set(bundle.id, await follow(['bundles', index], POLICY_BUNDLE, bundle));
   }
 
   const { resource, substitutions } = config;
@@ -105,7 +125,7 @@ export async function loadGateway(config: Config, services: Services, running?: 
     services,
     trust,
     router: new Router(routes),
-    bundles: [...bundles.values()],
+    bundles: followed,
     upstreams,
     certificates,
   };

@@ -21,8 +21,11 @@ import { claimOnce, type Inquiry, readCheckedBody, refuseIfRevoked } from './inq
 import { type Hearing, judgeAction } from './judge-action.js';
 import { judgeMcp } from './judge-mcp.js';
 import type { Path } from './path.js';
+import { bodyTooLarge } from './plain-request.js';
 import type { Match } from './router.js';
 import type { Allowed } from './verdict.js';
+
+const MAX_LISTEN_BYTES = 64 * 1024;
 
 const NO_WEBSOCKET = refuse('route.no_websocket', 'This route takes no WebSocket.');
 const NO_POLICY = { reason: 'request.allowed', detail: 'The caller is accepted, and no policy applies.' };
@@ -90,7 +93,8 @@ async function hearHttp(hearing: Hearing): Promise<Heard | Refusal> {
   const { request, route, proof, action, policies } = hearing;
   const readsArgs =
     policies.some((policy) => policy.readsArgs) || proof.restriction?.readsArgs || limitsReadArgs(route.config.limits);
-  const needsBody = readsArgs || request.headers.has('content-digest') || signsUpstreamRequest(route.config);
+  const isDigested = proof.checkBody !== undefined || request.headers.has('content-digest');
+  const needsBody = readsArgs || isDigested || signsUpstreamRequest(route.config);
   const body = needsBody ? await readBody(hearing) : undefined;
   if (body instanceof Refusal) return body;
   const args = readsArgs ? readArgs(action.headers, body) : UNREAD_ARGS;
@@ -102,6 +106,8 @@ async function hearMcp(hearing: Hearing, route: McpRoute): Promise<Heard | Refus
   const body = checkTransport(action, request.body.present) ?? (await readBody(hearing)) ?? BODY_WITHHELD;
   if (body instanceof Refusal) return body;
   const { message, fault } = request.method === 'POST' ? readMessage(action.headers, body) : {};
+  const isPadded = message?.method === 'subscriptions/listen' && body.length > MAX_LISTEN_BYTES;
+  if (isPadded) return bodyTooLarge(MAX_LISTEN_BYTES);
   const judged = fault ?? (await judgeMcp(hearing, route, message));
   const mcp = judged instanceof Refusal ? judged : ((await commit(hearing)) ?? judged);
   return mcp instanceof Refusal ? inMcpTerms(mcp, message, isStateless(action.headers, message)) : { body, mcp };

@@ -1,3 +1,4 @@
+import { namesInBundle } from '../bundles/judge.js';
 import type { Demands } from '../callers/attempt.js';
 import { isTokenKind } from '../callers/bearer/token-kinds.js';
 import { Refusal } from '../model/refusal.js';
@@ -24,7 +25,11 @@ export function demandsOf(gateway: Gateway, route: Route, method: string, path: 
   const own = identifierOf(gateway, path.rawSegments);
   const audiences = [own, ...baseIdentifiers(gateway, route, method, path), resource, `${resource}/`];
   const metadataUrl = accept.includes('oauth') ? resource + OAUTH_METADATA_PATH + joined(path.rawSegments) : undefined;
-  return { accept, signing, protectedResource: { audiences, metadataUrl, scopes } };
+  const trustplaneRoute: Demands['trustplaneRoute'] = {
+    config: route.config.trustplane,
+    names: () => (route.bundle ? namesInBundle(route.bundle, method, path.segments) : { routeId: route.config.id }),
+  };
+  return { accept, signing, trustplaneRoute, protectedResource: { audiences, metadataUrl, scopes } };
 }
 
 /** A token for the URL at which a `/**` route starts serves the whole route, unless that URL is another route's. */

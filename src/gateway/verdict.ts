@@ -3,6 +3,7 @@ import type { McpPassage } from '../mcp/exchange.js';
 import type { Action } from '../model/action.js';
 import type { Caller } from '../model/caller.js';
 import type { Fields } from '../model/fields.js';
+import type { LogFields } from '../model/log.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Args } from '../policy/args.js';
 import type { PolicyDecision } from '../policy/evaluate.js';
@@ -24,6 +25,8 @@ export interface Findings {
   action?: Action;
   args?: Args;
   requiredKeyBinding?: string;
+  /** What the caller's proof adds to the log line. */
+  logged?: LogFields | undefined;
   /** The policies that were run: the bundle's, then the route's. */
   policies?: readonly Policy[];
   /** The sternest of their decisions. */

@@ -7,6 +7,7 @@ export const CALLER_KINDS = [
   'aauth-auth',
   'web-bot-auth',
   'oauth',
+  'trustplane',
 ] as const;
 
 export type CallerKind = (typeof CALLER_KINDS)[number];
@@ -57,3 +58,6 @@ export const ANONYMOUS: Caller = {
   trustDomain: 'self',
   keyBinding: 'software',
 };
+
+/** The gateway in its own dealings with an upstream. No credential yields this identity. */
+export const GATEWAY: Caller = { ...ANONYMOUS, subject: 'countersign' };

@@ -52,6 +52,15 @@ export const REASON_STATUS = {
   unsupported_iss: 403,
   rate_limited: 429,
 
+  'trustplane.invalid_passport': 401,
+  'trustplane.expired': 401,
+  'trustplane.unknown_key': 401,
+  'trustplane.wrong_trust_domain': 401,
+  'trustplane.wrong_audience': 403,
+  request_binding_mismatch: 401,
+  invalid_request_proof: 401,
+  jti_replay: 401,
+
   'policy.no_match': 403,
   'policy.denied': 403,
   'policy.approval_required': 403,
@@ -69,6 +78,7 @@ export const REASON_STATUS = {
   'mcp.session_unknown': 404,
   'mcp.task_unknown': 404,
   'mcp.ambiguous_uri': 403,
+  'mcp.answer_lost': 502,
   'mcp.tools_unverified': 503,
   require_tool_reapproval: 403,
 

@@ -8,7 +8,7 @@ export interface RefusalExtras {
   /** Further headers of the answer. */
   readonly headers?: Readonly<Record<string, string>>;
   /** Further members of the problem document. */
-  readonly members?: Readonly<Record<string, string>>;
+  readonly members?: Readonly<Record<string, string | boolean>>;
   /** What to send in place of a problem document, for a protocol with a form of its own. */
   readonly rendering?: { readonly status: number; readonly body: object };
   /** Set where a proved caller asked for more than its token grants: another service, or more of this one. */

@@ -1,5 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { BundleSource } from '../bundles/source.js';
+import type { SignedSource } from '../bundles/source.js';
 import { summarise } from '../gateway/audit.js';
 import type { Verdict } from '../gateway/verdict.js';
 
@@ -8,7 +8,7 @@ const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 1
 /** Every label's value comes from the config or from our own code, so no caller can add a series. */
 export class Metrics {
   readonly registry = new Registry();
-  #bundles: () => readonly BundleSource[] = () => [];
+  #bundles: () => readonly SignedSource[] = () => [];
 
   readonly #decisions = new Counter({
     name: 'countersign_decisions_total',
@@ -71,7 +71,7 @@ export class Metrics {
     });
   }
 
-  followBundles(bundles: () => readonly BundleSource[]): void {
+  followBundles(bundles: () => readonly SignedSource[]): void {
     this.#bundles = bundles;
   }
 

@@ -2,8 +2,9 @@ import { generateKeyPairSync, sign } from 'node:crypto';
 import { renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { POLICY_BUNDLE } from '../../src/bundles/formats.js';
 import { judgeBundle } from '../../src/bundles/judge.js';
-import { BundleSource } from '../../src/bundles/source.js';
+import { SignedSource } from '../../src/bundles/source.js';
 import { fetchDocument } from '../../src/keys/fetcher.js';
 import { SILENT_LOG } from '../../src/model/log.js';
 import { openSqlite } from '../../src/store/sqlite.js';
@@ -78,7 +79,8 @@ export async function setUp() {
       store = await openSqlite(join(dir, 'state.db'));
     },
     async open(config = {}, deps = {}) {
-      const source = await BundleSource.open(
+      const source = await SignedSource.open(
+        POLICY_BUNDLE,
         { id: 'b', source: world.file, public_key: join(dir, 'key.pem'), poll: 10, realtime_window: 5000, ...config },
         {
           sequences: store.bundleSequences,

@@ -4,6 +4,7 @@ import type { Refusal } from '../../model/refusal.js';
 import type { Attempt, Proof } from '../attempt.js';
 import type { Issuer } from '../issuer.js';
 import { oauthJwt } from '../kinds/oauth.js';
+import { trustplane } from '../trustplane/kind.js';
 import type { Presented } from './presented.js';
 
 /** One kind of caller that is proved by a JWT in the Authorization header. */
@@ -15,7 +16,7 @@ export interface TokenKind {
 }
 
 /** The first that fits reads the token, and no other is tried. `oauth` has the loosest shape, so it comes last. */
-export const TOKEN_KINDS: readonly TokenKind[] = [oauthJwt];
+export const TOKEN_KINDS: readonly TokenKind[] = [trustplane, oauthJwt];
 
 export function isTokenKind(kind: CallerKind): boolean {
   return TOKEN_KINDS.some((entry) => entry.kind === kind);

@@ -17,7 +17,6 @@ export function allowAnswer(proxy: FrontProxy, request: Request, allowed: Allowe
     'Countersign-Key': filler,
     'Countersign-Scope': filler,
     ...byName(identityHeaders(caller, request.id)),
-    ...byName(allowed.told ?? []),
     'Countersign-Body': bodyState(request, allowed),
     ...byName(credentials),
   };
