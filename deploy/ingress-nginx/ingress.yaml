@@ -14,6 +14,7 @@ metadata:
     nginx.ingress.kubernetes.io/auth-response-headers: >-
       Countersign-Kind, Countersign-Subject, Countersign-Issuer, Countersign-Key, Countersign-Scope,
       Countersign-Request-Id, Countersign-Body,
+      X-TrustPlane-Subject, X-TrustPlane-Issuer, X-TrustPlane-Trust-Domain, X-TrustPlane-JTI, X-TrustPlane-Body-SHA256,
       Authorization, X-Api-Key,
       Signature, Signature-Input, Signature-Key, Signature-Agent, Agent-Auth, DPoP, Proxy-Authorization,
       X-HTTP-Method-Override, X-HTTP-Method, X-Method-Override, X-Original-Method, X-Original-URI, X-Original-URL,

@@ -28,11 +28,15 @@ async function run(config: string): Promise<void> {
   const log = processLog();
   if (cluster.isWorker) {
     const reportReady = obeyPrimary(obey);
-    running = await serve({ config, log, ...workerOptions(log) });
+    running = await serve({ config, log, ...workerOptions(loadConfig(config), log) });
     reportReady();
   } else {
     const loaded = loadConfig(config);
-    running = loaded.workers > 1 ? await startWorkers(loaded, log) : await serve({ config, log });
+    const giveUp = (): void => {
+      process.exitCode = 1;
+      obey('close');
+    };
+    running = loaded.workers > 1 ? await startWorkers(loaded, log, giveUp) : await serve({ config, log });
   }
   if (running) await running[await ending]();
   else process.exitCode = 1;

@@ -14,6 +14,10 @@ import { type Hearing, judgeAction } from './judge-action.js';
 
 const NOTHING_ASKED: Intent = { questions: [], taskIds: [], name: undefined };
 
+const TOO_MANY_OPEN = refuse('limit.rate', 'This caller has too many sessions and tasks open. End some.', {
+  headers: { 'Retry-After': '60' },
+});
+
 /** Judges one request to an MCP route. `message` is undefined for a GET or DELETE. */
 export async function judgeMcp(
   hearing: Hearing,
@@ -23,7 +27,7 @@ export async function judgeMcp(
   const { gateway, route, action, findings } = hearing;
   const { shortLived, clock, isDryRun } = gateway.services;
   findings.action = { ...action, tool: undefined, resource: undefined, mcpMethod: message?.method };
-  const intent = message ? intentOf(message) : NOTHING_ASKED;
+  const intent = message ? intentOf(message, route.config.allow_in_path.includes('encoded_slash')) : NOTHING_ASKED;
   if (intent instanceof Refusal) return intent;
   const tool = intent.questions[0]?.tool;
   const mismatch = message && checkMirroredHeaders(action.headers, message, intent.name, tool ? mcp.mirrors(tool) : []);
@@ -31,13 +35,21 @@ export async function judgeMcp(
 
   const ownership = new Ownership(shortLived, clock, route.config.id, action.caller);
   // A dry run has neither the sessions nor a view of the server's tools.
-  const foreign = !isDryRun && (await checkOwnership(ownership, action.headers.get('mcp-session-id'), intent.taskIds));
+  const opens = message?.method === 'initialize' || message?.params?.entries.has('task') === true;
+  const session = action.headers.get('mcp-session-id');
+  const foreign = !isDryRun && (await checkOwnership(ownership, session, intent.taskIds, opens));
   if (foreign) return foreign;
 
   for (const { args, ...subject } of intent.questions) {
     findings.action = { ...action, ...subject };
     const scopes = missesScopes(hearing, subject.tool);
-    if (scopes) return askForMore(gateway, hearing.attempt, action.caller, scopes);
+    // Nobody is asked to consent to scopes for a call that would then be denied.
+    const isHopeless = scopes && route.config.mode === 'enforce' && !couldPermit(hearing.policies, findings.action);
+    if (scopes)
+      return (
+        (isHopeless && judgeAction(hearing, findings.action, args)) ||
+        askForMore(gateway, hearing.attempt, action.caller, scopes)
+      );
     const held = !isDryRun && subject.tool !== undefined && (await mcp.pins?.judge(subject.tool));
     const refusal = held || judgeAction(hearing, findings.action, args);
     if (refusal) return refusal;
@@ -50,6 +62,7 @@ async function checkOwnership(
   ownership: Ownership,
   session: string | undefined,
   taskIds: readonly string[],
+  opensAnother: boolean,
 ): Promise<Refusal | undefined> {
   try {
     if (session !== undefined && !(await ownership.has('session', session))) {
@@ -58,7 +71,7 @@ async function checkOwnership(
     for (const id of taskIds) {
       if (!(await ownership.has('task', id))) return refuse('mcp.task_unknown', 'This caller has no such task.');
     }
-    return undefined;
+    return opensAnother && !(await ownership.hasRoom()) ? TOO_MANY_OPEN : undefined;
   } catch (error) {
     return refuse('store.unavailable', 'Whose session this is cannot be told just now.', { cause: messageOf(error) });
   }

@@ -3,11 +3,12 @@ import type { ServerResponse } from 'node:http';
 import { Fields } from '../model/fields.js';
 import { asText, isJsonObject, type JsonObject } from '../model/json.js';
 import { messageOf, Refusal, refuse } from '../model/refusal.js';
+import { type Budget, Room } from '../model/room.js';
 import { withCors } from '../upstream/headers.js';
 import type { Passage, Reply } from '../upstream/passage.js';
-import { formatItem, itemsOf, wholeText } from './events.js';
+import { formatItem, itemsOf, NO_ROOM, wholeText } from './events.js';
 import { filterLists, mightHoldList, type Shows } from './lists.js';
-import type { Ownership } from './owners.js';
+import { type Ownership, Unrecorded } from './owners.js';
 import { mediaTypeOf, parseMessages } from './replies.js';
 import type { McpRoute } from './route.js';
 
@@ -23,11 +24,14 @@ export interface McpPassage {
 /** Untrue of a body that is written anew. */
 const OF_ORIGINAL_BODY = /^(content-(length|type|digest|md5)|repr-digest|digest|etag|x-accel-buffering)$/;
 
+const NOT_LET_IN = refuse('upstream.invalid_response', "The server does not accept the gateway's credential.");
+
 /** Gives a refusal if the answer could not be passed on, whether or not the caller can still be told. */
 export async function exchangeMessages(
   mcp: McpPassage,
   passage: Passage,
   response: ServerResponse,
+  budget: Budget,
 ): Promise<Refusal | undefined> {
   if (response.destroyed) return undefined;
   const gone = new AbortController();
@@ -35,14 +39,22 @@ export async function exchangeMessages(
   const given = await mcp.route.server.call(passage, gone.signal);
   if (given instanceof Refusal) return gone.signal.aborted ? undefined : given;
   const reply = { ...given, headers: new Fields(withCors([...given.headers.raw], passage.cors)) };
+  const room = new Room(budget);
   try {
+    // Its challenge would send the client to log in where only the gateway has any business.
+    if (reply.status === 401) return NOT_LET_IN;
     await followSession(mcp, passage, reply);
-    await (mediaTypeOf(reply) === 'text/event-stream' ? relayEvents : relayWhole)(mcp, reply, response, gone.signal);
+    response.setTimeout(mcp.route.idleMs, () => response.destroy());
+    const relay = mediaTypeOf(reply) === 'text/event-stream' ? relayEvents : relayWhole;
+    await relay(mcp, reply, response, room, gone.signal);
+    if (!gone.signal.aborted) await once(gone.signal, 'abort');
     return undefined;
   } catch (error) {
     if (gone.signal.aborted) return undefined;
-    return refuse('upstream.invalid_response', "The server's answer cannot be passed on.", { cause: messageOf(error) });
+    const reason = error === NO_ROOM || error instanceof Unrecorded ? 'mcp.answer_lost' : 'upstream.invalid_response';
+    return refuse(reason, "The server's answer cannot be passed on.", { cause: messageOf(error) });
   } finally {
+    room.hold(0);
     reply.body.destroy();
   }
 }
@@ -50,6 +62,7 @@ export async function exchangeMessages(
 /** A new session is the caller's before the caller hears of it. */
 async function followSession({ ownership }: McpPassage, passage: Passage, { status, headers }: Reply): Promise<void> {
   const [sent, given] = [passage.headers.get('mcp-session-id'), headers.get('mcp-session-id')];
+  if (status === 404 && sent !== undefined && passage.method === 'POST') await ownership.release('session', sent);
   if (status >= 300) return;
   if (given !== undefined && given !== sent) await ownership.take('session', given);
   if (sent !== undefined && passage.method === 'DELETE') await ownership.release('session', sent);
@@ -59,8 +72,8 @@ function startResponse(response: ServerResponse, { status, headers }: Reply, own
   response.writeHead(status, [...headers.filter((name) => !OF_ORIGINAL_BODY.test(name)).raw, ...own]);
 }
 
-async function relayWhole(mcp: McpPassage, reply: Reply, response: ServerResponse): Promise<void> {
-  const text = await wholeText(reply.body);
+async function relayWhole(mcp: McpPassage, reply: Reply, response: ServerResponse, room: Room): Promise<void> {
+  const text = await wholeText(reply.body, room);
   const screened = await screen(mcp, text);
   const owesAnswer = reply.status === 200 && mcp.method !== undefined && !mcp.method.startsWith('notifications/');
   if (screened === undefined && owesAnswer) throw new Error('it is not JSON-RPC');
@@ -81,6 +94,7 @@ async function relayEvents(
   mcp: McpPassage,
   reply: Reply,
   response: ServerResponse,
+  room: Room,
   signal: AbortSignal,
 ): Promise<void> {
   startResponse(response, reply, ['Content-Type', 'text/event-stream', 'X-Accel-Buffering', 'no']);
@@ -92,7 +106,10 @@ async function relayEvents(
       if (data === undefined) continue;
       item = { ...item, data };
     }
-    if (!response.write(formatItem(item))) await once(response, 'drain', { signal });
+    const text = formatItem(item);
+    if (!room.hold(text.length)) throw NO_ROOM;
+    if (!response.write(text)) await once(response, 'drain', { signal });
+    room.hold(0);
   }
   response.end();
 }

@@ -32,7 +32,7 @@ const MAX_SUBSCRIPTIONS = 100;
 const NO_ARGS: Args = { value: undefined };
 
 /** What in a message has to be judged. */
-export function intentOf({ id, method, params }: McpMessage): Intent | Refusal {
+export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash: boolean): Intent | Refusal {
   const read = new ParamReader(params);
   const related = read.optionalText('_meta', 'io.modelcontextprotocol/related-task', 'taskId');
   const intent = { questions: [] as Question[], taskIds: [] as string[], name: undefined as string | undefined };
@@ -53,13 +53,13 @@ export function intentOf({ id, method, params }: McpMessage): Intent | Refusal {
     ask({ [method === 'tools/call' ? 'tool' : 'resource']: intent.name, args: read.args('arguments') });
   } else if (method === 'resources/read' || method === 'resources/subscribe') {
     intent.name = read.text('uri');
-    ask({ resource: read.plainUri(intent.name) });
+    ask({ resource: read.plainUri(intent.name, allowsEncodedSlash) });
   } else if (TASK_METHODS.has(method)) {
     intent.name = read.text('taskId');
     intent.taskIds.push(intent.name);
   } else if (method === 'subscriptions/listen') {
     for (const uri of read.texts('notifications', 'resourceSubscriptions')) {
-      ask({ mcpMethod: 'resources/subscribe', resource: read.plainUri(uri) });
+      ask({ mcpMethod: 'resources/subscribe', resource: read.plainUri(uri, allowsEncodedSlash) });
     }
     intent.taskIds.push(...read.texts('notifications', 'taskIds'));
   } else if (method === 'completion/complete') {
@@ -101,8 +101,8 @@ class ParamReader {
     return { value: value === undefined || value instanceof Members ? value : this.#fail([name], 'is not an object') };
   }
 
-  plainUri(uri: string): string {
-    if (!isPlainUri(uri)) {
+  plainUri(uri: string, allowsEncodedSlash: boolean): string {
+    if (!isPlainUri(uri) || (!allowsEncodedSlash && /%(?:25)*2f/i.test(uri))) {
       this.fault ??= refuse(
         'mcp.ambiguous_uri',
         'The server might read this URI as another. Send it in its normal form.',
@@ -129,11 +129,9 @@ function isPlainUri(uri: string): boolean {
   const loose = loosestDecoding(uri);
   if (
     /(?:^|[/\\:])\.\.?(?:[/\\?#;]|$)/.test(loose) ||
-    /%(?:25)*(?:3\d|[46][1-9a-f]|[57][0-9a]|2[def]|5[cf]|00)/i.test(uri)
+    /%(?:25)*(?:3\d|[46][1-9a-f]|[57][0-9a]|2[de]|5[cf]|00)/i.test(uri)
   )
     return false;
-  if (!URL.canParse(uri)) return true;
-  const comparable = (text: string): string =>
-    encodeURI(loosestDecoding(text)).replaceAll('%25', '%').replace(/\/$/, '');
-  return comparable(new URL(uri).href) === comparable(uri);
+  const hasLowerCaseEscape = /%(?:[a-f][\da-fA-F]|[\dA-F][a-f])/.test(uri);
+  return !hasLowerCaseEscape && (!URL.canParse(uri) || new URL(uri).href === uri);
 }

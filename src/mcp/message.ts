@@ -2,6 +2,7 @@ import type { Fields } from '../model/fields.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { readArgs } from '../policy/args.js';
 import { JsonNumber } from '../policy/decimal.js';
+import { MALFORMED } from '../policy/json-body.js';
 import { Members } from '../policy/members.js';
 import { Undecidable } from '../policy/truth.js';
 
@@ -42,8 +43,7 @@ export function readMessage(headers: Fields, body: Uint8Array): { message?: McpM
   const args = readArgs(headers, body);
   if (args instanceof Refusal) return { fault: args };
   const { value } = args;
-  if (value === undefined || (value instanceof Undecidable && value.why.includes('not valid JSON')))
-    return { fault: UNPARSABLE };
+  if (value === undefined || value === MALFORMED) return { fault: UNPARSABLE };
   if (value instanceof Undecidable) return { fault: invalidMessage(value.why) };
   if (Array.isArray(value))
     return { fault: refuse('mcp.batch', 'Batches are not taken. Send each message by itself.') };

@@ -4,7 +4,7 @@ import { type Refusal, refuse } from '../model/refusal.js';
 import { JsonNumber } from '../policy/decimal.js';
 import { type McpMessage, memberAt } from './message.js';
 
-const FIRST_STATELESS_REVISION = '2026-07-28';
+export const FIRST_STATELESS_REVISION = '2026-07-28';
 const NAMED_METHODS = /^(tools\/call|prompts\/get|resources\/read|tasks\/(get|update|cancel))$/;
 const MAX_MIRRORS = 64;
 

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Caller } from '../model/caller.js';
+import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
 
@@ -7,6 +8,11 @@ export type Owned = 'session' | 'task';
 
 const KEEP_MS = 24 * 3_600_000;
 const RENEW_AFTER_MS = 3_600_000;
+/** Of those opened within a day, so that one caller cannot fill the store for all. */
+const MAX_OPEN = 10_000n;
+
+/** The server has made a session or task, and the store could not be told whose it is. */
+export class Unrecorded extends Error {}
 
 /**
  * Which sessions and tasks are one caller's. The server sees only the gateway's credential, so it cannot tell callers
@@ -23,22 +29,50 @@ export class Ownership {
     this.#scope = [routeId, issuer, subject];
   }
 
-  take(what: Owned, id: string): Promise<void> {
-    return this.#store.put(this.#key(what, id), String(this.#clock()), KEEP_MS);
+  /** Whether the caller may open another session or task. */
+  async hasRoom(): Promise<boolean> {
+    return (await this.#store.get(this.#key('full'))) === undefined;
+  }
+
+  async take(what: Owned, id: string): Promise<void> {
+    try {
+      const counted = await this.#store.count({
+        key: this.#key('count'),
+        amount: 1n,
+        limit: MAX_OPEN,
+        windowMs: KEEP_MS,
+      });
+      if (!counted.fits) await this.#store.put(this.#key('full'), '1', counted.retryAfterMs ?? KEEP_MS);
+      await this.#keep(what, id, counted.fits ? counted.receipt.until : 0);
+    } catch (error) {
+      throw new Unrecorded(messageOf(error));
+    }
   }
 
   /** Using one keeps it for another day. */
   async has(what: Owned, id: string): Promise<boolean> {
-    const takenAt = await this.#store.get(this.#key(what, id));
-    if (takenAt !== undefined && this.#clock() - Number(takenAt) > RENEW_AFTER_MS) await this.take(what, id);
-    return takenAt !== undefined;
+    const [keptAt, countedUntil = 0] = await this.#read(what, id);
+    if (keptAt !== undefined && this.#clock() - keptAt > RENEW_AFTER_MS) await this.#keep(what, id, countedUntil);
+    return keptAt !== undefined;
   }
 
-  release(what: Owned, id: string): Promise<void> {
-    return this.#store.remove(this.#key(what, id));
+  async release(what: Owned, id: string): Promise<void> {
+    const [, until] = await this.#read(what, id);
+    await this.#store.remove(this.#key(what, id));
+    if (!until) return;
+    await this.#store.takeBack({ key: this.#key('count'), amount: 1n, until });
+    await this.#store.remove(this.#key('full'));
   }
 
-  #key(what: Owned, id: string): string {
+  #keep(what: Owned, id: string, countedUntil: number): Promise<void> {
+    return this.#store.put(this.#key(what, id), `${this.#clock()} ${countedUntil}`, KEEP_MS);
+  }
+
+  async #read(what: Owned, id: string): Promise<number[]> {
+    return (await this.#store.get(this.#key(what, id)))?.split(' ').map(Number) ?? [];
+  }
+
+  #key(what: Owned | 'count' | 'full', id = ''): string {
     return `mcp:${hash('sha256', JSON.stringify([...this.#scope, what, id]), 'base64url')}`;
   }
 }

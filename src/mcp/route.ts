@@ -33,6 +33,10 @@ export class McpRoute {
     if (previous?.pins) this.pins?.inherit(previous.pins);
   }
 
+  get idleMs(): number {
+    return this.#config.timeouts.idle;
+  }
+
   /** The program behind it, if it is one. */
   get program(): StdioServer | undefined {
     return this.server instanceof StdioServer ? this.server : undefined;

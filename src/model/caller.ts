@@ -8,6 +8,10 @@ export const CALLER_KINDS = [
   'web-bot-auth',
   'oauth',
   'trustplane',
+  'actpass',
+  'stack',
+  'vane',
+  'zeroid',
 ] as const;
 
 export type CallerKind = (typeof CALLER_KINDS)[number];
@@ -35,6 +39,8 @@ export interface Caller {
   readonly claims: Readonly<Record<string, unknown>>;
   /** The `jti` of the caller's token. */
   readonly tokenId: string | undefined;
+  /** Which of a route's named credentials its token chooses. */
+  readonly credentialRef?: string | undefined;
   /** Where its token names a session by another claim than `sid` or `session_id`. */
   readonly sessionId?: string | undefined;
   /** The tokens and keys from which its token says that it descends. Revoking one revokes it. */

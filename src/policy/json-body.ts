@@ -6,7 +6,7 @@ import { Undecidable } from './truth.js';
 
 const MAX_JSON_VALUES = 200_000;
 
-const MALFORMED = new Undecidable('the body is not valid JSON');
+export const MALFORMED: Undecidable = new Undecidable('the body is not valid JSON');
 const TOO_DEEP = new Undecidable(`the body nests more than ${MAX_DEPTH} levels deep`);
 const TOO_MANY = new Undecidable(`the body has more than ${MAX_JSON_VALUES} values`);
 const LONE_SURROGATE = new Undecidable('the body has half of a surrogate pair');

@@ -7,6 +7,7 @@ import type { Verdict } from '../gateway/verdict.js';
 import type { Caller } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
+import type { Budget } from '../model/room.js';
 import { withOthers } from '../model/turn.js';
 import type { BodyBudget } from './incoming-body.js';
 import type { Metrics } from './metrics.js';
@@ -21,6 +22,8 @@ export interface Host {
   /** Each request is served whole by the gateway that is current when it arrives. */
   current(): Gateway;
   readonly budget: BodyBudget;
+  /** For the answers of MCP servers, which are read whole. */
+  readonly answerBudget: Budget;
   readonly metrics: Metrics;
   /** The exchanges under way. One whose caller is revoked is cut. */
   readonly exchanges: Set<OpenExchange>;
@@ -54,6 +57,7 @@ export function createHost(current: () => Gateway, metrics: Metrics): Host {
     exchanges,
     metrics,
     budget: { freeBytes, timeoutMs },
+    answerBudget: { freeBytes },
     async judge(gateway, request, options, arrival) {
       const start = performance.now();
       await withOthers();

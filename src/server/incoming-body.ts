@@ -3,10 +3,10 @@ import { bodyTooLarge } from '../gateway/plain-request.js';
 import type { Fields } from '../model/fields.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import type { Body } from '../model/request.js';
+import { type Budget, Room } from '../model/room.js';
 
 /** The room that all buffered bodies share. */
-export interface BodyBudget {
-  freeBytes: number;
+export interface BodyBudget extends Budget {
   readonly timeoutMs: number;
 }
 
@@ -19,7 +19,7 @@ export class IncomingBody implements Body {
   readonly #announcedBytes: number;
   readonly #budget: BodyBudget;
   #invite: (() => void) | undefined;
-  #heldBytes = 0;
+  readonly #room: Room;
   #result: Promise<Uint8Array | Refusal> | undefined;
 
   /** `invite` sends `100 Continue`, where the caller waits for it. */
@@ -28,6 +28,7 @@ export class IncomingBody implements Body {
     this.#announcedBytes = Number(headers.get('content-length') ?? 0);
     this.present = this.#announcedBytes > 0 || headers.has('transfer-encoding');
     this.#budget = budget;
+    this.#room = new Room(budget);
     this.#invite = invite;
   }
 
@@ -44,8 +45,7 @@ export class IncomingBody implements Body {
 
   /** Gives the body's room back, once the exchange is over. */
   release(): void {
-    this.#budget.freeBytes += this.#heldBytes;
-    this.#heldBytes = 0;
+    this.#room.hold(0);
   }
 
   async #collect(limitBytes: number): Promise<Uint8Array | Refusal> {
@@ -69,7 +69,7 @@ export class IncomingBody implements Body {
         if (needed > limitBytes) return bodyTooLarge(limitBytes);
         if (needed > buffer.length) {
           const room = Math.min(this.#announcedBytes || limitBytes, Math.max(needed, 2 * buffer.length));
-          if (!this.#hold(room)) return refuse('gateway.busy', 'Too many bodies are being checked just now.');
+          if (!this.#room.hold(room)) return refuse('gateway.busy', 'Too many bodies are being checked just now.');
           const grown = Buffer.allocUnsafe(room);
           grown.set(buffer);
           buffer = grown;
@@ -88,13 +88,5 @@ export class IncomingBody implements Body {
       const timer = setTimeout(() => finish(refuse('body.timeout', `The body took over ${timeoutMs} ms.`)), timeoutMs);
       message.on('data', onData).on('end', onEnd).on('close', onClose);
     });
-  }
-
-  #hold(totalBytes: number): boolean {
-    const more = totalBytes - this.#heldBytes;
-    if (more > this.#budget.freeBytes) return false;
-    this.#budget.freeBytes -= more;
-    this.#heldBytes = totalBytes;
-    return true;
   }
 }

@@ -1,10 +1,10 @@
-import { isDeepStrictEqual } from 'node:util';
-import { type Config, loadConfig } from '../config/load.js';
+import { loadConfig } from '../config/load.js';
 import { type Gateway, loadGateway } from '../gateway/gateway.js';
 import { type Holding, startWatching, stopWatching } from '../gateway/lifecycle.js';
 import { type OpenOptions, openGateway } from '../gateway/open.js';
 import { messageOf } from '../model/refusal.js';
 import { FileWatch } from './file-watch.js';
+import { withSettledKeys } from './settled.js';
 
 /** A refused config may name files that are not watched yet, so it is simply tried again. */
 const RETRY_MS = 2000;
@@ -99,26 +99,4 @@ export class LiveGateway {
     this.#listener(undefined);
     this.#retry = setTimeout(() => this.reload(), RETRY_MS).unref();
   }
-}
-
-/**
- * Sockets and stores are opened once. The signature window is settled too: widening it would bring back signatures
- * that have been forgotten as too old.
- */
-function withSettledKeys(wanted: Config, running: Config): { config: Config; unapplied: string[] } {
-  const { listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window } = running;
-  const sameSocket = <T extends { listen: unknown; tls?: unknown } | undefined>(next: T, now: T): T =>
-    isDeepStrictEqual(next?.listen, now?.listen) && !next?.tls === !now?.tls ? next : now;
-  const settled = {
-    ...{ listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window },
-    limits: { ...running.limits, max_body: wanted.limits.max_body },
-    tls: !wanted.tls === !running.tls ? wanted.tls : running.tls,
-    forward_auth: sameSocket(wanted.forward_auth, running.forward_auth),
-    admin: sameSocket(wanted.admin, running.admin),
-  };
-  const keys = Object.keys(settled) as (keyof typeof settled)[];
-  return {
-    config: { ...wanted, ...settled },
-    unapplied: keys.filter((key) => !isDeepStrictEqual(settled[key], wanted[key])),
-  };
 }

@@ -38,7 +38,7 @@ export function serveProxy(server: Server, host: Host): void {
       answer: (answer) => respond(response, answer),
       pass: ({ route, mcp }, passage) =>
         mcp
-          ? exchangeMessages(mcp, passage, response)
+          ? exchangeMessages(mcp, passage, response, host.answerBudget)
           : (route.upstream as Upstream).forward(passage, message, response),
     });
   };
@@ -69,6 +69,7 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     const { reason, extras } = refusal;
     gateway.services.log.warn('request not completed', {
       request_id: request.id,
+      mission_id: underWay?.caller.missionId,
       reason_code: reason,
       cause: extras.cause,
     });
@@ -83,6 +84,8 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     if (outcome instanceof Refusal) return answer(problemAnswer(outcome, request.id));
     if (outcome.type === 'answer') return answer(outcome.answer);
     body.invite();
+    // It is small, and may stay open for days.
+    if (outcome.mcp?.method === 'subscriptions/listen') body.release();
     const { route, caller, target } = outcome;
     const start = performance.now();
     const { socket } = message;

@@ -1,12 +1,14 @@
 import cluster, { type Worker } from 'node:cluster';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AggregatorRegistry } from 'prom-client';
+import { ConfigError } from '../config/faults.js';
 import type { Config } from '../config/load.js';
 import { openShortLived } from '../gateway/services.js';
 import type { Log } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import { IpcStore, shareStore } from '../store/ipc.js';
 import type { RunningGateway, ServeOptions } from './serve.js';
+import { footingOf } from './settled.js';
 
 /** What the primary and its workers tell each other, besides the store's and the metrics' own messages. */
 type Note =
@@ -17,6 +19,7 @@ export type Controls = Omit<RunningGateway, 'url'>;
 
 /** Set for workers whose short-lived state is held by the primary. */
 const STORE_IN_PRIMARY = 'COUNTERSIGN_STORE_IN_PRIMARY';
+const FOOTING = 'COUNTERSIGN_FOOTING';
 const RESTART_PAUSE_MS = 1000;
 const METRICS_TIMEOUT_MS = 6000;
 /** Beyond its shutdown times, before a worker that will not stop is killed. */
@@ -24,16 +27,16 @@ const KILL_MARGIN_MS = 5000;
 
 /**
  * Runs this program again in `config.workers` processes that share its sockets, and replaces any that dies. Undefined
- * if they could not start; they have then said why.
+ * if they could not start; they have then said why. `onDeserted` is called once none is left and none will start.
  */
-export async function startWorkers(config: Config, log: Log): Promise<Controls | undefined> {
+export async function startWorkers(config: Config, log: Log, onDeserted: () => void): Promise<Controls | undefined> {
   const store = config.store.redis ? undefined : await openShortLived(config, { clock: Date.now, log });
   const metrics = new AggregatorRegistry();
   const workers = new Set<Worker>();
   let isStopping = false;
 
   const start = (): Promise<boolean> => {
-    const worker = cluster.fork({ [STORE_IN_PRIMARY]: store ? '1' : '' });
+    const worker = cluster.fork({ [STORE_IN_PRIMARY]: store ? '1' : '', [FOOTING]: footingOf(config) });
     workers.add(worker);
     if (store) shareStore(store, worker);
     worker.on('error', (error) => log.warn('a worker could not be reached', { cause: messageOf(error) }));
@@ -57,8 +60,11 @@ export async function startWorkers(config: Config, log: Log): Promise<Controls |
 
   const replace = async (pid: number | undefined, exit: number | string): Promise<void> => {
     log.warn('a worker ended; starting another', { pid, exit });
-    do await sleep(RESTART_PAUSE_MS, undefined, { ref: false });
-    while (!isStopping && !(await start()));
+    for (;;) {
+      await sleep(RESTART_PAUSE_MS, undefined, { ref: workers.size === 0 });
+      if (isStopping || (await start())) return;
+      if (workers.size === 0) return onDeserted();
+    }
   };
 
   const stop = async (note: 'drain' | 'close'): Promise<void> => {
@@ -90,8 +96,12 @@ function tell(worker: Worker, note: Note): void {
   if (worker.isConnected()) worker.send(note, () => {});
 }
 
-/** What `serve` needs in a worker. */
-export function workerOptions(log: Log): Pick<ServeOptions, 'shortLived' | 'shareMetrics'> {
+/** What `serve` needs in a worker. Throws a ConfigError if the file would set it apart from the other workers. */
+export function workerOptions(config: Config, log: Log): Pick<ServeOptions, 'shortLived' | 'shareMetrics'> {
+  if (footingOf(config) !== process.env[FOOTING]) {
+    const problem = 'an address, a store or the signature window has changed since the gateway started';
+    throw new ConfigError([config.document.fault([], problem, 'Restart the gateway')]);
+  }
   return {
     shortLived: process.env[STORE_IN_PRIMARY] ? new IpcStore(process, log) : undefined,
     shareMetrics({ registry }) {

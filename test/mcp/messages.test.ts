@@ -104,9 +104,9 @@ test('handshakes, pings, lists, notifications and responses need only authentica
 });
 
 test.for([
-  ['file:///pub/a b/é.txt', true],
+  ['file:///pub/a b/é.txt', false],
   ['file:///pub/a%20b', true],
-  ['https://docs.example', true],
+  ['https://docs.example/', true],
   ['notes', true],
   ['file:///pub/../etc', false],
   ['file:///pub/%2e%2e/etc', false],
@@ -115,10 +115,27 @@ test.for([
   ['file://localhost/secret', false],
   ['https://docs.example:443/x', false],
   [' file:///secret', false],
+  ['file:///hr/pay roll.csv', false],
+  ['file:///privé/a', false],
+  ['file:///priv%c3%a9/a', false],
+  ['file:///priv%C3%A9/a', true],
+  ['https://vault.example', false],
 ])('the URI %j can be judged: %s', async ([uri, isPlain]) => {
   const { gateway, stops } = await setUp({ policy: { id: 'p', rules: [rule('allow')] } });
   const read = rpc({ id: 1, method: 'resources/read', params: { uri } });
   await (isPlain ? gateway.allows(read) : stops(read, 200, 'mcp.ambiguous_uri'));
+});
+
+test('a URI may have an encoded slash only where the route allows it', async () => {
+  const read = rpc({ id: 1, method: 'resources/read', params: { uri: 'repo://o/src%2Fmain.ts' } });
+  const policy = { id: 'p', rules: [rule('allow')] };
+  await (await setUp({ policy })).stops(read, 200, 'mcp.ambiguous_uri');
+  await (await setUp({ policy, allow_in_path: ['encoded_slash'] })).gateway.allows(read);
+});
+
+test('no scope is asked for a tool that the policy would deny anyway', async () => {
+  const { stops } = await setUp({ mcp: { tool_scopes: { 'get-env': ['admin'] } } });
+  await stops(rpc({ ...echo, params: { name: 'get-env' } }), 200, 'policy.no_match');
 });
 
 describe('mirrored headers', () => {

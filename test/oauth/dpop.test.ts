@@ -7,7 +7,7 @@ const BAD_PROOF = 'invalid_dpop_proof';
 
 async function startBound(config) {
   const gateway = await startProtected(config);
-  const token = gateway.token({ aud: gateway.resource, cnf: { jkt: key.thumbprint } });
+  const token = gateway.token({ aud: gateway.resource, cnf: { jkt: key.thumbprint, 'kc-jkt-type': 'DPoP' } });
   return { gateway, token, prove: (claims, how) => proving(gateway, key, token, claims, how) };
 }
 

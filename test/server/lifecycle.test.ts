@@ -7,7 +7,7 @@ import { folderWith } from '../support/files.js';
 import { send } from '../support/gateway.js';
 import { startUpstream } from '../support/servers.js';
 import { makeKey, signedRequest } from '../support/signing.js';
-import { startServed } from './support.js';
+import { replaceFile, startServed } from './support.js';
 
 const routes = [{ id: 'all', path: '/**', accept: ['anonymous', 'key'] }];
 const eventually = (read) => expect.poll(read, { timeout: 20_000 });
@@ -68,6 +68,14 @@ describe('workers', () => {
     served.run.child.kill('SIGKILL');
     // The workers hold its output open for as long as they live.
     expect(await served.run.exited).toBeNull();
+  });
+
+  test('one is not replaced on another footing, and with none left the gateway exits', async () => {
+    const served = await startServed({ routes, workers: 2 });
+    replaceFile(served.dir, 'countersign.yaml', { ...served.settings, data_dir: 'elsewhere' });
+    for (const pid of pidsOf(served)) process.kill(pid, 'SIGKILL');
+    expect(await served.run.exited).toBe(1);
+    expect(served.run.stderr).toContain('Restart the gateway');
   });
 
   test('report a fault once, and exit', async () => {

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { ROOT } from '../support/files.js';
-import { ALLOW_ALL, startGateway } from '../support/gateway.js';
-import { startServer, startUpstream } from '../support/servers.js';
+import { ALLOW_ALL, send, startGateway } from '../support/gateway.js';
+import { freePort, startServer, startUpstream } from '../support/servers.js';
 import { makeKey } from '../support/signing.js';
 import { replaceFile, startServed } from './support.js';
 
@@ -134,4 +134,18 @@ test('fifty reloads under load lose no request, and none sees half of two config
   expect(new Set(statuses)).toEqual(new Set([200]));
   expect(served.upstream.hits).toHaveLength(statuses.length);
   expect(served.upstream.hits.filter(({ headers }) => headers['x-a'] !== headers['x-b'])).toEqual([]);
+});
+
+test('a listener keeps its address until a restart, but not its old token', async () => {
+  const admin = { listen: `127.0.0.1:${await freePort()}`, token: 'old' };
+  const served = await startServed({ admin, routes: [{ path: '/**', accept: ['key'] }] });
+  const statusWith = async (token) => {
+    const headers = { authorization: `Bearer ${token}` };
+    return (await send(`http://${admin.listen}`, { target: '/v1/revocations', headers })).status;
+  };
+  replaceFile(served.dir, 'countersign.yaml', { ...served.settings, admin: { listen: '127.0.0.1:1', token: 'new' } });
+  await expect.poll(() => statusWith('new'), { timeout: 5000 }).toBe(200);
+  expect(await statusWith('old')).toBe(401);
+  replaceFile(served.dir, 'countersign.yaml', { ...served.settings, admin: undefined });
+  await expect.poll(() => statusWith('new'), { timeout: 5000 }).toBe(401);
 });

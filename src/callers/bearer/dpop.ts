@@ -18,8 +18,14 @@ function invalidProof(detail: string): Refusal {
 /** The thumbprint in a token's `cnf.jkt`. A binding that we cannot check must not pass for none. */
 export function boundKeyOf({ cnf }: JsonObject): string | undefined | Refusal {
   if (cnf === undefined) return undefined;
-  const { jkt, key_binding: _strength, ...others } = isJsonObject(cnf) ? cnf : ({} as JsonObject);
-  const thumbprint = Object.keys(others).length === 0 ? asText(jkt) : undefined;
+  // Keycloak says what its thumbprint is of.
+  const {
+    jkt,
+    key_binding: _strength,
+    'kc-jkt-type': type = 'DPoP',
+    ...others
+  } = isJsonObject(cnf) ? cnf : ({} as JsonObject);
+  const thumbprint = Object.keys(others).length === 0 && type === 'DPoP' ? asText(jkt) : undefined;
   return thumbprint ?? invalidToken('The token\'s "cnf" binds it by other means than "jkt", which cannot be checked.');
 }
 

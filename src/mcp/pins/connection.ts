@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { ANONYMOUS, type Caller } from '../../model/caller.js';
+import { GATEWAY } from '../../model/caller.js';
 import { Fields } from '../../model/fields.js';
 import { isJsonObject, type JsonObject, quoted } from '../../model/json.js';
 import { Refusal } from '../../model/refusal.js';
 import type { Callable, Reply } from '../../upstream/passage.js';
+import { FIRST_STATELESS_REVISION } from '../mirrors.js';
 import { messagesOf } from '../replies.js';
 
 /** `legacy` has a handshake and perhaps a session. `modern` is 2026-07-28, where each request stands alone. */
@@ -14,12 +15,11 @@ export interface Endpoint {
   readonly path: string;
 }
 
-const GATEWAY: Caller = { ...ANONYMOUS, subject: 'countersign' };
 const CLIENT_INFO = { name: 'countersign', version: '1' };
 /** Servers keep some tools from clients that lack these. */
 const CAPABILITIES = { sampling: {}, elicitation: { form: {}, url: {} }, roots: {} };
 const LEGACY_TASKS = { requests: { sampling: { createMessage: {} }, elicitation: { create: {} } } };
-const VERSIONS: Readonly<Record<Era, string>> = { legacy: '2025-11-25', modern: '2026-07-28' };
+const VERSIONS: Readonly<Record<Era, string>> = { legacy: '2025-11-25', modern: FIRST_STATELESS_REVISION };
 const MODERN_META = {
   'io.modelcontextprotocol/protocolVersion': VERSIONS.modern,
   'io.modelcontextprotocol/clientInfo': CLIENT_INFO,

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { RouteConfig } from '../../config/route-schema.js';
-import type { Caller } from '../../model/caller.js';
+import { type Caller, GATEWAY } from '../../model/caller.js';
 import { Fields } from '../../model/fields.js';
 import { Refusal } from '../../model/refusal.js';
 import { SHUTTING_DOWN } from '../../upstream/failures.js';
 import type { Callable, Passage, Reply } from '../../upstream/passage.js';
+import { isStateless } from '../mirrors.js';
 import { Backoff } from './backoff.js';
 import type { Child } from './child.js';
 import { Message } from './message.js';
@@ -17,7 +18,6 @@ import { leastMissed, Slots } from './slots.js';
 import type { Tenancy, Tenant } from './tenant.js';
 
 const SESSION_HEADER = 'mcp-session-id';
-const FIRST_MODERN_VERSION = '2026-07-28';
 /** More than `max_processes` can be, so that there is always one without a process to forget. */
 const MAX_TENANTS = 4096;
 
@@ -87,7 +87,7 @@ export class StdioServer implements Callable {
       return this.#tenants.get(keyOf(caller, sessionId))?.receive(message, signal) ?? UNKNOWN_SESSION;
     }
     // Dropped, because a message without its version could switch the caller's process to the legacy era.
-    const isModernNotice = !message.isRequest && (headers.get('mcp-protocol-version') ?? '') >= FIRST_MODERN_VERSION;
+    const isModernNotice = !message.isRequest && isStateless(headers, undefined);
     return isModernNotice ? emptyReply(202) : NO_SESSION;
   }
 
@@ -104,9 +104,7 @@ export class StdioServer implements Callable {
   }
 
   #tenancyOf(caller: Caller): Tenancy {
-    // No credential yields this pair: the subjects of issuer `self` are thumbprints and `anonymous`.
-    const isChecker = caller.issuer === 'self' && caller.subject === 'countersign';
-    const slots = isChecker ? this.#checkerSlots : this.#slots;
+    const slots = keyOf(caller) === keyOf(GATEWAY) ? this.#checkerSlots : this.#slots;
     return { owner: keyOf(caller), program: this.#program, slots, backoff: this.#backoff, children: this.#children };
   }
 

@@ -54,7 +54,8 @@ async function answerCheck(host: Host, gateway: Gateway, check: Check): Promise<
   if (outcome instanceof Refusal) return refusalAnswer(check.proxy, outcome, request.id);
   if (outcome.type === 'answer') throw new Error("a check reached one of the gateway's own endpoints");
   const credentials = await gateway.upstreams.credentialHeaders(outcome.route.config, outcome.caller, request);
-  if (credentials instanceof Refusal) return notCompleted(gateway, check, credentials, request.id);
+  if (credentials instanceof Refusal)
+    return notCompleted(gateway, check, credentials.with({ missionId: outcome.caller.missionId }), request.id);
   return allowAnswer(check.proxy, request, outcome, credentials);
 }
 
@@ -64,6 +65,11 @@ function asItArrived({ message, headers, body }: Check): Request {
 
 function notCompleted({ services }: Gateway, { proxy }: Check, refusal: Refusal, requestId: string): Answer {
   const { reason, extras } = refusal;
-  services.log.warn('check not completed', { request_id: requestId, reason_code: reason, cause: extras.cause });
+  services.log.warn('check not completed', {
+    request_id: requestId,
+    mission_id: extras.missionId,
+    reason_code: reason,
+    cause: extras.cause,
+  });
   return refusalAnswer(proxy, refusal, requestId);
 }

@@ -1,0 +1,42 @@
+import { hash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { Config } from '../config/load.js';
+
+/**
+ * Sockets and stores are opened once. The signature window is settled too: widening it would bring back signatures
+ * that have been forgotten as too old.
+ */
+export function withSettledKeys(wanted: Config, running: Config): { config: Config; unapplied: string[] } {
+  const { listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window } = running;
+  const settled = {
+    ...{ listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window },
+    limits: { ...running.limits, max_body: wanted.limits.max_body },
+    tls: !wanted.tls === !running.tls ? wanted.tls : running.tls,
+    forward_auth: onSameSocket(wanted.forward_auth, running.forward_auth),
+    admin: onSameSocket(wanted.admin, running.admin),
+  };
+  const keys = Object.keys(settled) as (keyof typeof settled)[];
+  return {
+    config: { ...wanted, ...settled },
+    unapplied: keys.filter((key) => !isDeepStrictEqual(settled[key], wanted[key])),
+  };
+}
+
+/** Who may use a listener changes at once. One whose section has gone stays open, and lets nobody in. */
+function onSameSocket<T extends { listen: unknown; tls?: unknown }>(next?: T, now?: T): T | undefined {
+  return next && now && { ...next, listen: now.listen, ...(!next.tls !== !now.tls && { tls: now.tls }) };
+}
+
+/** Stands for the settings on which all the workers of one gateway have to agree. */
+export function footingOf({
+  listen,
+  forward_auth,
+  admin,
+  data_dir,
+  signing_keys,
+  store,
+  signature_window,
+}: Config): string {
+  const shared = [listen, forward_auth?.listen, admin?.listen, data_dir, signing_keys, store, signature_window];
+  return hash('sha256', JSON.stringify(shared));
+}
