@@ -1,9 +1,12 @@
+import type { RouteConfig } from '../config/route-schema.js';
 import type { Message } from '../httpsig/components.js';
+import type { Fetcher } from '../keys/fetcher.js';
 import type { PublicKey } from '../keys/public-key.js';
 import type { Action } from '../model/action.js';
 import type { Caller, CallerKind } from '../model/caller.js';
 import type { LogFields } from '../model/log.js';
 import type { Refusal } from '../model/refusal.js';
+import type { Clock } from '../model/request.js';
 import type { Args } from '../policy/args.js';
 import type { Policy } from '../policy/policy.js';
 import type { Revocations } from '../revocations/revocations.js';
@@ -31,10 +34,19 @@ export interface Demands {
   readonly protectedResource?: ProtectedResource;
   /** Set along with `protectedResource`. */
   readonly trustplaneRoute?: TrustplaneRoute;
+  /** Set along with `protectedResource`. */
+  readonly route?: RouteConfig;
   /** Further components to cover when there is a body. */
   readonly withBody?: readonly string[];
   /** For an endpoint that servers call, with `jwks_uri` alone: decides whose keys count, in place of `issuers`. */
   readonly signers?: (id: string, document: string) => Issuer | Refusal;
+}
+
+/** The means to ask an issuer about a token. */
+export interface Asking {
+  readonly fetcher: Fetcher;
+  readonly clock: Clock;
+  readonly timeoutMs: number;
 }
 
 /** Whom the gateway believes, and how far. */
@@ -43,6 +55,7 @@ export interface Trust {
   readonly issuers: Issuers;
   readonly tokens: TokenCache;
   readonly revocations: Pick<Revocations, 'has'>;
+  readonly asking: Asking;
   readonly windowMs: number;
   readonly strict: boolean;
 }
@@ -66,6 +79,8 @@ export interface Proof {
   readonly singleUse: readonly SingleUse[];
   /** The answer if they are used up or too old, where they are not RFC 9421 signatures. */
   readonly whenSpent?: Refusal;
+  /** An MCP message that asks for nothing, such as a handshake or a list, then leaves them unspent. */
+  readonly isSpentByActionsOnly?: true;
   readonly coversDigest: boolean;
   /** Set where the body is signed by other means than `Content-Digest`. It is then read before any is forwarded. */
   checkBody?(body: Uint8Array): Refusal | undefined;
@@ -79,6 +94,10 @@ export interface Proof {
 /** What a token itself allows. It is enforced before the policy, in every mode, so no policy can widen it. */
 export interface Restriction {
   readonly readsArgs: boolean;
+  /** Asked first, and once of every request: whether the token is any good on this route. */
+  checkRoute?(request: Action): Refusal | undefined;
+  /** The risk tier that the policy sees, given the route's. */
+  riskTier?(ours: string | undefined): string | undefined;
   /** On an MCP route it is asked once for each thing that a message asks for, and not of a handshake or a list. */
   check(action: Action, args: Args, policies: readonly Policy[]): Refusal | undefined;
   /** Whether some arguments would pass, for an MCP list. */

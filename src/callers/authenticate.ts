@@ -2,14 +2,14 @@ import { ANONYMOUS } from '../model/caller.js';
 import type { Fields } from '../model/fields.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import type { Attempt, Demands, Proof } from './attempt.js';
-import { hasToken, hasTokenInQuery } from './bearer/presented.js';
+import { hasTokenInQuery } from './bearer/presented.js';
 import { isSignedKind } from './bearer/token-kinds.js';
-import { verifyTokenRequest } from './bearer/token-request.js';
+import { isTokenRequest, verifyTokenRequest } from './bearer/token-request.js';
 import { verifyLumoRequest } from './dialects/lumoauth.js';
 import { verifySignedRequest } from './signed-request.js';
 
 interface CredentialForm {
-  isPresent(headers: Fields): boolean;
+  isPresent(headers: Fields, demands: Demands): boolean;
   verify(attempt: Attempt): Promise<Proof | Refusal>;
 }
 
@@ -24,7 +24,7 @@ const SIGNED: readonly CredentialForm[] = [
   },
 ];
 
-const TOKEN: CredentialForm = { isPresent: hasToken, verify: verifyTokenRequest };
+const TOKEN: CredentialForm = { isPresent: isTokenRequest, verify: verifyTokenRequest };
 
 /**
  * The first of these that a request has decides how it is read. If that reading fails, no other is tried. Where both
@@ -44,7 +44,7 @@ export function authenticate(attempt: Attempt): Promise<Proof | Refusal> | Proof
   const { demands, message } = attempt;
   const { accept, protectedResource } = demands;
   if (protectedResource && hasTokenInQuery(message.target)) return TOKEN_IN_QUERY;
-  const form = formsFor(demands).find(({ isPresent }) => isPresent(message.headers));
+  const form = formsFor(demands).find(({ isPresent }) => isPresent(message.headers, demands));
   if (form) return form.verify(attempt);
   if (accept.includes('anonymous')) return NOBODY;
   const accepted = `Accepted here: ${accept.join(', ')}.`;

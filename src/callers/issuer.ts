@@ -2,7 +2,7 @@ import type { SignedSource } from '../bundles/source.js';
 import type { TrustMaterial } from '../bundles/trust-material.js';
 import type { IssuerConfig } from '../config/schema.js';
 import { inOauthMetadata, inWellKnown, type MetadataLocation } from '../keys/issuer-metadata.js';
-import type { KeySet } from '../keys/key-set.js';
+import type { KeyChoice, KeySet } from '../keys/key-set.js';
 import { type RemoteKeys, unknownKey } from '../keys/remote-keys.js';
 import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding } from '../model/caller.js';
 import { asText, isJsonObject, type JsonObject } from '../model/json.js';
@@ -82,7 +82,7 @@ export class Issuer {
   }
 
   /** Finds a key in the JWKS at this URL, unless the entry says where the keys are. */
-  findKeyAt(jwksUrl: string, kid: string, recheck: boolean, callerChosen: boolean): Promise<JsonObject | Refusal> {
+  findKeyAt(jwksUrl: string, kid: KeyChoice, recheck: boolean, callerChosen: boolean): Promise<JsonObject | Refusal> {
     const location = { jwksUrl };
     return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
   }
@@ -93,7 +93,7 @@ export class Issuer {
     return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate(inWellKnown(this.id, asked.document));
   }
 
-  #findConfigured(kid: string | undefined, recheck: boolean): Promise<JsonObject | Refusal> | undefined {
+  #findConfigured(kid: KeyChoice, recheck: boolean): Promise<JsonObject | Refusal> | undefined {
     if (this.#pinned) return Promise.resolve(this.#pinned.get(kid) ?? unknownKey(kid));
     const jwksUrl = this.config?.jwks_uri;
     return jwksUrl ? this.#remote().find({ location: { jwksUrl }, kid, recheck, callerChosen: false }) : undefined;

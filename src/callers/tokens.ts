@@ -74,6 +74,20 @@ export async function verifyToken<T>(
   return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
 }
 
+/** The signature alone, for a kind that judges times and revocation in an order and in terms of its own. */
+export async function verifyTokenSignature<T>(
+  token: string,
+  reader: TokenReader<T>,
+  trust: Trust,
+): Promise<VerifiedToken<T> | Refusal> {
+  const cached = trust.tokens.get(token);
+  const entry = cached?.reader === reader ? cached : read(token, reader, trust, new Set());
+  if (entry instanceof Refusal) return entry;
+  const verified = await checkSignature(entry);
+  if (entry !== cached && !(verified instanceof Refusal)) trust.tokens.set(token, entry);
+  return verified as VerifiedToken<T> | Refusal;
+}
+
 function read(token: string, reader: TokenReader<unknown>, trust: Trust, leniencies: Set<Leniency>): Entry | Refusal {
   const jwt = parseJwt(token);
   if (jwt instanceof Refusal) return jwt;

@@ -1,7 +1,7 @@
 import { foldFieldName } from '../model/fields.js';
 import { asText, isJsonObject, type JsonObject } from '../model/json.js';
 import type { Complaint } from './issues.js';
-import { issuerNameConflicts } from './passport-conflicts.js';
+import { issuerNameConflicts, passportConflicts } from './passport-conflicts.js';
 import { isSecureUrl, parseHttpUrl } from './values.js';
 
 const UNGUARDED = {
@@ -25,6 +25,8 @@ export function findConflicts(config: unknown): Complaint[] {
     ...under(['routes'], repeats(routes, 'id')),
     ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerConflicts(issuer))),
     ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerNameConflicts(issuer))),
+    ...issuers.flatMap((issuer, index) => under(['issuers', index], passportConflicts(issuer))),
+    ...routes.flatMap((route, index) => under(['routes', index], passportConflicts(route))),
     ...oauthConflicts(issuers, routes),
     ...bundles.flatMap((bundle, index) => under(['bundles', index], bundleConflicts(bundle))),
     ...routes.flatMap((route, index) => under(['routes', index], routeConflicts(route, bundleIds))),
@@ -81,9 +83,11 @@ function* oauthConflicts(issuers: readonly JsonObject[], routes: readonly JsonOb
   const first = issuers.find((issuer) => issuer.introspection !== undefined && takesOauth(issuer));
   for (const [index, issuer] of issuers.entries()) {
     if (issuer.introspection === undefined || issuer === first) continue;
+    // A ZeroID token names its issuer, so any number of those can be asked.
+    if (!takesOauth(issuer) && Array.isArray(issuer.accept) && issuer.accept.includes('zeroid')) continue;
     const problem = takesOauth(issuer)
       ? 'an opaque token does not name its issuer, and an earlier one is already asked about them'
-      : 'only "oauth" tokens are introspected';
+      : 'only "oauth" and "zeroid" tokens are introspected';
     yield { path: ['issuers', index, 'introspection'], problem, remedy: 'Keep it on one issuer that accepts "oauth"' };
   }
   const at = issuers.some(takesOauth) ? -1 : routes.findIndex(takesOauth);
@@ -124,8 +128,14 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
     }
   }
   const places = injections.map(placeOf);
+  const refs = injections.map(({ credential_ref }) => credential_ref);
+  const applyTogether = (a: unknown, b: unknown): boolean => a === undefined || b === undefined || a === b;
+  if (refs.some((ref) => ref !== undefined) && Array.isArray(route.accept) && !route.accept.includes('stack')) {
+    yield { path: ['inject'], problem: 'only a STACK passport has a "credential_ref"', remedy: 'Remove it' };
+  }
   for (const [index, place] of places.entries()) {
-    if (place !== undefined && places.indexOf(place) < index) {
+    const clashes = places.slice(0, index).some((other, at) => other === place && applyTogether(refs[at], refs[index]));
+    if (place !== undefined && clashes) {
       yield { path: ['inject', index], problem: `an earlier entry sets the same ${place}`, remedy: 'Keep one' };
     }
   }

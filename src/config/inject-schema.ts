@@ -19,9 +19,14 @@ const secret = z.boolean().describe('False for a value that need not be redacted
 /** Masking the value of one of these would spoil every response that happens to hold the same text. */
 const ORDINARY_HEADER = /^(accept(-.*)?|content-type|user-agent|.*-version)$/i;
 
+const anyEntry = {
+  credential_ref: text.optional().describe('Adds this only for a STACK passport that names it'),
+};
+
 export const injectSchema = z.union([
   z
     .strictObject({
+      ...anyEntry,
       header: injectedHeader,
       value: text.regex(
         /^[\x21-\x7e](?:[\t\x20-\x7e]*[\x21-\x7e])?$/,
@@ -30,14 +35,16 @@ export const injectSchema = z.union([
       secret: secret.optional(),
     })
     .transform((entry) => ({ ...entry, secret: entry.secret ?? !ORDINARY_HEADER.test(entry.header) })),
-  z.strictObject({ query: text, value: text, secret: secret.default(true) }),
+  z.strictObject({ ...anyEntry, query: text, value: text, secret: secret.default(true) }),
   z.strictObject({
+    ...anyEntry,
     basic: z.strictObject({
       username: z.string().regex(/^[^:]*$/, advice('Basic auth allows no colon in a user name', 'Remove it')),
       password: z.string().default(''),
     }),
   }),
   z.strictObject({
+    ...anyEntry,
     client_credentials: z.strictObject({
       token_url: secureUrl,
       client_id: text,
@@ -49,6 +56,7 @@ export const injectSchema = z.union([
     }),
   }),
   z.strictObject({
+    ...anyEntry,
     jwt: z.strictObject({
       audience: text.optional().describe("The upstream's origin when absent"),
       header: injectedHeader.default('Authorization'),
@@ -58,6 +66,7 @@ export const injectSchema = z.union([
     }),
   }),
   z.strictObject({
+    ...anyEntry,
     signature: z.strictObject({
       resource: origin.optional().describe("The origin to sign for, where it is not the upstream's"),
     }),

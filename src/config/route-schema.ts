@@ -5,6 +5,7 @@ import { advice } from './issues.js';
 import { limitSchema } from './limit-schema.js';
 import { mcpSchema, type StdioConfig, stdioSchema } from './mcp-schema.js';
 import { corsSchema } from './oauth-schema.js';
+import { passportRouteShape } from './passport-schema.js';
 import { trustplaneRouteSchema } from './trustplane-schema.js';
 import { duration, identifier, pathTemplate, scope, size, text, upstreamUrl } from './values.js';
 
@@ -26,6 +27,7 @@ export const routeSchema = z.strictObject({
   scopes: z.array(scope).default([]).describe('The caller needs all of them'),
   signing: z.enum(['base', 'writes', 'all']).default('writes'),
   trustplane: trustplaneRouteSchema.optional().describe('What a TrustPlane proof has to cover'),
+  ...passportRouteShape,
   cors: corsSchema.optional().describe('Answers preflights for these origins, and refuses all others'),
 
   tool: text.optional().describe("The policy's name for this action; the route id when absent"),

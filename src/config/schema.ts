@@ -4,7 +4,7 @@ import { deploymentShape } from './deployment-schema.js';
 import { advice } from './issues.js';
 import { detectorSchema } from './limit-schema.js';
 import { introspectionSchema } from './oauth-schema.js';
-import { issuerName } from './passport-schema.js';
+import { issuerName, passportIssuerShape } from './passport-schema.js';
 import { routeSchema } from './route-schema.js';
 import { trustplaneIssuerShape } from './trustplane-schema.js';
 import { duration, identifier, origin, scope, secureUrl, size, text } from './values.js';
@@ -24,6 +24,7 @@ const issuerSchema = z.strictObject({
   trust_domain: text.optional().describe("For bundles; the issuer's host when absent"),
   max_key_binding: z.enum(KEY_BINDINGS).default('software').describe('The most that its tokens may claim'),
   ...trustplaneIssuerShape,
+  ...passportIssuerShape,
   person_first: z.boolean().optional().describe('aauth.person_first, for the agents of this provider'),
   allow_lumoauth: z.boolean().default(false).describe('Take its tokens with an Agent-Auth signature, which is undated'),
 });

@@ -70,7 +70,7 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
     tool: action?.tool?.slice(0, MAX_NAME_LENGTH),
     kind: caller?.kind,
     key: caller?.key,
-    mission_id: caller?.missionId,
+    mission_id: caller?.missionId ?? (isRefused ? outcome.extras.missionId : undefined),
     dialect: dialect.name,
     leniencies: dialect.leniencies.size > 0 ? [...dialect.leniencies] : undefined,
     traceparent: trace?.[0],

@@ -9,7 +9,7 @@ import { asText } from '../model/json.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Gateway } from './gateway.js';
 import { isPersonFirst, mintResourceToken } from './resource-token.js';
-import { isOauthError, tokenChallenge } from './token-challenge.js';
+import { isAccessToken, isOauthError, tokenChallenge } from './token-challenge.js';
 
 const ALGORITHM_LIST = ALGORITHM_NAMES.join(', ');
 
@@ -82,7 +82,7 @@ export function askForMore(gateway: Gateway, attempt: Attempt, caller: Caller, s
     return withChallenge(missing, gateway, attempt, scopes);
   }
   const needs = `This request needs the scopes ${scopes.join(' ')}.`;
-  const stepUp = isAccepted && caller.kind === 'oauth' && tokenChallenge(attempt, 'insufficient_scope', scopes);
+  const stepUp = isAccepted && isAccessToken(caller.kind) && tokenChallenge(attempt, 'insufficient_scope', scopes);
   if (stepUp) return refuse('insufficient_scope', needs, { headers: { 'WWW-Authenticate': stepUp } });
   if (isAccepted) return refuse('scope.insufficient', needs);
   if (isAgent && accept.includes('aauth-person')) return askForPersonToken();

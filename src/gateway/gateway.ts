@@ -116,6 +116,7 @@ export async function loadGateway(config: Config, services: Services, running?: 
     issuers: new Issuers(listed, config.discovery, services.directory),
     tokens: createTokenCache(),
     revocations: services.revocations,
+    asking,
     windowMs: config.signature_window,
     strict: config.aauth.profile === 'strict',
   };

@@ -39,14 +39,15 @@ export async function judgeRoute(
   inquiry: Inquiry,
   match: Match<Route>,
   path: Path,
-  proof: Proof,
+  given: Proof,
   attempt: Attempt,
 ): Promise<Allowed | Refusal> {
   const { gateway, request, findings } = inquiry;
   const { route } = match;
   const { accept, scopes, signing, websocket } = route.config;
 
-  const caller = admit(proof.caller, route);
+  const caller = admit(given.caller, route);
+  const proof = caller === given.caller ? given : { ...given, restriction: undefined };
   findings.caller = caller;
   if (!accept.includes(caller.kind)) return askForMore(gateway, attempt, caller, scopes);
   if (!websocket && request.headers.get('upgrade')?.toLowerCase().includes('websocket')) return NO_WEBSOCKET;
@@ -54,8 +55,12 @@ export async function judgeRoute(
   const described = describeAction(inquiry, match, path, caller, attempt.now);
   const grant = route.bundle && judgeBundle(route.bundle, described);
   if (grant instanceof Refusal) return grant;
-  const action = grant?.risk ? { ...described, riskTier: described.riskTier ?? grant.risk } : described;
+  const routeTier = described.riskTier ?? grant?.risk;
+  const riskTier = proof.restriction?.riskTier?.(routeTier) ?? routeTier;
+  const action = riskTier === described.riskTier ? described : { ...described, riskTier };
   findings.requiredKeyBinding = grant?.requiredKeyBinding;
+  const barred = proof.restriction?.checkRoute?.(action);
+  if (barred) return barred;
   if (!scopes.every((scope) => caller.scopes.includes(scope))) return askForMore(gateway, attempt, caller, scopes);
   if (signing === 'all' && request.body.present && request.body.withheld) return BODY_WITHHELD;
 
@@ -109,7 +114,10 @@ async function hearMcp(hearing: Hearing, route: McpRoute): Promise<Heard | Refus
   const isPadded = message?.method === 'subscriptions/listen' && body.length > MAX_LISTEN_BYTES;
   if (isPadded) return bodyTooLarge(MAX_LISTEN_BYTES);
   const judged = fault ?? (await judgeMcp(hearing, route, message));
-  const mcp = judged instanceof Refusal ? judged : ((await commit(hearing)) ?? judged);
+  // Only an action that was judged leaves its arguments in the findings.
+  const spendsNothing = hearing.proof.isSpentByActionsOnly && !hearing.findings.args;
+  const due = spendsNothing ? { ...hearing, proof: { ...hearing.proof, singleUse: [] } } : hearing;
+  const mcp = judged instanceof Refusal ? judged : ((await commit(due)) ?? judged);
   return mcp instanceof Refusal ? inMcpTerms(mcp, message, isStateless(action.headers, message)) : { body, mcp };
 }
 

@@ -29,7 +29,13 @@ export function demandsOf(gateway: Gateway, route: Route, method: string, path: 
     config: route.config.trustplane,
     names: () => (route.bundle ? namesInBundle(route.bundle, method, path.segments) : { routeId: route.config.id }),
   };
-  return { accept, signing, trustplaneRoute, protectedResource: { audiences, metadataUrl, scopes } };
+  return {
+    accept,
+    signing,
+    route: route.config,
+    trustplaneRoute,
+    protectedResource: { audiences, metadataUrl, scopes },
+  };
 }
 
 /** A token for the URL at which a `/**` route starts serves the whole route, unless that URL is another route's. */

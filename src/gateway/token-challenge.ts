@@ -1,8 +1,13 @@
 import type { Attempt } from '../callers/attempt.js';
 import { JOSE_ALGORITHM_NAMES } from '../keys/jwt.js';
+import type { CallerKind } from '../model/caller.js';
 
 const OAUTH_ERRORS = ['invalid_token', 'invalid_dpop_proof', 'invalid_request', 'insufficient_scope'];
 const ALGS = `algs="${JOSE_ALGORITHM_NAMES.join(' ')}"`;
+
+export function isAccessToken(kind: CallerKind): boolean {
+  return kind === 'oauth' || kind === 'zeroid';
+}
 
 export function isOauthError(reason: string): boolean {
   return OAUTH_ERRORS.includes(reason);
@@ -20,6 +25,7 @@ export function tokenChallenge(attempt: Attempt, reason: string, scopes?: readon
     scope && `scope="${scope}"`,
   ];
   const said = params.filter(Boolean).join(', ');
+  if (!demands.accept.some(isAccessToken)) return `Bearer ${said}`;
   if (dialect.protocol === 'dpop') return `DPoP ${said}, ${ALGS}`;
   return reason === 'insufficient_scope' ? `Bearer ${said}` : `Bearer ${said}, DPoP ${ALGS}`;
 }

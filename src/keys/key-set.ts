@@ -3,10 +3,13 @@ import { ConfigError } from '../config/faults.js';
 import { isJsonObject, type JsonObject } from '../model/json.js';
 import { jwkThumbprint } from './public-key.js';
 
+/** A `kid` or a thumbprint; none, for a set's only key; or a way to pick among them all. */
+export type KeyChoice = string | undefined | ((keys: readonly JsonObject[]) => JsonObject | undefined);
+
 /** The signature keys of a JWKS. None is imported until it is chosen, so a key that we cannot use does no harm. */
 export class KeySet {
   readonly #byName = new Map<unknown, JsonObject>();
-  readonly #only: JsonObject | undefined;
+  readonly #all: readonly JsonObject[];
 
   static from(document: unknown): KeySet | undefined {
     return isJsonObject(document) && Array.isArray(document.keys) ? new KeySet(document.keys) : undefined;
@@ -30,12 +33,14 @@ export class KeySet {
     for (const jwk of usable) this.#byName.set(jwkThumbprint(jwk), jwk);
     for (const jwk of usable) this.#byName.set(jwk.kid, jwk);
     this.#byName.delete(undefined);
-    this.#only = usable.length === 1 ? usable[0] : undefined;
+    this.#all = usable.toReversed();
   }
 
   /** By `kid`, or else by SHA-256 thumbprint. With no name, the key of a set that has only one. */
-  get(name: string | undefined): JsonObject | undefined {
-    return name === undefined ? this.#only : this.#byName.get(name);
+  get(choice: KeyChoice): JsonObject | undefined {
+    if (typeof choice === 'function') return choice(this.#all);
+    if (choice !== undefined) return this.#byName.get(choice);
+    return this.#all.length === 1 ? this.#all[0] : undefined;
   }
 }
 

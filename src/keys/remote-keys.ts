@@ -5,15 +5,14 @@ import type { Clock } from '../model/request.js';
 import { CachedDocument, type CacheTimes, type Loaded } from './cached-document.js';
 import type { Fetched, Fetcher } from './fetcher.js';
 import { isOnIssuersHost, type MetadataLocation, readMetadata } from './issuer-metadata.js';
-import { KeySet } from './key-set.js';
+import { type KeyChoice, KeySet } from './key-set.js';
 
 /** Where keys are published. */
 export type KeyLocation = { readonly jwksUrl: string } | MetadataLocation;
 
 export interface KeyQuery {
   readonly location: KeyLocation;
-  /** Undefined asks for the issuer's only key. */
-  readonly kid: string | undefined;
+  readonly kid: KeyChoice;
   /** True where the caller, not a protocol or the operator, chose the location. */
   readonly callerChosen: boolean;
   /** Look for a newer key of this name. */
@@ -144,7 +143,8 @@ function readAnswer<T>({ status, headers, body }: Fetched, url: string, read: Re
   return value instanceof Refusal ? value : { value, maxAgeMs: maxAgeOf(String(headers['cache-control'])) };
 }
 
-export function unknownKey(kid: string | undefined): Refusal {
+export function unknownKey(kid: KeyChoice): Refusal {
+  if (typeof kid === 'function') return refuseSignature('unknown_key', "None of the issuer's keys signed the token.");
   if (kid === undefined) return refuseSignature('unknown_key', 'A token needs a "kid" unless its issuer has one key.');
   return refuseSignature('unknown_key', `The issuer has no key named ${quoted(kid)}.`);
 }

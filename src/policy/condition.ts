@@ -2,7 +2,7 @@ import { JsonNumber } from './decimal.js';
 import { sameIdentity, sameValue } from './equality.js';
 import type { Facts } from './facts.js';
 import { OPERATORS, type OperatorName } from './operators.js';
-import { type Path, resolve } from './path.js';
+import { type FanOut, type Path, resolve, resolveFanOut } from './path.js';
 import { allOf, anyOf, type Truth, Undecidable } from './truth.js';
 
 export interface Condition {
@@ -12,6 +12,7 @@ export interface Condition {
   readonly value: unknown;
   readonly valueFrom: Path | undefined;
   readonly each: 'all' | 'any' | undefined;
+  readonly fanOut?: FanOut;
 }
 
 /** The caller writes one side, and with `value_from` perhaps both, but must not choose how long we compare them. */
@@ -19,9 +20,9 @@ const MAX_COMPARISONS = 2_000_000;
 const TOO_LARGE = new Undecidable('the two values are too large to compare');
 const NULL_OPERAND = new Undecidable('the value to compare with is null');
 
-export function testCondition({ path, operator, value, valueFrom, each }: Condition, facts: Facts): Truth {
+export function testCondition({ path, operator, value, valueFrom, each, fanOut }: Condition, facts: Facts): Truth {
   const { test, whenAbsent = false } = OPERATORS[operator];
-  const values = resolve(path, facts);
+  const values = fanOut ? resolveFanOut(path, facts, fanOut) : resolve(path, facts);
   const same = path.root.isIdentity || valueFrom?.root.isIdentity ? sameIdentity : sameValue;
   const [only] = values;
   if (!valueFrom && values.length === 1 && typeof only === 'string' && only.length < 64) return test(only, value, same);

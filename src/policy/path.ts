@@ -68,6 +68,31 @@ function misfit(name: string, { shape }: Root, steps: readonly Step[]): Flaw | u
   return undefined;
 }
 
+/** Other rules for lists than a policy's, which the constraints in a token may have. */
+export interface FanOut {
+  /** A list at the end of the path is ranged over too. */
+  readonly intoLast: boolean;
+  /** An empty list has no values, so that all of them pass. */
+  readonly passesEmpty: boolean;
+  /** More values than this are undecidable. */
+  readonly max: number;
+}
+
+const TOO_MANY = new Undecidable('it has too many values');
+
+export function resolveFanOut({ root, steps }: Path, facts: Facts, { intoLast, passesEmpty, max }: FanOut): unknown[] {
+  const take = (value: unknown, step: Step): readonly unknown[] =>
+    passesEmpty && step === EACH && Array.isArray(value) ? value : follow(value, step);
+  const isNamed = root.shape === 'name';
+  let values = [root.read(facts, isNamed ? String(steps[0]) : '')];
+  for (const step of isNamed ? [] : steps) {
+    values = values.flatMap((value) => take(value, step));
+    if (values.length > max) return [TOO_MANY];
+  }
+  if (intoLast) values = values.flatMap((value) => (Array.isArray(value) ? take(value, EACH) : [value]));
+  return values.length > max ? [TOO_MANY] : values;
+}
+
 /** The values at a path: one, unless it ranges over a list. An absent one is undefined, and so is an empty range. */
 export function resolve({ root, steps }: Path, facts: Facts): unknown[] {
   if (root.shape === 'name') return [root.read(facts, String(steps[0]))];

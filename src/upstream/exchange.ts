@@ -72,7 +72,12 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const { route, origin, log } = this.#to;
     const cause = maskText(`${origin}: ${refusal.extras.cause ?? refusal.detail}`, this.#outbound.secrets);
     if (this.#stage === 'body') {
-      log.warn('a response was cut short', { request_id: this.#asked.requestId, route_id: route.id, cause });
+      log.warn('a response was cut short', {
+        request_id: this.#asked.requestId,
+        route_id: route.id,
+        mission_id: this.#outbound.caller.missionId,
+        cause,
+      });
       this.#side.connection.destroy();
       this.end();
     } else this.end(refusal.with({ cause }));

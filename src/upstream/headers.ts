@@ -13,9 +13,13 @@ const CREDENTIALS = [
   'signature-agent',
   'agent-auth',
   'dpop',
+  'actpass-passport',
+  'x-passport-token',
+  'x-stack-passport',
+  'vane-passport',
 ];
 /** CGI turns `Proxy` into the HTTP_PROXY variable. */
-const PROXY_CLAIMS = ['forwarded', 'x-real-ip', 'proxy'];
+const PROXY_CLAIMS = ['forwarded', 'x-real-ip', 'proxy', 'x-vane-receipt', 'x-actpass-tenant'];
 /** These would have the upstream act on another method or URL than the one that was judged. */
 const OVERRIDES = [
   'x-http-method-override',
@@ -27,7 +31,7 @@ const OVERRIDES = [
   'x-rewrite-url',
 ];
 const NEVER_FORWARDED = new Set([...HOP_BY_HOP, ...FRAMING, ...CREDENTIALS, ...PROXY_CLAIMS, ...OVERRIDES]);
-const NEVER_FORWARDED_PREFIX = /^(?:countersign|x-trustplane|x-forwarded)-/;
+const NEVER_FORWARDED_PREFIX = /^(?:countersign|x-trustplane|x-zeroid|x-forwarded)-/;
 
 /** These would let a caller have an echoed secret compressed, transcoded or cut into pieces. */
 const DEFEAT_REDACTION = ['accept-encoding', 'accept-charset', 'range', 'if-range', 'request-range'];
@@ -38,6 +42,7 @@ function withheldOn(route: RouteConfig): readonly string[] {
   let names = withheldByRoute.get(route);
   if (!names) {
     names = [...injectedHeaderNames(route), ...(injectsSecret(route) || route.mcp ? DEFEAT_REDACTION : [])];
+    if (route.actpass.header) names = [...names, foldFieldName(route.actpass.header.toLowerCase())];
     withheldByRoute.set(route, names);
   }
   return names;

@@ -1,6 +1,4 @@
-import { hash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { LRUCache } from 'lru-cache';
 import type { IntrospectionConfig } from '../../config/oauth-schema.js';
 import type { IssuerConfig } from '../../config/schema.js';
 import { basicCredentials } from '../../keys/client-secret.js';
@@ -10,6 +8,7 @@ import type { KeyDirectory } from '../../keys/key-directory.js';
 import { type JsonObject, parseJsonObject } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Clock } from '../../model/request.js';
+import { Answers } from './answers.js';
 import { invalidToken } from './presented.js';
 
 export interface IntrospectorOptions {
@@ -21,9 +20,7 @@ export interface IntrospectorOptions {
   readonly timeoutMs: number;
 }
 
-const MAX_CALLS = 64;
 const MAX_ANSWER_BYTES = 32 * 1024;
-const MAX_CACHED = 10_000;
 const INACTIVE = invalidToken('The issuer says that the token is not active.');
 
 /** Keeps the running one if its settings are unchanged, so that a reload loses neither its answers nor its count. */
@@ -36,45 +33,36 @@ export function introspectorFor(
   return config && new Introspector({ ...options, issuer, config });
 }
 
-/** Asks one issuer about tokens, by RFC 7662. It remembers them by their hash alone. */
+/** Asks one issuer about tokens, by RFC 7662. */
 export class Introspector {
   readonly #options: IntrospectorOptions;
-  readonly #active = new LRUCache<string, { readonly claims: JsonObject; readonly askedAt: number }>({
-    max: MAX_CACHED,
-    maxSize: 16 * 1024 * 1024,
-  });
-  /** Apart, so that no number of made-up tokens pushes a real one out. */
-  readonly #inactiveAt = new LRUCache<string, number>({ max: MAX_CACHED });
-  readonly #pending = new Map<string, Promise<JsonObject | Refusal>>();
+  readonly #answers: Answers<JsonObject>;
 
   constructor(options: IntrospectorOptions) {
     this.#options = options;
+    this.#answers = new Answers(options.config.cache, options.clock, (cause) => this.#unavailable(cause));
   }
 
-  /** What the issuer says of an active token. Its times and audience are left to the caller. */
-  async ask(token: string): Promise<JsonObject | Refusal> {
-    const name = hash('sha256', token, 'base64url');
-    const known = this.#active.get(name);
-    if (known && this.#isRecent(known.askedAt)) return known.claims;
-    if (this.#isRecent(this.#inactiveAt.get(name))) return INACTIVE;
-    const pending = this.#pending.get(name);
-    if (pending) return pending;
-    if (this.#pending.size >= MAX_CALLS) return this.#unavailable(`${MAX_CALLS} calls are under way`);
-    const call = this.#call(token, name).finally(() => this.#pending.delete(name));
-    this.#pending.set(name, call);
-    return call;
+  /**
+   * What the issuer says of an active token. Its times and audience are left to the caller. `usualEndpoint` is for an
+   * issuer that is known to have it there, and spares reading its metadata.
+   */
+  ask(token: string, usualEndpoint?: string): Promise<JsonObject | Refusal> {
+    return this.#answers.about(token, () => this.#call(token, usualEndpoint));
   }
 
-  #isRecent(time: number | undefined): boolean {
-    return time !== undefined && Math.abs(this.#options.clock() - time) < this.#options.config.cache;
+  /** Has the issuer asked afresh about every token that it has called active. */
+  flush(): void {
+    this.#answers.flush();
   }
 
-  async #call(token: string, name: string): Promise<JsonObject | Refusal> {
-    const { issuer, config, directory, fetcher, clock, timeoutMs } = this.#options;
+  async #call(token: string, usualEndpoint: string | undefined): Promise<JsonObject | Refusal> {
+    const { issuer, config, directory, fetcher, timeoutMs } = this.#options;
     const endpoint =
-      config.endpoint ?? (await directory.listed(issuer).locate(inOauthMetadata(issuer, 'introspection_endpoint')));
+      config.endpoint ??
+      usualEndpoint ??
+      (await directory.listed(issuer).locate(inOauthMetadata(issuer, 'introspection_endpoint')));
     if (endpoint instanceof Refusal) return this.#unavailable(endpoint.extras.cause ?? endpoint.detail);
-    const askedAt = clock();
     const fetched = await fetcher(endpoint, {
       guarded: config.endpoint === undefined && !isOnIssuersHost(endpoint, issuer),
       maxBytes: MAX_ANSWER_BYTES,
@@ -89,15 +77,9 @@ export class Introspector {
     if (fetched.status !== 200) return this.#unavailable(`status ${fetched.status}`);
     const { active, ...members } = parseJsonObject(fetched.body) ?? {};
     if (typeof active !== 'boolean') return this.#unavailable('the answer has no boolean "active"');
-    if (!active) {
-      this.#active.delete(name);
-      this.#inactiveAt.set(name, askedAt);
-      return INACTIVE;
-    }
+    if (!active) return INACTIVE;
     // Some issuers write null for what they lack, and some give the token as its own `jti`, which is logged.
-    const claims = Object.fromEntries(Object.entries(members).filter(([, value]) => value !== null && value !== token));
-    this.#active.set(name, { claims, askedAt }, { size: fetched.body.length });
-    return claims;
+    return Object.fromEntries(Object.entries(members).filter(([, value]) => value !== null && value !== token));
   }
 
   #unavailable(cause: string): Refusal {

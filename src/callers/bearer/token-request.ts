@@ -1,27 +1,55 @@
-import { looksLikeJwt, parseJwt } from '../../keys/jwt.js';
+import { type Jwt, looksLikeJwt, parseJwt } from '../../keys/jwt.js';
+import type { Fields } from '../../model/fields.js';
 import { quoted } from '../../model/json.js';
-import { Refusal } from '../../model/refusal.js';
-import type { Attempt, Proof } from '../attempt.js';
-import { verifyOpaqueToken } from '../kinds/oauth.js';
-import { inOauthTerms, invalidToken, type Presented, readPresented } from './presented.js';
-import { TOKEN_KINDS } from './token-kinds.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { type Attempt, type Demands, type Proof, reads } from '../attempt.js';
+import { oauthJwt, verifyOpaqueToken } from '../kinds/oauth.js';
+import { hasToken, inOauthTerms, invalidToken, type Presented, readPresented } from './presented.js';
+import { TOKEN_KINDS, type TokenKind } from './token-kinds.js';
 
-/** Verifies a request that has `Authorization: Bearer` or `DPoP`. */
+const TWO_TOKENS = refuse('invalid_request', 'The request has more than one token. Send one.');
+
+/** The tokens that came in a header which belongs to one kind. */
+function inOwnHeaders(headers: Fields, demands: Demands): { readonly kind: TokenKind; readonly token: string }[] {
+  const { route } = demands;
+  return TOKEN_KINDS.flatMap((kind) => {
+    const names = route && kind.headers && reads(demands, [kind.kind]) ? kind.headers(route) : [];
+    return names.flatMap((name) => headers.all(name) ?? []).map((token) => ({ kind, token }));
+  });
+}
+
+export function isTokenRequest(headers: Fields, demands: Demands): boolean {
+  return hasToken(headers) || inOwnHeaders(headers, demands).length > 0;
+}
+
+/** Verifies a request that has `Authorization: Bearer` or `DPoP`, or a passport in its own header. */
 export async function verifyTokenRequest(attempt: Attempt): Promise<Proof | Refusal> {
-  const presented = readPresented(attempt.message.headers);
+  const { headers } = attempt.message;
+  const own = inOwnHeaders(headers, attempt.demands);
+  const [first] = own;
+  const presented: Presented | Refusal =
+    first && !hasToken(headers) ? { scheme: 'bearer', token: first.token } : readPresented(headers);
   if (presented instanceof Refusal) return presented;
   attempt.dialect.protocol = presented.scheme;
-  return verifyByShape(presented, attempt);
+  if (own.some(({ kind, token }) => kind !== first?.kind || token !== presented.token)) return TWO_TOKENS;
+  return first ? first.kind.verify(presented, attempt) : verifyByShape(presented, attempt);
 }
 
 function verifyByShape(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> | Refusal {
   const { token } = presented;
-  const { tokens, issuers } = attempt.trust;
-  const jwt = tokens.peek(token)?.jwt ?? (looksLikeJwt(token) ? parseJwt(token) : undefined);
+  const jwt = attempt.trust.tokens.peek(token)?.jwt ?? (looksLikeJwt(token) ? parseJwt(token) : undefined);
+  const kind = kindOf(jwt instanceof Refusal ? undefined : jwt, attempt);
+  if (kind) return kind.verify(presented, attempt);
   if (jwt === undefined) return verifyOpaqueToken(presented, attempt).then(inOauthTerms);
   if (jwt instanceof Refusal) return inOauthTerms<never>(jwt);
-  const issuer = issuers.listed(jwt.claims.iss);
-  const entry = TOKEN_KINDS.find((kind) => kind.fits(jwt, issuer));
-  if (entry) return entry.verify(presented, attempt);
   return invalidToken(`A token whose "typ" is ${quoted(jwt.header.typ)} is not an access token.`);
+}
+
+/** A token that is nobody's goes to the route's only kind, if it has one, to be refused in that kind's terms. */
+function kindOf(jwt: Jwt | undefined, { trust, demands }: Attempt): TokenKind | undefined {
+  const issuer = trust.issuers.listed(jwt?.claims.iss);
+  const fitting = jwt && TOKEN_KINDS.find((kind) => kind.fits(jwt, issuer));
+  if (fitting && (fitting !== oauthJwt || issuer?.vouchesFor('oauth'))) return fitting;
+  const [only, second] = TOKEN_KINDS.filter(({ kind }) => demands.accept.includes(kind));
+  return only?.readsAnyShape && !second ? only : fitting;
 }

@@ -7,6 +7,7 @@ import { provePossession } from '../bearer/dpop.js';
 import { inOauthTerms, invalidToken, type Presented } from '../bearer/presented.js';
 import type { TokenKind } from '../bearer/token-kinds.js';
 import { Dialect } from '../dialects/dialect.js';
+import { kindsMarkedOn } from '../passports/shapes.js';
 import { type TokenReader, verifyToken } from '../tokens.js';
 import { oauthCaller } from './oauth-claims.js';
 
@@ -48,6 +49,8 @@ export async function verifyOpaqueToken(presented: Presented, attempt: Attempt):
   const claims = await issuer.introspector.ask(presented.token);
   const caller = claims instanceof Refusal ? claims : oauthCaller(claims, issuer, false);
   if (caller instanceof Refusal) return caller;
+  const [marked] = kindsMarkedOn({ header: {}, claims: caller.claims });
+  if (marked) return invalidToken(`The issuer describes a ${marked} token, which is taken only as a JWT.`);
   if ((caller.claims.iss ?? issuer.id) !== issuer.id) return invalidToken('The token is from another issuer.');
   if (trust.revocations.has(issuer.id, caller.tokenId)) return invalidToken('The issuer has revoked this token.');
   // The issuer's word that it is active stands in for a missing `exp`.

@@ -27,7 +27,13 @@ function kindOf(config: InjectConfig): InjectKind<InjectConfig> {
 export function createInjectors(route: RouteConfig, deps: InjectDeps): Injector[] {
   // A signature comes last, so that it is over the request as the others leave it.
   const inOrder = route.inject.toSorted((a, b) => Number('signature' in a) - Number('signature' in b));
-  return inOrder.map((config) => kindOf(config).create(config, route, deps));
+  return inOrder.map((config): Injector => {
+    const inject = kindOf(config).create(config, route, deps);
+    const { credential_ref: ref } = config;
+    return ref === undefined
+      ? inject
+      : (outbound) => (outbound.caller.credentialRef === ref ? inject(outbound) : undefined);
+  });
 }
 
 /** Whether the upstream request is signed, for which its body has to be in hand. */
