@@ -78,6 +78,7 @@ static_resources:
                               - exact: countersign-scope
                               - exact: countersign-request-id
                               - exact: countersign-body
+                              - exact: x-vane-receipt
                               # Injected credentials: add each other header that a route injects.
                               - exact: authorization
                               - exact: x-api-key

@@ -17,6 +17,9 @@ metadata:
       X-TrustPlane-Subject, X-TrustPlane-Issuer, X-TrustPlane-Trust-Domain, X-TrustPlane-JTI, X-TrustPlane-Body-SHA256,
       Authorization, X-Api-Key,
       Signature, Signature-Input, Signature-Key, Signature-Agent, Agent-Auth, DPoP, Proxy-Authorization,
+      ActPass-Passport, X-Passport-Token, X-Stack-Passport, Vane-Passport, X-Vane-Receipt,
+      X-ActPass-Tenant, X-Forwarded-User, X-Zeroid-Identity-Type, X-Zeroid-Trust-Level,
+      X-Zeroid-Account-ID, X-Zeroid-Project-ID, X-Zeroid-External-ID, X-Zeroid-Act-Sub,
       X-HTTP-Method-Override, X-HTTP-Method, X-Method-Override, X-Original-Method, X-Original-URI, X-Original-URL,
       X-Rewrite-URL, X-Forwarded-Method, X-Forwarded-Uri, X-Forwarded-Prefix, HTTP2-Settings, Forwarded
     # A refusal's headers can hold a resource token.

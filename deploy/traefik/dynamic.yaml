@@ -42,6 +42,14 @@ http:
           - Signature-Agent
           - Agent-Auth
           - DPoP
+          - ActPass-Passport
+          - X-Passport-Token
+          - X-Stack-Passport
+          - Vane-Passport
+          # What a vendor's own verifier would say of the caller.
+          - X-Vane-Receipt
+          - X-ActPass-Tenant
+          - X-Forwarded-User
           # These would have the application act on another request than the one that was judged.
           - X-HTTP-Method-Override
           - X-HTTP-Method
@@ -54,7 +62,7 @@ http:
           - Forwarded
           - Proxy
         # The same for our whole prefix, and for names such as X_Api_Key, which some servers read as X-Api-Key.
-        authResponseHeadersRegex: (?i)^countersign-|^x-trustplane-|[^a-z0-9-]
+        authResponseHeadersRegex: (?i)^countersign-|^x-trustplane-|^x-zeroid-|[^a-z0-9-]
 
   services:
     countersign:
