@@ -24,8 +24,6 @@ export function testCondition({ path, operator, value, valueFrom, each, fanOut }
   const { test, whenAbsent = false } = OPERATORS[operator];
   const values = fanOut ? resolveFanOut(path, facts, fanOut) : resolve(path, facts);
   const same = path.root.isIdentity || valueFrom?.root.isIdentity ? sameIdentity : sameValue;
-  const [only] = values;
-  if (!valueFrom && values.length === 1 && typeof only === 'string' && only.length < 64) return test(only, value, same);
   let operand = value;
   if (valueFrom) {
     [operand] = resolve(valueFrom, facts);

@@ -24,7 +24,7 @@ export const sameValue: Equality = (actual, expected) => {
 export const sameIdentity: Equality = (actual, expected) =>
   typeof actual === 'string' && typeof expected === 'string' ? actual === expected : sameValue(actual, expected);
 
-const STARTS_LIKE_A_NUMBER = /^\s*[-+]?\.?\d/;
+export const STARTS_LIKE_A_NUMBER: RegExp = /^\s*[-+]?\.?\d/;
 
 /** Whether one text is a number that some server would also read from the other, as with "123" and "0123". */
 function mayBeOneNumber(a: string, b: string): boolean {

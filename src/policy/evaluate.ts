@@ -29,7 +29,8 @@ const VERBS: Readonly<Record<Decision, string>> = {
 /** The first rule with no false condition decides. If one of its conditions is undecidable, it denies. */
 export function evaluate(policy: Policy, action: Action, args: Args): PolicyDecision {
   const facts = new Facts(action, args);
-  for (const rule of policy.rules) {
+  for (const position of policy.index.candidates(facts)) {
+    const rule = policy.rules[position] as Rule;
     const truth = allOf(rule.when, (condition) => withPath(condition, testCondition(condition, facts)));
     if (truth === false) continue;
     if (truth === true) return decided(policy, rule, `Policy "${policy.id}" ${VERBS[rule.decision]} by ${rule.name}.`);

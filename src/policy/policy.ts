@@ -2,6 +2,7 @@ import { SourceDocument } from '../config/document.js';
 import { type Limit, limitsReadArgs } from '../config/limit-schema.js';
 import { canonicalBytes, sha256Hex } from './canonical.js';
 import type { Condition } from './condition.js';
+import { RuleIndex } from './rule-index.js';
 import { type Decision, type PolicyDefinition, policySchema } from './schema.js';
 
 export interface Rule {
@@ -22,6 +23,7 @@ export interface Policy {
   /** The names that it reads under `request.params`. */
   readonly params: readonly string[];
   readonly rules: readonly Rule[];
+  readonly index: RuleIndex;
   readonly fallback: Rule;
 }
 
@@ -56,6 +58,7 @@ export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): 
     readsArgs: rules.some(({ when, limits }) => when.some(readsArgs) || limitsReadArgs(limits)),
     params: rules.flatMap(({ when }) => when.flatMap(paramsRead)),
     rules,
+    index: new RuleIndex(rules),
     fallback: {
       name: 'default',
       when: [],

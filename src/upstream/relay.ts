@@ -1,4 +1,5 @@
 import type { Transform } from 'node:stream';
+import { withOthers } from '../model/turn.js';
 import type { Sink } from './caller-side.js';
 import { StreamMask } from './redact/mask.js';
 import type { ResponseHead } from './response-head.js';
@@ -26,9 +27,14 @@ export class Relay {
   #sincePause = 0;
   #flushed = false;
   #receiving = true;
+  #isHeld = true;
+  #isWhole = false;
 
   constructor(response: Sink, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
     response.writeHead(head.status, head.statusText, head.headers);
+    // Answers that leave together wake their reader once, and waking another core costs more than the write.
+    response.cork();
+    withOthers().then(() => this.#release());
     this.#response = response;
     this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;
     this.#mask = head.secrets.length > 0 ? new StreamMask(head.secrets) : undefined;
@@ -46,8 +52,6 @@ export class Relay {
       if (decoder) decoder.resume();
       else resume();
     });
-    // A body that came in the same packet leaves with the head. An empty write, as `flushHeaders` recodes non-ASCII.
-    queueMicrotask(() => this.#flushed || response.write(NOTHING));
     if (this.#expected === 0) this.end();
   }
 
@@ -87,7 +91,16 @@ export class Relay {
   }
 
   #finish(): void {
-    this.#flushed = true;
-    this.#response.end(this.#mask?.end());
+    this.#isWhole = true;
+    if (!this.#isHeld) this.#response.end(this.#mask?.end());
+  }
+
+  #release(): void {
+    this.#isHeld = false;
+    if (this.#response.destroyed) return;
+    if (this.#isWhole) return this.#finish();
+    // An empty write sends the head, where `flushHeaders` would recode what is not ASCII.
+    if (!this.#flushed) this.#response.write(NOTHING);
+    this.#response.uncork();
   }
 }

@@ -1,0 +1,76 @@
+import type { Condition } from './condition.js';
+import { STARTS_LIKE_A_NUMBER } from './equality.js';
+import type { Facts } from './facts.js';
+import { type Path, resolve } from './path.js';
+
+/** A condition that is false unless the text at its path is, or starts with, one of these. */
+interface Key {
+  readonly path: Path;
+  readonly isPrefix: boolean;
+  readonly texts: readonly string[];
+}
+
+interface Shelf {
+  readonly path: Path;
+  readonly exact: Map<string, number[]>;
+  /** By the length of the prefix. */
+  readonly prefixes: Map<number, Map<string, number[]>>;
+}
+
+/** Finds the rules that could hold for an action. It leaves out only those with a condition that is plainly false. */
+export class RuleIndex {
+  readonly #shelves = new Map<string, Shelf>();
+  readonly #always: number[] = [];
+
+  constructor(rules: readonly { readonly when: readonly Condition[] }[]) {
+    const keys = rules.map(({ when }) => when.flatMap((condition) => keyOf(condition) ?? []));
+    const namesOf = ({ path, texts }: Key): string[] => texts.map((text) => `${path.text} ${text}`);
+    const uses = new Map<string, number>();
+    for (const name of keys.flat().flatMap(namesOf)) uses.set(name, (uses.get(name) ?? 0) + 1);
+    const crowding = (key: Key): number => namesOf(key).reduce((most, name) => Math.max(most, uses.get(name) ?? 0), 0);
+    for (const [position, own] of keys.entries()) {
+      const [rarest] = own.sort((a, b) => crowding(a) - crowding(b));
+      if (rarest) this.#shelve(rarest, position);
+      else this.#always.push(position);
+    }
+  }
+
+  /** Their positions, in order. */
+  candidates(facts: Facts): readonly number[] {
+    let found = this.#always;
+    for (const { path, exact, prefixes } of this.#shelves.values()) {
+      const [text] = resolve(path, facts) as [string | undefined];
+      if (text === undefined) continue;
+      found = merged(found, exact.get(text));
+      for (const [length, byPrefix] of prefixes) found = merged(found, byPrefix.get(text.slice(0, length)));
+    }
+    return found;
+  }
+
+  #shelve({ path, isPrefix, texts }: Key, position: number): void {
+    const shelf = this.#shelves.get(path.text) ?? { path, exact: new Map(), prefixes: new Map() };
+    this.#shelves.set(path.text, shelf);
+    for (const text of new Set(texts)) {
+      const byText = isPrefix ? (shelf.prefixes.get(text.length) ?? new Map()) : shelf.exact;
+      if (isPrefix) shelf.prefixes.set(text.length, byText);
+      if (!byText.has(text)) byText.set(text, []);
+      byText.get(text).push(position);
+    }
+  }
+}
+
+/** Only for paths that always hold a text or nothing, and for texts that equal nothing but themselves. */
+function keyOf({ path, operator, value, valueFrom }: Condition): Key | undefined {
+  const isIdentity = path.root.isIdentity === true && path.root.shape === 'value';
+  if (valueFrom || !(isIdentity || path.rootName === 'request.params')) return undefined;
+  const isPrefix = operator === 'starts_with';
+  const texts = operator === 'in' ? value : (isPrefix || operator === '==') && [value];
+  const isPlain = (text: unknown): boolean =>
+    typeof text === 'string' && (isIdentity || isPrefix || !STARTS_LIKE_A_NUMBER.test(text));
+  return Array.isArray(texts) && texts.every(isPlain) ? { path, isPrefix, texts } : undefined;
+}
+
+function merged(some: number[], others: number[] | undefined): number[] {
+  if (!others || some.length === 0) return others ?? some;
+  return some.concat(others).sort((a, b) => a - b);
+}
