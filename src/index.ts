@@ -1,9 +1,8 @@
 import { problemAnswer } from './gateway/answers.js';
-import { logDecision } from './gateway/audit.js';
 import { decide } from './gateway/decide.js';
-import { observe } from './gateway/detectors.js';
 import { openGateway } from './gateway/open.js';
 import { plainRequest } from './gateway/plain-request.js';
+import { record } from './gateway/record.js';
 import type { Verdict as FullVerdict } from './gateway/verdict.js';
 import type { Caller as FullCaller } from './model/caller.js';
 import type { Log } from './model/log.js';
@@ -78,10 +77,7 @@ export async function createGateway({ config, env, clock, log }: GatewayOptions)
         flatten(headers),
         typeof body === 'string' ? Buffer.from(body) : body,
       );
-      const verdict = await decide(gateway, request);
-      await logDecision(gateway, request, verdict);
-      observe(gateway, verdict);
-      return published(verdict, request.id);
+      return published(await record(gateway, request, await decide(gateway, request)), request.id);
     },
   };
 }
@@ -95,7 +91,8 @@ function published({ outcome }: FullVerdict, requestId: string): Verdict {
   if (outcome instanceof Refusal) {
     return { allowed: false, reason: outcome.reason, response: problemAnswer(outcome, requestId) };
   }
-  if (outcome.type === 'answer') return { allowed: false, reason: undefined, response: outcome.answer };
+  if (outcome.type === 'answer')
+    return { allowed: false, reason: undefined, response: { ...outcome.answer, body: String(outcome.answer.body) } };
   // A copy, since the caller of a cached token is shared by all its requests.
   const { kind, subject, issuer, key, scopes, chain, depth, missionId, claims } = structuredClone(outcome.caller);
   const caller = { kind, subject, issuer, key, scopes, chain, depth, missionId, claims };

@@ -1,14 +1,14 @@
 import type { z } from 'zod';
 import { describeIssues } from '../config/issues.js';
+import type { Event } from '../evidence/chain.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { readPath } from '../gateway/path.js';
-import type { Answer } from '../gateway/verdict.js';
 import { parseJsonObject } from '../model/json.js';
 import { PathTable, paramsOf, parseTemplate, type TemplatePart } from '../model/path-table.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
 import { ENDPOINTS } from './api/endpoints.js';
-import { type Endpoint, type Member, ROLES } from './endpoint.js';
+import { type AdminAnswer, type Endpoint, type Member, ROLES } from './endpoint.js';
 
 const MAX_BODY_BYTES = 1024 * 1024;
 
@@ -19,24 +19,44 @@ for (const endpoint of ENDPOINTS) {
 }
 
 /** Finds the endpoint, holds the member to its role and the input to its schemas, and runs it. */
-export async function dispatch(gateway: Gateway, member: Member, request: Request): Promise<Answer | Refusal> {
+export async function dispatch(gateway: Gateway, member: Member, request: Request): Promise<AdminAnswer | Refusal> {
   const target = splitTarget(request.target);
   const path = readPath(target.path);
   if (path instanceof Refusal) return path;
   const found = TABLE.first(path.segments, ({ endpoint }) => endpoint.method === request.method);
   if (!found) return refuse('route.no_match', 'The admin API has no such method and path.');
   const { endpoint, parts } = found;
-  if (ROLES.indexOf(member.role) < ROLES.indexOf(endpoint.role)) {
-    return refuse('admin.forbidden', `This takes the role ${endpoint.role}.`);
-  }
-  if (member.routes && !endpoint.mindsRoutes) return refuse('admin.forbidden', 'This is not confined to your routes.');
+  const { evidence } = gateway.services;
+  const note = (event: Event): void => evidence.note({ ...event, member: member.name });
+  const operation = `${endpoint.method} ${path.decoded}`;
+  const changes = endpoint.method !== 'GET';
+  const forbidden = checkRights(endpoint, member);
+  if (forbidden && changes) note({ type: 'admin', operation, status: forbidden.status });
+  if (forbidden) return forbidden;
 
   const query = validate(endpoint.query, Object.fromEntries(new URLSearchParams(target.query)));
   if (query instanceof Refusal) return query;
   const given = endpoint.body && (await readJsonBody(request));
   const body = given instanceof Refusal ? given : validate(endpoint.body, given);
   if (body instanceof Refusal) return body;
-  return endpoint.handle({ gateway, member, params: paramsOf(parts, path.segments), query, body });
+  const objection = changes && !endpoint.isUrgent && evidence.objection();
+  if (objection) return objection;
+
+  const outcome = await endpoint.handle({ gateway, member, params: paramsOf(parts, path.segments), query, body, note });
+  if (changes && (!endpoint.recordsItself || outcome.status === 403)) {
+    note({ type: 'admin', operation, input: gateway.redaction.tree(given, 'input'), status: outcome.status });
+  }
+  // What is done is done. If its record is late, it is written as soon as the database is back.
+  if (changes) await evidence.settled();
+  return outcome;
+}
+
+function checkRights(endpoint: Endpoint, { role, routes }: Member): Refusal | undefined {
+  if (ROLES.indexOf(role) < ROLES.indexOf(endpoint.role))
+    return refuse('admin.forbidden', `This takes the role ${endpoint.role}.`);
+  return routes && !endpoint.mindsRoutes
+    ? refuse('admin.forbidden', 'This is not confined to your routes.')
+    : undefined;
 }
 
 async function readJsonBody({ body }: Request): Promise<unknown> {

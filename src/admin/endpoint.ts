@@ -1,4 +1,6 @@
-import type { z } from 'zod';
+import { z } from 'zod';
+import { advice } from '../config/issues.js';
+import type { Event } from '../evidence/chain.js';
 import type { Gateway } from '../gateway/gateway.js';
 import type { Answer } from '../gateway/verdict.js';
 import type { Refusal } from '../model/refusal.js';
@@ -23,7 +25,11 @@ export interface Call<Body, Query> {
   readonly params: ReadonlyMap<string, string>;
   readonly query: Query;
   readonly body: Body;
+  /** Puts an event into evidence, under the member's name. */
+  note(event: Event): void;
 }
+
+export type AdminAnswer = Answer<string | AsyncIterable<string>>;
 
 /** One operation of the admin API. Its input is validated, and its role checked, before `handle` runs. */
 export interface Endpoint<Body = unknown, Query = unknown> {
@@ -33,15 +39,25 @@ export interface Endpoint<Body = unknown, Query = unknown> {
   readonly role: Role;
   /** Closed to a member who is confined to some routes, unless the handler sees to that itself. */
   readonly mindsRoutes?: boolean;
+  /** Its handler records what it changes, or it changes nothing. Otherwise all but a GET is recorded as it was asked. */
+  readonly recordsItself?: boolean;
+  /** Carried out even while evidence cannot be written, since refusing would be the greater harm. */
+  readonly isUrgent?: boolean;
   readonly body?: z.ZodType<Body>;
   readonly query?: z.ZodType<Query>;
-  handle(call: Call<Body, Query>): Promise<Answer | Refusal> | Answer | Refusal;
+  handle(call: Call<Body, Query>): Promise<AdminAnswer | Refusal> | AdminAnswer | Refusal;
 }
 
 /** Only so that the types of `body` and `query` are inferred. */
 export function endpoint<Body, Query>(definition: Endpoint<Body, Query>): Endpoint {
   return definition;
 }
+
+export const name = z
+  .string()
+  .regex(/^[^\p{Cc}\p{Cs}]{1,512}$/u, advice('this is not a name', 'Use 1 to 512 characters'));
+
+export const pageSize = z.coerce.number().int().min(1).max(1000).default(100);
 
 export function json(status: number, document: object): Answer {
   return {

@@ -6,6 +6,7 @@ import type { Answer } from '../gateway/verdict.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
 import { dispatch } from './dispatch.js';
+import type { AdminAnswer } from './endpoint.js';
 
 /** What the admin listener reports on. */
 export interface Administered {
@@ -31,7 +32,7 @@ function plain(status: number, body: string, type = 'text/plain; charset=utf-8')
 }
 
 /** It never rejects. */
-export async function answerAdmin(subject: Administered, request: Request): Promise<Answer> {
+export async function answerAdmin(subject: Administered, request: Request): Promise<AdminAnswer> {
   const outcome = await route(subject, request).catch((error: unknown) => internalError(error));
   if (!(outcome instanceof Refusal)) return outcome;
   const { reason, extras } = outcome;
@@ -40,7 +41,7 @@ export async function answerAdmin(subject: Administered, request: Request): Prom
   return problemAnswer(outcome, request.id);
 }
 
-async function route(subject: Administered, request: Request): Promise<Answer | Refusal> {
+async function route(subject: Administered, request: Request): Promise<AdminAnswer | Refusal> {
   const { path } = splitTarget(request.target);
   const open = Object.hasOwn(OPEN_PATHS, path) ? OPEN_PATHS[path] : undefined;
   if (open && (request.method === 'GET' || request.method === 'HEAD')) return open(subject);

@@ -21,6 +21,7 @@ export interface BundleSourceDeps {
   readonly fetcher: Fetcher;
   readonly clock: Clock;
   readonly log: Log;
+  readonly onLoad?: (loaded: object) => void;
 }
 
 interface Verified<T> {
@@ -119,7 +120,9 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     requireUnexpired(bundle, document, this.#deps.clock());
     await this.#recordSequence(bundle, document);
     if (bundle.hash !== this.current?.hash || this.#problem !== undefined) {
-      this.#deps.log.info('bundle loaded', { bundle: this.config.id, hash: bundle.hash, sequence: bundle.sequence });
+      const loaded = { bundle: this.config.id, hash: bundle.hash, sequence: bundle.sequence };
+      this.#deps.log.info('bundle loaded', loaded);
+      this.#deps.onLoad?.({ bundle: loaded.bundle, bundle_hash: loaded.hash, sequence: loaded.sequence });
       for (const warning of this.#format.warnings(bundle, this.#deps.clock()))
         this.#deps.log.warn(warning, { bundle: this.config.id });
     }

@@ -2,15 +2,16 @@ import type { Command } from 'commander';
 import { printable } from '../model/printable.js';
 import { findCaseFiles } from '../policy/case-files.js';
 import { runCases } from '../policy/cases.js';
+import { addReplayCommand } from './replay.js';
 
 export function addPolicyCommands(program: Command): void {
-  program
-    .command('policy')
-    .description('work with policies')
+  const policy = program.command('policy').description('work with policies');
+  policy
     .command('test')
     .description('run policies against their test cases')
     .argument('<paths...>', 'policies, their .test.yaml files, or folders')
     .action(test);
+  addReplayCommand(policy);
 }
 
 function test(paths: readonly string[]): void {

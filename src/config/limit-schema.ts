@@ -41,6 +41,7 @@ export const detectorSchema = z.strictObject({
 
 export type Detector = z.output<typeof detectorSchema>;
 
+/** A sum over the query does too, to see that the body has no rival for it. */
 export function limitsReadArgs(limits: readonly Limit[]): boolean {
-  return limits.some((limit) => 'sum' in limit && limit.sum.startsWith('args'));
+  return limits.some((limit) => 'sum' in limit);
 }

@@ -52,6 +52,13 @@ export function loadConfig(file: string, env: Environment = process.env): Config
       trust_material: issuer.trust_material && locateSigned(issuer.trust_material),
     })),
     bundles: settings.bundles.map(locateSigned),
+    approvals: {
+      ...settings.approvals,
+      treeship: settings.approvals.treeship.map((approver) => ({
+        ...approver,
+        public_key: locate(approver.public_key),
+      })),
+    },
     routes: settings.routes.map((route) => ({
       ...route,
       id: route.id ?? route.path,

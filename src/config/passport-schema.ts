@@ -45,6 +45,7 @@ export const passportIssuerShape = {
     .strictObject({
       tenants: names.optional().describe('The only values of "tenant_id" that are taken'),
       max_lifetime: duration.prefault('1d').describe('How far ahead "exp" may be'),
+      assumed_lifetime: duration.prefault('15m').describe('The same for a passport with no "iat"'),
     })
     .prefault({}),
   stack: z
@@ -101,6 +102,7 @@ const actpassRouteSchema = z.strictObject({
   amount: argumentPath.default('args.amount').describe('What "max_amount" limits'),
   currency: argumentPath.default('args.currency').describe('What "currency" is held against'),
   default_currency: text.optional().describe('What the upstream takes an absent currency for'),
+  policy_hashes: names.optional().describe('The values of "policy_hash" that are taken, besides those of our policies'),
   resources: z
     .array(z.strictObject({ tool: text.optional(), path: argumentPath, prefix: z.string().default('') }))
     .default([])

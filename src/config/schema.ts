@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
 import { deploymentShape } from './deployment-schema.js';
+import { approvalsSchema, evidenceSchema } from './evidence-schema.js';
 import { advice } from './issues.js';
 import { detectorSchema } from './limit-schema.js';
 import { introspectionSchema } from './oauth-schema.js';
@@ -73,6 +74,8 @@ export const configSchema = z.strictObject({
   issuers: z.array(issuerSchema).default([]),
   bundles: z.array(bundleSchema).default([]),
   detectors: z.array(detectorSchema).default([]),
+  approvals: approvalsSchema.prefault({}),
+  evidence: evidenceSchema.prefault({}),
   routes: z.array(routeSchema).min(1).describe('The first match wins; no match is a 404'),
 });
 

@@ -1,4 +1,3 @@
-import { Dialect } from '../callers/dialects/dialect.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
 import { objectionToHandingOver } from '../upstream/hand-over.js';
@@ -10,7 +9,7 @@ import { judgeRoute } from './judge-route.js';
 import { type Path, readPath } from './path.js';
 import { demandsOf } from './protected-resource.js';
 import type { Match } from './router.js';
-import type { Findings, Verdict } from './verdict.js';
+import { newFindings, type Verdict } from './verdict.js';
 
 export interface DecideOptions {
   /** The request is to be proxied, so a route without an upstream cannot serve it. */
@@ -26,10 +25,13 @@ const NO_CORS_ROUTE = refuse('route.no_match', 'No route with "cors" has this pa
 
 /** The one function behind every door. It never rejects: an exception is a bug, and refuses the request. */
 export async function decide(gateway: Gateway, request: Request, options: DecideOptions = {}): Promise<Verdict> {
-  const findings: Findings = { dialect: new Dialect() };
+  const findings = newFindings();
   try {
     const target = originForm(request.target, gateway.config.resource);
-    const outcome = target instanceof Refusal ? target : await judge({ gateway, request, target, findings }, options);
+    const outcome =
+      target instanceof Refusal
+        ? target
+        : await judge({ gateway, request, target, findings, isProxied: options.needsUpstream === true }, options);
     return { outcome, findings };
   } catch (error) {
     return { outcome: internalError(error), findings };

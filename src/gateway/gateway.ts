@@ -1,3 +1,4 @@
+import { type Approver, readApproverKey } from '../approvals/treeship.js';
 import type { Format, Versioned } from '../bundles/format.js';
 import { POLICY_BUNDLE, TRUST_MATERIAL } from '../bundles/formats.js';
 import { type BundleSource, SignedSource, type SourceConfig } from '../bundles/source.js';
@@ -11,6 +12,7 @@ import { formatFault } from '../config/faults.js';
 import type { Config } from '../config/load.js';
 import { NamedFiles } from '../config/named-files.js';
 import type { RouteConfig } from '../config/route-schema.js';
+import { Redaction } from '../evidence/redaction.js';
 import { KeySet } from '../keys/key-set.js';
 import { type Certificate, readCertificate } from '../keys/tls-files.js';
 import { McpRoute } from '../mcp/route.js';
@@ -40,6 +42,8 @@ export interface Gateway {
   /** The policy bundles, and the issuers' trust material. */
   readonly bundles: readonly SignedSource[];
   readonly upstreams: Upstreams;
+  readonly approvers: readonly Approver[];
+  readonly redaction: Redaction;
   readonly certificates: Readonly<Record<ListenerName, Certificate | undefined>>;
 }
 
@@ -51,6 +55,7 @@ export async function loadGateway(config: Config, services: Services, running?: 
   const { clock, log, fetcher, keyring, durable } = services;
   const files = new NamedFiles(config.document);
 
+  const onLoad = (loaded: object): void => services.evidence.note({ type: 'bundle', ...loaded });
   const followed: SignedSource[] = [];
   const follow = async <T extends Versioned, C extends SourceConfig>(
     key: KeyPath,
@@ -58,7 +63,7 @@ export async function loadGateway(config: Config, services: Services, running?: 
     entry: C,
   ): Promise<SignedSource<T, C> | undefined> => {
     try {
-      const deps = { sequences: durable.bundleSequences, fetcher, clock, log };
+      const deps = { sequences: durable.bundleSequences, fetcher, clock, log, onLoad };
       const source = await SignedSource.open(format, entry, deps, running?.bundles);
       followed.push(source);
       return source;
@@ -109,6 +114,10 @@ export async function loadGateway(config: Config, services: Services, running?: 
     forward_auth: certificate(['forward_auth', 'tls'], config.forward_auth?.tls),
     admin: certificate(['admin', 'tls'], config.admin?.tls),
   };
+  const approvers = config.approvals.treeship.flatMap((approver, index) => {
+    const key = files.read(['approvals', 'treeship', index, 'public_key'], approver.public_key, readApproverKey);
+    return key ? [{ ...approver, key }] : [];
+  });
   files.throwIfFaulty();
 
   const trust: Trust = {
@@ -128,6 +137,8 @@ export async function loadGateway(config: Config, services: Services, running?: 
     router: new Router(routes),
     bundles: followed,
     upstreams,
+    approvers,
+    redaction: new Redaction(config),
     certificates,
   };
   for (const doubt of findDoubts(routes, config.document)) log.warn(formatFault(doubt));

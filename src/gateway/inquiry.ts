@@ -1,3 +1,4 @@
+import type { Approval } from '../approvals/approval.js';
 import type { Attempt, Demands, Proof } from '../callers/attempt.js';
 import { authenticate } from '../callers/authenticate.js';
 import { isSignedKind } from '../callers/bearer/token-kinds.js';
@@ -16,6 +17,10 @@ export interface Inquiry {
   /** The path and query, also where the request line had an absolute URL. */
   readonly target: string;
   readonly findings: Findings;
+  /** Whether the gateway itself will forward it. */
+  readonly isProxied: boolean;
+  /** Set where this is a held request, which its caller's poll now runs. */
+  readonly polled?: Approval | undefined;
 }
 
 /** Proves the caller and then runs `next`. A 401 from either says what to bring. */
@@ -41,6 +46,10 @@ export async function withProof<T>(
   if (proof instanceof Refusal) return answer(proof);
   findings.caller = proof.caller;
   findings.logged = proof.logged;
+  findings.refuseIfRevoked = () => {
+    const refusal = refuseIfRevoked(gateway, proof);
+    return refusal && answer(refusal);
+  };
   const outcome = refuseIfRevoked(gateway, proof) ?? (await next(proof, attempt));
   return outcome instanceof Refusal ? answer(outcome) : outcome;
 }

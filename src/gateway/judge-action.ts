@@ -20,6 +20,8 @@ export interface Hearing extends Inquiry {
   readonly policies: readonly Policy[];
   /** What its actions add to limits, gathered as they are judged and spent once all have passed. */
   readonly charges: Charge[];
+  /** Set once a policy requires approval for any of its actions. */
+  held?: PolicyDecision;
 }
 
 const STERNNESS = { allow: 0, warn: 1, require_approval: 2, deny: 3 } as const;
@@ -35,9 +37,12 @@ export function judgeAction(hearing: Hearing, action: Action, args: Args): Refus
   const decisions = policies.map((policy) => evaluate(policy, action, args));
   const decision = sternest(decisions);
   findings.policies = policies;
+  findings.decisions = decisions;
   findings.decision = decision;
-  if (decision && STERNNESS[decision.decision] > STERNNESS.warn && route.config.mode === 'enforce')
-    return denial(decision);
+  if (decision && STERNNESS[decision.decision] > STERNNESS.warn && route.config.mode === 'enforce') {
+    if (decision.decision === 'deny' || hearing.gateway.services.isDryRun) return denial(decision);
+    hearing.held = decision;
+  }
 
   const charge = (owner: readonly string[], limits: readonly Limit[]): Refusal | undefined => {
     const due = limits.length > 0 ? chargesFor(owner, limits, action, args) : [];

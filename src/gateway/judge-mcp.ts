@@ -1,3 +1,4 @@
+import { opensUrls } from '../mcp/approval.js';
 import type { McpPassage } from '../mcp/exchange.js';
 import { type Intent, intentOf, type Question } from '../mcp/intent.js';
 import type { ListName, Shows } from '../mcp/lists.js';
@@ -54,7 +55,13 @@ export async function judgeMcp(
     const refusal = held || judgeAction(hearing, findings.action, args);
     if (refusal) return refusal;
   }
-  return { route: mcp, ownership, method: message?.method, shows: showsFor(hearing, mcp, ownership) };
+  return {
+    route: mcp,
+    ownership,
+    method: message?.method,
+    opensUrls: message !== undefined && opensUrls(message),
+    shows: showsFor(hearing, mcp, ownership),
+  };
 }
 
 /** Another's session or task looks like one that does not exist, on which a client starts afresh. */

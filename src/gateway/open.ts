@@ -2,6 +2,7 @@ import type { Environment } from '../config/interpolate.js';
 import { loadConfig } from '../config/load.js';
 import { type Gateway, loadGateway } from './gateway.js';
 import { startWatching, stopWatching } from './lifecycle.js';
+import { noteConfig } from './note-config.js';
 import { openServices, type ServiceOptions } from './services.js';
 
 export interface OpenOptions extends ServiceOptions {
@@ -18,6 +19,7 @@ export async function openGateway(options: OpenOptions): Promise<{ gateway: Gate
     await services.close();
     throw error;
   });
+  noteConfig(gateway);
   startWatching(gateway, false);
   return {
     gateway,

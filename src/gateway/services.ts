@@ -1,4 +1,9 @@
+import { Approvals } from '../approvals/approvals.js';
+import { Webhook } from '../approvals/webhook.js';
 import type { Config } from '../config/load.js';
+import { Chain } from '../evidence/chain.js';
+import type { Ledger } from '../evidence/ledger.js';
+import { type Evidence, NO_EVIDENCE, Recorder } from '../evidence/recorder.js';
 import { type Fetcher, fetchDocument } from '../keys/fetcher.js';
 import { KeyDirectory } from '../keys/key-directory.js';
 import { type Keyring, openKeyring, throwawayKeyring } from '../keys/keyring.js';
@@ -24,6 +29,10 @@ export interface Services {
   readonly shortLived: ShortLivedStore;
   readonly durable: DurableStore;
   readonly revocations: Revocations;
+  readonly evidence: Evidence;
+  readonly ledger: Ledger;
+  readonly approvals: Approvals;
+  readonly webhook: Webhook;
   close(): Promise<void>;
 }
 
@@ -60,6 +69,12 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       const sharing = { stored: durable.publicKeys, resource, clock, log };
       keyring = closedWithUs(await shareKeyring(keyring, sharing).catch(unusableDatabase(config)));
     }
+    const signer = keyring.current;
+    const evidence = dryRun ? NO_EVIDENCE : closedWithUs(new Recorder(new Chain(clock, signer), durable.evidence, log));
+    const keys = async (): Promise<string[]> => {
+      const shared = (await durable.publicKeys.all(resource)).map((jwk) => JSON.parse(jwk).x);
+      return [...new Set([...keyring.everUsed().map(({ x }) => x), ...shared])];
+    };
     const directory = new KeyDirectory({ times: config.key_cache, fetcher, clock, log, onFetch: options.onKeyFetch });
     return {
       isDryRun: dryRun === true,
@@ -71,6 +86,10 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       durable,
       directory,
       revocations,
+      evidence,
+      ledger: { stored: durable.evidence, resource, clock, signer, keys },
+      approvals: new Approvals(durable.approvals, evidence, clock),
+      webhook: closedWithUs(new Webhook(clock, log)),
       close,
     };
   } catch (error) {

@@ -1,8 +1,9 @@
-import type { Dialect } from '../callers/dialects/dialect.js';
+import { Dialect } from '../callers/dialects/dialect.js';
 import type { McpPassage } from '../mcp/exchange.js';
 import type { Action } from '../model/action.js';
 import type { Caller } from '../model/caller.js';
 import type { Fields } from '../model/fields.js';
+import type { JsonObject } from '../model/json.js';
 import type { LogFields } from '../model/log.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Args } from '../policy/args.js';
@@ -11,10 +12,10 @@ import type { Policy } from '../policy/policy.js';
 import type { Route } from './gateway.js';
 
 /** A response that the gateway makes itself. */
-export interface Answer {
+export interface Answer<Body = string> {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;
-  readonly body: string;
+  readonly body: Body;
 }
 
 /** What was established on the way to a verdict, however far that got. */
@@ -29,8 +30,24 @@ export interface Findings {
   logged?: LogFields | undefined;
   /** The policies that were run: the bundle's, then the route's. */
   policies?: readonly Policy[];
-  /** The sternest of their decisions. */
+  decisions?: readonly PolicyDecision[];
+  /** The sternest of them. */
   decision?: PolicyDecision;
+  /** The approval or grant that has been used, as evidence names it. */
+  approval?: JsonObject;
+  /** Asks again whether the caller is revoked, and gives the 401 in its kind's terms. */
+  refuseIfRevoked?: () => Refusal | undefined;
+  /** Each gives back something that was spent on the request. */
+  readonly undo: (() => Promise<unknown>)[];
+}
+
+export function newFindings(dialect: Dialect = new Dialect()): Findings {
+  return { dialect, undo: [] };
+}
+
+/** For a request that is refused after all. What cannot be given back stays spent, which errs on the safe side. */
+export async function undo(findings: Pick<Findings, 'undo'>): Promise<void> {
+  await Promise.allSettled(findings.undo.splice(0).map((giveBack) => giveBack()));
 }
 
 export interface Allowed {
@@ -54,7 +71,7 @@ export interface Allowed {
 /** A request to the gateway's own documents and endpoints. */
 export interface Answered {
   readonly type: 'answer';
-  readonly answer: Answer;
+  readonly answer: Answer<string | Uint8Array>;
   /** What was done for the caller. A public document is no decision, and has none. */
   readonly deed?: { readonly reason: string; readonly detail: string };
 }

@@ -37,6 +37,8 @@ export interface Keyring {
   current(): SigningKey;
   /** The current key, the next one, and those whose tokens may still be alive. */
   published(): SigningKey['publicJwk'][];
+  /** Those whose signatures on evidence count, however long ago they were retired. */
+  everUsed(): SigningKey['publicJwk'][];
 }
 
 /** Makes the first key if there is none. Throws a ConfigError. */
@@ -63,6 +65,7 @@ export function openKeyring(file: string, clock: Clock, log: Log): Keyring {
 
   return {
     current: () => latest().current,
+    everUsed: () => [latest().current.publicJwk, latest().next.publicJwk, ...latest().retired.map(({ key }) => key)],
     published() {
       const { current, next, retired } = latest();
       const stillNeeded = retired.filter(({ retired_at: at }) => clock() < publishedUntil(Date.parse(at)));
@@ -80,7 +83,7 @@ export function createKeys(file: string): void {
 export function throwawayKeyring(file: string): Keyring {
   if (existsSync(file)) parse(readText(file), file);
   const key = generateSigningKey();
-  return { current: () => key, published: () => [key.publicJwk] };
+  return { current: () => key, published: () => [key.publicJwk], everUsed: () => [key.publicJwk] };
 }
 
 /** Puts the next key in place of the current one, whose private half is dropped. Throws a ConfigError. */

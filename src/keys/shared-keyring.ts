@@ -47,6 +47,7 @@ export async function shareKeyring(own: Keyring, sharing: KeySharing): Promise<K
   });
   return {
     current: own.current,
+    everUsed: own.everUsed,
     published() {
       const ours = own.published();
       const now = clock();

@@ -19,6 +19,7 @@ export interface McpPassage {
   readonly shows: Shows;
   /** The JSON-RPC method, if the request has one. */
   readonly method: string | undefined;
+  readonly opensUrls: boolean;
 }
 
 /** Untrue of a body that is written anew. */
@@ -60,11 +61,15 @@ export async function exchangeMessages(
 }
 
 /** A new session is the caller's before the caller hears of it. */
-async function followSession({ ownership }: McpPassage, passage: Passage, { status, headers }: Reply): Promise<void> {
+async function followSession(
+  { ownership, opensUrls }: McpPassage,
+  passage: Passage,
+  { status, headers }: Reply,
+): Promise<void> {
   const [sent, given] = [passage.headers.get('mcp-session-id'), headers.get('mcp-session-id')];
   if (status === 404 && sent !== undefined && passage.method === 'POST') await ownership.release('session', sent);
   if (status >= 300) return;
-  if (given !== undefined && given !== sent) await ownership.take('session', given);
+  if (given !== undefined && given !== sent) await ownership.take('session', given, opensUrls);
   if (sent !== undefined && passage.method === 'DELETE') await ownership.release('session', sent);
 }
 

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Caller } from '../model/caller.js';
+import { type Caller, identityOf } from '../model/caller.js';
 import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
@@ -23,10 +23,10 @@ export class Ownership {
   readonly #clock: Clock;
   readonly #scope: readonly string[];
 
-  constructor(store: ShortLivedStore, clock: Clock, routeId: string, { issuer, subject }: Caller) {
+  constructor(store: ShortLivedStore, clock: Clock, routeId: string, caller: Caller) {
     this.#store = store;
     this.#clock = clock;
-    this.#scope = [routeId, issuer, subject];
+    this.#scope = [routeId, ...identityOf(caller)];
   }
 
   /** Whether the caller may open another session or task. */
@@ -34,7 +34,7 @@ export class Ownership {
     return (await this.#store.get(this.#key('full'))) === undefined;
   }
 
-  async take(what: Owned, id: string): Promise<void> {
+  async take(what: Owned, id: string, opensUrls = false): Promise<void> {
     try {
       const counted = await this.#store.count({
         key: this.#key('count'),
@@ -43,7 +43,7 @@ export class Ownership {
         windowMs: KEEP_MS,
       });
       if (!counted.fits) await this.#store.put(this.#key('full'), '1', counted.retryAfterMs ?? KEEP_MS);
-      await this.#keep(what, id, counted.fits ? counted.receipt.until : 0);
+      await this.#keep(what, id, [counted.fits ? counted.receipt.until : 0, Number(opensUrls)]);
     } catch (error) {
       throw new Unrecorded(messageOf(error));
     }
@@ -51,9 +51,14 @@ export class Ownership {
 
   /** Using one keeps it for another day. */
   async has(what: Owned, id: string): Promise<boolean> {
-    const [keptAt, countedUntil = 0] = await this.#read(what, id);
-    if (keptAt !== undefined && this.#clock() - keptAt > RENEW_AFTER_MS) await this.#keep(what, id, countedUntil);
+    const [keptAt, ...rest] = await this.#read(what, id);
+    if (keptAt !== undefined && this.#clock() - keptAt > RENEW_AFTER_MS) await this.#keep(what, id, rest);
     return keptAt !== undefined;
+  }
+
+  /** Whether the session's client said that it can show its user a URL. */
+  async opensUrls(session: string): Promise<boolean> {
+    return (await this.#read('session', session))[2] === 1;
   }
 
   async release(what: Owned, id: string): Promise<void> {
@@ -64,8 +69,8 @@ export class Ownership {
     await this.#store.remove(this.#key('full'));
   }
 
-  #keep(what: Owned, id: string, countedUntil: number): Promise<void> {
-    return this.#store.put(this.#key(what, id), `${this.#clock()} ${countedUntil}`, KEEP_MS);
+  #keep(what: Owned, id: string, facts: readonly number[]): Promise<void> {
+    return this.#store.put(this.#key(what, id), [this.#clock(), ...facts].join(' '), KEEP_MS);
   }
 
   async #read(what: Owned, id: string): Promise<number[]> {

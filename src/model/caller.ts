@@ -39,6 +39,8 @@ export interface Caller {
   readonly claims: Readonly<Record<string, unknown>>;
   /** The `jti` of the caller's token. */
   readonly tokenId: string | undefined;
+  /** Set where each of an issuer's customers names its own subjects, so that two may have the same. */
+  readonly tenant?: string | undefined;
   /** Which of a route's named credentials its token chooses. */
   readonly credentialRef?: string | undefined;
   /** Where its token names a session by another claim than `sid` or `session_id`. */
@@ -48,6 +50,11 @@ export interface Caller {
   /** `self` for a `key` or `anonymous` caller. */
   readonly trustDomain: string;
   readonly keyBinding: KeyBinding;
+}
+
+/** What tells one caller's counters and sessions from another's. */
+export function identityOf({ issuer, subject, tenant }: Caller): string[] {
+  return tenant === undefined ? [issuer, subject] : [issuer, subject, tenant];
 }
 
 export const ANONYMOUS: Caller = {

@@ -103,6 +103,20 @@ export const REASON_STATUS = {
   'policy.approval_required': 403,
   'policy.undecidable': 403,
 
+  'approval.pending': 403,
+  'approval.denied': 403,
+  'approval.invalid': 403,
+  'approval.expired': 403,
+  'approval.out_of_scope': 403,
+  'approval.used_up': 403,
+  'approval.already_used': 409,
+  'approval.too_many': 429,
+  'approval.unknown': 404,
+  'approval.gone': 410,
+  'approval.result_lost': 502,
+  denied: 403,
+  expired: 408,
+
   'limit.rate': 429,
   'limit.budget': 429,
   'limit.budget_exceeded': 403,
@@ -146,6 +160,7 @@ export const REASON_STATUS = {
 
   'keys.unavailable': 503,
   'introspection.unavailable': 503,
+  'evidence.unavailable': 503,
   'store.unavailable': 503,
   'inject.unavailable': 503,
   'gateway.busy': 503,

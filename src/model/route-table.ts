@@ -59,7 +59,7 @@ export function loosestDecoding(segment: string): string {
 const PLAIN_SEGMENT = /^[a-z0-9_-]+$/;
 
 /** The segments as the laxest server would match them: in any case, less parameters, empty ones and final dots. */
-function laxSegments(segments: readonly string[]): string[] {
+export function laxSegments(segments: readonly string[]): string[] {
   const lax: string[] = [];
   for (const segment of segments) {
     if (PLAIN_SEGMENT.test(segment)) lax.push(segment);

@@ -20,8 +20,11 @@ export interface Policy {
   readonly hash: string;
   /** Whether any condition or budget needs the body. */
   readonly readsArgs: boolean;
-  /** The names that it reads under `request.params`. */
+  /** The names that it reads under `request.params`, `caller.claims` and `request.headers`. */
   readonly params: readonly string[];
+  readonly claims: readonly string[];
+  /** In lower case. */
+  readonly headers: readonly string[];
   readonly rules: readonly Rule[];
   readonly index: RuleIndex;
   readonly fallback: Rule;
@@ -56,7 +59,9 @@ export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): 
     id: definition.id,
     hash: sha256Hex(written),
     readsArgs: rules.some(({ when, limits }) => when.some(readsArgs) || limitsReadArgs(limits)),
-    params: rules.flatMap(({ when }) => when.flatMap(paramsRead)),
+    params: namesRead(rules, 'request.params'),
+    claims: namesRead(rules, 'caller.claims'),
+    headers: namesRead(rules, 'request.headers').map((name) => name.toLowerCase()),
     rules,
     index: new RuleIndex(rules),
     fallback: {
@@ -73,6 +78,11 @@ function readsArgs({ path, valueFrom }: Condition): boolean {
   return path.rootName === 'args' || valueFrom?.rootName === 'args';
 }
 
-function paramsRead({ path, valueFrom }: Condition): string[] {
-  return [path, valueFrom].flatMap((read) => (read?.rootName === 'request.params' ? String(read.steps[0]) : []));
+function namesRead(rules: readonly Rule[], root: string): string[] {
+  const paths = rules.flatMap(({ when }) => when.flatMap(({ path, valueFrom }) => [path, valueFrom ?? path]));
+  return [
+    ...new Set(
+      paths.flatMap(({ rootName, steps: [name] }) => (rootName === root && typeof name === 'string' ? name : [])),
+    ),
+  ];
 }

@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Server } from 'node:http';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { type Administered, answerAdmin } from '../admin/serve.js';
 import { Fields } from '../model/fields.js';
 import { type BodyBudget, IncomingBody } from './incoming-body.js';
@@ -12,7 +14,11 @@ export function serveAdmin(server: Server, subject: Administered): void {
     const headers = new Fields(message.rawHeaders);
     const body = new IncomingBody(message, headers, budget);
     const request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
-    respond(response, await answerAdmin(subject, request));
+    const { body: content, ...head } = await answerAdmin(subject, request);
     body.release();
+    if (typeof content === 'string') return respond(response, { ...head, body: content });
+    response.writeHead(head.status, head.headers).setTimeout(budget.timeoutMs, () => response.destroy());
+    // A stream that fails is cut, which its reader sees.
+    await pipeline(Readable.from(content, { highWaterMark: 1 }), response).catch(() => {});
   });
 }

@@ -1,9 +1,8 @@
-import { Dialect } from '../callers/dialects/dialect.js';
-import { type Arrival, logDecision } from '../gateway/audit.js';
+import type { Arrival } from '../gateway/audit.js';
 import { type DecideOptions, decide } from '../gateway/decide.js';
-import { observe } from '../gateway/detectors.js';
 import type { Gateway } from '../gateway/gateway.js';
-import type { Verdict } from '../gateway/verdict.js';
+import { record } from '../gateway/record.js';
+import { newFindings, type Verdict } from '../gateway/verdict.js';
 import type { Caller } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
@@ -35,16 +34,8 @@ export interface Host {
 
 export function createHost(current: () => Gateway, metrics: Metrics): Host {
   const { max_buffered: freeBytes, body_timeout: timeoutMs } = current().config.limits;
-  const record = async (
-    gateway: Gateway,
-    request: Request,
-    verdict: Verdict,
-    arrival: Arrival,
-    ms: number,
-  ): Promise<Verdict> => {
-    await logDecision(gateway, request, verdict, arrival);
+  const counted = (verdict: Verdict, ms: number): Verdict => {
     metrics.countDecision(verdict, ms);
-    observe(gateway, verdict);
     return verdict;
   };
   const { revocations } = current().services;
@@ -62,9 +53,9 @@ export function createHost(current: () => Gateway, metrics: Metrics): Host {
       const start = performance.now();
       await withOthers();
       const verdict = await decide(gateway, request, options);
-      return record(gateway, request, verdict, arrival, performance.now() - start);
+      return counted(await record(gateway, request, verdict, arrival), performance.now() - start);
     },
-    refuse: (gateway, request, outcome, arrival) =>
-      record(gateway, request, { outcome, findings: { dialect: new Dialect() } }, arrival, 0),
+    refuse: async (gateway, request, outcome, arrival) =>
+      counted(await record(gateway, request, { outcome, findings: newFindings() }, arrival), 0),
   };
 }

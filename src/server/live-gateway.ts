@@ -1,7 +1,9 @@
 import { loadConfig } from '../config/load.js';
 import { type Gateway, loadGateway } from '../gateway/gateway.js';
 import { type Holding, startWatching, stopWatching } from '../gateway/lifecycle.js';
+import { noteConfig } from '../gateway/note-config.js';
 import { type OpenOptions, openGateway } from '../gateway/open.js';
+import { startUpkeep } from '../gateway/upkeep.js';
 import { messageOf } from '../model/refusal.js';
 import { FileWatch } from './file-watch.js';
 import { withSettledKeys } from './settled.js';
@@ -19,6 +21,7 @@ export class LiveGateway {
   readonly #watch = new FileWatch(() => this.reload());
   /** Those of earlier gateways that still have exchanges under way. */
   readonly #retiring = new Set<Holding>();
+  readonly #stopUpkeep = startUpkeep(() => this.#current);
   #listener: ReloadListener = () => {};
   #queue = Promise.resolve();
   #isQueued = false;
@@ -65,6 +68,7 @@ export class LiveGateway {
     this.#isClosed = true;
     this.#watch.close();
     await this.#queue;
+    await this.#stopUpkeep();
     clearTimeout(this.#retry);
     await Promise.all([...stopWatching(this.#current), ...this.#retiring].map((holding) => holding.destroy()));
     await this.#current.services.close();
@@ -85,6 +89,7 @@ export class LiveGateway {
       this.#retiring.add(holding);
       holding.close().finally(() => this.#retiring.delete(holding));
     }
+    noteConfig(next);
     startWatching(next, true);
     this.#listener(next);
     services.log.info('config reloaded');

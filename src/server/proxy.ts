@@ -4,7 +4,8 @@ import type { Duplex } from 'node:stream';
 import { problemAnswer } from '../gateway/answers.js';
 import { corsHeaders } from '../gateway/cors.js';
 import { internalError } from '../gateway/decide.js';
-import type { Allowed, Answer } from '../gateway/verdict.js';
+import { noteFailure } from '../gateway/record.js';
+import { type Allowed, type Answered, undo } from '../gateway/verdict.js';
 import { exchangeMessages } from '../mcp/exchange.js';
 import { Fields } from '../model/fields.js';
 import { Refusal, refuse } from '../model/refusal.js';
@@ -21,7 +22,7 @@ const MAX_PIPELINED = 64;
 /** The caller's end of an exchange: an ordinary response, or the bare socket of a WebSocket handshake. */
 interface CallerEnd {
   readonly invite?: (() => void) | undefined;
-  answer(answer: Answer): void;
+  answer(answer: Answered['answer']): void;
   pass(allowed: Allowed, passage: Passage): Promise<Refusal | undefined>;
 }
 
@@ -63,7 +64,7 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
   const clientAddress = message.socket.remoteAddress;
   let underWay: OpenExchange | undefined;
   let cors: Passage['cors'];
-  const answer = (given: Answer): void =>
+  const answer = (given: Answered['answer']): void =>
     end.answer(cors ? { ...given, headers: { ...given.headers, ...cors } } : given);
   const fail = (refusal: Refusal): void => {
     const { reason, extras } = refusal;
@@ -91,6 +92,14 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     const { socket } = message;
     underWay = { caller, cut: () => socket.destroy() };
     host.exchanges.add(underWay);
+    // One that landed while the claim or the record was under way found no exchange to cut.
+    const revoked = findings.refuseIfRevoked?.();
+    if (revoked) {
+      host.exchanges.delete(underWay);
+      noteFailure(gateway, request.id, revoked, route.config.id);
+      await undo(findings);
+      return fail(revoked);
+    }
     const failure = await end.pass(outcome, {
       requestId: request.id,
       method: request.method,
@@ -103,7 +112,9 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
       told: outcome.told,
     });
     host.metrics.countExchange(route.config.id, performance.now() - start, failure?.reason);
-    if (failure) fail(failure);
+    if (!failure) return;
+    noteFailure(gateway, request.id, failure, route.config.id);
+    fail(failure);
   } catch (error) {
     fail(internalError(error));
   } finally {

@@ -5,12 +5,14 @@ import type { Answer } from '../gateway/verdict.js';
 /** How long the rest of a refused request is read and thrown away. Closing at once could lose the caller our answer. */
 const LINGER_MS = 5000;
 
-export function respond(response: ServerResponse, { status, headers, body }: Answer): void {
+export function respond(response: ServerResponse, { status, headers, body }: Answer<string | Uint8Array>): void {
   if (response.headersSent) {
     response.destroy();
     return;
   }
-  response.writeHead(status, { ...headers, 'Content-Length': Buffer.byteLength(body) }).end(body);
+  response
+    .writeHead(status, status === 204 ? headers : { ...headers, 'Content-Length': Buffer.byteLength(body) })
+    .end(body);
   const { req: request } = response;
   if (request.complete) return;
   const timer = setTimeout(() => request.complete || request.socket.destroy(), LINGER_MS).unref();
@@ -18,11 +20,12 @@ export function respond(response: ServerResponse, { status, headers, body }: Ans
 }
 
 /** Answers on a socket that Node's HTTP server no longer speaks for, and closes it. */
-export function respondRaw(socket: Duplex, { status, headers, body }: Answer): void {
+export function respondRaw(socket: Duplex, { status, headers, body }: Answer<string | Uint8Array>): void {
   const fields = Object.entries({ ...headers, 'Content-Length': Buffer.byteLength(body), Connection: 'close' });
   const head = [`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, ...fields.map(([name, value]) => `${name}: ${value}`)];
   const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref();
   socket.once('close', () => clearTimeout(timer));
-  socket.end(`${head.join('\r\n')}\r\n\r\n${body}`);
+  socket.write(`${head.join('\r\n')}\r\n\r\n`);
+  socket.end(body);
   socket.resume();
 }

@@ -1,4 +1,6 @@
 import type { Kysely } from 'kysely';
+import { type StoredApprovals, storedApprovals } from './approvals.js';
+import { type StoredEvidence, storedEvidence } from './evidence.js';
 import type { Tables } from './migrations.js';
 import { type PublicKeys, publicKeys } from './public-keys.js';
 import { type StoredRevocations, storedRevocations } from './revocations.js';
@@ -15,6 +17,8 @@ export interface DurableStore {
   readonly bundleSequences: BundleSequences;
   readonly revocations: StoredRevocations;
   readonly publicKeys: PublicKeys;
+  readonly evidence: StoredEvidence;
+  readonly approvals: StoredApprovals;
   close(): Promise<void>;
 }
 
@@ -23,6 +27,8 @@ export function durableStore(db: Kysely<Tables>): DurableStore {
     bundleSequences: bundleSequences(db),
     revocations: storedRevocations(db),
     publicKeys: publicKeys(db),
+    evidence: storedEvidence(db),
+    approvals: storedApprovals(db),
     close: () => db.destroy(),
   };
 }
@@ -32,14 +38,14 @@ export function withoutWrites({
   bundleSequences: { highest },
   revocations,
   publicKeys,
-  close,
+  ...unwritten
 }: DurableStore): DurableStore {
   const nothing = async (): Promise<void> => {};
   return {
     bundleSequences: { highest, advance: async (id, sequence) => Math.max(sequence, (await highest(id)) ?? sequence) },
     revocations: { ...revocations, add: nothing, prune: nothing },
     publicKeys: { ...publicKeys, publish: nothing },
-    close,
+    ...unwritten,
   };
 }
 

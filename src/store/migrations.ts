@@ -1,7 +1,9 @@
 import { type Kysely, sql } from 'kysely';
 import type { Revocable } from '../model/revocation.js';
+import { APPROVAL_TABLES, type ApprovalTables } from './approvals.js';
+import { createEvidenceTables, type EvidenceTables } from './evidence-tables.js';
 
-export interface Tables {
+export interface Tables extends EvidenceTables, ApprovalTables {
   schema_version: { id: number; version: number };
   bundle_sequences: { bundle_id: string; sequence: number };
   revocations: Revocable & { in_force_until: number; changed_at: number; keep_until: number; revision: number };
@@ -10,6 +12,12 @@ export interface Tables {
 }
 
 type Migration = (db: Kysely<Tables>) => Promise<unknown>;
+
+function statements(list: readonly string[]): Migration {
+  return async (db) => {
+    for (const statement of list) await sql.raw(statement).execute(db);
+  };
+}
 
 /** The database's version is the number of these that have run. Append to the list; never edit a released entry. */
 const MIGRATIONS: readonly Migration[] = [
@@ -50,6 +58,8 @@ const MIGRATIONS: readonly Migration[] = [
       .execute(),
   (db) =>
     db.schema.createIndex('public_keys_published').on('public_keys').columns(['resource', 'published_until']).execute(),
+  createEvidenceTables,
+  statements(APPROVAL_TABLES),
 ];
 
 export class NewerDatabase extends Error {}

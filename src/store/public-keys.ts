@@ -16,6 +16,8 @@ export interface PublicKeys {
   publish(resource: string, key: StoredKey): Promise<void>;
   /** Those still published at `now`, the most recently used first. */
   list(resource: string, now: number): Promise<StoredKey[]>;
+  /** The JWKs of all, published or not. */
+  all(resource: string): Promise<string[]>;
 }
 
 export function publicKeys(db: Kysely<Tables>): PublicKeys {
@@ -31,6 +33,10 @@ export function publicKeys(db: Kysely<Tables>): PublicKeys {
             .where('public_keys.published_until', '<', publishedUntil),
         )
         .execute();
+    },
+    async all(resource) {
+      const rows = await db.selectFrom('public_keys').select('jwk').where('resource', '=', resource).execute();
+      return rows.map(({ jwk }) => jwk);
     },
     async list(resource, now) {
       const rows = await db

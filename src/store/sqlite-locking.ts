@@ -9,6 +9,7 @@ export function lockingFirst(database: Database.Database): SqliteDatabase {
   const begin = (): unknown => database.exec('begin immediate');
 
   function inOwnTransaction<T>(write: () => T): T {
+    if (database.inTransaction) return write();
     begin();
     try {
       const result = write();
@@ -21,7 +22,7 @@ export function lockingFirst(database: Database.Database): SqliteDatabase {
 
   function prepare(sql: string): SqliteStatement {
     const statement: SqliteStatement = database.prepare(sql);
-    if (database.inTransaction || /^(select|rollback)\b/i.test(sql)) return statement;
+    if (/^(select|rollback)\b/i.test(sql)) return statement;
     return {
       reader: statement.reader,
       all: (parameters) => inOwnTransaction(() => statement.all(parameters)),

@@ -1,13 +1,14 @@
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Kysely, SqliteDialect } from 'kysely';
+import { Kysely, SqliteDialect, sql } from 'kysely';
 import Database from 'libsql';
 import { type DurableStore, durableStore, withoutWrites } from './durable.js';
 import { isUpToDate, migrate, type Tables } from './migrations.js';
-import { lockingFirst } from './sqlite-locking.js';
+import { threadedSqlite } from './sqlite-dialect.js';
 
 const BUSY_TIMEOUT_MS = 5000;
+const PRAGMAS = `pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma journal_mode = wal; pragma synchronous = full`;
 
 /** Opens the embedded database, making and migrating it as needed. `:memory:` keeps nothing. */
 export async function openSqlite(file: string): Promise<DurableStore> {
@@ -16,15 +17,15 @@ export async function openSqlite(file: string): Promise<DurableStore> {
     // Only if it is missing: closing any descriptor of a file drops this process's locks on it.
     if (!existsSync(file)) closeSync(openSync(file, 'a', 0o600));
   }
-  const database = new Database(file);
-  const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database: lockingFirst(database) }) });
+  const dialect = file === ':memory:' ? new SqliteDialect({ database: new Database(file) }) : threadedSqlite(file);
+  const db = new Kysely<Tables>({ dialect });
   try {
     await whenFree(async () => {
-      database.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma journal_mode = wal; pragma synchronous = full`);
+      if (file !== ':memory:') await sql.raw(PRAGMAS).execute(db);
       await migrate(db);
     });
   } catch (error) {
-    database.close();
+    await db.destroy();
     throw error;
   }
   return durableStore(db);

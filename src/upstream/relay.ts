@@ -98,9 +98,9 @@ export class Relay {
   #release(): void {
     this.#isHeld = false;
     if (this.#response.destroyed) return;
-    if (this.#isWhole) return this.#finish();
     // An empty write sends the head, where `flushHeaders` would recode what is not ASCII.
-    if (!this.#flushed) this.#response.write(NOTHING);
-    this.#response.uncork();
+    if (!this.#flushed && !this.#isWhole) this.#response.write(NOTHING);
+    if (this.#isWhole) this.#finish();
+    else this.#response.uncork();
   }
 }

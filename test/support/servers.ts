@@ -14,12 +14,18 @@ export async function startServer(handler) {
   return { server, stop, url: `http://127.0.0.1:${server.address().port}` };
 }
 
+/** Below the range from which the kernel picks, and apart for each worker, so that nothing takes a port before its user. */
+const FIRST_PORT = 10_000 + ((process.pid * 7) % 110) * 200;
+let portsGiven = 0;
+
 export async function freePort() {
-  const probe = createServer();
-  await once(probe.listen(0, '127.0.0.1'), 'listening');
-  const { port } = probe.address();
-  await new Promise((resolve) => probe.close(resolve));
-  return port;
+  for (;;) {
+    const port = FIRST_PORT + (portsGiven++ % 200);
+    const probe = createServer();
+    if (!(await once(probe.listen(port, '127.0.0.1'), 'listening').catch(() => false))) continue;
+    await new Promise((resolve) => probe.close(resolve));
+    return port;
+  }
 }
 
 /** An upstream that records in `hits` each request, from the moment that its head arrives. */

@@ -4,9 +4,7 @@ import { duration } from '../../config/values.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
 import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../../model/revocation.js';
-import { type Endpoint, endpoint, json } from '../endpoint.js';
-
-const name = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,512}$/u, advice('this is not a name', 'Use 1 to 512 characters'));
+import { type Endpoint, endpoint, json, name, pageSize } from '../endpoint.js';
 
 const named = z.strictObject({
   issuer: name.optional(),
@@ -46,6 +44,11 @@ function shown({ issuer, target, value, changedAt, inForceUntil }: Revocation): 
   };
 }
 
+/** So that a search by subject or mission finds it. */
+function about(what: Revocable): object {
+  return what.target === 'subject' || what.target === 'mission_id' ? { ...what, [what.target]: what.value } : what;
+}
+
 function notStored(error: unknown): Refusal {
   return refuse('store.unavailable', 'It holds on this replica, but is not yet stored. Try again.', {
     cause: messageOf(error),
@@ -63,15 +66,25 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/revocations',
     summary: 'Revoke a token, subject, session, mission or key, or all that an issuer issued before a time',
     role: 'standard',
+    recordsItself: true,
+    isUrgent: true,
     body: named.extend({
       expires_in: duration.optional().describe('For good when absent'),
       reason: z.string().max(1000).optional(),
     }),
-    async handle({ gateway, body }) {
+    async handle({ gateway, body, note }) {
       const { revocations, clock } = gateway.services;
       const what = revocableOf(body);
       if (what instanceof Refusal) return what;
       const added = await revocations.add(what, body.expires_in ? clock() + body.expires_in : FOREVER).catch(notStored);
+      if (added)
+        note({
+          type: 'revocation',
+          ...about(what),
+          by: 'operator',
+          note: gateway.redaction.text(body.reason),
+          expires_in_ms: body.expires_in,
+        });
       if (added instanceof Refusal) return added;
       if (!added) return refuse('admin.conflict', 'There are as many revocations of this sort as are kept.');
       return json(201, { ...shown(added), warning: doubtAbout(what, gateway) });
@@ -85,7 +98,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     query: z.strictObject({
       issuer: name.optional(),
       offset: z.coerce.number().int().min(0).default(0),
-      limit: z.coerce.number().int().min(1).max(1000).default(100),
+      limit: pageSize,
     }),
     handle({ gateway, query: { issuer, offset, limit } }) {
       const all = gateway.services.revocations.inForce().filter((one) => (issuer ?? one.issuer) === one.issuer);
@@ -101,10 +114,13 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/revocations/lift',
     summary: 'Undo a revocation',
     role: 'admin',
+    recordsItself: true,
     body: named,
-    async handle({ gateway, body }) {
+    async handle({ gateway, body, note }) {
       const what = revocableOf(body);
       const lifted = what instanceof Refusal ? what : await gateway.services.revocations.lift(what).catch(notStored);
+      if (lifted && !(what instanceof Refusal))
+        note({ type: 'revocation', ...about(what), by: 'operator', lifted: true });
       if (lifted instanceof Refusal) return lifted;
       return lifted ? json(200, { lifted: true }) : refuse('admin.not_found', 'No such revocation is in force.');
     },

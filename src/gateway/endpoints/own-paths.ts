@@ -1,6 +1,7 @@
 import type { JsonObject } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { jsonAnswer } from '../answers.js';
+import { APPROVALS_PATH } from '../approval-answers.js';
 import { ANY_ORIGIN, answerPreflight } from '../cors.js';
 import type { Gateway } from '../gateway.js';
 import type { Inquiry } from '../inquiry.js';
@@ -9,6 +10,7 @@ import type { Answered } from '../verdict.js';
 import { authorize } from './authorize.js';
 import { AUTHORIZE_PATH, JWKS_PATH, publishedKeys, REVOKE_PATH, resourceMetadata } from './metadata.js';
 import { isOauthMetadataPath, oauthMetadata } from './oauth-metadata.js';
+import { poll, statusPage } from './pending.js';
 import { revoke } from './revoke.js';
 
 interface Endpoint {
@@ -39,11 +41,13 @@ const ENDPOINTS: ReadonlyMap<string, Endpoint> = new Map([
   [JWKS_PATH, document(publishedKeys)],
   [AUTHORIZE_PATH, { methods: ['POST'], answer: authorize }],
   [REVOKE_PATH, { methods: ['POST'], answer: revoke }],
+  [`${APPROVALS_PATH}/{id}`, { methods: ['GET', 'POST'], answer: poll }],
+  [`${APPROVALS_PATH}/{id}/status`, { methods: ['GET'], answer: statusPage }],
 ]);
 
 function endpointAt(path: Path, gateway: Gateway): Endpoint | undefined {
   if (isOauthMetadataPath(path, gateway)) return OAUTH_METADATA;
-  const endpoint = ENDPOINTS.get(path.decoded);
+  const endpoint = ENDPOINTS.get(path.decoded.replace(/\/apr_[\da-f]{32}(?=\/|$)/, '/{id}'));
   return endpoint?.onlyCompatible && gateway.trust.strict ? undefined : endpoint;
 }
 

@@ -44,6 +44,8 @@ export function revoke(inquiry: Inquiry): Promise<Answered | Refusal> {
       (isKept) => (isKept ? undefined : TOO_MANY),
       (error: unknown) => refuse('store.unavailable', 'The revocation was not stored.', { cause: messageOf(error) }),
     );
+    if (!refusal)
+      gateway.services.evidence.note({ type: 'revocation', issuer, target: 'jti', value: tokenId, by: 'issuer' });
     const deed = { reason: 'aauth.token_revoked', detail: `The token ${quoted(tokenId)} is revoked.` };
     return (
       refusal ?? { type: 'answer', answer: { status: 200, headers: { 'Cache-Control': 'no-store' }, body: '' }, deed }

@@ -128,6 +128,6 @@ export class StdioServer implements Callable {
   }
 }
 
-function keyOf({ issuer, subject }: Caller, sessionId?: string): string {
-  return JSON.stringify([issuer, subject, sessionId]);
+function keyOf({ issuer, subject, tenant }: Caller, sessionId?: string): string {
+  return JSON.stringify([issuer, subject, tenant, sessionId]);
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { internalError } from '../../gateway/decide.js';
 import type { Gateway } from '../../gateway/gateway.js';
+import { noteFailure } from '../../gateway/record.js';
 import type { Answer } from '../../gateway/verdict.js';
 import { Fields } from '../../model/fields.js';
 import { Refusal, refuse } from '../../model/refusal.js';
@@ -54,9 +55,9 @@ async function answerCheck(host: Host, gateway: Gateway, check: Check): Promise<
   if (outcome instanceof Refusal) return refusalAnswer(check.proxy, outcome, request.id);
   if (outcome.type === 'answer') throw new Error("a check reached one of the gateway's own endpoints");
   const credentials = await gateway.upstreams.credentialHeaders(outcome.route.config, outcome.caller, request);
-  if (credentials instanceof Refusal)
-    return notCompleted(gateway, check, credentials.with({ missionId: outcome.caller.missionId }), request.id);
-  return allowAnswer(check.proxy, request, outcome, credentials);
+  if (!(credentials instanceof Refusal)) return allowAnswer(check.proxy, request, outcome, credentials);
+  noteFailure(gateway, request.id, credentials, outcome.route.config.id);
+  return notCompleted(gateway, check, credentials.with({ missionId: outcome.caller.missionId }), request.id);
 }
 
 function asItArrived({ message, headers, body }: Check): Request {

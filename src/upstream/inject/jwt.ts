@@ -34,8 +34,8 @@ export const jwt: InjectKind<Extract<InjectConfig, { jwt: object }>> = {
     const scheme = header.toLowerCase() === 'authorization' ? 'Bearer ' : '';
     const cache = cacheOf(deps);
     return (outbound) => {
-      const { kind, issuer, subject, scopes } = outbound.caller;
-      const name = JSON.stringify([aud, lifetime, kind, issuer, subject, scopes]);
+      const { kind, issuer, subject, tenant, scopes } = outbound.caller;
+      const name = JSON.stringify([aud, lifetime, kind, issuer, subject, tenant, scopes]);
       const key = deps.signingKey();
       const now = deps.clock();
       let minted = cache.get(name);
@@ -49,6 +49,7 @@ export const jwt: InjectKind<Extract<InjectConfig, { jwt: object }>> = {
           exp: iat + Math.floor(lifetime / 1000),
           caller_kind: kind,
           caller_issuer: issuer,
+          ...(tenant !== undefined && { caller_tenant: tenant }),
           ...(scopes.length > 0 && { scope: scopes.join(' ') }),
         };
         const token = signJwt(key, { typ: TOKEN_TYPE }, claims);

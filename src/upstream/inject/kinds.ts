@@ -1,5 +1,6 @@
 import type { InjectConfig } from '../../config/inject-schema.js';
 import type { RouteConfig } from '../../config/route-schema.js';
+import type { Caller } from '../../model/caller.js';
 import { foldFieldName } from '../../model/fields.js';
 import { basic } from './basic.js';
 import { clientCredentials } from './client-credentials.js';
@@ -52,4 +53,13 @@ export function injectedHeaderNames(route: RouteConfig): string[] {
 
 export function injectsSecret(route: RouteConfig): boolean {
   return route.inject.some((config) => ('secret' in config ? config.secret : !('signature' in config)));
+}
+
+/** What evidence calls the credentials that this caller's request is given. Undefined if there are none. */
+export function credentialsFor({ inject }: RouteConfig, { credentialRef }: Caller): string[] | undefined {
+  const used = inject.filter(({ credential_ref: ref }) => ref === undefined || ref === credentialRef);
+  const nameOf = (config: InjectConfig): string =>
+    config.credential_ref ??
+    ('header' in config ? `header ${config.header}` : (Object.keys(KINDS).find((key) => key in config) as string));
+  return used.length > 0 ? used.map(nameOf) : undefined;
 }

@@ -1,0 +1,164 @@
+import { z } from 'zod';
+import { type Approval, MOVES, questionOf, REVIEWS, STATUSES, wasEscalated } from '../../approvals/approval.js';
+import { argumentsOf, withArguments } from '../../approvals/arguments.js';
+import { boundHeaders, sortedLines } from '../../approvals/fingerprint.js';
+import type { Gateway } from '../../gateway/gateway.js';
+import { MAX_HELD_BYTES, MAX_NOTE_LENGTH } from '../../gateway/seek-approval.js';
+import { Fields } from '../../model/fields.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { isoTime } from '../../model/time.js';
+import { readJson } from '../../policy/json-body.js';
+import { type Endpoint, endpoint, json, type Member } from '../endpoint.js';
+
+const MAX_QUESTIONS = 5;
+const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+
+function shown(approval: Approval): object {
+  const { id, status, routeId, createdAt, expiresAt, held, history, modified, hash } = approval;
+  const { caller, policy, body } = held;
+  const args = argumentsOf(held);
+  return {
+    ...{ id, status, route_id: routeId, created_at: isoTime(createdAt), expires_at: isoTime(expiresAt) },
+    ...{
+      kind: caller.kind,
+      issuer: caller.issuer,
+      subject: caller.subject,
+      chain: caller.chain,
+      mission_id: caller.missionId,
+    },
+    ...{
+      tool: held.tool,
+      resource: held.resource,
+      mcp_method: held.mcpMethod,
+      method: held.method,
+      target: held.target,
+    },
+    headers: sortedLines(boundHeaders(new Fields(held.headers), body !== undefined)),
+    body_seen: body !== undefined,
+    ...bodyOf(Buffer.from(body ?? '', 'base64')),
+    // As text too, since parsing rounds large numbers.
+    ...(args !== undefined && { arguments: JSON.parse(args), arguments_json: args }),
+    modifiable: args !== undefined && held.isProxied,
+    modified_arguments_json: modified,
+    ...{ policy_id: policy.id, policy_hash: policy.hash, rule: policy.rule, reason_code: policy.reason },
+    ...{ escalated: wasEscalated(approval), question: questionOf(approval), approval_hash: hash, history },
+  };
+}
+
+function bodyOf(bytes: Buffer): object {
+  try {
+    return { body: UTF8.decode(bytes) };
+  } catch {
+    return { body_base64: bytes.toString('base64') };
+  }
+}
+
+async function visible({ services }: Gateway, member: Member, id: string | undefined): Promise<Approval | Refusal> {
+  const approval = await services.approvals.find('id', id as string);
+  return approval && member.routes?.includes(approval.routeId) !== false
+    ? approval
+    : refuse('admin.not_found', 'There is no such request for approval.');
+}
+
+const review = z.strictObject({
+  decision: z.enum(REVIEWS),
+  comment: z.string().min(1).max(MAX_NOTE_LENGTH).optional().describe('The caller sees that of a denial or a question'),
+  arguments: z
+    .union([z.record(z.string(), z.json()).transform((value) => JSON.stringify(value)), z.string()])
+    .optional()
+    .describe('For modify: an object, or its JSON as a string to keep large numbers exact'),
+});
+
+function objectionTo(
+  { decision, comment, arguments: args }: z.output<typeof review>,
+  approval: Approval,
+  member: Member,
+): Refusal | undefined {
+  const { status, held, history } = approval;
+  if ((decision === 'modify') !== (args !== undefined))
+    return refuse('admin.invalid', '"arguments" goes with modify, and only with it.');
+  if (decision === 'request_context' && !comment) return refuse('admin.invalid', 'Put the question in "comment".');
+  if (!MOVES[decision].from.includes(status))
+    return refuse('admin.conflict', `This request is ${status}, so that cannot be done.`);
+  if (wasEscalated(approval) && member.role !== 'admin')
+    return refuse('admin.forbidden', 'An escalated request takes the role admin.');
+  if (decision === 'request_context' && history.filter(({ move }) => move === decision).length >= MAX_QUESTIONS) {
+    return refuse('admin.conflict', `The caller has been asked ${MAX_QUESTIONS} times.`);
+  }
+  if (args === undefined) return undefined;
+  if (!held.isProxied || argumentsOf(held) === undefined)
+    return refuse('admin.conflict', 'The arguments of this request cannot be changed.');
+  const body = withArguments(
+    new Fields(held.headers),
+    Buffer.from(held.body as string, 'base64'),
+    held.mcpMethod !== undefined,
+    args,
+  );
+  if (body instanceof Refusal) return body;
+  return body.length > MAX_HELD_BYTES ? refuse('admin.invalid', 'The arguments are too large.') : undefined;
+}
+
+export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
+  endpoint({
+    method: 'GET',
+    path: '/v1/approvals',
+    summary: 'List requests for approval, newest first',
+    role: 'readonly',
+    mindsRoutes: true,
+    query: z.strictObject({
+      status: z
+        .string()
+        .transform((text) => text.split(','))
+        .pipe(z.array(z.enum(STATUSES)))
+        .optional()
+        .describe(`Any of ${STATUSES.join(', ')}, with commas between`),
+      limit: z.coerce.number().int().min(1).max(100).default(100),
+      offset: z.coerce.number().int().min(0).default(0),
+    }),
+    async handle({ gateway, member: { routes }, query: { status: statuses, limit, offset } }) {
+      const found = await gateway.services.approvals.list({ statuses, routes }, limit, offset);
+      return json(200, { items: found.map(shown) });
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/approvals/{id}',
+    summary: 'Show one request for approval',
+    role: 'readonly',
+    mindsRoutes: true,
+    async handle({ gateway, member, params }) {
+      const approval = await visible(gateway, member, params.get('id'));
+      return approval instanceof Refusal ? approval : json(200, shown(approval));
+    },
+  }),
+  endpoint({
+    method: 'POST',
+    path: '/v1/approvals/{id}/decide',
+    summary: 'Approve, deny, modify or escalate a request, or ask its caller for context',
+    role: 'standard',
+    mindsRoutes: true,
+    recordsItself: true,
+    body: review,
+    async handle({ gateway, member, params, body }) {
+      const { services, config, redaction } = gateway;
+      const approval = await visible(gateway, member, params.get('id'));
+      if (approval instanceof Refusal) return approval;
+      const objection = objectionTo(body, approval, member);
+      if (objection) return objection;
+      const { decision: move, comment: note, arguments: modified } = body;
+      const recorded = { note: redaction.text(note), arguments: modified && redaction.args(readJson(modified)) };
+      const expiresAt = Math.floor(services.clock()) + config.approvals.expires_in;
+      const decided = await services.approvals.move(approval, {
+        move,
+        member: member.name,
+        note,
+        modified,
+        expiresAt,
+        recorded,
+      });
+      if (!decided) return refuse('admin.conflict', 'Someone else has just acted on this request.');
+      if (move === 'escalate' && config.approvals.webhook) services.webhook.announce(config.approvals.webhook, decided);
+      return json(200, shown(decided));
+    },
+  }),
+];

@@ -1,0 +1,150 @@
+import { z } from 'zod';
+import { exportEvidence } from '../../evidence/export.js';
+import { FORMAT_NAMES, FORMATS } from '../../evidence/formats.js';
+import { type Finding, headOf, verifyStored } from '../../evidence/ledger.js';
+import { leafHash } from '../../evidence/merkle.js';
+import { Prover } from '../../evidence/proofs.js';
+import type { Checkpoint } from '../../evidence/statements.js';
+import type { Gateway } from '../../gateway/gateway.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import type { Cursor, EventFilter } from '../../store/evidence.js';
+import { type Endpoint, endpoint, json, type Member, name, pageSize } from '../endpoint.js';
+
+const time = z.iso
+  .datetime({ offset: true })
+  .transform((text) => new Date(text).toISOString())
+  .describe('RFC 3339');
+
+const filters = z.strictObject({
+  type: name.optional(),
+  subject: name.optional(),
+  mission: name.optional(),
+  route: name.optional(),
+  reason: name.optional(),
+  since: time.optional(),
+  until: time.optional(),
+});
+
+function filterOf(
+  { type, subject, mission, route, reason, since, until }: z.output<typeof filters>,
+  member: Member,
+): EventFilter {
+  const routes = route === undefined ? member.routes : [route].filter((id) => member.routes?.includes(id) ?? true);
+  return { type, subject, mission_id: mission, reason_code: reason, routes, since, until };
+}
+
+const cursor = z
+  .string()
+  .regex(/^[\dTZ:.-]{24}_\d{1,15}$/)
+  .transform((text): Cursor => [text.slice(0, 24), Number(text.slice(25))])
+  .describe('The "next" of the page before');
+
+const index = z.coerce.number().int().min(0);
+
+/** Those who ask while it runs share one reading of the whole database. */
+const verifying = new WeakMap<object, Promise<Finding>>();
+
+function verify({ services: { ledger } }: Gateway): Promise<Finding> {
+  const finding = verifying.get(ledger) ?? verifyStored(ledger).finally(() => verifying.delete(ledger));
+  verifying.set(ledger, finding);
+  return finding;
+}
+
+/** The chain's latest checkpoint, or the one of this size, if events from `least` on are still there to prove. */
+async function proving({ services }: Gateway, chain: string, least: number, size: number | undefined) {
+  const { stored } = services.ledger;
+  const row = (await stored.chains()).find((known) => known.chain === chain);
+  const last = row && (size === undefined ? await stored.tip(chain) : (await stored.range(chain, size - 1, size))[0]);
+  if (!row || !last?.seal) return refuse('admin.not_found', 'There is no such chain or checkpoint.');
+  if (least < row.pruned) return refuse('admin.not_found', 'That part of the chain has been pruned.');
+  return { prover: new Prover(stored, row), checkpoint: JSON.parse(last.seal) as Checkpoint };
+}
+
+export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
+  endpoint({
+    method: 'GET',
+    path: '/v1/evidence/events',
+    summary: 'Search the evidence, newest first',
+    role: 'readonly',
+    mindsRoutes: true,
+    query: filters.extend({ limit: pageSize, cursor: cursor.optional() }),
+    async handle({ gateway: { services }, member, query }) {
+      await services.evidence.settled();
+      const rows = await services.ledger.stored.search(filterOf(query, member), query.limit, query.cursor);
+      const items = rows.map(({ event }) => ({ ...JSON.parse(event), hash: leafHash(event) }));
+      return json(200, { items, next: rows[query.limit - 1]?.cursor.join('_') });
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/evidence/verify',
+    summary: 'Check every chain, and give the first break',
+    role: 'readonly',
+    async handle({ gateway }) {
+      await gateway.services.evidence.settled();
+      return json(200, await verify(gateway));
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/evidence/head',
+    summary: 'The latest checkpoint of every chain, signed, to be kept elsewhere',
+    role: 'readonly',
+    async handle({ gateway: { services } }) {
+      await services.evidence.settled();
+      return json(200, await headOf(services.ledger));
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/evidence/chains/{chain}/inclusion',
+    summary: 'Prove that an event is under a checkpoint, as in RFC 6962',
+    role: 'readonly',
+    query: z.strictObject({ seq: index, size: index.optional().describe('Of a checkpoint; the latest when absent') }),
+    async handle({ gateway, params, query: { seq, size } }) {
+      const found = await proving(gateway, params.get('chain') as string, seq, size);
+      if (found instanceof Refusal) return found;
+      const { prover, checkpoint } = found;
+      const [row] =
+        seq < checkpoint.size ? await gateway.services.ledger.stored.range(checkpoint.chain, seq, seq + 1) : [];
+      if (!row) return refuse('admin.not_found', 'There is no such event under this checkpoint.');
+      return json(200, { leaf: row.event, proof: await prover.inclusion(seq, checkpoint.size), checkpoint });
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/evidence/chains/{chain}/consistency',
+    summary: 'Prove that a checkpoint continues an earlier one, as in RFC 6962',
+    role: 'readonly',
+    query: z.strictObject({ from: index.min(1).describe('The size of the earlier one'), size: index.optional() }),
+    async handle({ gateway, params, query: { from, size } }) {
+      const found = await proving(gateway, params.get('chain') as string, from, size);
+      if (found instanceof Refusal) return found;
+      const { prover, checkpoint } = found;
+      if (from > checkpoint.size) return refuse('admin.not_found', 'The chain is shorter than that.');
+      return json(200, { proof: await prover.consistency(from, checkpoint.size), checkpoint });
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/evidence/export',
+    summary: 'A signed export of all chains, or of the events that match a filter',
+    role: 'readonly',
+    mindsRoutes: true,
+    query: filters.extend({ format: z.enum(FORMAT_NAMES).default('jsonl') }),
+    async handle({ gateway: { services }, member, query, note }) {
+      const filter = filterOf(query, member);
+      const isPart = Object.values(filter).some((value) => value !== undefined);
+      const format = FORMATS[query.format];
+      note({ type: 'export', format: query.format, filter });
+      await services.evidence.settled();
+      const headers = {
+        'Content-Type': format.mediaType,
+        'Content-Disposition': `attachment; filename="evidence.${format.extension}"`,
+        'Cache-Control': 'no-store',
+        'X-Content-Type-Options': 'nosniff',
+      };
+      return { status: 200, headers, body: exportEvidence(services.ledger, format, isPart ? filter : undefined) };
+    },
+  }),
+];

@@ -1,0 +1,81 @@
+import type { Caller } from '../model/caller.js';
+
+export const STATUSES = ['pending', 'escalated', 'needs_context', 'approved', 'denied', 'expired', 'used'] as const;
+
+export type Status = (typeof STATUSES)[number];
+
+export const UNDECIDED: readonly Status[] = ['pending', 'escalated', 'needs_context'];
+
+export const REVIEWS = ['approve', 'deny', 'modify', 'escalate', 'request_context'] as const;
+
+export type Move = (typeof REVIEWS)[number] | 'answer' | 'use' | 'release' | 'expire';
+
+/** The whole state machine. An answer returns an escalated request to `escalated`. */
+export const MOVES: Readonly<Record<Move, { readonly from: readonly Status[]; readonly to: Status }>> = {
+  approve: { from: UNDECIDED, to: 'approved' },
+  modify: { from: UNDECIDED, to: 'approved' },
+  deny: { from: UNDECIDED, to: 'denied' },
+  escalate: { from: ['pending', 'needs_context'], to: 'escalated' },
+  request_context: { from: ['pending', 'escalated'], to: 'needs_context' },
+  answer: { from: ['needs_context'], to: 'pending' },
+  use: { from: ['approved'], to: 'used' },
+  /** Only by the request that reserved it, and only if nothing was forwarded. */
+  release: { from: ['used'], to: 'approved' },
+  expire: { from: [...UNDECIDED, 'approved', 'denied'], to: 'expired' },
+};
+
+export interface Step {
+  readonly at: string;
+  readonly move: Move;
+  readonly member?: string | undefined;
+  /** A reviewer's comment or question, or the caller's answer. */
+  readonly note?: string | undefined;
+}
+
+/** The action that waits, exactly as it would be forwarded. */
+export interface Held {
+  readonly caller: Pick<Caller, 'kind' | 'issuer' | 'subject' | 'key' | 'chain' | 'missionId'>;
+  readonly method: string;
+  readonly target: string;
+  /** Names and values in turn. */
+  readonly headers: readonly string[];
+  /** In base64. Undefined where a front proxy withholds it. */
+  readonly body: string | undefined;
+  readonly tool: string | undefined;
+  readonly resource: string | undefined;
+  readonly mcpMethod: string | undefined;
+  readonly policy: { readonly id: string; readonly hash: string; readonly rule: string; readonly reason: string };
+  /** Whether the gateway forwards it, and so could forward other arguments. */
+  readonly isProxied: boolean;
+}
+
+export interface Approval {
+  readonly version: 1;
+  readonly id: string;
+  readonly fingerprint: string;
+  readonly owner: string;
+  readonly routeId: string;
+  readonly status: Status;
+  readonly createdAt: number;
+  readonly expiresAt: number;
+  readonly revision: number;
+  readonly held: Held;
+  readonly history: readonly Step[];
+  /** The arguments that a reviewer put in place of the caller's, as JSON. */
+  readonly modified?: string | undefined;
+  /** Names the decision to approve. */
+  readonly hash?: string | undefined;
+  /** `holder` names a front proxy's request. With `resultBy`, a poll runs it and stores its result by that time. */
+  readonly use?:
+    | { readonly at: number; readonly holder?: string | undefined; readonly resultBy?: number | undefined }
+    | undefined;
+}
+
+export function wasEscalated({ history }: Approval): boolean {
+  return history.some(({ move }) => move === 'escalate');
+}
+
+/** What the reviewer wants to know, while it is unanswered. */
+export function questionOf({ status, history }: Approval): string | undefined {
+  return status === 'needs_context' ? history.findLast(({ move }) => move === 'request_context')?.note : undefined;
+}

@@ -1,0 +1,137 @@
+import { randomBytes } from 'node:crypto';
+import type { Evidence } from '../evidence/recorder.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+import type { Clock } from '../model/request.js';
+import { isoTime } from '../model/time.js';
+import type { ApprovalFilter, ApprovalRow, StoredApprovals } from '../store/approvals.js';
+import { type Approval, MOVES, type Move, type Step, wasEscalated } from './approval.js';
+import { digestOf } from './fingerprint.js';
+
+const MAX_OPEN = 10_000;
+const MAX_OPEN_FOR_ONE = 100;
+/** After it expires, a request and its result can still be looked at for this long. */
+const KEEP_MS = 86_400_000;
+
+const TOO_MANY = refuse('approval.too_many', 'Too many requests are waiting for approval.', {
+  headers: { 'Retry-After': '60' },
+});
+
+export type Draft = Pick<Approval, 'fingerprint' | 'owner' | 'routeId' | 'held'>;
+
+export interface Change extends Omit<Step, 'at'>, Partial<Pick<Approval, 'modified' | 'use' | 'expiresAt'>> {
+  /** More for its event. */
+  readonly recorded?: object;
+}
+
+/** The requests for approval, in the database that all replicas share. Each method rejects if that does not answer. */
+export class Approvals {
+  readonly stored: StoredApprovals;
+  readonly #evidence: Evidence;
+  readonly #clock: Clock;
+
+  constructor(stored: StoredApprovals, evidence: Evidence, clock: Clock) {
+    this.stored = stored;
+    this.#evidence = evidence;
+    this.#clock = clock;
+  }
+
+  async find(by: 'id' | 'open_key', value: string): Promise<Approval | undefined> {
+    const row = await this.stored.find(by, value);
+    if (!row || row.open_key === null || row.expires_at > this.#clock()) return row && fromRow(row);
+    await this.move(fromRow(row), { move: 'expire' });
+    const now = await this.stored.find(by, value);
+    return now && fromRow(now);
+  }
+
+  async lastUsed(fingerprint: string): Promise<Approval | undefined> {
+    const row = await this.stored.lastUsed(fingerprint);
+    return row && fromRow(row);
+  }
+
+  async list(filter: ApprovalFilter, limit: number, offset: number): Promise<Approval[]> {
+    await this.#expireOverdue();
+    return (await this.stored.list(filter, limit, offset)).map(fromRow);
+  }
+
+  /** Undefined if another request has just opened the same one. */
+  async open(draft: Draft, lifetimeMs: number): Promise<Approval | Refusal | undefined> {
+    const [own, all] = [await this.stored.countOpen(draft.owner), await this.stored.countOpen()];
+    if (own >= MAX_OPEN_FOR_ONE || all >= MAX_OPEN) return TOO_MANY;
+    const now = Math.floor(this.#clock());
+    const id = `apr_${randomBytes(16).toString('hex')}`;
+    const approval: Approval = {
+      ...draft,
+      version: 1,
+      id,
+      status: 'pending',
+      createdAt: now,
+      expiresAt: now + lifetimeMs,
+      revision: 0,
+      history: [],
+    };
+    if (!(await this.stored.insert(toRow(approval)))) return undefined;
+    this.#note(approval, { move: 'open' });
+    return approval;
+  }
+
+  /** Undefined if the state machine has no such move from here, or if someone else has moved first. */
+  async move(approval: Approval, { move, member, note, recorded, ...changes }: Change): Promise<Approval | undefined> {
+    const { from, to } = MOVES[move];
+    if (!from.includes(approval.status)) return undefined;
+    const step: Step = { at: isoTime(this.#clock()), move, member, note };
+    const next: Approval = {
+      ...approval,
+      ...changes,
+      status: statusAfter(approval, move, to),
+      revision: approval.revision + 1,
+      // A use that came to nothing leaves no trace here, so that the history stays short.
+      history: move === 'release' ? approval.history.slice(0, -1) : [...approval.history, step],
+      hash:
+        approval.hash ??
+        (to === 'approved'
+          ? `sha256:${digestOf(approval.id, approval.fingerprint, step, changes.modified)}`
+          : undefined),
+    };
+    if (!(await this.stored.replace(toRow(next)))) return undefined;
+    this.#note(next, { move, member, ...recorded });
+    return next;
+  }
+
+  async sweep(): Promise<void> {
+    await this.#expireOverdue();
+    await this.stored.forget(Math.floor(this.#clock()) - KEEP_MS);
+  }
+
+  async #expireOverdue(): Promise<void> {
+    for (const row of await this.stored.overdue(Math.floor(this.#clock())))
+      await this.move(fromRow(row), { move: 'expire' });
+  }
+
+  #note({ id, fingerprint, routeId, status, hash, held: { caller, policy } }: Approval, more: object): void {
+    const { issuer, subject, missionId: mission_id } = caller;
+    const named = { approval_request_id: id, approval_hash: hash, fingerprint, status, policy_hash: policy.hash };
+    this.#evidence.note({ type: 'approval', route_id: routeId, issuer, subject, mission_id, ...named, ...more });
+  }
+}
+
+function statusAfter(approval: Approval, move: Move, to: Approval['status']): Approval['status'] {
+  if (move === 'answer' && wasEscalated(approval)) return 'escalated';
+  // It stays denied; only asking again is possible once more.
+  return move === 'expire' && approval.status === 'denied' ? 'denied' : to;
+}
+
+function toRow(approval: Approval): ApprovalRow {
+  const { id, fingerprint, owner, routeId, status, createdAt, expiresAt, revision, history } = approval;
+  const isOpen = status !== 'used' && history.at(-1)?.move !== 'expire';
+  return {
+    ...{ id, fingerprint, owner, status, revision, route_id: routeId, created_at: createdAt, expires_at: expiresAt },
+    open_key: isOpen ? fingerprint : null,
+    document: JSON.stringify(approval),
+  };
+}
+
+function fromRow({ document }: ApprovalRow): Approval {
+  const approval: Approval = JSON.parse(document);
+  if (approval.version !== 1) throw new Error('a newer release wrote this approval');
+  return approval;
+}

@@ -1,0 +1,62 @@
+import { findNodeAtLocation, parseTree } from 'jsonc-parser';
+import { Fields } from '../model/fields.js';
+import { Refusal, refuse } from '../model/refusal.js';
+import { readArgs } from '../policy/args.js';
+import { JsonNumber } from '../policy/decimal.js';
+import { readJson } from '../policy/json-body.js';
+import { Members } from '../policy/members.js';
+import type { Held } from './approval.js';
+
+const isForm = (headers: Fields): boolean => /form-urlencoded/i.test(headers.get('content-type') ?? '');
+
+/** A parsed JSON value as text again, with its members in their order and its numbers as they were written. */
+export function exactJson(value: unknown): string {
+  if (value instanceof JsonNumber) return value.text;
+  if (Array.isArray(value)) return `[${value.map(exactJson).join(',')}]`;
+  if (!(value instanceof Members)) return JSON.stringify(value) ?? 'null';
+  return `{${[...value.entries].map(([name, member]) => `${JSON.stringify(name)}:${exactJson(member)}`).join(',')}}`;
+}
+
+function argumentsNode(text: string): { offset: number; length: number } | undefined {
+  const tree = parseTree(text);
+  return tree && findNodeAtLocation(tree, ['params', 'arguments']);
+}
+
+/** The arguments as JSON, if the body has a form in which a reviewer could change them. */
+export function argumentsOf({ headers: raw, body, mcpMethod }: Held): string | undefined {
+  const [headers, bytes] = [new Fields(raw), Buffer.from(body ?? '', 'base64')];
+  const args = readArgs(headers, bytes);
+  if (args instanceof Refusal || !(args.value instanceof Members)) return undefined;
+  const text = bytes.toString();
+  if (mcpMethod !== undefined) {
+    const node = argumentsNode(text);
+    return node && text.slice(node.offset, node.offset + node.length);
+  }
+  if (!isForm(headers)) return text;
+  const fields = [...new URLSearchParams(text)];
+  return new Set(fields.map(([name]) => name)).size === fields.length
+    ? JSON.stringify(Object.fromEntries(fields))
+    : undefined;
+}
+
+/** The body with other arguments, which are a JSON object. */
+export function withArguments(headers: Fields, body: Uint8Array, isMcp: boolean, json: string): Uint8Array | Refusal {
+  const value = readJson(json);
+  if (!(value instanceof Members))
+    return refuse('admin.invalid', 'The arguments are not a JSON object with each key once.');
+  if (isMcp) {
+    const text = Buffer.from(body).toString();
+    const node = argumentsNode(text);
+    if (!node) return refuse('admin.conflict', 'This message has no arguments.');
+    return Buffer.from(text.slice(0, node.offset) + exactJson(value) + text.slice(node.offset + node.length));
+  }
+  if (!isForm(headers)) return Buffer.from(exactJson(value));
+  const form = new URLSearchParams();
+  for (const [name, member] of value.entries) {
+    if (member instanceof Members || Array.isArray(member) || member === null) {
+      return refuse('admin.invalid', 'The body is a form, whose values can only be texts and numbers.');
+    }
+    form.append(name, typeof member === 'string' ? member : exactJson(member));
+  }
+  return Buffer.from(String(form));
+}

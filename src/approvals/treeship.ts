@@ -1,0 +1,150 @@
+import { hash } from 'node:crypto';
+import { z } from 'zod';
+import type { ApprovalsConfig } from '../config/evidence-schema.js';
+import { fileError } from '../config/faults.js';
+import { readPublicKeyFile } from '../keys/key-files.js';
+import type { PublicKey } from '../keys/public-key.js';
+import type { Action } from '../model/action.js';
+import { parseJsonObject } from '../model/json.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+import { FOREVER } from '../model/revocation.js';
+import type { StoredApprovals } from '../store/approvals.js';
+
+const PAYLOAD_TYPE = 'application/vnd.treeship.approval.v1+json';
+const MAX_RACES = 200;
+
+export type Approver = ApprovalsConfig['treeship'][number] & { readonly key: PublicKey };
+
+/** Throws a ConfigError. */
+export function readApproverKey(file: string): PublicKey {
+  const key = readPublicKeyFile(file);
+  if (key.alg === 'Ed25519') return key;
+  throw fileError(
+    file,
+    `this key is for ${key.alg}, and grants are signed with Ed25519`,
+    "Give the approver's Treeship key",
+  );
+}
+
+const envelopeSchema = z.object({
+  payload: z.string().regex(/^[\w+/=-]+$/),
+  payloadType: z.literal(PAYLOAD_TYPE),
+  signatures: z.tuple([z.object({ keyid: z.string(), sig: z.string() })]),
+});
+
+const time = z.iso.datetime({ offset: true }).transform(Date.parse).nullish();
+const names = z.array(z.string()).nullish();
+
+/** A limit that we do not know is one that we would not keep, so the scope and the subject are read strictly. */
+const statementSchema = z.object({
+  type: z.literal('treeship/approval/v1'),
+  approver: z.string().max(512),
+  nonce: z.string().min(16),
+  expiresAt: time,
+  subject: z
+    .strictObject({ uri: z.string().nullish(), digest: z.string().nullish(), artifactId: z.null().optional() })
+    .nullish(),
+  irreversibility: z.enum(['two_way', 'one_way_recoverable']).nullish(),
+  scope: z.strictObject({
+    maxActions: z
+      .int()
+      .min(0)
+      .max(2 ** 31 - 1)
+      .nullish(),
+    validUntil: time,
+    allowedActors: names,
+    allowedActions: names,
+    allowedSubjects: names,
+    extra: z.strictObject({}).nullish(),
+  }),
+});
+
+export interface Grant {
+  readonly id: string;
+  readonly approver: string;
+  readonly keyid: string;
+  readonly nonceDigest: string;
+  readonly maxUses: number;
+  readonly expiresAt: number;
+}
+
+const invalid = (detail: string): Refusal => refuse('approval.invalid', `The grant in Countersign-Approval ${detail}.`);
+
+/** DSSE's pre-authentication encoding: the bytes that are signed. */
+export function preAuthentication(type: string, payload: Buffer): Buffer {
+  return Buffer.concat([Buffer.from(`DSSEv1 ${Buffer.byteLength(type)} ${type} ${payload.length} `), payload]);
+}
+
+/** Verifies a Treeship grant, and holds this action to its scope. `approvers` are those for this route and caller. */
+export function readGrant(
+  header: string,
+  approvers: readonly Approver[],
+  action: Action,
+  body: Uint8Array | undefined,
+): Grant | Refusal {
+  const sent = Buffer.from(header, header.startsWith('{') ? 'latin1' : 'base64url');
+  const envelope = envelopeSchema.safeParse(parseJsonObject(sent)).data;
+  if (!envelope) return invalid('is not a DSSE envelope of a Treeship approval with one signature');
+  const [{ keyid, sig }] = envelope.signatures;
+  const payload = Buffer.from(envelope.payload, 'base64url');
+  const signed = preAuthentication(PAYLOAD_TYPE, payload);
+  if (
+    !approvers.some((known) => known.keyid === keyid && known.key.verify(signed, Buffer.from(sig, 'base64url'), false))
+  ) {
+    return invalid('is not signed by anyone who may approve this');
+  }
+  const { data: statement, error } = statementSchema.safeParse(parseJsonObject(payload));
+  if (!statement) return invalid(`cannot be honoured, for its "${error.issues[0]?.path.join('.')}"`);
+
+  const { scope, subject } = statement;
+  const expiresAt = Math.min(statement.expiresAt ?? FOREVER, scope.validUntil ?? FOREVER);
+  if (action.time >= expiresAt) return refuse('approval.expired', 'The grant has expired.');
+  const axes = [
+    ['actor', scope.allowedActors, action.caller.subject],
+    ['action', scope.allowedActions, action.tool],
+    ['subject', scope.allowedSubjects, action.resource],
+    ['subject', subject?.uri && [subject.uri], action.resource],
+    ['body', subject?.digest && [subject.digest], body && `sha256:${hash('sha256', body)}`],
+  ] as const;
+  if (axes.every(([, allowed]) => !allowed?.length)) return invalid('names no actor, action or subject');
+  const missed = axes.find(
+    ([, allowed, actual]) => allowed?.length && (actual === undefined || !allowed.includes(actual)),
+  );
+  if (missed) return refuse('approval.out_of_scope', `The grant is not for this ${missed[0]}.`);
+  return {
+    id: `art_${hash('sha256', signed).slice(0, 32)}`,
+    approver: statement.approver,
+    keyid,
+    nonceDigest: `sha256:${hash('sha256', statement.nonce)}`,
+    maxUses: scope.maxActions ?? 1,
+    expiresAt,
+  };
+}
+
+/** Takes the grant's next use for good, and gives its number. Rejects if the database does not answer. */
+export async function reserveUse(
+  stored: StoredApprovals,
+  grant: Grant,
+  idempotencyKey: string | undefined,
+): Promise<number | Refusal> {
+  const key = idempotencyKey === undefined ? null : hash('sha256', idempotencyKey);
+  for (let race = 0; race < MAX_RACES; race++) {
+    const { count, repeated } = await stored.uses(grant.nonceDigest, key);
+    if (repeated !== undefined) {
+      return refuse(
+        'approval.already_used',
+        `Use ${repeated} of the grant had this Idempotency-Key. It is not run again.`,
+      );
+    }
+    if (count >= grant.maxUses)
+      return refuse('approval.used_up', `The grant allows ${grant.maxUses} uses, and has had them.`);
+    const use = {
+      nonce_digest: grant.nonceDigest,
+      use_number: count + 1,
+      idempotency_digest: key,
+      keep_until: grant.expiresAt,
+    };
+    if (await stored.addUse(use)) return use.use_number;
+  }
+  throw new Error('too many requests are racing for one grant');
+}

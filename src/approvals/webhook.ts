@@ -1,0 +1,100 @@
+import { createHmac } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Agent, request } from 'undici';
+import type { ApprovalsConfig } from '../config/evidence-schema.js';
+import type { Log } from '../model/log.js';
+import { printable } from '../model/printable.js';
+import type { Clock } from '../model/request.js';
+import { isoTime } from '../model/time.js';
+import type { Approval } from './approval.js';
+
+const MAX_UNDER_WAY = 100;
+const TIMEOUT_MS = 5000;
+const PAUSES_MS = [0, 1000, 5000, 30_000];
+
+type Settings = NonNullable<ApprovalsConfig['webhook']>;
+
+/** Announces requests for approval, signed as Standard Webhooks are. Nothing waits for it, and the inbox is the truth. */
+export class Webhook {
+  readonly #agent = new Agent({ connect: { rejectUnauthorized: true } });
+  readonly #closing = new AbortController();
+  readonly #clock: Clock;
+  readonly #log: Log;
+  #underWay = 0;
+
+  constructor(clock: Clock, log: Log) {
+    this.#clock = clock;
+    this.#log = log;
+  }
+
+  /** Never rejects. */
+  async announce(settings: Settings, approval: Approval): Promise<void> {
+    const id = `${approval.id}_${approval.revision}`;
+    const body = JSON.stringify(messageOf(approval, settings));
+    let cause: string | undefined = 'too many are under way';
+    for (const pause of ++this.#underWay > MAX_UNDER_WAY ? [] : PAUSES_MS) {
+      await sleep(pause, undefined, { ref: false, signal: this.#closing.signal }).catch(() => {});
+      cause = await this.#send(settings, id, body);
+      if (cause === undefined) break;
+    }
+    this.#underWay--;
+    if (cause) this.#log.warn('a request for approval was not announced', { approval_request_id: approval.id, cause });
+  }
+
+  close(): Promise<void> {
+    this.#closing.abort();
+    return this.#agent.destroy();
+  }
+
+  /** Why it failed, if it did. The URL stays out of that, since Slack's is a secret. */
+  async #send({ url, secret }: Settings, id: string, body: string): Promise<string | undefined> {
+    const timestamp = String(Math.floor(this.#clock() / 1000));
+    const key = secret.startsWith('whsec_') ? Buffer.from(secret.slice(6), 'base64') : secret;
+    const signature = createHmac('sha256', key).update(`${id}.${timestamp}.${body}`).digest('base64');
+    const headers = {
+      'content-type': 'application/json',
+      'webhook-id': id,
+      'webhook-timestamp': timestamp,
+      'webhook-signature': `v1,${signature}`,
+    };
+    try {
+      const answer = await request(url, {
+        method: 'POST',
+        headers,
+        body,
+        dispatcher: this.#agent,
+        signal: AbortSignal.timeout(TIMEOUT_MS),
+      });
+      await answer.body.dump();
+      return answer.statusCode < 300 ? undefined : `it answered ${answer.statusCode}`;
+    } catch (error) {
+      return String((error as NodeJS.ErrnoException).code ?? (error as Error).name);
+    }
+  }
+}
+
+/** In code, and with Slack's three control characters escaped, a caller's text can neither link nor mention. */
+function inert(text: string): string {
+  const entities: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '`': "'" };
+  return `\`${printable(text.slice(0, 200)).replace(/[&<>`]/g, (mark) => entities[mark] as string)}\``;
+}
+
+/** It has no arguments: a chat is no place for them. */
+function messageOf({ id, status, routeId, expiresAt, held }: Approval, { console_url: consoleUrl }: Settings): object {
+  const { caller, tool, policy, mcpMethod } = held;
+  const link = consoleUrl ? `<${new URL(`#approvals/${id}`, consoleUrl).href}|Review it>` : id;
+  const opening = status === 'escalated' ? 'Escalated' : 'Approval needed';
+  return {
+    text: `${opening}: ${inert(caller.subject)} asks for ${inert(tool ?? mcpMethod ?? routeId)} (${inert(policy.reason)}). ${link}`,
+    type: status === 'escalated' ? 'approval.escalated' : 'approval.requested',
+    data: {
+      id,
+      route_id: routeId,
+      tool,
+      issuer: caller.issuer,
+      subject: caller.subject,
+      reason_code: policy.reason,
+      expires_at: isoTime(expiresAt),
+    },
+  };
+}

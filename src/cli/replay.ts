@@ -1,0 +1,93 @@
+import type { Command } from 'commander';
+import { loadConfig } from '../config/load.js';
+import { Break, parseRecord } from '../evidence/chain-check.js';
+import { headerIn } from '../evidence/formats.js';
+import { matchingEvents } from '../evidence/ledger.js';
+import { replay } from '../evidence/replay.js';
+import { linesOf } from '../evidence/verify-file.js';
+import type { JsonObject } from '../model/json.js';
+import { printable } from '../model/printable.js';
+import { messageOf } from '../model/refusal.js';
+import { loadPolicy } from '../policy/policy.js';
+import { openDurable } from '../store/open.js';
+import { configOption, UsageError } from './terminal.js';
+
+interface ReplayOptions {
+  readonly config: string;
+  readonly from?: string;
+  readonly route?: string;
+  readonly since?: string;
+}
+
+export function addReplayCommand(policyCommand: Command): void {
+  policyCommand
+    .command('replay')
+    .description('run a changed policy over recorded decisions, and list those that would differ')
+    .argument('<policy>')
+    .addOption(configOption())
+    .option('--from <file>', "an export in JSON or JSON Lines; the config's database when absent")
+    .option('--route <id>', "this route's decisions; those of the policy with the same id when absent")
+    .option('--since <time>', 'RFC 3339')
+    .action(run);
+}
+
+async function run(file: string, options: ReplayOptions): Promise<void> {
+  const policy = loadPolicy(file);
+  const since = options.since === undefined ? '' : new Date(options.since).toJSON();
+  if (since === null) throw new UsageError('--since takes a time such as 2026-01-31T00:00:00Z.');
+  const counts = { same: 0, differ: 0, unknown: 0, others: 0 };
+  for await (const page of options.from ? fromFile(options.from) : fromDatabase(options, since)) {
+    for (const event of page.map(parseRecord)) {
+      if (event.type !== 'decision' || !event.decision || String(event.at) < since) continue;
+      const made = (event.policies ?? [event]) as JsonObject[];
+      const before =
+        made.findLast(({ policy_id: id }) => id === policy.id) ?? (options.route ? made.at(-1) : undefined);
+      if (!before || (options.route ?? event.route_id) !== event.route_id) {
+        counts.others++;
+        continue;
+      }
+      const after = replay(policy, event);
+      const verdict = 'unknown' in after ? 'unknown' : after.decision === before.decision ? 'same' : 'differ';
+      counts[verdict]++;
+      if (verdict === 'same') continue;
+      const now =
+        'unknown' in after
+          ? `cannot be judged (${after.rule} needs ${after.unknown})`
+          : `${after.decision} (${after.rule}, ${after.reason})`;
+      const what = [event.at, event.request_id, event.subject, event.tool ?? event.resource].join('  ');
+      console.log(printable(`${what}  ${before.decision} (${before.rule}) -> ${now}`));
+    }
+  }
+  const { same, differ, unknown, others } = counts;
+  console.log(
+    `${same + differ + unknown} replayed: ${same} the same, ${differ} would differ, ${unknown} cannot be judged`,
+  );
+  if (others > 0 && !options.route)
+    console.log(`${others} left out, as other policies made them. Choose by route with --route.`);
+}
+
+async function* fromDatabase({ config, route }: ReplayOptions, since: string): AsyncIterable<string[]> {
+  const warn = (message: string, fields?: JsonObject): never => {
+    throw new UsageError(`${message.split(';')[0]}: ${fields?.cause}`);
+  };
+  const durable = await openDurable(loadConfig(config), { dryRun: true, log: { warn, info() {}, decision() {} } });
+  try {
+    yield* matchingEvents(durable.evidence, { type: 'decision', routes: route ? [route] : undefined, since });
+  } finally {
+    await durable.close();
+  }
+}
+
+async function* fromFile(file: string): AsyncIterable<string[]> {
+  let isFirst = true;
+  try {
+    for await (const lines of linesOf(file)) {
+      const texts = lines.map((line) => String(line).trim().replace(/^,/, ''));
+      if (isFirst && !headerIn(texts[0] ?? '')) throw new Break('it is no export in JSON or JSON Lines');
+      isFirst = false;
+      yield texts;
+    }
+  } catch (error) {
+    throw new UsageError(`${file} cannot be read: ${messageOf(error)}`);
+  }
+}

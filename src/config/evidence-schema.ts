@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import { advice } from './issues.js';
+import { duration, identifier, secureUrl, text } from './values.js';
+
+const redactionRule = z
+  .string()
+  .regex(
+    /^(?:[^.\s]+|(?:args|query|params|headers|claims)(?:\.[^.\s]+)+)$/,
+    advice('this is neither a name nor a path', 'Write it like email, or args.card.holder'),
+  );
+
+export const evidenceSchema = z.strictObject({
+  retention_days: z.int().min(1).max(36_500).optional().describe('Older events are pruned; none when absent'),
+  arguments: z.enum(['redacted', 'none']).default('redacted').describe('How much of the arguments is kept'),
+  redact: z.array(redactionRule).default([]).describe('Names and paths to redact, besides the usual names of secrets'),
+});
+
+export const approvalsSchema = z.strictObject({
+  expires_in: duration.prefault('1h').describe('How long a request waits, and then how long its approval holds'),
+  webhook: z
+    .strictObject({
+      url: secureUrl,
+      secret: text.min(16).describe('The HMAC key of its signature'),
+      console_url: secureUrl.optional().describe('Where reviewers reach the console, for a link'),
+    })
+    .optional(),
+  treeship: z
+    .array(
+      z.strictObject({
+        keyid: identifier,
+        public_key: text.describe('A JWK or PEM file with the Ed25519 key of an approver'),
+        routes: z.array(identifier).min(1).optional().describe('All when absent'),
+        issuers: z.array(text).min(1).optional().describe('Whose callers it may approve; all when absent'),
+      }),
+    )
+    .default([])
+    .describe('Who may approve in advance'),
+});
+
+export type ApprovalsConfig = z.output<typeof approvalsSchema>;

@@ -1,0 +1,24 @@
+import canonicalize from 'canonicalize';
+
+/** A NUL or half of a surrogate pair, as JSON spells them. PostgreSQL can read neither. */
+const UNSTORABLE = /\\u(?:0000|d[89a-f])/;
+
+/** The RFC 8785 form of a value, with U+FFFD for any character that a database could not hold. */
+export function canonicalText(value: object): string {
+  const text = JSON.stringify(value);
+  if (!UNSTORABLE.test(text)) return isInOrder(value) ? text : (canonicalize(value) as string);
+  const mended = text.replace(/\\(?:u(?:0000|d[89a-f]..)|.)/g, (spelt) => (UNSTORABLE.test(spelt) ? '\uFFFD' : spelt));
+  return canonicalize(JSON.parse(mended)) as string;
+}
+
+/** RFC 8785 is `JSON.stringify` with sorted keys, so what is built in order needs no more. */
+function isInOrder(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  if (Array.isArray(value)) return value.every(isInOrder);
+  let previous = '';
+  for (const key in value) {
+    if (key < previous || !isInOrder((value as Record<string, unknown>)[key])) return false;
+    previous = key;
+  }
+  return true;
+}

@@ -1,0 +1,123 @@
+import { isDeepStrictEqual } from 'node:util';
+import { isJsonObject, type JsonObject } from '../model/json.js';
+import { MARK_EVERY, NO_PREVIOUS } from './chain.js';
+import { leafHash, Tree } from './merkle.js';
+import { type Checkpoint, isSelfConsistent } from './statements.js';
+
+/** The first place at which evidence does not hold. */
+export class Break extends Error {
+  readonly place: JsonObject;
+
+  constructor(problem: string, place: JsonObject = {}) {
+    super(problem);
+    this.place = place;
+  }
+
+  toJSON(): JsonObject {
+    return { ...this.place, problem: this.message };
+  }
+}
+
+export function parseRecord(text: string): JsonObject {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isJsonObject(value) ? value : {};
+  } catch {
+    return {};
+  }
+}
+
+/** Follows chains, one after another, in constant memory. Each method throws a Break. */
+export class ChainCheck {
+  events = 0;
+  chains = 0;
+  readonly #keys: ReadonlySet<unknown>;
+  readonly #anchors: Map<string, Checkpoint>;
+  #chain: string | undefined;
+  #tree = new Tree();
+  #head = NO_PREVIOUS;
+  #latest: Checkpoint | undefined;
+
+  /** `keys` are the `x` of those that may have signed. `anchors` are checkpoints that were kept elsewhere. */
+  constructor(keys: Iterable<unknown>, anchors: readonly Checkpoint[] = []) {
+    this.#keys = new Set(keys);
+    this.#anchors = new Map(anchors.map((anchor) => [anchor.chain, anchor]));
+  }
+
+  /** Takes the next base, event or checkpoint. */
+  take(text: string): void {
+    const record = parseRecord(text);
+    if (typeof record.chain !== 'string') throw this.#broken('this is not a record');
+    if (record.chain !== this.#chain) this.#begin(record.chain);
+    if (record.type === 'base') this.#takeBase(record as unknown as Checkpoint);
+    else if (record.type === 'checkpoint') this.#takeCheckpoint(record as unknown as Checkpoint);
+    else this.#takeEvent(record, text);
+    const anchor = this.#anchors.size > 0 && this.#anchors.get(record.chain);
+    if (!anchor || anchor.size > this.#tree.size) return;
+    // One that lies before the base can no longer be compared.
+    if (anchor.size === this.#tree.size && anchor.root !== this.#tree.root)
+      throw this.#broken('it differs from the anchor');
+    this.#anchors.delete(record.chain);
+  }
+
+  finish(): void {
+    this.#end();
+    for (const { chain, size } of this.#anchors.values()) {
+      throw new Break('the anchor has events that are missing here', { chain, seq: size - 1 });
+    }
+  }
+
+  #begin(chain: string): void {
+    this.#end();
+    if (this.#chain !== undefined && chain < this.#chain) throw this.#broken('the chains are out of order');
+    this.#chain = chain;
+    this.#tree = new Tree();
+    this.#head = NO_PREVIOUS;
+    this.#latest = undefined;
+    this.chains++;
+  }
+
+  #end(): void {
+    if (this.#chain === undefined) return;
+    if (this.#latest?.size !== this.#tree.size) throw this.#broken('the chain does not end at a checkpoint');
+    this.#requireSigned(this.#latest);
+  }
+
+  #takeBase(base: Checkpoint): void {
+    if (this.#tree.size > 0) throw this.#broken('a base stands in the middle of the chain');
+    this.#requireSigned(base);
+    this.#tree = new Tree(base.size, base.peaks);
+    this.#head = base.head;
+    this.#latest = base;
+  }
+
+  #takeEvent({ seq, prev }: JsonObject, text: string): void {
+    if (seq !== this.#tree.size) throw this.#broken('this event is missing or out of place');
+    if (prev !== this.#head) throw this.#broken('this event or the link to it was changed', -1);
+    this.#head = leafHash(text);
+    this.#tree.add(this.#head);
+    this.events++;
+  }
+
+  /** A signature covers all before it, so only some need checking: often enough to tell where a break is. */
+  #takeCheckpoint(checkpoint: Checkpoint): void {
+    const { size, head, root, peaks } = checkpoint;
+    const tree = this.#tree;
+    const agrees = size > 0 && size === tree.size && head === this.#head && root === tree.root;
+    if (!agrees || (peaks && !isDeepStrictEqual(peaks, tree.peaks))) {
+      throw this.#broken('the events up to here differ from their checkpoint', -1);
+    }
+    if (size % MARK_EVERY === 0) this.#requireSigned(checkpoint);
+    this.#latest = checkpoint;
+  }
+
+  #requireSigned(checkpoint: Checkpoint): void {
+    if (checkpoint.version !== 1) throw this.#broken('a newer release wrote this checkpoint', -1);
+    if (!this.#keys.has(checkpoint.key)) throw this.#broken('an unknown key signed this checkpoint', -1);
+    if (!isSelfConsistent(checkpoint)) throw this.#broken("this checkpoint's signature does not hold", -1);
+  }
+
+  #broken(problem: string, offset = 0): Break {
+    return new Break(problem, { chain: this.#chain, seq: Math.max(0, this.#tree.size + offset) });
+  }
+}

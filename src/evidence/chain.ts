@@ -1,0 +1,77 @@
+import { randomBytes } from 'node:crypto';
+import type { SigningKey } from '../keys/signing-key.js';
+import type { Clock } from '../model/request.js';
+import { isoTime } from '../model/time.js';
+import { canonicalText } from './canonical.js';
+import { leafHash, Tree } from './merkle.js';
+import { type Checkpoint, signStatement } from './statements.js';
+
+export const NO_PREVIOUS: string = '0'.repeat(64);
+/** Proofs are put together from these marks, and from no more events than lie between two of them. */
+export const MARK_EVERY = 1024;
+/** Pruning stops at a mark, so a quiet chain needs some too. */
+const MARK_AFTER_MS = 60_000;
+
+/** The chain fills in `at`, `chain`, `prev` and `seq`. */
+export interface Event {
+  readonly type: string;
+  [member: string]: unknown;
+}
+
+export interface Link {
+  readonly event: string;
+  seal: string | undefined;
+}
+
+/** The growing end of this process's chain. */
+export class Chain {
+  readonly id: string;
+  readonly #tree = new Tree();
+  readonly #clock: Clock;
+  readonly #signer: () => SigningKey;
+  #head = NO_PREVIOUS;
+  #markedAt = Number.NEGATIVE_INFINITY;
+
+  constructor(clock: Clock, signer: () => SigningKey) {
+    // Its time comes first, so that chains sort by age.
+    this.id = clock().toString(36).split('.')[0] + randomBytes(6).toString('hex');
+    this.#clock = clock;
+    this.#signer = signer;
+  }
+
+  get size(): number {
+    return this.#tree.size;
+  }
+
+  add(event: Event): Link {
+    event.at = isoTime(this.#clock());
+    event.chain = this.id;
+    event.prev = this.#head;
+    event.seq = this.#tree.size;
+    const text = canonicalText(event);
+    this.#head = leafHash(text);
+    this.#tree.add(this.#head);
+    const isMark = this.#tree.size % MARK_EVERY === 0 || event.type === 'stopped';
+    return { event: text, seal: isMark ? this.seal(true) : undefined };
+  }
+
+  /** A signed checkpoint of all that has been added. */
+  seal(isMark = Math.abs(this.#clock() - this.#markedAt) >= MARK_AFTER_MS): string {
+    const now = this.#clock();
+    if (isMark) this.#markedAt = now;
+    const { size, root, peaks } = this.#tree;
+    const checkpoint = {
+      at: isoTime(now),
+      chain: this.id,
+      head: this.#head,
+      key: '',
+      peaks: isMark ? peaks : undefined,
+      root,
+      signature: '',
+      size,
+      type: 'checkpoint',
+      version: 1,
+    } satisfies Checkpoint;
+    return canonicalText(signStatement(checkpoint, this.#signer()));
+  }
+}

@@ -1,0 +1,31 @@
+import { createHash } from 'node:crypto';
+import { isoTime } from '../model/time.js';
+import type { EventFilter } from '../store/evidence.js';
+import { canonicalText } from './canonical.js';
+import type { Format } from './formats.js';
+import { Audit, allRecords, type Ledger, matchingEvents } from './ledger.js';
+import { signStatement } from './statements.js';
+
+/** The pieces of a signed export: whole chains, or with a filter just the events that match it. */
+export async function* exportEvidence(ledger: Ledger, format: Format, filter?: EventFilter): AsyncIterable<string> {
+  const { resource, clock, signer, stored } = ledger;
+  const keys = await ledger.keys();
+  const audit = filter ? undefined : new Audit(keys);
+  const digest = createHash('sha256');
+  const covered = (text: string): string => {
+    digest.update(text);
+    return text;
+  };
+
+  yield covered(format.start(JSON.stringify({ format: 'countersign-evidence', version: 1, keys, filter })));
+  let count = 0;
+  for await (const records of filter ? matchingEvents(stored, filter) : allRecords(ledger)) {
+    audit?.take(records);
+    yield covered(records.map((record) => format.line(record, count++ === 0)).join(''));
+  }
+  const statement = {
+    ...{ type: 'export', version: 1, resource, at: isoTime(clock()) },
+    ...{ filter, finding: audit?.finish(), sha256: digest.digest('hex') },
+  };
+  yield format.end(canonicalText(signStatement(statement, signer())));
+}

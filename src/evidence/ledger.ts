@@ -1,0 +1,98 @@
+import type { SigningKey } from '../keys/signing-key.js';
+import type { JsonObject } from '../model/json.js';
+import type { Clock } from '../model/request.js';
+import { isoTime } from '../model/time.js';
+import { type Cursor, EVIDENCE_PAGE, type EventFilter, type StoredEvidence } from '../store/evidence.js';
+import { Break, ChainCheck, parseRecord } from './chain-check.js';
+import { signStatement } from './statements.js';
+
+/** The stored chains, and what is needed to vouch for them. */
+export interface Ledger {
+  readonly stored: StoredEvidence;
+  readonly resource: string;
+  readonly clock: Clock;
+  signer(): SigningKey;
+  /** The `x` of each key that this gateway or a replica has signed with. */
+  keys(): Promise<string[]>;
+}
+
+export interface Finding {
+  readonly valid: boolean;
+  readonly chains: number;
+  readonly events: number;
+  readonly first_break?: JsonObject;
+}
+
+/** Page by page: each chain's base, then its events with their checkpoints, as far as it went when its turn came. */
+export async function* allRecords({ stored }: Ledger): AsyncIterable<string[]> {
+  for (const { chain, pruned, base } of (await stored.chains()).sort((a, b) => (a.chain < b.chain ? -1 : 1))) {
+    if (base) yield [base];
+    const end = ((await stored.tip(chain))?.seq ?? -1) + 1;
+    for (let from = pruned; from < end; ) {
+      const rows = await stored.range(chain, from, end);
+      yield rows.flatMap(({ event, seal, seq }) =>
+        seal && (seq === end - 1 || seal.includes('"peaks"')) ? [event, seal] : [event],
+      );
+      from = (rows.at(-1)?.seq ?? end) + 1;
+    }
+  }
+}
+
+/** Page by page, newest first. */
+export async function* matchingEvents(stored: StoredEvidence, filter: EventFilter): AsyncIterable<string[]> {
+  let after: Cursor | undefined;
+  do {
+    const rows = await stored.search(filter, EVIDENCE_PAGE, after);
+    yield rows.map(({ event }) => event);
+    after = rows[EVIDENCE_PAGE - 1]?.cursor;
+  } while (after);
+}
+
+/** A check that goes quiet at its first break, so that its user can go on. */
+export class Audit {
+  readonly #check: ChainCheck;
+  #break: Break | undefined;
+
+  constructor(keys: readonly string[]) {
+    this.#check = new ChainCheck(keys);
+  }
+
+  /** Whether all holds so far. */
+  take(records: readonly string[]): boolean {
+    return this.#attempt(() => {
+      for (const record of records) this.#check.take(record);
+    });
+  }
+
+  finish(): Finding {
+    const valid = this.#attempt(() => this.#check.finish());
+    const { chains, events } = this.#check;
+    return { valid, chains, events, first_break: this.#break?.toJSON() };
+  }
+
+  #attempt(step: () => void): boolean {
+    try {
+      if (!this.#break) step();
+    } catch (error) {
+      if (!(error instanceof Break)) throw error;
+      this.#break = error;
+    }
+    return !this.#break;
+  }
+}
+
+export async function verifyStored(ledger: Ledger): Promise<Finding> {
+  const audit = new Audit(await ledger.keys());
+  for await (const records of allRecords(ledger)) if (!audit.take(records)) break;
+  return audit.finish();
+}
+
+/** The latest checkpoint of every chain, signed as one. Kept elsewhere, it shows if any is later cut short or removed. */
+export async function headOf({ stored, resource, clock, signer }: Ledger): Promise<object> {
+  const checkpoints: JsonObject[] = [];
+  for (const { chain, base } of await stored.chains()) {
+    const latest = (await stored.tip(chain))?.seal ?? base;
+    if (latest) checkpoints.push(parseRecord(latest));
+  }
+  return signStatement({ type: 'head', version: 1, resource, at: isoTime(clock()), checkpoints }, signer());
+}

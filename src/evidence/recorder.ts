@@ -1,0 +1,185 @@
+import type { Log } from '../model/log.js';
+import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+import type { StoredEvidence } from '../store/evidence.js';
+import { Outage } from '../store/outage.js';
+import { repeat, type Stop, within } from '../store/timing.js';
+import type { Chain, Event, Link } from './chain.js';
+
+const TICK_MS = 40;
+/** With a record this old still unwritten, reads wait for theirs as writes do. */
+const MAX_LAG_MS = 100;
+const WRITE_TIMEOUT_MS = 6000;
+const RETRY_MS = 250;
+const MAX_PENDING_BYTES = 16 * 1024 * 1024;
+/** In each period so many refusals of strangers are stored, and the rest are counted. */
+const STRANGERS_STORED = 10;
+const TALLY_EVERY_MS = 10_000;
+
+/** Where the gateway puts what it has decided and done. */
+export interface Evidence {
+  /** Why nothing can be allowed just now. */
+  objection(): Refusal | undefined;
+  /** Writes it within 100 ms, or else as soon as the database is back. */
+  note(event: Event): void;
+  /** Resolves once all that has been noted is durable, or with why it may not be. */
+  settled(): Promise<Refusal | undefined>;
+  /** Whether notes are being written later than they should. */
+  readonly isBehind: boolean;
+  /** Counts the refusal of someone unknown, unless this tells the caller to note it in full. */
+  tallies(routeId: string | undefined, reason: string): boolean;
+}
+
+/** For a dry run. */
+export const NO_EVIDENCE: Evidence = {
+  objection: () => undefined,
+  note() {},
+  settled: async () => undefined,
+  isBehind: false,
+  tallies: () => true,
+};
+
+class Batch {
+  readonly links: Link[] = [];
+  readonly openedAt = performance.now();
+  bytes = 0;
+  readonly #waiting: ((refusal: Refusal | undefined) => void)[] = [];
+
+  wait(): Promise<Refusal | undefined> {
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  get isAwaited(): boolean {
+    return this.#waiting.length > 0;
+  }
+
+  settle(refusal: Refusal | undefined): void {
+    for (const tell of this.#waiting.splice(0)) tell(refusal);
+  }
+}
+
+/** Writes a chain in groups: while one commit is under way, the next one gathers. */
+export class Recorder implements Evidence {
+  readonly #chain: Chain;
+  readonly #stored: StoredEvidence;
+  readonly #outage: Outage;
+  readonly #stop: Stop;
+  readonly #tallies = new Map<string, { route_id: string | undefined; reason_code: string; count: number }>();
+  #talliedAt = performance.now();
+  #strangers = 0;
+  #dropped = 0;
+  #gathering: Batch | undefined;
+  /** Sealed, and kept until it has been written, since a chain can have no gap. */
+  #writing: Batch | undefined;
+  #isBusy = false;
+  #retryAt = 0;
+  #isOpen = false;
+
+  constructor(chain: Chain, stored: StoredEvidence, log: Log) {
+    this.#chain = chain;
+    this.#stored = stored;
+    this.#outage = new Outage(log, {
+      lost: 'evidence cannot be written; requests are refused',
+      back: 'evidence is written again',
+    });
+    this.#stop = repeat(TICK_MS, async () => {
+      if (performance.now() - this.#talliedAt >= TALLY_EVERY_MS) this.#noteTallies();
+      if (performance.now() >= this.#retryAt) this.#write();
+    });
+  }
+
+  get isBehind(): boolean {
+    return this.#writing !== undefined && performance.now() - this.#writing.openedAt > MAX_LAG_MS;
+  }
+
+  objection(): Refusal | undefined {
+    const isFull = (this.#gathering?.bytes ?? 0) > MAX_PENDING_BYTES / 2;
+    const cause = this.#outage.cause ?? (isFull ? 'too much is waiting to be written' : undefined);
+    return cause === undefined ? undefined : unavailable(cause);
+  }
+
+  note(event: Event): void {
+    this.#gathering ??= new Batch();
+    if (this.#gathering.bytes > MAX_PENDING_BYTES) {
+      this.#dropped++;
+      return;
+    }
+    const link = this.#chain.add(event);
+    this.#gathering.links.push(link);
+    this.#gathering.bytes += link.event.length;
+  }
+
+  settled(): Promise<Refusal | undefined> {
+    const batch = this.#gathering ?? this.#writing;
+    const objection = this.objection();
+    if (objection || !batch) return Promise.resolve(objection);
+    // At the end of this turn, so that the requests in it share the commit.
+    if (!batch.isAwaited) setImmediate(() => this.#write());
+    return batch.wait();
+  }
+
+  tallies(routeId: string | undefined, reason: string): boolean {
+    if (++this.#strangers <= STRANGERS_STORED) return false;
+    const name = `${routeId} ${reason}`;
+    const tally = this.#tallies.get(name) ?? { route_id: routeId, reason_code: reason, count: 0 };
+    tally.count++;
+    this.#tallies.set(name, tally);
+    return true;
+  }
+
+  /** Ends the chain, if the database takes it. */
+  async close(): Promise<void> {
+    await this.#stop();
+    this.#noteTallies();
+    if (this.#chain.size > 0) this.note({ type: 'stopped' });
+    if (this.#outage.cause !== undefined) await this.#write();
+    await this.settled();
+  }
+
+  #noteTallies(): void {
+    if (this.objection()) return;
+    for (const tally of this.#tallies.values()) this.note({ type: 'refusals', ...tally });
+    if (this.#dropped > 0) this.note({ type: 'dropped', count: this.#dropped });
+    this.#tallies.clear();
+    this.#strangers = this.#dropped = 0;
+    this.#talliedAt = performance.now();
+  }
+
+  /** Never rejects. */
+  async #write(): Promise<void> {
+    if (this.#isBusy) return;
+    this.#writing ??= this.#takeGathered();
+    const batch = this.#writing;
+    if (!batch) return;
+    this.#isBusy = true;
+    try {
+      await within(WRITE_TIMEOUT_MS, 'the database', this.#store(batch.links));
+      this.#writing = undefined;
+      this.#outage.end();
+      batch.settle(undefined);
+    } catch (error) {
+      this.#outage.begin(messageOf(error));
+      this.#retryAt = performance.now() + RETRY_MS;
+      for (const failed of [batch, this.#gathering]) failed?.settle(unavailable(messageOf(error)));
+    }
+    this.#isBusy = false;
+    if (!this.#writing && this.#gathering?.isAwaited) this.#write();
+  }
+
+  #takeGathered(): Batch | undefined {
+    const batch = this.#gathering;
+    const last = batch?.links.at(-1);
+    if (last) last.seal ??= this.#chain.seal();
+    this.#gathering = undefined;
+    return batch;
+  }
+
+  async #store(links: readonly Link[]): Promise<void> {
+    if (!this.#isOpen) await this.#stored.openChain(this.#chain.id);
+    this.#isOpen = true;
+    await this.#stored.append(links);
+  }
+}
+
+function unavailable(cause: string): Refusal {
+  return refuse('evidence.unavailable', 'This cannot be recorded just now, and so is not done.', { cause });
+}

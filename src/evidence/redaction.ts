@@ -1,0 +1,95 @@
+import type { Config } from '../config/load.js';
+import { isJsonObject } from '../model/json.js';
+import { compareDecimals, JsonNumber, toDecimal } from '../policy/decimal.js';
+import { Members } from '../policy/members.js';
+import { Undecidable } from '../policy/truth.js';
+
+export const REDACTED = '[redacted]';
+
+const MAX_TEXT_LENGTH = 1024;
+const MAX_TREE_LENGTH = 16 * 1024;
+const MIN_SECRET_LENGTH = 8;
+
+/** Tested on a name in lower case, with only its letters and digits. */
+const SECRET_NAME =
+  /passw|passphrase|secret|credential|authorization|cookie|signature|assertion|cardnumber|(?:token|jwt|passport|(?:api|access|private|signing)key)$|^(?:key|auth|sig|code|pwd|pass|pin|otp|cvc|cvv|ssn|iban|number)$/;
+
+/** JWTs, HTTP credentials, private keys, the keys of well-known services, and passwords in URLs. */
+const SECRET_SHAPE =
+  /eyJ[\w-]{8,}\.[\w-]*\.|\b(?:Bearer|Basic|DPoP) +[\w~+/.-]{12}|PRIVATE KEY-|\b(?:[sr]k[_-]|csk_|gh[pousr]_|github_pat_|glpat-|xox[a-z]-)[\w-]{8}|\bAKIA[A-Z0-9]{16}|:\/\/[^\s/:@]*:[^\s/@]+@/;
+
+const SECRET_KEYS = new Set(['value', 'password', 'client_secret', 'token', 'secret', 'api_key']);
+
+const plainName = (name: string): string => name.toLowerCase().replace(/[^\p{L}\d]/gu, '');
+
+/** Decides what of a caller's text may be kept. */
+export class Redaction {
+  readonly #keepsArguments: boolean;
+  readonly #names: ReadonlySet<string>;
+  readonly #paths: ReadonlySet<string>;
+  readonly #secrets: readonly string[];
+
+  constructor({ evidence, routes, issuers, admin, approvals, substitutions }: Config) {
+    const rules = evidence.redact.map((rule) => rule.replaceAll('[]', '').split('.').map(plainName).join('.'));
+    this.#keepsArguments = evidence.arguments === 'redacted';
+    this.#names = new Set(rules.filter((rule) => !rule.includes('.')));
+    this.#paths = new Set(rules);
+    const configured = secretsIn([routes.map(({ inject }) => inject), issuers, admin, approvals]);
+    const parts = substitutions.filter((part) => configured.some((secret) => secret.includes(part)));
+    const secrets = [...configured, ...parts, ...configured.map((secret) => secret.replace(/^\w+ /, ''))];
+    this.#secrets = [...new Set(secrets)].filter(({ length }) => length >= MIN_SECRET_LENGTH);
+  }
+
+  /** A text is kept whole or not at all, so that a policy is never replayed on part of one. */
+  text<T extends string | undefined>(text: T): T | string {
+    if (text === undefined || text.length < MIN_SECRET_LENGTH) return text;
+    const isUnfit =
+      text.length > MAX_TEXT_LENGTH || SECRET_SHAPE.test(text) || this.#secrets.some((secret) => text.includes(secret));
+    return isUnfit ? REDACTED : text;
+  }
+
+  args(value: unknown): unknown {
+    return this.#keepsArguments || value === undefined ? this.tree(value, 'args') : REDACTED;
+  }
+
+  /** Plain JSON for a value as policies see it. `root` starts the paths that rules name. */
+  tree(value: unknown, root: string): unknown {
+    let room = MAX_TREE_LENGTH;
+    const copy = (part: unknown, path: string): unknown => {
+      room -= typeof part === 'string' ? Math.min(part.length, MAX_TEXT_LENGTH) + 3 : 8;
+      if (room < 0 || part instanceof Undecidable) return REDACTED;
+      if (typeof part === 'string') return this.text(part);
+      if (part instanceof JsonNumber) return exactly(part);
+      if (Array.isArray(part)) return part.length > room ? REDACTED : part.map((item) => copy(item, path));
+      const entries = part instanceof Members ? [...part.entries] : isJsonObject(part) && Object.entries(part);
+      if (!entries) return part;
+      room -= entries.reduce((sum, [name]) => sum + name.length + 16, 0);
+      if (room < 0 || entries.some(([name]) => this.text(name) !== name)) return REDACTED;
+      entries.sort(([a], [b]) => (a < b ? -1 : 1));
+      return Object.fromEntries(
+        entries.map(([name, member]) => {
+          const plain = plainName(name);
+          const isNamed = SECRET_NAME.test(plain) || this.#names.has(plain) || this.#paths.has(`${path}.${plain}`);
+          // A name that a policy could not read for a lookalike must stay unreadable.
+          const seen = part instanceof Members ? part.get(name) : member;
+          return [name, isNamed && member !== null && member !== undefined ? REDACTED : copy(seen, `${path}.${plain}`)];
+        }),
+      );
+    };
+    return copy(value, root);
+  }
+}
+
+/** A number that a double would round is kept as a decimal string, which policies compare as the number. */
+function exactly(number: JsonNumber): number | string {
+  const [written, rounded] = [toDecimal(number), toDecimal(Number(number.text))];
+  if (written && rounded && compareDecimals(written, rounded) === 0) return Number(number.text);
+  return number.text.length <= 100 && toDecimal(number.text) ? number.text : REDACTED;
+}
+
+function secretsIn(value: unknown): string[] {
+  if (typeof value !== 'object' || value === null || (value as { secret?: unknown }).secret === false) return [];
+  return Object.entries(value).flatMap(([key, member]) =>
+    typeof member === 'string' && SECRET_KEYS.has(key) ? [member] : secretsIn(member),
+  );
+}

@@ -1,0 +1,67 @@
+import type { Action } from '../model/action.js';
+import { isJsonObject, type JsonObject } from '../model/json.js';
+import { type Condition, testCondition } from '../policy/condition.js';
+import { Facts } from '../policy/facts.js';
+import { Members } from '../policy/members.js';
+import type { Path } from '../policy/path.js';
+import type { Policy } from '../policy/policy.js';
+import { Undecidable } from '../policy/truth.js';
+import type { RecordedFacts } from './facts.js';
+import { REDACTED } from './redaction.js';
+
+const UNKNOWN = new Undecidable('it was not recorded');
+
+export type Replayed =
+  | { readonly decision: string; readonly reason: string; readonly rule: string }
+  /** The rule might hold or not, by a value at this path that was not kept. */
+  | { readonly rule: string; readonly unknown: string };
+
+/** What a policy would have made of a recorded decision that has `facts`. */
+export function replay(policy: Policy, event: JsonObject): Replayed {
+  const recorded = event.facts as RecordedFacts;
+  const facts = new Facts(actionOf(event, recorded), { value: revived(recorded.args) });
+  const test = (condition: Condition) => {
+    const { path, valueFrom } = condition;
+    const from = (read: Path): Path => fromRecord(read, recorded);
+    return testCondition({ ...condition, path: from(path), valueFrom: valueFrom && from(valueFrom) }, facts);
+  };
+  for (const { name: rule, when, decision, reason } of policy.rules) {
+    const truths = when.map(test);
+    if (truths.includes(false)) continue;
+    const unknown = when[truths.indexOf(UNKNOWN)];
+    if (unknown) return { rule, unknown: unknown.path.text };
+    return truths.every((truth) => truth === true)
+      ? { decision, reason, rule }
+      : { decision: 'deny', reason: 'policy.undecidable', rule };
+  }
+  return { decision: policy.fallback.decision, reason: policy.fallback.reason, rule: policy.fallback.name };
+}
+
+function revived(value: unknown): unknown {
+  if (value === REDACTED) return UNKNOWN;
+  if (Array.isArray(value)) return value.map(revived);
+  return isJsonObject(value)
+    ? new Members(new Map(Object.entries(value).map(([name, member]) => [name, revived(member)])))
+    : value;
+}
+
+/** The path, made to start in the record where the action that is rebuilt cannot stand in. */
+function fromRecord(path: Path, { params = {}, query, headers, claims }: RecordedFacts): Path {
+  const name = String(path.steps[0]);
+  const starting = (value: unknown): Path => ({ ...path, root: { ...path.root, read: () => value } });
+  const member = (of: unknown, key: string): unknown =>
+    isJsonObject(of) && Object.hasOwn(of, key) ? of[key] : undefined;
+  const named = (of: unknown, key: string): unknown => revived(((member(of, key) ?? [REDACTED]) as unknown[])[0]);
+  if (path.rootName === 'request.query') return starting(revived(query));
+  if (path.rootName === 'request.params') return starting(revived(params === REDACTED ? params : member(params, name)));
+  if (path.rootName === 'request.headers') return starting(named(headers, name.toLowerCase()));
+  if (path.rootName !== 'caller.claims') return path;
+  return starting(path.steps.length > 0 ? { [name]: named(claims, name) } : UNKNOWN);
+}
+
+function actionOf(event: JsonObject, { chain, depth, scopes, time }: RecordedFacts): Action {
+  const { kind, subject, issuer, key, mission_id: missionId } = event;
+  const [tool, resource, path, mcpMethod] = [event.tool, event.resource, event.path, event.mcp_method].map(revived);
+  const caller = { kind, subject, issuer, key, missionId, chain, depth, scopes };
+  return { caller, tool, resource, path, mcpMethod, riskTier: event.risk_tier, method: event.method, time } as Action;
+}

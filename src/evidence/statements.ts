@@ -1,0 +1,50 @@
+import { hash } from 'node:crypto';
+import { hashes, verify } from '@noble/ed25519';
+import type { SigningKey } from '../keys/signing-key.js';
+import type { JsonObject } from '../model/json.js';
+import { canonicalText } from './canonical.js';
+
+hashes.sha512 = (message) => new Uint8Array(hash('sha512', message, 'buffer'));
+
+/** So that no signature of ours over anything else can pass for one of these, nor the reverse. */
+const CONTEXT = 'countersign-evidence-v1\n';
+
+export interface Signed {
+  /** The `x` of the Ed25519 key that signed. */
+  readonly key: string;
+  readonly signature: string;
+}
+
+/** The state of a chain after `size` events. A `base` says too that those events have been pruned. */
+export interface Checkpoint extends Signed {
+  readonly type: 'checkpoint' | 'base';
+  readonly version: 1;
+  readonly chain: string;
+  readonly at: string;
+  readonly size: number;
+  /** The leaf hash of the last event. */
+  readonly head: string;
+  readonly root: string;
+  /** On the checkpoints, called marks, from which the tree can be continued. */
+  readonly peaks?: readonly string[] | undefined;
+}
+
+export function signStatement<T extends object>(statement: T, signer: SigningKey): T & Signed {
+  const unsigned = { ...statement, key: signer.publicJwk.x as string, signature: undefined };
+  return { ...unsigned, signature: signer.sign(Buffer.from(CONTEXT + canonicalText(unsigned))).toString('base64url') };
+}
+
+/** Whether the key that a statement names did sign it. Whose key that is remains to be asked. */
+export function isSelfConsistent(statement: Signed | JsonObject): boolean {
+  const { signature, ...unsigned } = statement;
+  try {
+    const [bytes, key] = [signature, unsigned.key].map((text) => Buffer.from(text as string, 'base64url')) as [
+      Buffer,
+      Buffer,
+    ];
+    const message = Buffer.from(CONTEXT + canonicalText(unsigned));
+    return bytes.toString('base64url') === signature && verify(bytes, message, key, { zip215: false });
+  } catch {
+    return false;
+  }
+}

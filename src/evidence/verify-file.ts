@@ -1,0 +1,90 @@
+import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { isJsonObject, type JsonObject } from '../model/json.js';
+import { canonicalText } from './canonical.js';
+import { Break, ChainCheck, parseRecord } from './chain-check.js';
+import { FORMATS, headerIn } from './formats.js';
+import { type Checkpoint, isSelfConsistent } from './statements.js';
+
+const MAX_LINE_BYTES = 4 * 1024 * 1024;
+const NEWLINE = 0x0a;
+
+export interface Verified {
+  /** The signed statement at the end of the file. */
+  readonly statement: JsonObject;
+  /** Absent where the file does not hold whole chains in their canonical form. */
+  readonly check: ChainCheck | undefined;
+}
+
+/** Each with its newline. Throws a Break. */
+export async function* linesOf(file: string): AsyncIterable<Buffer[]> {
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const chunk of createReadStream(file) as AsyncIterable<Buffer>) {
+    const bytes = Buffer.concat([rest, chunk]);
+    const lines: Buffer[] = [];
+    let start = 0;
+    for (let end = bytes.indexOf(NEWLINE); end >= 0; end = bytes.indexOf(NEWLINE, start)) {
+      lines.push(bytes.subarray(start, end + 1));
+      start = end + 1;
+    }
+    rest = bytes.subarray(start);
+    if (rest.length > MAX_LINE_BYTES) throw new Break('a line is longer than any that an export has');
+    yield lines;
+  }
+  if (rest.length > 0) throw new Break('the file ends in the middle of a line');
+}
+
+/** Checks an export with no help from the gateway. Whether its signer is to be believed is left to ask. Throws a Break. */
+export async function verifyFile(file: string, anchors?: readonly Checkpoint[]): Promise<Verified> {
+  const digest = createHash('sha256');
+  let check: ChainCheck | undefined;
+  // One behind, since the last line is the signature.
+  let held: Buffer | undefined;
+  let number = 0;
+  const take = (line: Buffer): void => {
+    digest.update(line);
+    if (++number === 1) check = checkFor(headerIn(textOf(line)), anchors);
+    else check?.take(textOf(line).replace(/^,/, ''));
+  };
+  try {
+    for await (const lines of linesOf(file)) {
+      for (const line of lines) {
+        if (held) take(held);
+        held = line;
+      }
+    }
+    number++;
+    const statement = statementIn(held ? textOf(held) : '');
+    check?.finish();
+    if (statement.sha256 !== digest.digest('hex')) throw new Break('the file was changed after it was signed');
+    const { finding } = statement;
+    if (isJsonObject(finding) && finding.valid !== true) {
+      throw new Break(`the gateway found a break: ${JSON.stringify(finding.first_break)}`);
+    }
+    if (anchors && !check) throw new Break('only a whole export in JSON or JSON Lines can be held to an anchor');
+    return { statement, check };
+  } catch (error) {
+    throw error instanceof Break ? new Break(error.message, { line: number, ...error.place }) : error;
+  }
+}
+
+function textOf(line: Buffer): string {
+  return line.toString('utf8', 0, line.length - 1);
+}
+
+function checkFor(header: JsonObject | undefined, anchors: readonly Checkpoint[] | undefined): ChainCheck | undefined {
+  if (header && header.version !== 1) throw new Break('a newer release wrote this export');
+  return header && !header.filter ? new ChainCheck(Array.isArray(header.keys) ? header.keys : [], anchors) : undefined;
+}
+
+function statementIn(line: string): JsonObject {
+  for (const format of Object.values(FORMATS)) {
+    const statement = parseRecord(format.signatureIn(line) ?? '');
+    if (statement.type !== 'export') continue;
+    if (statement.version !== 1) throw new Break('a newer release wrote this export');
+    // To the letter, since this line is outside the digest.
+    if (format.end(canonicalText(statement)) === `${line}\n` && isSelfConsistent(statement)) return statement;
+    throw new Break("the export's signature does not hold");
+  }
+  throw new Break('the file does not end with its signature: it was cut short or added to, or is no export');
+}

@@ -1,0 +1,64 @@
+import type { JsonObject } from '../model/json.js';
+import type { Refusal } from '../model/refusal.js';
+import { Members } from '../policy/members.js';
+import { type McpMessage, memberAt } from './message.js';
+
+/** Our key in `inputRequests`, and so in the client's `inputResponses`. */
+const ASKED = 'countersign_approval';
+const CAN_ASK_FOR_INPUT = new Set(['tools/call', 'prompts/get', 'resources/read']);
+const URL_ELICITATION_REQUIRED = -32042;
+
+/** The parameters that say what is asked for: not `_meta`, nor the answer to our own question. */
+export function essentialParams({ params }: McpMessage): Members {
+  const entries = new Map(params?.entries);
+  entries.delete('_meta');
+  const responses = entries.get('inputResponses');
+  if (responses instanceof Members) {
+    const others = new Map([...responses.entries].filter(([name]) => name !== ASKED));
+    if (others.size > 0) entries.set('inputResponses', new Members(others));
+    else entries.delete('inputResponses');
+  }
+  return new Members(entries);
+}
+
+export function contextIn({ params }: McpMessage): string | undefined {
+  const context = memberAt(params, '_meta', 'countersign/context');
+  return typeof context === 'string' ? context : undefined;
+}
+
+/** Whether a client says, in this request or this handshake, that it can show its user a URL. */
+export function opensUrls({ method, params }: McpMessage): boolean {
+  const at = method === 'initialize' ? ['capabilities'] : ['_meta', 'io.modelcontextprotocol/clientCapabilities'];
+  return memberAt(params, ...at, 'elicitation', 'url') instanceof Members;
+}
+
+/** Has a client that can open URLs show its user where the request stands. Undefined if the user has declined that. */
+export function asElicitation(
+  pending: Refusal,
+  message: McpMessage,
+  isStateless: boolean,
+  url: string,
+): Refusal | undefined {
+  const { id, method = '', params } = message;
+  const action = memberAt(params, 'inputResponses', ASKED, 'action') ?? 'accept';
+  if (id === undefined || action !== 'accept' || !CAN_ASK_FOR_INPUT.has(method)) return undefined;
+  const { reason, detail, extras } = pending;
+  const data = { reason_code: reason, ...extras.members };
+  const elicitation = { mode: 'url', url, message: detail };
+  const outcome: JsonObject = isStateless
+    ? {
+        result: {
+          resultType: 'input_required',
+          inputRequests: { [ASKED]: { method: 'elicitation/create', params: elicitation } },
+          _meta: { 'countersign/refusal': data },
+        },
+      }
+    : {
+        error: {
+          code: URL_ELICITATION_REQUIRED,
+          message: `${reason}: ${detail}`,
+          data: { ...data, elicitations: [{ ...elicitation, elicitationId: extras.members?.approval_request_id }] },
+        },
+      };
+  return pending.with({ rendering: { status: 200, body: { jsonrpc: '2.0', id, ...outcome } } });
+}

@@ -1,0 +1,71 @@
+import { type Kysely, PostgresAdapter, sql } from 'kysely';
+
+export interface EvidenceTables {
+  /** All but `event` and `seal` is worked out by the database, so it cannot be made to disagree with them. */
+  evidence_events: {
+    id: number;
+    event: string;
+    /** The checkpoint of the chain up to and with this event, on the last of each commit. */
+    seal: string | null;
+    chain: string;
+    seq: number;
+    at: string;
+    type: string;
+    subject: string | null;
+    mission_id: string | null;
+    route_id: string | null;
+    reason_code: string | null;
+  };
+  /** `base` is the signed statement that the first `pruned` events are gone. */
+  evidence_chains: { chain: string; pruned: number; base: string | null };
+}
+
+export function isPostgres<T>(db: Kysely<T>): boolean {
+  return db.getExecutor().adapter instanceof PostgresAdapter;
+}
+
+const KEPT = 'old.seq >= coalesce((select pruned from evidence_chains where chain = old.chain), 0)';
+
+const SQLITE_GUARDS = [
+  ['update on evidence_events', 'true'],
+  ['delete on evidence_events', KEPT],
+  ['delete on evidence_chains', 'true'],
+].map(
+  ([on, when], index) =>
+    `create trigger evidence_guard_${index} before ${on} when ${when} begin select raise(abort, 'evidence is append-only'); end`,
+);
+
+const POSTGRES_GUARDS = [
+  `create function evidence_guard() returns trigger language plpgsql as $$ begin
+    if tg_op = 'DELETE' and tg_level = 'ROW' then if not (${KEPT}) then return old; end if; end if;
+    raise exception 'evidence is append-only';
+  end $$`,
+  ...[
+    ['delete on evidence_events', 'row'],
+    ['update or truncate on evidence_events', 'statement'],
+    ['delete or truncate on evidence_chains', 'statement'],
+  ].map(
+    ([on, each], index) =>
+      `create trigger evidence_guard_${index} before ${on} for each ${each} execute function evidence_guard()`,
+  ),
+];
+
+export async function createEvidenceTables<T>(db: Kysely<T>): Promise<void> {
+  const pg = isPostgres(db);
+  const derived = (name: string, type = pg ? 'text collate "C"' : 'text'): string =>
+    `${name} ${type} generated always as (cast(event ->> '${name}' as ${type.split(' ')[0]})) ${pg ? 'stored' : 'virtual'}`;
+  const optional = ['subject', 'mission_id', 'route_id', 'reason_code'];
+  const statements = [
+    'create table evidence_chains (chain text primary key, pruned bigint not null, base text)',
+    `create table evidence_events (id ${pg ? 'bigserial' : 'integer'} primary key, event ${pg ? 'json' : 'text'} not null, seal text,
+      ${derived('seq', 'bigint')}, ${['chain', 'at', 'type', ...optional].map((name) => derived(name)).join(', ')})`,
+    'create unique index evidence_place on evidence_events (chain, seq)',
+    'create index evidence_at on evidence_events (at)',
+    "create index evidence_type on evidence_events (type, at) where type <> 'decision'",
+    ...optional.map(
+      (name) => `create index evidence_${name} on evidence_events (${name}, at) where ${name} is not null`,
+    ),
+    ...(pg ? POSTGRES_GUARDS : SQLITE_GUARDS),
+  ];
+  for (const statement of statements) await sql.raw(statement).execute(db);
+}

@@ -1,0 +1,113 @@
+import { CompiledQuery, type Kysely, sql } from 'kysely';
+import { isPostgres } from './evidence-tables.js';
+import type { Tables } from './migrations.js';
+
+export const EVIDENCE_PAGE = 1000;
+
+export interface EventRow {
+  /** Canonical JSON. */
+  readonly event: string;
+  readonly seal?: string | null | undefined;
+}
+
+export interface ChainRow {
+  readonly chain: string;
+  readonly pruned: number;
+  readonly base: string | null;
+}
+
+export interface EventFilter {
+  readonly type?: string | undefined;
+  readonly subject?: string | undefined;
+  readonly mission_id?: string | undefined;
+  readonly reason_code?: string | undefined;
+  readonly routes?: readonly string[] | undefined;
+  /** In the form of `Date.toISOString`. `until` is the first moment that is left out. */
+  readonly since?: string | undefined;
+  readonly until?: string | undefined;
+}
+
+/** Where a page of `search` ended. */
+export type Cursor = readonly [at: string, id: number];
+
+export interface StoredEvidence {
+  openChain(chain: string): Promise<void>;
+  /** All or none. Adding the same rows again changes nothing, so a write of unknown fate can be repeated. */
+  append(rows: readonly EventRow[]): Promise<void>;
+  chains(): Promise<ChainRow[]>;
+  /** In order, from `from` to before `to`; one page at most. */
+  range(chain: string, from: number, to: number): Promise<(EventRow & { readonly seq: number })[]>;
+  /** The chain's last event. */
+  tip(chain: string): Promise<(EventRow & { readonly seq: number }) | undefined>;
+  /** The last checkpoint before this time from which the tree can be continued. */
+  markBefore(chain: string, at: string): Promise<string | undefined>;
+  /** Newest first. */
+  search(filter: EventFilter, limit: number, after?: Cursor): Promise<{ event: string; cursor: Cursor }[]>;
+  setBase(chain: string, pruned: number, base: string): Promise<void>;
+  /** Deletes one page of what lies before the base, and tells whether there was any. */
+  sweep(chain: ChainRow): Promise<boolean>;
+}
+
+export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
+  const event = sql<string>`cast(event as text)`.as('event');
+  const rowsOf = (chain: string) =>
+    db.selectFrom('evidence_events').select([event, 'seal', 'seq']).where('chain', '=', chain);
+  const numbered = <T extends { seq: number }>(row: T): T => ({ ...row, seq: Number(row.seq) });
+  // One parameter for a whole commit: binding each value by itself costs more than storing it.
+  const source = isPostgres(db) ? 'json_array_elements($1::json)' : 'json_each(?)';
+  const insert = `insert into evidence_events (event, seal) select value -> 'e', value ->> 's' from ${source} where true on conflict do nothing`;
+
+  return {
+    async openChain(chain) {
+      const row = { chain, pruned: 0, base: null };
+      await db
+        .insertInto('evidence_chains')
+        .values(row)
+        .onConflict((conflict) => conflict.doNothing())
+        .execute();
+    },
+    async append(rows) {
+      const items = rows.map(({ event, seal }) => `{"e":${event}${seal ? `,"s":${JSON.stringify(seal)}` : ''}}`);
+      await db.executeQuery(CompiledQuery.raw(insert, [`[${items.join(',')}]`]));
+    },
+    async chains() {
+      const rows = await db.selectFrom('evidence_chains').selectAll().orderBy('chain').execute();
+      return rows.map((row) => ({ ...row, pruned: Number(row.pruned) }));
+    },
+    async range(chain, from, to) {
+      const query = rowsOf(chain).where('seq', '>=', from).where('seq', '<', to);
+      return (await query.orderBy('seq').limit(EVIDENCE_PAGE).execute()).map(numbered);
+    },
+    async tip(chain) {
+      const row = await rowsOf(chain).orderBy('seq', 'desc').limit(1).executeTakeFirst();
+      return row && numbered(row);
+    },
+    async markBefore(chain, at) {
+      const query = rowsOf(chain).where('at', '<', at).where('seal', 'like', '%"peaks"%');
+      return (await query.orderBy('at', 'desc').orderBy('id', 'desc').limit(1).executeTakeFirst())?.seal ?? undefined;
+    },
+    async search({ routes, since, until, ...equal }, limit, after) {
+      let query = db.selectFrom('evidence_events').select([event, 'at', 'id']);
+      for (const name of ['type', 'subject', 'mission_id', 'reason_code'] as const) {
+        if (equal[name] !== undefined) query = query.where(name, '=', equal[name]);
+      }
+      // Spelt out, so that the partial index is used.
+      if (equal.type && equal.type !== 'decision') query = query.where(sql<boolean>`type <> 'decision'`);
+      if (routes) query = routes.length > 0 ? query.where('route_id', 'in', routes) : query.where(sql.lit(false));
+      if (since) query = query.where('at', '>=', since);
+      if (until) query = query.where('at', '<', until);
+      if (after) query = query.where(sql<boolean>`(at, id) < (${after[0]}, ${after[1]})`);
+      const rows = await query.orderBy('at', 'desc').orderBy('id', 'desc').limit(limit).execute();
+      return rows.map(({ event, at, id }) => ({ event, cursor: [at, Number(id)] }));
+    },
+    async setBase(chain, pruned, base) {
+      const query = db.updateTable('evidence_chains').set({ pruned, base });
+      await query.where('chain', '=', chain).where('pruned', '<', pruned).execute();
+    },
+    async sweep({ chain, pruned }) {
+      const page = db.selectFrom('evidence_events').select('id').where('chain', '=', chain).where('seq', '<', pruned);
+      const query = db.deleteFrom('evidence_events').where('id', 'in', page.limit(EVIDENCE_PAGE));
+      return (await query.executeTakeFirst()).numDeletedRows > 0;
+    },
+  };
+}

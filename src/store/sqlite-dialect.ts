@@ -1,0 +1,105 @@
+import { Worker } from 'node:worker_threads';
+import {
+  CompiledQuery,
+  type DatabaseConnection,
+  type Dialect,
+  type Driver,
+  type QueryResult,
+  SqliteAdapter,
+  SqliteIntrospector,
+  SqliteQueryCompiler,
+} from 'kysely';
+import type { Order, Report } from './sqlite-thread.js';
+
+/** By way of the package's root, since a thread can run only what has been built. */
+const PROGRAM = new URL('../../dist/store/sqlite-thread.js', import.meta.url);
+const MAX_WAITING = 1000;
+
+/** SQLite in a thread of its own, so that no request waits behind a flush to disk or another process's lock. */
+export function threadedSqlite(file: string): Dialect {
+  return {
+    createDriver: () => new ThreadDriver(file),
+    createAdapter: () => new SqliteAdapter(),
+    createQueryCompiler: () => new SqliteQueryCompiler(),
+    createIntrospector: (db) => new SqliteIntrospector(db),
+  };
+}
+
+/** It is also its one connection, which users get in turn. */
+class ThreadDriver implements Driver, DatabaseConnection {
+  readonly #thread: Worker;
+  readonly #waiting: (() => void)[] = [];
+  #isTaken = false;
+  #hear: (report: Report) => void = () => {};
+  #last: Report | undefined;
+
+  constructor(file: string) {
+    this.#thread = new Worker(PROGRAM, {
+      workerData: file,
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: 4 },
+    });
+    const end = (message: string): void => {
+      this.#last ??= { error: { message, code: undefined } };
+      this.#hear(this.#last);
+    };
+    this.#thread.on('message', (report: Report) => this.#hear(report));
+    this.#thread.on('error', ({ message }) => end(message)).on('exit', () => end('the database is closed'));
+  }
+
+  async init(): Promise<void> {}
+
+  async acquireConnection(): Promise<DatabaseConnection> {
+    if (this.#waiting.length >= MAX_WAITING) throw new Error('SQLite is too far behind');
+    if (this.#isTaken) await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    this.#isTaken = true;
+    return this;
+  }
+
+  async releaseConnection(): Promise<void> {
+    const next = this.#waiting.shift();
+    this.#isTaken = next !== undefined;
+    next?.();
+  }
+
+  async beginTransaction(): Promise<void> {
+    await this.executeQuery(CompiledQuery.raw('begin'));
+  }
+
+  async commitTransaction(): Promise<void> {
+    await this.executeQuery(CompiledQuery.raw('commit'));
+  }
+
+  /** After some errors SQLite has rolled back by itself, and the first error is the one to report. */
+  async rollbackTransaction(): Promise<void> {
+    await this.#ask({ sql: 'rollback', parameters: [] });
+  }
+
+  async destroy(): Promise<void> {
+    await this.acquireConnection();
+    await this.#ask('close');
+    await this.#thread.terminate();
+    await this.releaseConnection();
+  }
+
+  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+    const { rows = [], changes = 0, error } = await this.#ask({ sql, parameters });
+    if (error) throw Object.assign(new Error(error.message), { code: error.code });
+    return { rows: rows as Row[], numAffectedRows: BigInt(changes) };
+  }
+
+  streamQuery(): never {
+    throw new Error('queries are read in pages, not streamed');
+  }
+
+  async #ask(order: Order): Promise<Report> {
+    if (this.#last) return this.#last;
+    this.#thread.ref();
+    const report = await new Promise<Report>((resolve) => {
+      this.#hear = resolve;
+      this.#thread.postMessage(order);
+    });
+    this.#thread.unref();
+    return report;
+  }
+}

@@ -1,0 +1,49 @@
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import type { SqliteStatement } from 'kysely';
+import Database from 'libsql';
+import { LRUCache } from 'lru-cache';
+import { lockingFirst } from './sqlite-locking.js';
+
+// The program of the thread that holds the database. It answers each message with one of its own, in order.
+
+export type Order = { readonly sql: string; readonly parameters: readonly unknown[] } | 'close';
+
+export interface Report {
+  readonly rows?: unknown[];
+  readonly changes?: number | bigint;
+  readonly error?: { readonly message: string; readonly code: unknown };
+}
+
+const port = parentPort as MessagePort;
+const database = new Database(workerData);
+const locking = lockingFirst(database);
+const statements = new LRUCache<string, SqliteStatement>({ max: 200, memoMethod: (sql) => locking.prepare(sql) });
+
+function obey(order: Order): Report {
+  if (order === 'close') {
+    database.close();
+    return {};
+  }
+  const { sql, parameters } = order;
+  if (sql.startsWith('pragma')) {
+    database.exec(sql);
+    return {};
+  }
+  try {
+    const statement = statements.memo(sql);
+    return statement.reader ? { rows: statement.all(parameters) } : { changes: statement.run(parameters).changes };
+  } catch (error) {
+    // libsql does not reset a statement that failed.
+    statements.delete(sql);
+    throw error;
+  }
+}
+
+port.on('message', (order: Order) => {
+  try {
+    port.postMessage(obey(order));
+  } catch (error) {
+    const { message, code } = error as NodeJS.ErrnoException;
+    port.postMessage({ error: { message, code } } satisfies Report);
+  }
+});
