@@ -2,20 +2,37 @@ import type { Caller } from '../model/caller.js';
 import { asText } from '../model/json.js';
 import type { Revocable, Revocation, RevocationTarget } from '../model/revocation.js';
 
-type ByValue = Map<string, Revocation>;
+/** Those of one target of one issuer, by value. */
+interface Table {
+  /** Lifted ones too, so that an old broadcast cannot bring them back. */
+  readonly known: Map<string, Revocation>;
+  /** Those that may still be in force. Only they take up room. */
+  readonly live: Map<string, Revocation>;
+  /** No live one ends before this, which saves looking through a full table again and again. */
+  firstEnd: number;
+}
 
 const KEY_SUBJECT = 'urn:jkt:sha-256:';
 
 /** The revocations that this process knows of, arranged for the request path. */
 export class RevocationList {
-  readonly #byIssuer = new Map<string, Map<RevocationTarget, ByValue>>();
+  readonly #byIssuer = new Map<string, Map<RevocationTarget, Table>>();
 
   get({ issuer, target, value }: Revocable): Revocation | undefined {
-    return this.#byIssuer.get(issuer)?.get(target)?.get(value);
+    return this.#byIssuer.get(issuer)?.get(target)?.known.get(value);
   }
 
-  count({ issuer, target }: Revocable): number {
-    return this.#byIssuer.get(issuer)?.get(target)?.size ?? 0;
+  /** Those in force that have the same issuer and target. */
+  alike({ issuer, target }: Revocable, now: number): ReadonlyMap<string, Revocation> {
+    const table = this.#byIssuer.get(issuer)?.get(target);
+    if (table && table.firstEnd <= now) {
+      table.firstEnd = Number.POSITIVE_INFINITY;
+      for (const { value, inForceUntil } of table.live.values()) {
+        if (inForceUntil <= now) table.live.delete(value);
+        else table.firstEnd = Math.min(table.firstEnd, inForceUntil);
+      }
+    }
+    return table?.live ?? new Map();
   }
 
   /** Whether it was news. */
@@ -23,18 +40,28 @@ export class RevocationList {
     const { issuer, target, value, changedAt, inForceUntil } = revocation;
     const known = this.get(revocation);
     if (known && (changedAt - known.changedAt || inForceUntil - known.inForceUntil) <= 0) return false;
-    const targets = this.#byIssuer.get(issuer) ?? new Map<RevocationTarget, ByValue>();
-    this.#byIssuer.set(issuer, targets.set(target, (targets.get(target) ?? new Map()).set(value, revocation)));
+    const targets = this.#byIssuer.get(issuer) ?? new Map<RevocationTarget, Table>();
+    const table: Table = targets.get(target) ?? { known: new Map(), live: new Map(), firstEnd: 0 };
+    this.#byIssuer.set(issuer, targets.set(target, table));
+    table.known.set(value, revocation);
+    if (inForceUntil === 0) table.live.delete(value);
+    else {
+      table.live.set(value, revocation);
+      table.firstEnd = Math.min(table.firstEnd, inForceUntil);
+    }
     return true;
   }
 
   *all(): Iterable<Revocation> {
-    for (const targets of this.#byIssuer.values()) for (const values of targets.values()) yield* values.values();
+    for (const targets of this.#byIssuer.values()) for (const { known } of targets.values()) yield* known.values();
   }
 
   sweep(now: number): void {
     for (const { issuer, target, value, keepUntil } of this.all()) {
-      if (keepUntil <= now) this.#byIssuer.get(issuer)?.get(target)?.delete(value);
+      if (keepUntil > now) continue;
+      const table = this.#byIssuer.get(issuer)?.get(target);
+      table?.known.delete(value);
+      table?.live.delete(value);
     }
   }
 
@@ -46,7 +73,7 @@ export class RevocationList {
       target: RevocationTarget,
       values: readonly (string | undefined)[],
     ): Revocation | undefined => {
-      const known = this.#byIssuer.get(issuer)?.get(target);
+      const known = this.#byIssuer.get(issuer)?.get(target)?.known;
       return known && values.map((value) => known.get(value ?? '')).find((found) => found && found.inForceUntil > now);
     };
     const { issuer, subject, key, chain, claims, tokenId, lineage } = caller;
@@ -75,7 +102,7 @@ export class RevocationList {
 
   /** A token that does not say when it was issued may be as old as any. A signer has no token to be old. */
   #issuedBefore({ issuer, claims }: Caller, now: number): Revocation | undefined {
-    const cuts = this.#byIssuer.get(issuer)?.get('issued_before');
+    const cuts = this.#byIssuer.get(issuer)?.get('issued_before')?.live;
     if (!cuts || Object.keys(claims).length === 0) return undefined;
     return [...cuts.values()].find(
       ({ value, inForceUntil }) => inForceUntil > now && !(Number(claims.iat) >= Number(value)),

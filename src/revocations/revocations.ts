@@ -3,16 +3,18 @@ import { parseJsonObject } from '../model/json.js';
 import type { Log } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
-import { REVOCATION_TARGETS, type Revocable, type Revocation } from '../model/revocation.js';
+import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../model/revocation.js';
 import { Outage } from '../store/outage.js';
 import { REVOCATION_BATCH, type StoredRevocations } from '../store/revocations.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
 import { repeat, type Stop } from '../store/timing.js';
 import { RevocationList } from './revocation-list.js';
 
-/** Of one target of one issuer. Each `issued_before` is looked at on every request, so there are few. */
-const MAX_KEPT = 100_000;
+/** In force, of one target of one issuer. Each `issued_before` is looked at on every request, so there are few. */
+const MAX_IN_FORCE = 100_000;
 const MAX_CUTS = 100;
+/** Callers can set detectors off at will, so the rest of the room is kept from them. */
+export const DETECTOR_ROOM: number = MAX_IN_FORCE / 2;
 const SWEEP_INTERVAL_MS = 60_000;
 /** So that one replica whose clock is ahead does not delete what the others still need. */
 const PRUNE_DELAY_MS = 86_400_000;
@@ -88,12 +90,19 @@ export class Revocations {
 
   /**
    * Resolves once the revocation is durable and sure to reach the others. If it rejects, it is still in force here. It
-   * never shortens one. Undefined if there are as many of its sort as we keep: none is ever evicted.
+   * never shortens one. Undefined if `room` of its sort are in force: none is evicted, unless this one covers it.
    */
-  async add(what: Revocable, until: number): Promise<Revocation | undefined> {
-    const known = this.#list.get(what);
-    if (!known && this.#list.count(what) >= (what.target === 'issued_before' ? MAX_CUTS : MAX_KEPT)) return undefined;
-    return this.#change(what, Math.max(Math.ceil(until), known?.inForceUntil ?? 0));
+  async add(what: Revocable, until: number, room: number = MAX_IN_FORCE): Promise<Revocation | undefined> {
+    const isCut = what.target === 'issued_before';
+    const alike = this.#list.alike(what, this.#clock());
+    const excess = alike.size + (alike.has(what.value) ? 0 : 1) - (isCut ? MAX_CUTS : room);
+    // No more than needed, since the earlier cuts are what holds if this one is lifted.
+    const replaced = isCut && until >= FOREVER && excess > 0 ? cutsBefore(what, alike).slice(0, excess) : [];
+    if (excess > 0 && replaced.length === 0 && !alike.has(what.value)) return undefined;
+    const added = await this.#change(what, Math.max(Math.ceil(until), this.#list.get(what)?.inForceUntil ?? 0));
+    // Afterwards, so that no replica is ever without both.
+    for (const cut of replaced) await this.lift(cut);
+    return added;
   }
 
   /** Undefined if no such revocation is in force. */
@@ -177,6 +186,12 @@ export class Revocations {
       for (const revocation of batch) this.#markSaved(revocation);
     }
   }
+}
+
+/** Earliest first. */
+function cutsBefore({ value }: Revocable, cuts: ReadonlyMap<string, Revocation>): Revocation[] {
+  const earlier = [...cuts.values()].filter((cut) => Number(cut.value) < Number(value));
+  return earlier.sort((a, b) => Number(a.value) - Number(b.value));
 }
 
 function nameOf({ issuer, target, value }: Revocable): string {

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { get } from 'node:http';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
+import { MemoryStore } from '../../src/store/memory.js';
 import { startAdministered } from '../support/admin.js';
 import { runCli } from '../support/cli.js';
 import { startIssuer, startUpstream } from '../support/servers.js';
@@ -123,6 +124,40 @@ test('one can be for a time, and can be lifted and made again', async () => {
   await gateway.restart();
   await gateway.allows(gateway.sign(key));
   expect((await gateway.admin('POST', '/v1/revocations/lift', what)).status).toBe(404);
+});
+
+test('one that lands while the claim is under way stops the request, and gives back what it spent', async () => {
+  const routes = [{ path: '/**', accept: ['key'], signing: 'all', limits: [{ rate: 1, per: '1h' }] }];
+  const { gateway, revoke } = await setUp({ routes });
+  const what = { key: key.thumbprint };
+  const spy = vi.spyOn(MemoryStore.prototype, 'claimOnce').mockImplementationOnce(async () => {
+    await revoke(what);
+    return 'claimed';
+  });
+  onTestFinished(() => spy.mockRestore());
+  await gateway.refuses(gateway.sign(key), 401, 'credential.revoked');
+  await gateway.admin('POST', '/v1/revocations/lift', what);
+  await gateway.allows(gateway.sign(key));
+});
+
+test('only cuts in force take up room, and a later permanent one replaces the earliest', async () => {
+  const { issuer, gateway, authorized, revoke } = await setUp();
+  const cut = (time, more) => ({ issuer: issuer.url, issued_before: time, ...more });
+  const isFull = async (body) => expect((await gateway.admin('POST', '/v1/revocations', body)).status).toBe(409);
+  await revoke(cut(999, { expires_in: '10m' }));
+  await Promise.all(Array.from({ length: 99 }, (_, n) => revoke(cut(1000 + n))));
+  await isFull(cut(1));
+  await isFull(cut(2000, { expires_in: '1h' }));
+  await gateway.admin('POST', '/v1/revocations/lift', cut(1050));
+  await revoke(cut(1));
+  await isFull(cut(1050, { expires_in: '1h' }));
+  gateway.clock.offset = 601_000;
+  await revoke(cut(2000, { expires_in: '1h' }));
+  await revoke(cut(seconds(-50)));
+  await gateway.restart();
+  const { items, total } = (await gateway.admin('GET', '/v1/revocations?limit=1000')).json;
+  expect([total, Math.min(...items.map(({ issued_before }) => issued_before))]).toEqual([100, 1000]);
+  await gateway.refuses(authorized({ iat: seconds(-60) }), 401, 'revoked_jwt');
 });
 
 test('a bad or unauthorised call changes nothing', async () => {
