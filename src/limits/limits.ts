@@ -1,12 +1,15 @@
 import { hash } from 'node:crypto';
 import { AMOUNT_DECIMALS, type Limit } from '../config/limit-schema.js';
 import type { Action } from '../model/action.js';
+import { identityOf } from '../model/caller.js';
 import { messageOf, Refusal, refuse } from '../model/refusal.js';
 import { isRead } from '../model/request.js';
 import type { Args } from '../policy/args.js';
 import { toDecimal } from '../policy/decimal.js';
 import { Facts } from '../policy/facts.js';
+import { inOnePlace } from '../policy/one-place.js';
 import { type Path, parsePath, resolve } from '../policy/path.js';
+import { Undecidable } from '../policy/truth.js';
 import type { Addition, Receipt, ShortLivedStore } from '../store/short-lived.js';
 
 /** A mission has no end that we are told of. */
@@ -26,7 +29,7 @@ export function chargesFor(
   action: Action,
   args: Args,
 ): Charge[] | Refusal {
-  const { issuer, subject, missionId } = action.caller;
+  const { issuer, missionId } = action.caller;
   const charges: Charge[] = [];
   for (const limit of limits) {
     const { per } = limit;
@@ -40,8 +43,7 @@ export function chargesFor(
       owner,
       'sum' in limit && limit.sum,
       per,
-      issuer,
-      per === 'mission' ? missionId : subject,
+      ...(per === 'mission' ? [issuer, missionId] : identityOf(action.caller)),
     ]);
     const key = `limit:${hash('sha256', name, 'base64url')}`;
     const windowMs = per === 'mission' ? MISSION_WINDOW_MS : per;
@@ -53,9 +55,12 @@ export function chargesFor(
 
 function amountOf(sum: string, action: Action, args: Args): bigint | Refusal {
   let total = 0n;
-  for (const value of resolve(parsePath(sum) as Path, new Facts(action, args))) {
+  for (const value of resolve(inOnePlace(parsePath(sum) as Path), new Facts(action, args))) {
     // A write with no amount may well mean "all of it".
     if (value === undefined && isRead(action.method)) continue;
+    if (value instanceof Undecidable) {
+      return refuse('limit.undecidable', `A budget applies, and ${sum} cannot be judged: ${value.why}.`);
+    }
     const decimal = toDecimal(value);
     if (!decimal || decimal.sign < 0) {
       return refuse('limit.undecidable', `A budget applies, and ${sum} is not a plain amount of zero or more.`);

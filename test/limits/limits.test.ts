@@ -53,6 +53,18 @@ test.for([
   await gateway.allows(gateway.sign(key));
 });
 
+test('a summed name has to be in one place', async () => {
+  const gateway = await withLimits([DAILY]);
+  await gateway.allows(refund(gateway, 1, { target: '/?page=2' }));
+  for (const target of ['/?amount=999999', '/?Amount[]=999999']) {
+    await gateway.refuses(refund(gateway, 0, { target }), 403, 'limit.undecidable');
+    await gateway.refuses(gateway.sign(key, { target }), 403, 'limit.undecidable');
+  }
+  const byQuery = await withLimits([{ ...DAILY, sum: 'request.query.amount' }]);
+  await byQuery.allows(post(byQuery, '{"note":1}', { target: '/?amount=1' }));
+  await byQuery.refuses(refund(byQuery, 999999, { target: '/?amount=1' }), 403, 'limit.undecidable');
+});
+
 test('a list is summed', async () => {
   const gateway = await withLimits([{ ...DAILY, sum: 'args.items[].price' }]);
   await gateway.allows(post(gateway, '{"items":[{"price":600},{"price":400}]}'));

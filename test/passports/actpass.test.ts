@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
-import { startIssuer } from '../support/servers.js';
+import { rpc } from '../mcp/support.js';
+import { startIssuer, startUpstream } from '../support/servers.js';
 import { makeKey } from '../support/signing.js';
+import { HAS_REDIS, startRedis } from '../support/stores.js';
 import { allowingIf, bearing, KEYS, MINT, now, revoke, startFor, startMcpFor } from './support.js';
 
 const mint = MINT.actpass;
@@ -36,6 +38,7 @@ test('a bad passport is refused', async () => {
     [mint({ cnf: { jkt: 'a-key' } })],
     [mint({ exp: undefined })],
     [mint({ exp: now() + 90_000 })],
+    [mint({ iat: undefined, exp: now() + 960 })],
     [mint({ exp: now() - 1 }), 'passport.expired'],
     [mint({ iss: 'https://other.test' }), 'issuer.untrusted'],
     [mint({ tenant_id: 't_other' }), 'passport.tenant_mismatch'],
@@ -92,6 +95,8 @@ test('constraints are held to the real arguments', async () => {
     ...[10001, -1, '1e3', null, undefined].map((amount) => ({ json: { amount, currency: 'usd' } })),
     { json: { amount: 1, Amount: 99999, currency: 'usd' } },
     { json: { amount: 1 } },
+    { target: '/a?amount=99999', json: { amount: 1, currency: 'usd' } },
+    { target: '/usd?currency=eur', json: { amount: 1 } },
     { target: '/usd', json: { amount: 1, currency: 'eur' } },
     { ...form, body: 'amount=1&amount=99999&currency=usd' },
     { method: 'POST', body: '{"amount":1,"currency":"usd"}' },
@@ -152,3 +157,69 @@ test('on an MCP route it filters lists, and only a call spends it', async () => 
   await gateway.allows(read);
   await gateway.refuses(read, 401, 'passport.replay_detected');
 });
+
+test('a route lists the policy hashes that ActPass issues', async () => {
+  const gateway = await startFor('actpass', { route: { actpass: { policy_hashes: [`sha256:${'AB'.repeat(32)}`] } } });
+  await gateway.allows(bearing(mint({ policy_hash: 'ab'.repeat(32) })));
+  await gateway.refuses(bearing(mint({ policy_hash: 'cd'.repeat(32) })), 403, 'passport.policy_mismatch');
+});
+
+test('a refusal names the resource that was compared', async () => {
+  const actpass = { resources: [{ path: 'args.charge', prefix: 'charge:' }] };
+  const gateway = await startFor('actpass', { routes: [{ path: '/by', tool: 'echo', accept: ['actpass'], actpass }] });
+  const detailAt = async (target) => {
+    const request = bearing(mint({ allowed_resources: ['charge:7'] }), { target, json: { charge: '7' } });
+    return (await gateway.refuses(request, 403, 'passport.resource_not_allowed')).json.detail;
+  };
+  expect(await detailAt('/a')).toContain('"https://api.test/a"');
+  expect(await detailAt('/by?charge=8')).toContain('"charge:" + args.charge');
+});
+
+test("two tenants' agents of one name are counted and named apart, and revoked together", async () => {
+  const route = { limits: [{ rate: 1, per: '1h' }], inject: [{ jwt: {} }] };
+  const detectors = [{ type: 'burst', threshold: 2 }];
+  const gateway = await startFor('actpass', { route, policy: allowingIf(), config: { detectors } });
+  const of = (tenant_id) => bearing(mint({ tenant_id }), { headers: { 'x-actpass-tenant': 'forged' } });
+  for (const tenant of ['t_a', 't_b']) {
+    const { headers } = await gateway.allows(of(tenant));
+    expect(headers).toMatchObject({ 'countersign-subject': 'support', 'x-actpass-tenant': tenant });
+    const [token] = Object.values(headers).filter((value) => value.includes('eyJ'));
+    expect(JSON.parse(Buffer.from(token.split('.')[1], 'base64url')).caller_tenant).toBe(tenant);
+  }
+  await gateway.refuses(of('t_a'), 429, 'limit.rate');
+  await expect
+    .poll(() => gateway.notices.filter(({ event }) => event === 'detector.fired'))
+    .toMatchObject([{ tenant: 't_a' }]);
+  await revoke(gateway, 'actpass', { subject: 'support' });
+  for (const tenant of ['t_a', 't_b']) await gateway.refuses(of(tenant), 401, 'credential.revoked');
+});
+
+test("an MCP session is not another tenant's", async () => {
+  const upstream = await startUpstream((_hit, response) => {
+    response.writeHead(200, { 'content-type': 'application/json', 'mcp-session-id': 's-1' });
+    response.end('{"jsonrpc":"2.0","id":1,"result":{}}');
+  });
+  const gateway = await startFor('actpass', { upstream, route: { path: '/mcp', mcp: {} } });
+  const of = (tenant_id, method, headers) =>
+    rpc({ id: 1, method }, { authorization: `Bearer ${mint({ tenant_id })}`, ...headers });
+  await gateway.allows(of('t_a', 'initialize'));
+  await gateway.allows(of('t_a', 'ping', { 'mcp-session-id': 's-1' }));
+  expect((await gateway.send(of('t_b', 'ping', { 'mcp-session-id': 's-1' }))).status).toBe(404);
+  expect(upstream.hits).toHaveLength(2);
+});
+
+test.skipIf(!HAS_REDIS)(
+  'after Redis loses its data, one with no iat is held up for the assumed lifetime alone',
+  async () => {
+    const redis = await startRedis();
+    const gateway = await startFor('actpass', { config: { store: { redis: redis.url } } });
+    const lasting = (seconds) => bearing(mint({ iat: undefined, exp: gateway.seconds() + seconds }));
+    const spent = lasting(900);
+    await gateway.allows(spent);
+    redis.command('flushall');
+    await gateway.refuses(spent, 503, 'store.unavailable');
+    gateway.clock.offset = 660_000;
+    await gateway.refuses(spent, 503, 'store.unavailable');
+    await gateway.allows(lasting(300));
+  },
+);

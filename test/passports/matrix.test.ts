@@ -148,3 +148,12 @@ test.each([
   const dir = folderWith({ 'config.yaml': { resource: RESOURCE, issuers, routes } });
   expect(() => loadConfig(join(dir, 'config.yaml'))).toThrow(message);
 });
+
+test.each(Object.keys(MINT))('a route for %s offers DPoP only if that kind has it', async (kind) => {
+  const gateway = await startFor(kind);
+  for (const authorization of [undefined, 'Bearer junk', `DPoP ${MINT[kind]({ exp: 1 })}`]) {
+    const { status, headers } = await gateway.send({ headers: { authorization } });
+    expect([status, /DPoP/.test(headers['www-authenticate'])]).toEqual([401, kind === 'zeroid']);
+  }
+  expect(gateway.upstream.hits).toEqual([]);
+});

@@ -164,3 +164,81 @@ test("on an MCP route the body is a call's arguments, and lists show what might 
   const foreign = MINT.stack({}, { service: { service_name: 'github' } });
   await gateway.refuses(gateway.message(foreign, 'ping'), 403, 'passport.service_not_granted');
 });
+
+test('an operation is not escaped by a spelling that the upstream may ignore', async () => {
+  const gateway = await startFor('stack');
+  const listing = (kind, value) => {
+    const operation = { methods: ['GET'], path: { kind, value }, constraints: [where('query.c', 'eq', 'ok')] };
+    return MINT.stack({}, { service: { policy: { operations: [operation] } } });
+  };
+  for (const token of [
+    listing('exact', '/api/chat.Post'),
+    listing('prefix', '/api/chat.'),
+    listing('regex', '^/api/chat\\.Post$'),
+  ]) {
+    await gateway.allows(bearing(token, { target: '/api/chat.Post?c=ok' }));
+    await gateway.allows(bearing(token, { target: '/api/chatter' }));
+    for (const target of ['/api/CHAT.Post', '/API/chat.Post%20', '/api./chat.Post', '/api/%2563hat.Post']) {
+      await gateway.refuses(bearing(token, { target }), 403, 'passport.operation_not_allowed');
+    }
+    const before = gateway.upstream.hits.length;
+    const { headers } = await gateway.send(bearing(token, { method: 'HEAD', target: '/api/chat.Post' }));
+    expect(headers['countersign-reason']).toBe('passport.operation_not_allowed');
+    expect(gateway.upstream.hits).toHaveLength(before);
+  }
+  await gateway.refuses(
+    bearing(listing('prefix', '/files/'), { target: '/files/' }),
+    403,
+    'passport.operation_not_allowed',
+  );
+});
+
+test('a path or method that is ruled out is ruled out in every spelling', async () => {
+  const gateway = await startFor('stack');
+  for (const [op, wrap] of [
+    ['not_eq', (value) => value],
+    ['not_in', (value) => [value]],
+  ]) {
+    const token = constrained(where('url.pathname', op, wrap('/api/Admin')));
+    await gateway.allows(bearing(token, { target: '/api/admins' }));
+    for (const target of ['/api/Admin', '/api/admin', '/api/Admin%20', '/api/Admin.']) {
+      await gateway.refuses(bearing(token, { target }), 403, FAILED);
+    }
+    const noGet = constrained(where('method', op, wrap('get')));
+    await gateway.allows(bearing(noGet, { json: {} }));
+    const before = gateway.upstream.hits.length;
+    expect((await gateway.send(bearing(noGet, { method: 'HEAD' }))).headers['countersign-reason']).toBe(FAILED);
+    expect(gateway.upstream.hits).toHaveLength(before);
+  }
+});
+
+test('a constrained name has to be in one place', async () => {
+  const gateway = await startFor('stack');
+  const onBody = constrained(where('body.meta.force', 'not_exists'));
+  await gateway.allows(bearing(onBody, { json: {}, target: '/a?page=1' }));
+  for (const query of ['meta[force]=1', 'meta.force=1', 'META=1', 'a=1;meta=1', '%zz=1']) {
+    await gateway.refuses(bearing(onBody, { json: {}, target: `/a?${query}` }), 403, FAILED);
+  }
+  const onQuery = (request) => bearing(constrained(where('query.c', 'eq', 'ok')), { target: '/a?c=ok', ...request });
+  const sending = (type, body) => onQuery({ method: 'POST', body, headers: { 'content-type': type } });
+  await gateway.allows(onQuery({ json: { d: 1 } }));
+  await gateway.allows(sending('image/png', 'c=bad'));
+  await gateway.refuses(onQuery({ json: { c: 'bad' } }), 403, FAILED);
+  await gateway.refuses(sending('multipart/form-data; boundary=a', '--a--'), 403, FAILED);
+});
+
+test('a constraint on the JSON-RPC envelope is not met by a decoy argument', async () => {
+  const gateway = await startMcpFor('stack');
+  const decoy = { params: { name: 'a' }, method: 'a', id: 'a', jsonrpc: 'a', identity: 'a' };
+  const operation = { methods: ['POST'], path: { kind: 'prefix', value: '/' } };
+  for (const service of [
+    ...['params.name', 'method', 'id', 'jsonrpc'].map((path) => ({ constraints: [where(`body.${path}`, 'eq', 'a')] })),
+    { constraints: [anyOf([where('body.params.arguments.force', 'not_exists')], [where('method', 'eq', 'GET')])] },
+    { policy: { operations: [{ ...operation, constraints: [where('body.params.name', 'eq', 'a')] }] } },
+    { policy: { operations: [{ ...operation, allow_fields: ['params.name'] }] } },
+  ]) {
+    await gateway.refuses(gateway.call(MINT.stack({}, { service }), 'erase', decoy), 403, 'passport.unsupported');
+  }
+  await gateway.allows(gateway.call(constrained(where('body.identity', 'eq', 'a')), 'echo', decoy));
+  await (await startFor('stack')).allows(bearing(constrained(where('body.params.name', 'eq', 'a')), { json: decoy }));
+});

@@ -96,6 +96,11 @@ test("on an MCP route the scopes are held to the call's tool", async () => {
   const reading = (token) => gateway.message(token, 'resources/read', { uri: 'demo://a' });
   await gateway.refuses(reading(mint()), 401, 'SCOPE_DENIED');
   await gateway.allows(reading(withOwn({ scopes: ['resource:read'] })));
+  for (const method of ['prompts/get', 'custom/run']) {
+    const asking = (scopes) => gateway.message(withOwn({ scopes }), method, { name: 'a' });
+    await gateway.refuses(asking(['tool:*', 'resource:read']), 401, 'SCOPE_DENIED');
+    await gateway.allows(asking(['*']));
+  }
 });
 
 test('requestHash binds the method, the URL and the body', async () => {

@@ -99,6 +99,9 @@ test('allowed_tools filters an MCP list and refuses a call', async () => {
   expect(await gateway.listed(token)).toEqual(['echo']);
   await gateway.allows(gateway.call(token, 'echo'));
   await gateway.declines(gateway.call(token, 'erase'), 'passport.tool_not_allowed');
+  await gateway.declines(gateway.message(token, 'custom/run', {}), 'passport.tool_not_allowed');
+  await gateway.allows(gateway.message(token, 'prompts/get', { name: 'a' }));
+  await gateway.allows(gateway.message(mint(), 'custom/run', {}));
 });
 
 test('a bound token needs a fresh DPoP proof', async () => {

@@ -47,8 +47,14 @@ async function verify({ scheme, token }: Presented, { trust, now, demands }: Att
   const { exp, iat } = jwt.claims as { readonly exp: number; readonly iat?: number };
   const expiresAt = exp * 1000;
   // A spent passport is remembered until it expires, so that must not be far off.
-  const usableFrom = expiresAt - (issuer.config?.actpass.max_lifetime ?? 0);
-  if (usableFrom > now) return invalidPassport('The passport\'s "exp" is too far ahead.');
+  const { max_lifetime: longest = 0, assumed_lifetime: assumed = 0 } = issuer.config?.actpass ?? {};
+  // With no "iat", this stands for when it was signed. That is safe only because it is refused until then.
+  const lifetime = iat === undefined ? Math.min(assumed, longest) : longest;
+  const usableFrom = expiresAt - lifetime;
+  if (usableFrom > now) {
+    const which = iat === undefined ? 'a passport with no "iat"' : 'a passport';
+    return invalidPassport(`The "exp" of ${which} may be ${lifetime / 1000} s ahead at most.`);
+  }
   const { caller } = passport;
   const key = singleUseKey('actpass', JSON.stringify([caller.issuer, caller.tokenId]));
   return {

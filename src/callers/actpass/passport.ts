@@ -12,7 +12,6 @@ export interface Passport {
   readonly resources: readonly string[] | undefined;
   readonly constraints: JsonObject;
   readonly riskTier: string | undefined;
-  /** In lower-case hex. */
   readonly policyHash: string | undefined;
 }
 
@@ -35,18 +34,17 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusa
   if (!isJsonObject(constraints)) return invalidPassport('The passport\'s "resource_constraints" is not an object.');
 
   const subject = set.agent_id as string;
+  const tenant = set.tenant_id as string;
   const user = asText(set.user_id);
   const chain = user === undefined ? [subject] : [user, subject];
   return (
-    checkTenant('tenant_id', set.tenant_id, issuer.config?.actpass.tenants) ?? {
-      caller: issuer.caller({ kind: 'actpass', subject, key: undefined, chain, claims }),
+    checkTenant('tenant_id', tenant, issuer.config?.actpass.tenants) ?? {
+      caller: { ...issuer.caller({ kind: 'actpass', subject, key: undefined, chain, claims }), tenant },
       tools,
       resources,
       constraints,
       riskTier: asText(set.risk_tier),
-      policyHash: asText(set.policy_hash)
-        ?.toLowerCase()
-        .replace(/^sha256:/, ''),
+      policyHash: asText(set.policy_hash),
     }
   );
 }

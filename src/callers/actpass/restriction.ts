@@ -1,6 +1,7 @@
 import type { ActpassRouteConfig } from '../../config/passport-schema.js';
 import type { RouteConfig } from '../../config/route-schema.js';
 import type { Action } from '../../model/action.js';
+import { encodeFieldValue } from '../../model/fields.js';
 import { type JsonObject, quoted } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Condition } from '../../policy/condition.js';
@@ -12,8 +13,10 @@ import { type Constraint, checkConstraints, conditionOf } from '../passports/con
 import type { Passport } from './passport.js';
 
 const RISK_TIERS: readonly unknown[] = ['low', 'medium', 'high', 'critical'];
-const RESOURCE_NOT_ALLOWED = refuse('passport.resource_not_allowed', 'The passport does not allow this resource.');
-const OTHER_POLICY = refuse('passport.policy_mismatch', 'The passport was issued under another policy than ours.');
+const OTHER_POLICY = refuse(
+  'passport.policy_mismatch',
+  'The passport was issued under a policy that this route does not name.',
+);
 
 /** What an ActPass passport allows on one route. */
 export function restrictionOf(passport: Passport, route: RouteConfig): Restriction {
@@ -24,7 +27,7 @@ export function restrictionOf(passport: Passport, route: RouteConfig): Restricti
   let routeResource: string | undefined;
   const checkNames = (action: Action): Refusal | undefined => {
     const { tool, resource } = action;
-    if (tool === undefined) return passport.resources?.includes(resource ?? '') ? undefined : RESOURCE_NOT_ALLOWED;
+    if (tool === undefined) return passport.resources?.includes(resource ?? '') ? undefined : notListed(resource);
     return passport.tools.includes(tool) ? checkResource(passport, route, tool, routeResource) : TOOL_NOT_ALLOWED;
   };
   return {
@@ -36,12 +39,13 @@ export function restrictionOf(passport: Passport, route: RouteConfig): Restricti
     riskTier: (ours) => higherTier(ours, passport.riskTier),
     mightAllow: (action) => checkNames(action) === undefined,
     check(action, args, policies) {
-      const refusal = checkPolicyHash(passport, policies) ?? checkNames(action);
+      const refusal = checkPolicyHash(passport, route.actpass, policies) ?? checkNames(action);
       if (refusal || action.tool === undefined) return refusal;
       const facts = new Facts(action, args);
-      const named = resourceArguments(passport, route, action.tool);
-      return checkConstraints(named, facts) ? RESOURCE_NOT_ALLOWED : checkConstraints(onArgs, facts);
+      const unlisted = resourceArguments(passport, route, action.tool).find((one) => checkConstraints([one], facts));
+      return unlisted ? notAllowed(`the resource ${unlisted.name}`) : checkConstraints(onArgs, facts);
     },
+    upstreamHeaders: () => ['X-ActPass-Tenant', encodeFieldValue(passport.caller.tenant ?? '')],
   };
 }
 
@@ -51,8 +55,16 @@ function higherTier(ours: string | undefined, theirs: string | undefined): strin
   return ours === undefined || (rank >= 0 && RISK_TIERS.indexOf(theirs) > rank) ? theirs : ours;
 }
 
-function checkPolicyHash({ policyHash }: Passport, policies: readonly Policy[]): Refusal | undefined {
-  return policyHash === undefined || policies.some(({ hash }) => hash === policyHash) ? undefined : OTHER_POLICY;
+/** ActPass hashes its own policy document, so what it issues can only be among those that the route lists. */
+function checkPolicyHash(
+  { policyHash }: Passport,
+  { policy_hashes: listed = [] }: ActpassRouteConfig,
+  policies: readonly Policy[],
+): Refusal | undefined {
+  if (policyHash === undefined) return undefined;
+  const plain = (hash: string): string => hash.toLowerCase().replace(/^sha256:/, '');
+  const taken = [...listed, ...policies.map(({ hash }) => hash)].map(plain);
+  return taken.includes(plain(policyHash)) ? undefined : OTHER_POLICY;
 }
 
 function mappingsFor({ actpass }: RouteConfig, tool: string): ActpassRouteConfig['resources'] {
@@ -68,18 +80,28 @@ function checkResource(
 ): Refusal | undefined {
   if (resources === undefined) return undefined;
   if (route.resource === undefined && (resources.length === 0 || mappingsFor(route, tool).length > 0)) return undefined;
-  return resource !== undefined && resources.includes(resource) ? undefined : RESOURCE_NOT_ALLOWED;
+  return resource !== undefined && resources.includes(resource) ? undefined : notListed(resource);
+}
+
+function notListed(resource: string | undefined): Refusal {
+  return notAllowed(resource === undefined ? 'a request that names no resource' : `the resource ${quoted(resource)}`);
+}
+
+function notAllowed(what: string): Refusal {
+  return refuse('passport.resource_not_allowed', `The passport's "allowed_resources" does not cover ${what}.`);
 }
 
 function resourceArguments({ resources }: Passport, route: RouteConfig, tool: string): Constraint[] {
   if (resources === undefined) return [];
   return mappingsFor(route, tool).map(({ path, prefix }) => {
     const names = resources.filter((name) => name.startsWith(prefix)).map((name) => name.slice(prefix.length));
+    // A refusal is logged, so it says where the argument is and not what.
+    const name = prefix ? `${quoted(prefix)} + ${path}` : path;
     const condition = conditionOf(path, 'in', names);
-    if (!condition) return { name: path, alternatives: [] };
+    if (!condition) return { name, alternatives: [] };
     // As names, so that "7.0" is not the resource "7".
     const root = { ...condition.path.root, isIdentity: true } as const;
-    return { name: path, alternatives: [[{ ...condition, path: { ...condition.path, root } }]] };
+    return { name, alternatives: [[{ ...condition, path: { ...condition.path, root } }]] };
   });
 }
 

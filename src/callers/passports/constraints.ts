@@ -2,6 +2,7 @@ import { type Refusal, refuse } from '../../model/refusal.js';
 import { type Condition, testCondition } from '../../policy/condition.js';
 import { conditionSchema } from '../../policy/condition-schema.js';
 import type { Facts } from '../../policy/facts.js';
+import { inOnePlace } from '../../policy/one-place.js';
 import type { OperatorName } from '../../policy/operators.js';
 import { allOf, anyOf, type Truth } from '../../policy/truth.js';
 
@@ -17,11 +18,13 @@ export function conditionOf(path: string, operator: OperatorName, value?: unknow
   // The token was parsed into doubles, so a larger number may not be the one that was signed.
   const isRounded = (item: unknown): boolean => typeof item === 'number' && Math.abs(item) > Number.MAX_SAFE_INTEGER;
   if ([value].flat().some(isRounded)) return undefined;
-  return conditionSchema.safeParse({ path, operator, value, each: path.includes('[]') ? 'all' : undefined }).data;
+  const { data } = conditionSchema.safeParse({ path, operator, value, each: path.includes('[]') ? 'all' : undefined });
+  return data && { ...data, path: inOnePlace(data.path) };
 }
 
+/** One on the query does too, to see that the body has no rival for it. */
 export function readsArgs({ alternatives }: Constraint): boolean {
-  return alternatives.flat().some(isAboutArgs);
+  return alternatives.flat().some((condition) => isAboutArgs(condition) || condition.path.rootName === 'request.query');
 }
 
 function isAboutArgs({ path }: Condition): boolean {

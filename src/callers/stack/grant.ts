@@ -58,10 +58,10 @@ function serviceFor({ services }: Passport, { id, stack, inject }: RouteConfig):
 function restrictionOf(passport: Passport, service: Service, route: RouteConfig, resource: string): Restriction {
   // It limits where the data in a request may come from, which a proxy does not see.
   if ((service.allow_data_from ?? undefined) !== undefined) return barring(unsupported('"allow_data_from"'));
-  const urls = urlRootsOf(route, resource);
-  const constraints = translateConstraints(service.constraints, urls);
+  const site = { urls: urlRootsOf(route, resource), isMcp: route.mcp !== undefined };
+  const constraints = translateConstraints(service.constraints, site);
   if (constraints instanceof Refusal) return barring(constraints);
-  const operations = Operations.read(service.policy, urls);
+  const operations = Operations.read(service.policy, site);
   if (operations instanceof Refusal) return barring(operations);
   return {
     readsArgs: operations.readsArgs || constraints.some(readsArgs),

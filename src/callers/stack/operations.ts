@@ -3,15 +3,23 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { type Condition, testCondition } from '../../policy/condition.js';
 import type { Facts } from '../../policy/facts.js';
 import { Members } from '../../policy/members.js';
-import { allOf, Undecidable } from '../../policy/truth.js';
+import { allOf, type Truth } from '../../policy/truth.js';
 import { isTextList, unsupported } from '../passports/claims.js';
 import { type Constraint, checkConstraints, mightHold, readsArgs } from '../passports/constraints.js';
-import { hasOnly, translateConstraint, translateConstraints } from './constraints.js';
-import type { UrlRoots } from './upstream-url.js';
+import {
+  hasOnly,
+  type Site,
+  translateConstraint,
+  translateConstraints,
+  withHeadAsGet,
+  withLaxPath,
+} from './constraints.js';
 
 interface Operation {
   /** Its methods and its path. */
   readonly when: readonly Condition[];
+  /** The same, as the laxest server would match them. */
+  readonly whenLax: readonly Condition[];
   /** Each as the names that lead to it. Undefined allows all. */
   readonly fields: readonly (readonly string[])[] | undefined;
   readonly constraints: readonly Constraint[];
@@ -25,6 +33,10 @@ const PATH_OPS = new Map<unknown, string>([
 
 const UNREADABLE = unsupported('an operations policy in an unknown form');
 const NOT_LISTED = refuse('passport.operation_not_allowed', 'The passport does not allow this operation.');
+const NEARLY_LISTED = refuse(
+  'passport.operation_not_allowed',
+  'The request might be an operation of the passport but for letter case, punctuation, or HEAD in place of GET.',
+);
 const OTHER_FIELD = refuse(
   'passport.operation_not_allowed',
   'The request has a field that the passport does not allow for this operation, or fields that cannot be read.',
@@ -36,12 +48,12 @@ export class Operations {
   readonly #isClosed: boolean;
   readonly #listed: readonly Operation[];
 
-  static read(written: unknown, urls: UrlRoots): Operations | Refusal {
+  static read(written: unknown, site: Site): Operations | Refusal {
     const policy = written ?? {};
     if (!isJsonObject(policy) || !hasOnly(policy, ['mode', 'operations'])) return UNREADABLE;
     const { mode = 'open', operations = [] } = policy;
     if ((mode !== 'open' && mode !== 'closed') || !Array.isArray(operations)) return UNREADABLE;
-    const listed = operations.map((operation) => readOperation(operation, urls));
+    const listed = operations.map((operation) => readOperation(operation, site));
     return listed.find((read) => read instanceof Refusal) ?? new Operations(mode === 'closed', listed as Operation[]);
   }
 
@@ -68,26 +80,37 @@ export class Operations {
   }
 
   #naming(facts: Facts): Operation[] | Refusal {
-    const truths = this.#listed.map(({ when }) => allOf(when, (condition) => testCondition(condition, facts)));
-    const naming = this.#listed.filter((_, at) => truths[at] === true);
-    const isInDoubt = truths.some((truth) => truth instanceof Undecidable);
-    return naming.length === 0 && (this.#isClosed || isInDoubt) ? NOT_LISTED : naming;
+    const holds = (when: readonly Condition[]): Truth => allOf(when, (condition) => testCondition(condition, facts));
+    const naming = this.#listed.filter(({ when }) => holds(when) === true);
+    if (naming.length > 0) return naming;
+    if (this.#isClosed) return NOT_LISTED;
+    // The upstream might take it for a listed operation, whose terms it would then have escaped.
+    return this.#listed.some(({ whenLax }) => holds(whenLax) !== false) ? NEARLY_LISTED : naming;
   }
 }
 
-function readOperation(written: unknown, urls: UrlRoots): Operation | Refusal {
+function readOperation(written: unknown, site: Site): Operation | Refusal {
   if (!isJsonObject(written) || !hasOnly(written, ['id', 'methods', 'path', 'allow_fields', 'constraints'])) {
     return UNREADABLE;
   }
   const { methods, path, allow_fields: fields } = written;
   if (!isTextList(methods) || !isJsonObject(path) || !hasOnly(path, ['kind', 'value'])) return UNREADABLE;
   if (fields !== undefined && !isTextList(fields)) return UNREADABLE;
-  const byMethod = translateConstraint({ path: 'method', op: 'in', value: methods }, urls);
-  const byPath = translateConstraint({ path: 'url.pathname', op: PATH_OPS.get(path.kind), value: path.value }, urls);
+  const byMethod = translateConstraint({ path: 'method', op: 'in', value: methods }, site);
+  const byPath = translateConstraint({ path: 'url.pathname', op: PATH_OPS.get(path.kind), value: path.value }, site);
   if (!byMethod || !byPath || typeof path.value !== 'string') return UNREADABLE;
-  const constraints = translateConstraints(written.constraints, urls);
+  const constraints = translateConstraints(written.constraints, site);
   if (constraints instanceof Refusal) return constraints;
-  return { when: [byMethod, byPath], fields: fields?.map((name) => name.replaceAll('[]', '').split('.')), constraints };
+  const names = fields?.map((name) => name.replaceAll('[]', '').split('.'));
+  if (site.isMcp && names?.some(([first]) => first === 'jsonrpc' || first === 'params')) {
+    return unsupported('"allow_fields" for the JSON-RPC envelope');
+  }
+  return {
+    when: [byMethod, byPath],
+    whenLax: [withHeadAsGet(byMethod), withLaxPath(byPath)],
+    fields: names,
+    constraints,
+  };
 }
 
 /** The query counts too, since many APIs take a field from either place. */

@@ -1,4 +1,5 @@
 import type { RouteConfig } from '../../config/route-schema.js';
+import { laxSegments } from '../../model/route-table.js';
 import type { Root } from '../../policy/facts.js';
 import { Undecidable } from '../../policy/truth.js';
 
@@ -18,6 +19,11 @@ export function decodedPath(path: string): string {
 
 export function withoutFinalSlash(path: string): string {
   return path.replace(/(?<=.)\/$/, '');
+}
+
+/** A decoded path as the laxest server would match it. */
+export function laxPath(path: string): string {
+  return `/${laxSegments(path.split('/')).join('/')}`;
 }
 
 /** The URL that the upstream is asked for. Where the gateway does not make that request, the public one. */

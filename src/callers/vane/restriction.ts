@@ -11,24 +11,22 @@ export function covering(granted: readonly string[], wanted: string): string | u
   return granted.find((scope) => scope === '*' || scope === wildcard || scope === wanted);
 }
 
-/** Undefined for what Vane has no scope for, such as a prompt, which is left to the policy. */
-function scopeFor({ tool, mcpMethod }: Action): string | undefined {
+/** Scopes list all that is allowed, so what Vane has no scope for, such as a prompt, needs `*`. */
+function scopeFor({ tool, mcpMethod }: Action): string {
   if (tool !== undefined) return `tool:${tool}`;
-  return mcpMethod === 'resources/read' || mcpMethod === 'resources/subscribe' ? 'resource:read' : undefined;
+  return mcpMethod === 'resources/read' || mcpMethod === 'resources/subscribe' ? 'resource:read' : '*';
 }
 
 /** Step 14 of Vane's verification, and the receipt of a passport that passed it. */
 export function restrictionOf(passport: Passport): Restriction {
   const { scopes } = passport.caller;
-  const granting = (action: Action): string | undefined => {
-    const wanted = scopeFor(action);
-    return wanted === undefined ? scopes[0] : covering(scopes, wanted);
-  };
+  const granting = (action: Action): string | undefined => covering(scopes, scopeFor(action));
   return {
     readsArgs: false,
     check: (action) => (granting(action) ? undefined : SCOPE_DENIED),
     mightAllow: (action) => granting(action) !== undefined,
-    upstreamHeaders: (action) => ['X-Vane-Receipt', receiptOf(passport, action, granting(action))],
+    // An MCP handshake or list needs no scope.
+    upstreamHeaders: (action) => ['X-Vane-Receipt', receiptOf(passport, action, granting(action) ?? scopes[0])],
   };
 }
 

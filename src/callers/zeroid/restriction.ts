@@ -8,10 +8,13 @@ import { TOOL_NOT_ALLOWED, unsupported } from '../passports/claims.js';
 import type { Token } from './token.js';
 
 const HAS_DETAILS = unsupported('"authorization_details"');
+/** These call no tool. A method that we do not know might. */
+const TOOLLESS: readonly unknown[] = ['resources/read', 'resources/subscribe', 'prompts/get', 'completion/complete'];
 
 /** `details` are the token's RFC 9396 grants, whose meaning only their API knows. */
 export function restrictionOf({ caller, tools }: Token, route: RouteConfig | undefined, details: unknown): Restriction {
-  const mightAllow = ({ tool }: Action): boolean => tool === undefined || tools.length === 0 || tools.includes(tool);
+  const mightAllow = ({ tool, mcpMethod }: Action): boolean =>
+    tools.length === 0 || (tool === undefined ? TOOLLESS.includes(mcpMethod) : tools.includes(tool));
   return {
     readsArgs: false,
     checkRoute: () => ([details ?? []].flat().length > 0 ? HAS_DETAILS : checkStanding(caller, route?.zeroid)),
