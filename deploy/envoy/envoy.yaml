@@ -79,6 +79,7 @@ static_resources:
                               - exact: countersign-request-id
                               - exact: countersign-body
                               - exact: x-vane-receipt
+                              - exact: x-actpass-tenant
                               # Injected credentials: add each other header that a route injects.
                               - exact: authorization
                               - exact: x-api-key
