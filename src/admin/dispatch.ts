@@ -10,7 +10,7 @@ import { type Request, splitTarget } from '../model/request.js';
 import { ENDPOINTS } from './api/endpoints.js';
 import { type AdminAnswer, type Endpoint, type Member, ROLES } from './endpoint.js';
 
-const MAX_BODY_BYTES = 1024 * 1024;
+export const MAX_BODY_BYTES = 1024 * 1024;
 
 const TABLE = new PathTable<{ readonly endpoint: Endpoint; readonly parts: TemplatePart[] }>();
 for (const endpoint of ENDPOINTS) {
@@ -29,7 +29,7 @@ export async function dispatch(gateway: Gateway, member: Member, request: Reques
   const { evidence } = gateway.services;
   const note = (event: Event): void => evidence.note({ ...event, member: member.name });
   const operation = `${endpoint.method} ${path.decoded}`;
-  const changes = endpoint.method !== 'GET';
+  const changes = endpoint.method !== 'GET' && !endpoint.changesNothing;
   const forbidden = checkRights(endpoint, member);
   if (forbidden && changes) note({ type: 'admin', operation, status: forbidden.status });
   if (forbidden) return forbidden;

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { advice } from '../config/issues.js';
 import type { Event } from '../evidence/chain.js';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway, Route } from '../gateway/gateway.js';
 import type { Answer } from '../gateway/verdict.js';
 import type { Refusal } from '../model/refusal.js';
 
@@ -31,6 +31,19 @@ export interface Call<Body, Query> {
 
 export type AdminAnswer = Answer<string | AsyncIterable<string>>;
 
+/** What an endpoint answers with, for the OpenAPI document. */
+export interface Returns {
+  /** 200 when absent. */
+  readonly status?: number;
+  readonly description: string;
+  /** Of a JSON answer. Any other has `mediaTypes`. */
+  readonly schema?: z.ZodType;
+  readonly mediaTypes?: readonly string[];
+  /** When it answers 404 other than for a `{name}` in its path, and when 409. */
+  readonly notFound?: string;
+  readonly conflict?: string;
+}
+
 /** One operation of the admin API. Its input is validated, and its role checked, before `handle` runs. */
 export interface Endpoint<Body = unknown, Query = unknown> {
   readonly method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
@@ -39,12 +52,15 @@ export interface Endpoint<Body = unknown, Query = unknown> {
   readonly role: Role;
   /** Closed to a member who is confined to some routes, unless the handler sees to that itself. */
   readonly mindsRoutes?: boolean;
-  /** Its handler records what it changes, or it changes nothing. Otherwise all but a GET is recorded as it was asked. */
+  /** Its handler records what it changes. Otherwise all but a GET is recorded as it was asked. */
   readonly recordsItself?: boolean;
+  /** A POST that is treated as a GET: it is not recorded, and needs no evidence. */
+  readonly changesNothing?: boolean;
   /** Carried out even while evidence cannot be written, since refusing would be the greater harm. */
   readonly isUrgent?: boolean;
   readonly body?: z.ZodType<Body>;
   readonly query?: z.ZodType<Query>;
+  readonly returns: Returns;
   handle(call: Call<Body, Query>): Promise<AdminAnswer | Refusal> | AdminAnswer | Refusal;
 }
 
@@ -58,6 +74,13 @@ export const name = z
   .regex(/^[^\p{Cc}\p{Cs}]{1,512}$/u, advice('this is not a name', 'Use 1 to 512 characters'));
 
 export const pageSize = z.coerce.number().int().min(1).max(1000).default(100);
+
+export const offset = z.coerce.number().int().min(0).default(0);
+
+/** The routes that are this member's business. */
+export function routesOf({ routes }: Gateway, member: Member): Route[] {
+  return routes.filter(({ config }) => member.routes?.includes(config.id) ?? true);
+}
 
 export function json(status: number, document: object): Answer {
   return {

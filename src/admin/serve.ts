@@ -1,12 +1,13 @@
-import { hash, timingSafeEqual } from 'node:crypto';
 import { problemAnswer } from '../gateway/answers.js';
 import { internalError } from '../gateway/decide.js';
 import type { Gateway } from '../gateway/gateway.js';
 import type { Answer } from '../gateway/verdict.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
-import { dispatch } from './dispatch.js';
+import { consoleAsset } from './assets.js';
+import { dispatch, MAX_BODY_BYTES } from './dispatch.js';
 import type { AdminAnswer } from './endpoint.js';
+import { identify } from './identify.js';
 
 /** What the admin listener reports on. */
 export interface Administered {
@@ -44,19 +45,17 @@ export async function answerAdmin(subject: Administered, request: Request): Prom
 async function route(subject: Administered, request: Request): Promise<AdminAnswer | Refusal> {
   const { path } = splitTarget(request.target);
   const open = Object.hasOwn(OPEN_PATHS, path) ? OPEN_PATHS[path] : undefined;
-  if (open && (request.method === 'GET' || request.method === 'HEAD')) return open(subject);
-  if (open) return refuse('route.wrong_method', 'This endpoint takes GET.', { headers: { Allow: 'GET, HEAD' } });
+  const asset = consoleAsset(path);
+  if ((open || asset) && request.method !== 'GET' && request.method !== 'HEAD')
+    return refuse('route.wrong_method', 'This endpoint takes GET.', { headers: { Allow: 'GET, HEAD' } });
+  if (open) return open(subject);
+  if (asset) return asset;
   if (!path.startsWith('/v1/')) return refuse('route.no_match', 'The admin listener has no such endpoint.');
-  const gateway = subject.current();
-  if (!hasToken(request, gateway.config.admin?.token)) {
-    return refuse('admin.unauthorized', 'Send the admin token as a Bearer token.', {
-      headers: { 'WWW-Authenticate': 'Bearer realm="countersign-admin"' },
-    });
+  let member = await identify(subject.current(), request);
+  if (!(member instanceof Refusal) && request.body.present) {
+    // A body can be sent slowly, and its sender removed meanwhile.
+    const body = await request.body.read(MAX_BODY_BYTES);
+    member = body instanceof Refusal ? body : await identify(subject.current(), request);
   }
-  return dispatch(gateway, { name: 'admin', role: 'admin', routes: undefined }, request);
-}
-
-function hasToken({ headers }: Request, token: string | undefined): boolean {
-  const given = /^Bearer +(.+)$/i.exec(headers.get('authorization') ?? '')?.[1];
-  return !!token && !!given && timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', token, 'buffer'));
+  return member instanceof Refusal ? member : dispatch(subject.current(), member, request);
 }

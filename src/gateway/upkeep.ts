@@ -13,6 +13,7 @@ export function startUpkeep(current: () => Gateway): Stop {
   const tidy = async ({ config, services }: Gateway): Promise<void> => {
     const { approvals, ledger, evidence, clock } = services;
     await approvals.sweep();
+    await services.durable.decisionCounts.prune(clock());
     const days = config.evidence.retention_days;
     if (days === undefined || Math.abs(clock() - prunedAt) < PRUNE_EVERY_MS) return;
     prunedAt = clock();

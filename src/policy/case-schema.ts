@@ -37,18 +37,22 @@ const givenSchema = z.strictObject({
     .optional(),
 });
 
-const caseSchema = givenSchema
+/** An action with its body: a case, less its name and what it expects. */
+export const scenarioSchema = givenSchema
   .extend({
-    name: text,
     args: z.unknown().optional().describe('Sent as a JSON body'),
     form: z.string().optional().describe('Sent as a form body'),
     body: z.string().nullable().optional().describe('Sent as it is; null for a body that a proxy withholds'),
-    expect: z.strictObject({ decision: z.enum(DECISIONS), reason: text.optional(), rule: text.optional() }),
   })
   .refine(
     ({ args, form, body }) => [args, form, body].filter((given) => given !== undefined).length <= 1,
     advice('a case has one body', 'Keep one of args, form and body'),
   );
+
+const caseSchema = scenarioSchema.safeExtend({
+  name: text,
+  expect: z.strictObject({ decision: z.enum(DECISIONS), reason: text.optional(), rule: text.optional() }),
+});
 
 export const caseFileSchema = z.strictObject({
   $schema: z.string().optional(),
@@ -59,4 +63,5 @@ export const caseFileSchema = z.strictObject({
 });
 
 export type Given = z.output<typeof givenSchema>;
+export type Scenario = z.output<typeof scenarioSchema>;
 export type Case = z.output<typeof caseSchema>;

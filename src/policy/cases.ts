@@ -9,7 +9,7 @@ import { Refusal } from '../model/refusal.js';
 import { forwardableHeaders } from '../upstream/headers.js';
 import { readArgs, UNREAD_ARGS } from './args.js';
 import { policyBeside } from './case-files.js';
-import { type Case, caseFileSchema, type Given } from './case-schema.js';
+import { type Case, caseFileSchema, type Given, type Scenario } from './case-schema.js';
 import { evaluate } from './evaluate.js';
 import { explainPolicy } from './explain.js';
 import { loadPolicy, type Policy } from './policy.js';
@@ -46,11 +46,11 @@ function describe({ decision, reason, rule }: Case['expect']): string {
   return `${decision}${reason ? ` (${reason})` : ''}${rule ? ` by ${rule}` : ''}`;
 }
 
-function bodyOf({ args, form, body }: Case): Uint8Array | undefined {
+export function bodyOf({ args, form, body }: Scenario): Uint8Array | undefined {
   return body === null ? undefined : Buffer.from(body ?? form ?? JSON.stringify(args) ?? '');
 }
 
-function actionOf(given: Case, defaults: Given): Action {
+export function actionOf(given: Scenario, defaults: Given): Action {
   const { tool = 'test', resource = '', risk_tier, time = DEFAULT_TIME } = { ...defaults, ...given };
   const { mission_id, ...caller } = { ...defaults.caller, ...given.caller };
   const { method = 'POST', path = '/', params = {}, query, headers = {} } = { ...defaults.request, ...given.request };

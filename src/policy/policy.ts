@@ -18,6 +18,8 @@ export interface Policy {
   readonly id: string;
   /** Lower-case hex SHA-256 of the RFC 8785 form of the policy as written. */
   readonly hash: string;
+  /** That form. */
+  readonly written: Uint8Array;
   /** Whether any condition or budget needs the body. */
   readonly readsArgs: boolean;
   /** The names that it reads under `request.params`, `caller.claims` and `request.headers`. */
@@ -58,6 +60,7 @@ export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): 
   return {
     id: definition.id,
     hash: sha256Hex(written),
+    written,
     readsArgs: rules.some(({ when, limits }) => when.some(readsArgs) || limitsReadArgs(limits)),
     params: namesRead(rules, 'request.params'),
     claims: namesRead(rules, 'caller.claims'),

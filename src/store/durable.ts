@@ -1,6 +1,8 @@
 import type { Kysely } from 'kysely';
 import { type StoredApprovals, storedApprovals } from './approvals.js';
+import { type DecisionCounts, decisionCounts } from './decision-counts.js';
 import { type StoredEvidence, storedEvidence } from './evidence.js';
+import { type StoredMembers, storedMembers } from './members.js';
 import type { Tables } from './migrations.js';
 import { type PublicKeys, publicKeys } from './public-keys.js';
 import { type StoredRevocations, storedRevocations } from './revocations.js';
@@ -19,6 +21,8 @@ export interface DurableStore {
   readonly publicKeys: PublicKeys;
   readonly evidence: StoredEvidence;
   readonly approvals: StoredApprovals;
+  readonly members: StoredMembers;
+  readonly decisionCounts: DecisionCounts;
   close(): Promise<void>;
 }
 
@@ -29,6 +33,8 @@ export function durableStore(db: Kysely<Tables>): DurableStore {
     publicKeys: publicKeys(db),
     evidence: storedEvidence(db),
     approvals: storedApprovals(db),
+    members: storedMembers(db),
+    decisionCounts: decisionCounts(db),
     close: () => db.destroy(),
   };
 }

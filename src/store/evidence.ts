@@ -1,5 +1,5 @@
 import { CompiledQuery, type Kysely, sql } from 'kysely';
-import { isPostgres } from './evidence-tables.js';
+import { indexable, isPostgres } from './evidence-tables.js';
 import type { Tables } from './migrations.js';
 
 export const EVIDENCE_PAGE = 1000;
@@ -22,6 +22,8 @@ export interface EventFilter {
   readonly mission_id?: string | undefined;
   readonly reason_code?: string | undefined;
   readonly routes?: readonly string[] | undefined;
+  /** Leaves out the polls of held requests that found them still waiting. */
+  readonly omitsPolls?: boolean | undefined;
   /** In the form of `Date.toISOString`. `until` is the first moment that is left out. */
   readonly since?: string | undefined;
   readonly until?: string | undefined;
@@ -86,14 +88,19 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
       const query = rowsOf(chain).where('at', '<', at).where('seal', 'like', '%"peaks"%');
       return (await query.orderBy('at', 'desc').orderBy('id', 'desc').limit(1).executeTakeFirst())?.seal ?? undefined;
     },
-    async search({ routes, since, until, ...equal }, limit, after) {
-      let query = db.selectFrom('evidence_events').select([event, 'at', 'id']);
+    async search({ routes, since, until, omitsPolls, ...equal }, limit, after) {
+      // Only what a check of the chains would read, so that no row can be shown without being checked.
+      const isInChain = sql<boolean>`seq >= (select pruned from evidence_chains where chain = evidence_events.chain)`;
+      let query = db.selectFrom('evidence_events').select([event, 'at', 'id']).where(isInChain);
       for (const name of ['type', 'subject', 'mission_id', 'reason_code'] as const) {
-        if (equal[name] !== undefined) query = query.where(name, '=', equal[name]);
+        if (equal[name] !== undefined) query = query.where(name, '=', indexable(equal[name]));
       }
       // Spelt out, so that the partial index is used.
       if (equal.type && equal.type !== 'decision') query = query.where(sql<boolean>`type <> 'decision'`);
-      if (routes) query = routes.length > 0 ? query.where('route_id', 'in', routes) : query.where(sql.lit(false));
+      if (routes)
+        query = routes.length > 0 ? query.where('route_id', 'in', routes.map(indexable)) : query.where(sql.lit(false));
+      if (omitsPolls)
+        query = query.where(sql<boolean>`(route_id is not null or coalesce(reason_code, '') <> 'approval.pending')`);
       if (since) query = query.where('at', '>=', since);
       if (until) query = query.where('at', '<', until);
       if (after) query = query.where(sql<boolean>`(at, id) < (${after[0]}, ${after[1]})`);

@@ -1,9 +1,11 @@
 import { type Kysely, sql } from 'kysely';
 import type { Revocable } from '../model/revocation.js';
 import { APPROVAL_TABLES, type ApprovalTables } from './approvals.js';
+import { createDecisionCounts, type DecisionCountTables } from './decision-counts.js';
 import { createEvidenceTables, type EvidenceTables } from './evidence-tables.js';
+import { MEMBER_TABLES, type MemberTables } from './members.js';
 
-export interface Tables extends EvidenceTables, ApprovalTables {
+export interface Tables extends EvidenceTables, ApprovalTables, MemberTables, DecisionCountTables {
   schema_version: { id: number; version: number };
   bundle_sequences: { bundle_id: string; sequence: number };
   revocations: Revocable & { in_force_until: number; changed_at: number; keep_until: number; revision: number };
@@ -60,6 +62,8 @@ const MIGRATIONS: readonly Migration[] = [
     db.schema.createIndex('public_keys_published').on('public_keys').columns(['resource', 'published_until']).execute(),
   createEvidenceTables,
   statements(APPROVAL_TABLES),
+  statements(MEMBER_TABLES),
+  createDecisionCounts,
 ];
 
 export class NewerDatabase extends Error {}

@@ -9,6 +9,7 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { isoTime } from '../../model/time.js';
 import { readJson } from '../../policy/json-body.js';
 import { type Endpoint, endpoint, json, type Member } from '../endpoint.js';
+import { RETURNS } from './returns.js';
 
 const MAX_QUESTIONS = 5;
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
@@ -115,6 +116,7 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
       limit: z.coerce.number().int().min(1).max(100).default(100),
       offset: z.coerce.number().int().min(0).default(0),
     }),
+    returns: RETURNS.approvals,
     async handle({ gateway, member: { routes }, query: { status: statuses, limit, offset } }) {
       const found = await gateway.services.approvals.list({ statuses, routes }, limit, offset);
       return json(200, { items: found.map(shown) });
@@ -126,6 +128,7 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
     summary: 'Show one request for approval',
     role: 'readonly',
     mindsRoutes: true,
+    returns: RETURNS.approval,
     async handle({ gateway, member, params }) {
       const approval = await visible(gateway, member, params.get('id'));
       return approval instanceof Refusal ? approval : json(200, shown(approval));
@@ -139,6 +142,7 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
     mindsRoutes: true,
     recordsItself: true,
     body: review,
+    returns: RETURNS.decided,
     async handle({ gateway, member, params, body }) {
       const { services, config, redaction } = gateway;
       const approval = await visible(gateway, member, params.get('id'));

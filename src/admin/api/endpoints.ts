@@ -1,7 +1,24 @@
 import type { Endpoint } from '../endpoint.js';
+import { openApiEndpoint } from '../openapi.js';
 import { APPROVAL_ENDPOINTS } from './approvals.js';
+import { DECISION_ENDPOINTS } from './decisions.js';
 import { EVIDENCE_ENDPOINTS } from './evidence.js';
+import { MEMBER_ENDPOINTS } from './members.js';
+import { PLAYGROUND_ENDPOINTS } from './playground.js';
 import { REVOCATION_ENDPOINTS } from './revocations.js';
+import { ROUTE_ENDPOINTS } from './routes.js';
+import { TOOL_ENDPOINTS } from './tools.js';
+
+const DESCRIBED: readonly Endpoint[] = [
+  ...APPROVAL_ENDPOINTS,
+  ...EVIDENCE_ENDPOINTS,
+  ...DECISION_ENDPOINTS,
+  ...REVOCATION_ENDPOINTS,
+  ...TOOL_ENDPOINTS,
+  ...ROUTE_ENDPOINTS,
+  ...PLAYGROUND_ENDPOINTS,
+  ...MEMBER_ENDPOINTS,
+];
 
 /** The whole admin API. The first whose path and method match is used. */
-export const ENDPOINTS: readonly Endpoint[] = [...APPROVAL_ENDPOINTS, ...EVIDENCE_ENDPOINTS, ...REVOCATION_ENDPOINTS];
+export const ENDPOINTS: readonly Endpoint[] = [...DESCRIBED, openApiEndpoint(DESCRIBED)];

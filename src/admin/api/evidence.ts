@@ -9,6 +9,7 @@ import type { Gateway } from '../../gateway/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Cursor, EventFilter } from '../../store/evidence.js';
 import { type Endpoint, endpoint, json, type Member, name, pageSize } from '../endpoint.js';
+import { RETURNS } from './returns.js';
 
 const time = z.iso
   .datetime({ offset: true })
@@ -67,10 +68,16 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     summary: 'Search the evidence, newest first',
     role: 'readonly',
     mindsRoutes: true,
-    query: filters.extend({ limit: pageSize, cursor: cursor.optional() }),
+    query: filters.extend({
+      limit: pageSize,
+      cursor: cursor.optional(),
+      polls: z.enum(['include', 'omit']).default('include').describe('Those that found a held request still waiting'),
+    }),
+    returns: RETURNS.events,
     async handle({ gateway: { services }, member, query }) {
       await services.evidence.settled();
-      const rows = await services.ledger.stored.search(filterOf(query, member), query.limit, query.cursor);
+      const filter = { ...filterOf(query, member), omitsPolls: query.polls === 'omit' };
+      const rows = await services.ledger.stored.search(filter, query.limit, query.cursor);
       const items = rows.map(({ event }) => ({ ...JSON.parse(event), hash: leafHash(event) }));
       return json(200, { items, next: rows[query.limit - 1]?.cursor.join('_') });
     },
@@ -80,6 +87,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/evidence/verify',
     summary: 'Check every chain, and give the first break',
     role: 'readonly',
+    returns: RETURNS.finding,
     async handle({ gateway }) {
       await gateway.services.evidence.settled();
       return json(200, await verify(gateway));
@@ -90,6 +98,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/evidence/head',
     summary: 'The latest checkpoint of every chain, signed, to be kept elsewhere',
     role: 'readonly',
+    returns: RETURNS.head,
     async handle({ gateway: { services } }) {
       await services.evidence.settled();
       return json(200, await headOf(services.ledger));
@@ -101,6 +110,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     summary: 'Prove that an event is under a checkpoint, as in RFC 6962',
     role: 'readonly',
     query: z.strictObject({ seq: index, size: index.optional().describe('Of a checkpoint; the latest when absent') }),
+    returns: RETURNS.inclusion,
     async handle({ gateway, params, query: { seq, size } }) {
       const found = await proving(gateway, params.get('chain') as string, seq, size);
       if (found instanceof Refusal) return found;
@@ -117,6 +127,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     summary: 'Prove that a checkpoint continues an earlier one, as in RFC 6962',
     role: 'readonly',
     query: z.strictObject({ from: index.min(1).describe('The size of the earlier one'), size: index.optional() }),
+    returns: RETURNS.consistency,
     async handle({ gateway, params, query: { from, size } }) {
       const found = await proving(gateway, params.get('chain') as string, from, size);
       if (found instanceof Refusal) return found;
@@ -132,6 +143,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     role: 'readonly',
     mindsRoutes: true,
     query: filters.extend({ format: z.enum(FORMAT_NAMES).default('jsonl') }),
+    returns: RETURNS.export,
     async handle({ gateway: { services }, member, query, note }) {
       const filter = filterOf(query, member);
       const isPart = Object.values(filter).some((value) => value !== undefined);

@@ -5,6 +5,7 @@ import type { Gateway } from '../../gateway/gateway.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
 import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../../model/revocation.js';
 import { type Endpoint, endpoint, json, name, pageSize } from '../endpoint.js';
+import { RETURNS } from './returns.js';
 
 const named = z.strictObject({
   issuer: name.optional(),
@@ -72,6 +73,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
       expires_in: duration.optional().describe('For good when absent'),
       reason: z.string().max(1000).optional(),
     }),
+    returns: RETURNS.revoked,
     async handle({ gateway, body, note }) {
       const { revocations, clock } = gateway.services;
       const what = revocableOf(body);
@@ -100,6 +102,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
       offset: z.coerce.number().int().min(0).default(0),
       limit: pageSize,
     }),
+    returns: RETURNS.revocations,
     handle({ gateway, query: { issuer, offset, limit } }) {
       const all = gateway.services.revocations.inForce().filter((one) => (issuer ?? one.issuer) === one.issuer);
       const items = all
@@ -116,6 +119,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     role: 'admin',
     recordsItself: true,
     body: named,
+    returns: RETURNS.lifted,
     async handle({ gateway, body, note }) {
       const what = revocableOf(body);
       const lifted = what instanceof Refusal ? what : await gateway.services.revocations.lift(what).catch(notStored);

@@ -1,0 +1,52 @@
+import { z } from 'zod';
+import { isoTime } from '../../model/time.js';
+import { STEPS } from '../../store/decision-counts.js';
+import { type Endpoint, endpoint, json, name } from '../endpoint.js';
+
+const WINDOWS = {
+  '1h': { step: 'minute', periods: 60 },
+  '24h': { step: 'hour', periods: 24 },
+  '7d': { step: 'hour', periods: 168 },
+} as const;
+
+const countShape = z.object({
+  at: z.iso.datetime().describe('The start of the period'),
+  allow: z.int(),
+  warn: z.int(),
+  held: z.int().describe('Told to wait for approval'),
+  deny: z.int().describe('With the refusals that are counted and not stored one by one'),
+});
+
+export const DECISION_ENDPOINTS: readonly Endpoint[] = [
+  endpoint({
+    method: 'GET',
+    path: '/v1/decisions/counts',
+    summary: 'Count the decisions over time',
+    role: 'readonly',
+    mindsRoutes: true,
+    query: z.strictObject({
+      window: z.enum(['1h', '24h', '7d']).default('1h').describe('By the minute for 1h, else by the hour'),
+      route: name.optional(),
+    }),
+    returns: {
+      description: 'Every period of the window, oldest first',
+      schema: z.object({ step: z.enum(['minute', 'hour']), items: z.array(countShape) }),
+    },
+    async handle({ gateway: { services }, member, query: { window, route } }) {
+      const { step, periods } = WINDOWS[window];
+      const { ms } = STEPS[step];
+      const first = (Math.floor(services.clock() / ms) - periods + 1) * ms;
+      const items = Array.from({ length: periods }, (_, index) => ({
+        at: isoTime(first + index * ms),
+        ...{ allow: 0, warn: 0, held: 0, deny: 0 },
+      }));
+      const routes = route === undefined ? member.routes : [route].filter((id) => member.routes?.includes(id) ?? true);
+      await services.evidence.settled();
+      for (const { at, outcome, count } of await services.durable.decisionCounts.read(step, first, routes)) {
+        const item = items[(at - first) / ms];
+        if (item) item[outcome] += count;
+      }
+      return json(200, { step, items });
+    },
+  }),
+];

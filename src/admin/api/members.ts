@@ -1,0 +1,130 @@
+import { randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import { advice } from '../../config/issues.js';
+import type { Gateway } from '../../gateway/gateway.js';
+import { quoted } from '../../model/json.js';
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { isoTime } from '../../model/time.js';
+import { MAX_MEMBERS, type StoredMember } from '../../store/members.js';
+import { type Endpoint, endpoint, json, name, ROLES } from '../endpoint.js';
+import { hashOfKey, newKey, TOKEN_HOLDER } from '../identify.js';
+
+const NO_SUCH_MEMBER = refuse('admin.not_found', 'There is no such member.');
+
+/** ASCII, so that no name in the evidence can pass for another. */
+const memberName = z
+  .string()
+  .max(64)
+  .regex(
+    /^[A-Za-z0-9][\w.@+-]*( [\w.@+-]+)*$/,
+    advice('this is not a usable name', 'Use ASCII letters, digits, single spaces and "._@+-"'),
+  )
+  .describe('Unique in any letter case, and never used again');
+
+const role = z.enum(ROLES);
+const routes = z.array(name).min(1).max(200).describe('The ids of the only routes that are their business');
+
+const meShape = z.object({ name: z.string(), role, routes: routes.nullable() });
+const memberShape = meShape.extend({ id: z.string(), created_at: z.iso.datetime(), created_by: z.string() });
+
+function shown({ id, name, role, routes, createdAt, createdBy }: StoredMember): object {
+  return { id, name, role, routes: routes ?? null, created_at: isoTime(createdAt), created_by: createdBy };
+}
+
+function objectionTo(ids: readonly string[] | null | undefined, gateway: Gateway): Refusal | undefined {
+  const known = new Set(gateway.routes.map(({ config }) => config.id));
+  const unknown = ids?.find((id) => !known.has(id));
+  return unknown === undefined ? undefined : refuse('admin.invalid', `No route has the id ${quoted(unknown)}.`);
+}
+
+function eventOf(change: string, { id, name, role, routes }: StoredMember) {
+  return { type: 'member', change, member_id: id, name, role, routes };
+}
+
+/** None but the first minds routes, so a confined admin can neither see nor widen anyone. */
+export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
+  endpoint({
+    method: 'GET',
+    path: '/v1/me',
+    summary: 'Show whose key this is',
+    role: 'readonly',
+    mindsRoutes: true,
+    returns: { description: 'The member. The admin token has the name "admin"', schema: meShape },
+    handle: ({ member }) => json(200, { ...member, routes: member.routes ?? null }),
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/members',
+    summary: 'List the members',
+    role: 'admin',
+    returns: { description: 'The members by name, without keys', schema: z.object({ items: z.array(memberShape) }) },
+    handle: async ({ gateway }) => json(200, { items: (await gateway.services.durable.members.list()).map(shown) }),
+  }),
+  endpoint({
+    method: 'POST',
+    path: '/v1/members',
+    summary: 'Add a member',
+    role: 'admin',
+    recordsItself: true,
+    body: z.strictObject({ name: memberName, role: role.default('standard'), routes: routes.nullish() }),
+    returns: {
+      status: 201,
+      description: 'The member, with a key that is not shown again',
+      schema: memberShape.extend({ key: z.string() }),
+      conflict: 'The name is or was in use, or there are too many members',
+    },
+    async handle({ gateway, member, body, note }) {
+      const { durable, clock } = gateway.services;
+      const objection = objectionTo(body.routes, gateway);
+      if (objection) return objection;
+      if ((await durable.members.list()).length >= MAX_MEMBERS)
+        return refuse('admin.conflict', `There are ${MAX_MEMBERS} members already.`);
+      const key = newKey();
+      const added: StoredMember = {
+        ...body,
+        id: `mem_${randomBytes(12).toString('hex')}`,
+        routes: body.routes ?? undefined,
+        createdAt: Math.floor(clock()),
+        createdBy: member.name,
+      };
+      if (body.name.toLowerCase() === TOKEN_HOLDER.name || !(await durable.members.add(added, hashOfKey(key))))
+        return refuse('admin.conflict', 'This name is or was in use. Choose another.');
+      note(eventOf('added', added));
+      return json(201, { ...shown(added), key });
+    },
+  }),
+  endpoint({
+    method: 'PATCH',
+    path: '/v1/members/{id}',
+    summary: "Change a member's role or routes",
+    role: 'admin',
+    recordsItself: true,
+    body: z.strictObject({ role: role.optional(), routes: routes.nullish().describe('Null for all routes') }),
+    returns: { description: 'The member, as its next request finds it', schema: memberShape },
+    async handle({ gateway, params, body, note }) {
+      if (body.role === undefined && body.routes === undefined)
+        return refuse('admin.invalid', 'Give "role", "routes" or both.');
+      const objection = objectionTo(body.routes, gateway);
+      if (objection) return objection;
+      const changed = await gateway.services.durable.members.change(params.get('id') as string, body);
+      if (!changed) return NO_SUCH_MEMBER;
+      note(eventOf('changed', changed));
+      return json(200, shown(changed));
+    },
+  }),
+  endpoint({
+    method: 'DELETE',
+    path: '/v1/members/{id}',
+    summary: 'Remove a member for good',
+    role: 'admin',
+    recordsItself: true,
+    isUrgent: true,
+    returns: { description: 'The member, whose key no replica takes any longer', schema: memberShape },
+    async handle({ gateway, params, note }) {
+      const removed = await gateway.services.durable.members.remove(params.get('id') as string);
+      if (!removed) return NO_SUCH_MEMBER;
+      note(eventOf('removed', removed));
+      return json(200, shown(removed));
+    },
+  }),
+];

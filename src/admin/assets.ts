@@ -1,0 +1,54 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { extname, join, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Answer } from '../gateway/verdict.js';
+
+/** By way of the package's root, since a browser can run only what has been built. */
+const FOLDER = fileURLToPath(new URL('../../dist/console/', import.meta.url));
+
+const TYPES: Readonly<Record<string, string>> = {
+  '.html': 'text/html; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.js': 'text/javascript; charset=utf-8',
+  '.svg': 'image/svg+xml',
+};
+
+/** With no Trusted Types policy allowed, no string can become markup or script. */
+const CONTENT_SECURITY_POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  "style-src 'self'",
+  "img-src 'self'",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  "require-trusted-types-for 'script'",
+  "trusted-types 'none'",
+].join('; ');
+
+const HEADERS = {
+  'Content-Security-Policy': CONTENT_SECURITY_POLICY,
+  'Cross-Origin-Opener-Policy': 'same-origin',
+  'Cross-Origin-Resource-Policy': 'same-origin',
+  'Referrer-Policy': 'no-referrer',
+  'X-Content-Type-Options': 'nosniff',
+  'Cache-Control': 'no-store',
+};
+
+let assets: ReadonlyMap<string, Answer> | undefined;
+
+/** The console's file at this path. All are read at once, so no part of a request ever names a file. */
+export function consoleAsset(path: string): Answer | undefined {
+  if (path !== '/' && !path.startsWith('/console/')) return undefined;
+  assets ??= new Map(
+    readdirSync(FOLDER, { recursive: true, encoding: 'utf8' }).flatMap((name): [string, Answer][] => {
+      const type = TYPES[extname(name)];
+      if (!type) return [];
+      const body = readFileSync(join(FOLDER, name), 'utf8');
+      const at = name === 'index.html' ? '/' : `/console/${name.replaceAll(sep, '/')}`;
+      return [[at, { status: 200, headers: { ...HEADERS, 'Content-Type': type }, body }]];
+    }),
+  );
+  return assets.get(path);
+}

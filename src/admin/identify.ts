@@ -1,0 +1,53 @@
+import { hash, randomBytes, timingSafeEqual } from 'node:crypto';
+import type { Gateway } from '../gateway/gateway.js';
+import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+import type { Request } from '../model/request.js';
+import { type Member, ROLES } from './endpoint.js';
+
+/** Whoever holds the config's token. */
+export const TOKEN_HOLDER: Member = { name: 'admin', role: 'admin', routes: undefined };
+
+const KEY_SHAPE = /^csk_[\w-]{43}$/;
+/** Anyone can cause a look-up, and must not be able to crowd evidence out of the database. */
+const MAX_LOOKUPS = 64;
+let lookups = 0;
+
+const UNKNOWN = refuse('admin.unauthorized', "Send the admin token or a member's key as a Bearer token.", {
+  headers: { 'WWW-Authenticate': 'Bearer realm="countersign-admin"' },
+});
+
+export function newKey(): string {
+  return `csk_${randomBytes(32).toString('base64url')}`;
+}
+
+/** A key is 256 random bits, so a slow hash would add nothing. */
+export function hashOfKey(key: string): string {
+  return hash('sha256', key);
+}
+
+/** Members are read anew each time, so that a removal needs no broadcast. The token needs no database. */
+export async function identify({ config, services }: Gateway, { headers }: Request): Promise<Member | Refusal> {
+  const token = config.admin?.token;
+  const given = /^Bearer +(.+)$/i.exec(headers.get('authorization') ?? '')?.[1];
+  // Taking the token out of the config closes the API to members too.
+  if (!token || !given) return UNKNOWN;
+  if (timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', token, 'buffer'))) return TOKEN_HOLDER;
+  if (!KEY_SHAPE.test(given)) return UNKNOWN;
+  if (lookups >= MAX_LOOKUPS) return unchecked('too many keys are being looked up');
+  lookups++;
+  try {
+    const found = await services.durable.members.withKey(hashOfKey(given));
+    const role = ROLES.find((known) => known === found?.role);
+    return found && role ? { name: found.name, role, routes: found.routes } : UNKNOWN;
+  } catch (error) {
+    return unchecked(messageOf(error));
+  } finally {
+    lookups--;
+  }
+}
+
+function unchecked(cause: string): Refusal {
+  return refuse('store.unavailable', "Members' keys cannot be checked just now. The admin token still works.", {
+    cause,
+  });
+}

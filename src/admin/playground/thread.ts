@@ -1,0 +1,39 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import { SourceDocument } from '../../config/document.js';
+import { ConfigError } from '../../config/faults.js';
+import { Refusal } from '../../model/refusal.js';
+import { readArgs, UNREAD_ARGS } from '../../policy/args.js';
+import { canonicalBytes } from '../../policy/canonical.js';
+import { actionOf, bodyOf } from '../../policy/cases.js';
+import { evaluate } from '../../policy/evaluate.js';
+import { explainPolicy } from '../../policy/explain.js';
+import { buildPolicy } from '../../policy/policy.js';
+import { policySchema } from '../../policy/schema.js';
+import type { Trial, TrialResult } from './trial.js';
+
+// The program of the thread that runs one trial.
+
+const MAX_TRACE_LINES = 2000;
+
+/** The text is parsed and nothing more: `${…}` is a matter of the config's loader, which never sees it. */
+function run({ policy: text, case: given }: Trial): TrialResult {
+  const document = new SourceDocument(Buffer.from(text), 'policy');
+  const policy = buildPolicy(document.validate(policySchema), canonicalBytes(document.value, 'policy'));
+  const named = { valid: true as const, policy_id: policy.id, policy_hash: policy.hash };
+  const action = actionOf(given, {});
+  const args = policy.readsArgs ? readArgs(action.headers, bodyOf(given)) : UNREAD_ARGS;
+  if (args instanceof Refusal)
+    return { ...named, decision: 'deny', reason_code: args.reason, detail: args.detail, trace: [] };
+  const { decision, reason, rule, detail } = evaluate(policy, action, args);
+  const trace = explainPolicy(policy, action, args);
+  if (trace.length > MAX_TRACE_LINES) trace.splice(MAX_TRACE_LINES, trace.length, '… and more');
+  return { ...named, decision, reason_code: reason, rule, detail, trace };
+}
+
+try {
+  parentPort?.postMessage(run(workerData));
+} catch (error) {
+  if (!(error instanceof ConfigError)) throw error;
+  const faults = error.faults.map(({ file: _file, ...fault }) => fault);
+  parentPort?.postMessage({ valid: false, faults } satisfies TrialResult);
+}

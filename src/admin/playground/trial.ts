@@ -1,0 +1,61 @@
+import { Worker } from 'node:worker_threads';
+import { z } from 'zod';
+import { type Refusal, refuse } from '../../model/refusal.js';
+import type { Scenario } from '../../policy/case-schema.js';
+import { DECISIONS } from '../../policy/schema.js';
+
+/** By way of the package's root, since a thread can run only what has been built. */
+const PROGRAM = new URL('../../../dist/admin/playground/thread.js', import.meta.url);
+const TIMEOUT_MS = 10_000;
+const MAX_HEAP_MB = 128;
+const MAX_RUNNING = 2;
+let running = 0;
+
+const TOO_COSTLY = refuse('admin.invalid', 'This policy takes too much time or memory to try.');
+const BUSY = refuse('limit.rate', 'Other policies are being tried. Try again.', { headers: { 'Retry-After': '1' } });
+
+export interface Trial {
+  readonly policy: string;
+  readonly case: Scenario;
+}
+
+export const trialResult = z.union([
+  z.object({
+    valid: z.literal(true),
+    policy_id: z.string(),
+    policy_hash: z.string(),
+    decision: z.enum(DECISIONS),
+    reason_code: z.string(),
+    rule: z.string().optional(),
+    detail: z.string(),
+    trace: z.array(z.string()).describe('Each rule, with what each of its conditions found'),
+  }),
+  z.object({
+    valid: z.literal(false),
+    faults: z.array(z.object({ line: z.int(), key: z.string(), problem: z.string(), remedy: z.string() })),
+  }),
+]);
+
+export type TrialResult = z.output<typeof trialResult>;
+
+/** In a thread that can be stopped: a short pattern can take seconds to compile, and any member may send one. */
+export async function runTrial(trial: Trial): Promise<TrialResult | Refusal> {
+  if (running >= MAX_RUNNING) return BUSY;
+  const resourceLimits = { maxOldGenerationSizeMb: MAX_HEAP_MB };
+  const thread = new Worker(PROGRAM, { workerData: trial, env: {}, execArgv: [], resourceLimits });
+  let timer: NodeJS.Timeout | undefined;
+  running++;
+  try {
+    return await new Promise((resolve, reject) => {
+      timer = setTimeout(resolve, TIMEOUT_MS, TOO_COSTLY);
+      thread.on('message', resolve).on('error', (error: NodeJS.ErrnoException) => {
+        if (error.code === 'ERR_WORKER_OUT_OF_MEMORY' || error.name === 'RangeError') resolve(TOO_COSTLY);
+        else reject(error);
+      });
+    });
+  } finally {
+    clearTimeout(timer);
+    await thread.terminate();
+    running--;
+  }
+}

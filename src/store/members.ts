@@ -1,0 +1,89 @@
+import type { Kysely } from 'kysely';
+import type { Tables } from './migrations.js';
+
+export interface MemberTables {
+  /** A removed member keeps its row and loses `key_hash`, so that a name in the evidence means one member for good. */
+  members: {
+    id: string;
+    name: string;
+    folded_name: string;
+    role: string;
+    /** JSON. */
+    routes: string | null;
+    key_hash: string | null;
+    created_at: number;
+    created_by: string;
+  };
+}
+
+export const MEMBER_TABLES: readonly string[] = [
+  `create table members (id text primary key, name text not null, folded_name text not null unique, role text not null,
+    routes text, key_hash text unique, created_at bigint not null, created_by text not null)`,
+];
+
+export const MAX_MEMBERS = 1000;
+
+export interface StoredMember {
+  readonly id: string;
+  readonly name: string;
+  readonly role: string;
+  readonly routes: readonly string[] | undefined;
+  readonly createdAt: number;
+  readonly createdBy: string;
+}
+
+export interface MemberChange {
+  readonly role?: string | undefined;
+  /** Null for all routes. */
+  readonly routes?: readonly string[] | null | undefined;
+}
+
+/** Removed members are found by none of these. */
+export interface StoredMembers {
+  /** False if anyone has ever had the name, in any letter case. */
+  add(member: StoredMember, keyHash: string): Promise<boolean>;
+  withKey(keyHash: string): Promise<StoredMember | undefined>;
+  /** By name. */
+  list(): Promise<StoredMember[]>;
+  change(id: string, change: MemberChange): Promise<StoredMember | undefined>;
+  remove(id: string): Promise<StoredMember | undefined>;
+}
+
+export function storedMembers(db: Kysely<Tables>): StoredMembers {
+  const present = db.selectFrom('members').selectAll().where('key_hash', 'is not', null);
+  const update = async (id: string, values: Partial<Tables['members']>): Promise<StoredMember | undefined> => {
+    const query = db.updateTable('members').set(values).where('id', '=', id).where('key_hash', 'is not', null);
+    return (await query.returningAll().execute()).map(toMember)[0];
+  };
+  return {
+    async add({ id, name, role, routes, createdAt, createdBy }, keyHash) {
+      const query = db.insertInto('members').values({
+        id,
+        name,
+        folded_name: name.toLowerCase(),
+        role,
+        routes: routes ? JSON.stringify(routes) : null,
+        key_hash: keyHash,
+        created_at: createdAt,
+        created_by: createdBy,
+      });
+      const result = await query.onConflict((conflict) => conflict.doNothing()).executeTakeFirst();
+      return result.numInsertedOrUpdatedRows === 1n;
+    },
+    withKey: async (keyHash) => (await present.where('key_hash', '=', keyHash).execute()).map(toMember)[0],
+    list: async () => (await present.orderBy('folded_name').execute()).map(toMember),
+    change: (id, { role, routes }) => update(id, { role, routes: routes && JSON.stringify(routes) }),
+    remove: (id) => update(id, { key_hash: null }),
+  };
+}
+
+function toMember({ id, name, role, routes, created_at, created_by }: Tables['members']): StoredMember {
+  return {
+    id,
+    name,
+    role,
+    routes: routes === null ? undefined : JSON.parse(routes),
+    createdAt: Number(created_at),
+    createdBy: created_by,
+  };
+}
