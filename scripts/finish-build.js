@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { z } from 'zod';
 import { bundleSchema } from '../dist/bundles/schema.js';
 import { configSchema } from '../dist/config/schema.js';
@@ -7,6 +7,12 @@ import { policySchema } from '../dist/policy/schema.js';
 const inProject = (path) => new URL(`../${path}`, import.meta.url);
 
 chmodSync(inProject('dist/cli/main.js'), 0o755);
+
+// The console's page, styles and logo go beside its compiled scripts.
+cpSync(inProject('src/console'), inProject('dist/console'), {
+  recursive: true,
+  filter: (path) => !/\.(ts|json)$/.test(path),
+});
 
 mkdirSync(inProject('schemas'), { recursive: true });
 for (const [name, schema] of Object.entries({ config: configSchema, policy: policySchema, bundle: bundleSchema })) {

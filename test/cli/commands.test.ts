@@ -174,7 +174,7 @@ test('explain shows the base and each rule, hides the secret, and uses nothing u
 });
 
 test('the demo tells its story, and the commands that it prints work', { timeout: 60_000 }, async () => {
-  const demo = startCli(['demo', '--port', '0']);
+  const demo = startCli(['demo', '--port', '0', '--admin-port', '0']);
   await demo.printed(/countersign explain/);
   expect(demo.stdout).toMatch(
     /401 aauth.auth_token_required.*200 auth token.*200 {"status":"refunded".*403 refund.too_large/s,

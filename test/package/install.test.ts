@@ -51,8 +51,11 @@ describe.each([
   });
 
   it('plays the demo to its end', async () => {
-    const demo = project.startNpx('countersign', 'demo', '--port', String(await freePort()));
-    await demo.printed(/ 401 .* 200 .* 403 .*stays up/s);
+    const demo = project.startNpx('countersign', 'demo', '--port', String(await freePort()), '--admin-port', '0');
+    await demo.printed(/ 401 .* 200 .* 403 .* 202 .*stays up/s);
+    const [consoleUrl] = /\S+(?=#key=)/.exec(demo.stdout);
+    for (const path of ['', 'console/main.js', 'console/styles/base.css'])
+      expect((await fetch(consoleUrl + path)).status).toBe(200);
   });
 
   it('exports its JSON Schemas', () => {

@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { copyFileSync, mkdtempSync, rmSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { createServer, type Server } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { writeWholeFile } from '../../config/write-file.js';
+import { APPROVALS_PATH } from '../../gateway/approval-answers.js';
 import { generateSigningKey } from '../../keys/signing-key.js';
 import { type Log, SILENT_LOG } from '../../model/log.js';
 import { messageOf } from '../../model/refusal.js';
@@ -12,6 +13,7 @@ import { listen } from '../../server/listener.js';
 import { serve } from '../../server/serve.js';
 import { writeKeyPair } from '../keys.js';
 import { untilStopped } from '../terminal.js';
+import { askForHeldRefund, awaitReview } from './held-refund.js';
 import { startIssuer, startPayments } from './servers.js';
 import { playAgent } from './story.js';
 
@@ -22,16 +24,19 @@ export function addDemoCommand(program: Command): void {
     .command('demo')
     .description('run the gateway with a demo API, issuer and agent')
     .option('--port <number>', 'another is chosen if this one is taken', '8080')
-    .action(({ port }: { port: string }) => demo(Number(port)));
+    .option('--admin-port <number>', "the console's; another is chosen if this one is taken", '9090')
+    .action(({ port, adminPort }: { port: string; adminPort: string }) => demo(Number(port), Number(adminPort)));
 }
 
-async function demo(port: number): Promise<void> {
+async function demo(port: number, adminPort: number): Promise<void> {
   const stopped = untilStopped();
   const folder = mkdtempSync(join(tmpdir(), 'countersign-demo-'));
   const inFolder = (name: string): string => join(folder, name);
   const running: { close(): Promise<void> }[] = [];
+  const ending = new AbortController();
   try {
-    const resource = await freeOrigin(port).catch(() => freeOrigin(0));
+    const [resource, admin] = (await freeOrigins([port, adminPort])) as [string, string];
+    const adminToken = randomBytes(24).toString('base64url');
     const apiKey = `sk_demo_${randomBytes(12).toString('hex')}`;
     const payments = await startPayments(apiKey);
     running.push(payments);
@@ -40,41 +45,73 @@ async function demo(port: number): Promise<void> {
     const key = generateSigningKey();
     writeKeyPair(key, inFolder('agent.key'));
     writeWholeFile(inFolder('api-key'), apiKey, { isPrivate: true });
-    writeWholeFile(inFolder('countersign.yaml'), configText(resource, issuer.url, payments.url));
+    writeWholeFile(inFolder('admin-token'), adminToken, { isPrivate: true });
+    writeWholeFile(inFolder('countersign.yaml'), configText(resource, admin, issuer.url, payments.url));
     copyFileSync(new URL('../../../policies/refunds.yaml', import.meta.url), inFolder('refunds.yaml'));
 
     let isPlaying = true;
-    const log: Log = { ...SILENT_LOG, decision: (event) => isPlaying || console.log(JSON.stringify(event)) };
+    let latestToken = '';
+    const log: Log = {
+      ...SILENT_LOG,
+      decision: (event) => isPlaying || isPoll(event) || console.log(JSON.stringify(event)),
+    };
     running.push(await serve({ config: inFolder('countersign.yaml'), log }));
     const play = async (say: (text: string) => void): Promise<void> => {
-      isPlaying = true;
       const { agentToken, authToken } = await playAgent({ resource, issuer, key }, say);
       writeWholeFile(inFolder('agent.jwt'), agentToken, { isPrivate: true });
       writeWholeFile(inFolder('auth.jwt'), authToken, { isPrivate: true });
-      isPlaying = false;
+      latestToken = authToken;
     };
     console.log(`Countersign is at ${resource}, in front of a payments API whose key the agent never sees.\n`);
     await play(console.log);
+    const agent = { key, authToken: () => latestToken };
+    const location = await askForHeldRefund(agent, resource);
+    isPlaying = false;
+    console.log(invitation(admin, adminToken));
     console.log(thingsToTry(resource, folder));
-    const renew = (): Promise<void> => play(() => {}).catch((error) => console.error(messageOf(error)));
+    const complain = (error: unknown): unknown => ending.signal.aborted || console.error(messageOf(error));
+    awaitReview(agent, location, ending.signal).then(console.log, complain);
+    const renew = async (): Promise<void> => {
+      isPlaying = true;
+      await play(() => {}).catch(complain);
+      isPlaying = false;
+    };
     setInterval(renew, TOKEN_RENEWAL_MS).unref();
     await stopped;
   } finally {
+    ending.abort();
     for (const server of running.reverse()) await server.close();
     rmSync(folder, { recursive: true, force: true });
   }
 }
 
-async function freeOrigin(port: number): Promise<string> {
-  const probe = createServer();
-  const origin = await listen(probe, { host: '127.0.0.1', port });
-  await new Promise((resolve) => probe.close(resolve));
-  return origin;
+/** The agent's polls would bury all else. */
+function isPoll(event: object): boolean {
+  return 'path' in event && String(event.path).startsWith(APPROVALS_PATH);
 }
 
-function configText(resource: string, issuer: string, upstream: string): string {
+/** Each port is held until all are found, so that no two are the same. */
+async function freeOrigins(ports: readonly number[]): Promise<string[]> {
+  const probes: Server[] = [];
+  const hold = (port: number): Promise<string> => {
+    const probe = createServer();
+    probes.push(probe);
+    return listen(probe, { host: '127.0.0.1', port });
+  };
+  const origins: string[] = [];
+  for (const port of ports) origins.push(await hold(port).catch(() => hold(0)));
+  await Promise.all(probes.map((probe) => new Promise((resolve) => probe.close(resolve))));
+  return origins;
+}
+
+function configText(resource: string, admin: string, issuer: string, upstream: string): string {
   return `resource: ${resource}
 listen: ${new URL(resource).host}
+admin:
+  listen: ${new URL(admin).host}
+  token: \${file:admin-token}
+approvals:
+  expires_in: 1d
 issuers:
   - issuer: ${issuer}
     accept: [aauth-agent, aauth-auth]
@@ -90,6 +127,16 @@ routes:
     inject:
       - header: Authorization
         value: Bearer \${file:api-key}
+`;
+}
+
+function invitation(admin: string, token: string): string {
+  return `5. It asks for 300.00. The policy holds that for a person, and the agent waits.
+   202 approval.pending
+
+Approve or deny it in the console. This link signs you in:
+
+  ${admin}/#key=${token}
 `;
 }
 
