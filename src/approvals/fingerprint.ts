@@ -3,12 +3,32 @@ import type { Caller } from '../model/caller.js';
 import type { Fields } from '../model/fields.js';
 
 /** These differ between two tries of one request, or say only how the answer is wanted. */
-const INCIDENTAL =
-  /^(accept(-.*)?|user-agent|date|nonce|prefer|priority|cache-control|pragma|traceparent|tracestate|baggage|b3|sentry-trace|request-id|x-(request-id|correlation-id|amzn-trace-id|cloud-trace-context)|(x-b3|x-datadog|x-stainless|x-envoy|sec|mcp)-.*|aauth-capabilities|content-digest|idempotency-key)$/;
+const INCIDENTAL = new Set([
+  ...[
+    'accept',
+    'accept-encoding',
+    'accept-language',
+    'user-agent',
+    'date',
+    'nonce',
+    'priority',
+    'cache-control',
+    'pragma',
+  ],
+  ...['traceparent', 'tracestate', 'baggage', 'b3', 'sentry-trace', 'request-id', 'x-request-id', 'x-correlation-id'],
+  ...['x-amzn-trace-id', 'x-cloud-trace-context', 'x-envoy-expected-rq-timeout-ms', 'x-envoy-external-address'],
+  ...['mcp-session-id', 'mcp-protocol-version', 'aauth-capabilities', 'idempotency-key'],
+]);
+const TELEMETRY = /^(x-b3|x-datadog|x-stainless|sec-fetch|sec-ch|sec-websocket-key)\b/;
 
 /** The headers that are part of the action. Of a body that we are not shown, its digest is all there is to hold to. */
 export function boundHeaders(headers: Fields, isBodySeen: boolean): Fields {
-  return headers.filter((name) => !INCIDENTAL.test(name) || (name === 'content-digest' && !isBodySeen));
+  return headers.filter((name) => {
+    if (name === 'content-digest') return !isBodySeen;
+    return name === 'prefer'
+      ? !/^wait=\d+$/.test(headers.get(name) ?? '')
+      : !INCIDENTAL.has(name) && !TELEMETRY.test(name);
+  });
 }
 
 export function digestOf(...parts: unknown[]): string {

@@ -81,8 +81,8 @@ async function verify(file: string, options: { key?: string; anchor?: string }):
     throw new UsageError(`Not trusted: another key, ${signer}, signed it.`);
   const lines = [
     check
-      ? `Valid: ${check.events} events in ${check.chains} chains.`
-      : `Valid as signed. ${statement.filter ? `It has only what matches ${JSON.stringify(statement.filter)}.` : 'The gateway found its chains whole.'}`,
+      ? `Valid: ${check.events} events in ${check.chains} chains${check.pruned > 0 ? `, after ${check.pruned} that were pruned` : ''}.`
+      : `Valid as signed. ${statement.filter ? `It has only what matches ${JSON.stringify(statement.filter)}, which is not checked against the chains.` : 'The gateway found its chains whole.'}`,
     `Exported by ${statement.resource} at ${statement.at}, with the key ${signer}.`,
     ...(trusted ? [] : ["Compare that with the gateway's key, or give --key: anyone can sign an export of their own."]),
   ];

@@ -35,14 +35,16 @@ async function run(file: string, options: ReplayOptions): Promise<void> {
   const policy = loadPolicy(file);
   const since = options.since === undefined ? '' : new Date(options.since).toJSON();
   if (since === null) throw new UsageError('--since takes a time such as 2026-01-31T00:00:00Z.');
-  const counts = { same: 0, differ: 0, unknown: 0, others: 0 };
+  const counts = { same: 0, differ: 0, unknown: 0, others: 0, counted: 0 };
   for await (const page of options.from ? fromFile(options.from) : fromDatabase(options, since)) {
     for (const event of page.map(parseRecord)) {
-      if (event.type !== 'decision' || !event.decision || String(event.at) < since) continue;
-      const made = (event.policies ?? [event]) as JsonObject[];
+      if (String(event.at) < since || (options.route ?? event.route_id) !== event.route_id) continue;
+      if (event.type === 'refusals' && event.route_id) counts.counted += Number(event.count);
+      if (event.type !== 'decision' || !event.facts) continue;
+      const made = (event.policies ?? [{ decision: 'allow', rule: 'no policy', ...event }]) as JsonObject[];
       const before =
         made.findLast(({ policy_id: id }) => id === policy.id) ?? (options.route ? made.at(-1) : undefined);
-      if (!before || (options.route ?? event.route_id) !== event.route_id) {
+      if (!before) {
         counts.others++;
         continue;
       }
@@ -58,10 +60,12 @@ async function run(file: string, options: ReplayOptions): Promise<void> {
       console.log(printable(`${what}  ${before.decision} (${before.rule}) -> ${now}`));
     }
   }
-  const { same, differ, unknown, others } = counts;
+  const { same, differ, unknown, others, counted } = counts;
   console.log(
     `${same + differ + unknown} replayed: ${same} the same, ${differ} would differ, ${unknown} cannot be judged`,
   );
+  if (counted > 0)
+    console.log(`${counted} refusals of unknown or anonymous callers were only counted, and cannot be judged.`);
   if (others > 0 && !options.route)
     console.log(`${others} left out, as other policies made them. Choose by route with --route.`);
 }
@@ -72,7 +76,9 @@ async function* fromDatabase({ config, route }: ReplayOptions, since: string): A
   };
   const durable = await openDurable(loadConfig(config), { dryRun: true, log: { warn, info() {}, decision() {} } });
   try {
-    yield* matchingEvents(durable.evidence, { type: 'decision', routes: route ? [route] : undefined, since });
+    for (const type of ['decision', 'refusals']) {
+      yield* matchingEvents(durable.evidence, { type, routes: route ? [route] : undefined, since });
+    }
   } finally {
     await durable.close();
   }

@@ -31,6 +31,7 @@ export function parseRecord(text: string): JsonObject {
 export class ChainCheck {
   events = 0;
   chains = 0;
+  pruned = 0;
   readonly #keys: ReadonlySet<unknown>;
   readonly #anchors: Map<string, Checkpoint>;
   #chain: string | undefined;
@@ -49,14 +50,14 @@ export class ChainCheck {
     const record = parseRecord(text);
     if (typeof record.chain !== 'string') throw this.#broken('this is not a record');
     if (record.chain !== this.#chain) this.#begin(record.chain);
+    if (record.type === 'gap') throw this.#broken('events are marked as pruned, and no base says so');
     if (record.type === 'base') this.#takeBase(record as unknown as Checkpoint);
     else if (record.type === 'checkpoint') this.#takeCheckpoint(record as unknown as Checkpoint);
     else this.#takeEvent(record, text);
     const anchor = this.#anchors.size > 0 && this.#anchors.get(record.chain);
     if (!anchor || anchor.size > this.#tree.size) return;
-    // One that lies before the base can no longer be compared.
-    if (anchor.size === this.#tree.size && anchor.root !== this.#tree.root)
-      throw this.#broken('it differs from the anchor');
+    if (anchor.size < this.#tree.size) throw this.#broken('it is pruned past the anchor, so a later one is needed');
+    if (anchor.root !== this.#tree.root) throw this.#broken('it differs from the anchor', -1);
     this.#anchors.delete(record.chain);
   }
 
@@ -88,6 +89,7 @@ export class ChainCheck {
     this.#requireSigned(base);
     this.#tree = new Tree(base.size, base.peaks);
     this.#head = base.head;
+    this.pruned += base.size;
     this.#latest = base;
   }
 

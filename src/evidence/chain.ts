@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { SigningKey } from '../keys/signing-key.js';
 import type { Clock } from '../model/request.js';
 import { isoTime } from '../model/time.js';
+import { INDEXED, indexable } from '../store/evidence-tables.js';
 import { canonicalText } from './canonical.js';
 import { leafHash, Tree } from './merkle.js';
 import { type Checkpoint, signStatement } from './statements.js';
@@ -44,6 +45,7 @@ export class Chain {
   }
 
   add(event: Event): Link {
+    for (const name of INDEXED) if (typeof event[name] === 'string') event[name] = indexable(event[name]);
     event.at = isoTime(this.#clock());
     event.chain = this.id;
     event.prev = this.#head;

@@ -10,7 +10,7 @@ import { signStatement } from './statements.js';
 export async function* exportEvidence(ledger: Ledger, format: Format, filter?: EventFilter): AsyncIterable<string> {
   const { resource, clock, signer, stored } = ledger;
   const keys = await ledger.keys();
-  const audit = filter ? undefined : new Audit(keys);
+  const audit = filter ? undefined : new Audit(keys, ledger.anchors?.());
   const digest = createHash('sha256');
   const covered = (text: string): string => {
     digest.update(text);

@@ -4,7 +4,7 @@ import type { Clock } from '../model/request.js';
 import { isoTime } from '../model/time.js';
 import { type Cursor, EVIDENCE_PAGE, type EventFilter, type StoredEvidence } from '../store/evidence.js';
 import { Break, ChainCheck, parseRecord } from './chain-check.js';
-import { signStatement } from './statements.js';
+import { type Checkpoint, signStatement } from './statements.js';
 
 /** The stored chains, and what is needed to vouch for them. */
 export interface Ledger {
@@ -14,6 +14,8 @@ export interface Ledger {
   signer(): SigningKey;
   /** The `x` of each key that this gateway or a replica has signed with. */
   keys(): Promise<string[]>;
+  /** What this process knows that it has written, which the database cannot take back unnoticed. */
+  anchors?(): readonly Checkpoint[];
 }
 
 export interface Finding {
@@ -26,7 +28,10 @@ export interface Finding {
 /** Page by page: each chain's base, then its events with their checkpoints, as far as it went when its turn came. */
 export async function* allRecords({ stored }: Ledger): AsyncIterable<string[]> {
   for (const { chain, pruned, base } of (await stored.chains()).sort((a, b) => (a.chain < b.chain ? -1 : 1))) {
-    if (base) yield [base];
+    const stated = base === null ? { size: 0, chain, type: 'base' } : parseRecord(base);
+    const isAsStated = stated.size === pruned && stated.chain === chain && stated.type === 'base';
+    if (!isAsStated) yield [JSON.stringify({ type: 'gap', chain })];
+    else if (base) yield [base];
     const end = ((await stored.tip(chain))?.seq ?? -1) + 1;
     for (let from = pruned; from < end; ) {
       const rows = await stored.range(chain, from, end);
@@ -53,8 +58,8 @@ export class Audit {
   readonly #check: ChainCheck;
   #break: Break | undefined;
 
-  constructor(keys: readonly string[]) {
-    this.#check = new ChainCheck(keys);
+  constructor(keys: readonly string[], anchors?: readonly Checkpoint[]) {
+    this.#check = new ChainCheck(keys, anchors);
   }
 
   /** Whether all holds so far. */
@@ -82,7 +87,7 @@ export class Audit {
 }
 
 export async function verifyStored(ledger: Ledger): Promise<Finding> {
-  const audit = new Audit(await ledger.keys());
+  const audit = new Audit(await ledger.keys(), ledger.anchors?.());
   for await (const records of allRecords(ledger)) if (!audit.take(records)) break;
   return audit.finish();
 }

@@ -4,6 +4,7 @@ import type { StoredEvidence } from '../store/evidence.js';
 import { Outage } from '../store/outage.js';
 import { repeat, type Stop, within } from '../store/timing.js';
 import type { Chain, Event, Link } from './chain.js';
+import type { Checkpoint } from './statements.js';
 
 const TICK_MS = 40;
 /** With a record this old still unwritten, reads wait for theirs as writes do. */
@@ -73,6 +74,7 @@ export class Recorder implements Evidence {
   #isBusy = false;
   #retryAt = 0;
   #isOpen = false;
+  #lastSeal: string | undefined;
 
   constructor(chain: Chain, stored: StoredEvidence, log: Log) {
     this.#chain = chain;
@@ -85,6 +87,11 @@ export class Recorder implements Evidence {
       if (performance.now() - this.#talliedAt >= TALLY_EVERY_MS) this.#noteTallies();
       if (performance.now() >= this.#retryAt) this.#write();
     });
+  }
+
+  /** The last checkpoint that is known to be stored. */
+  anchors(): Checkpoint[] {
+    return this.#lastSeal ? [JSON.parse(this.#lastSeal)] : [];
   }
 
   get isBehind(): boolean {
@@ -177,6 +184,7 @@ export class Recorder implements Evidence {
     if (!this.#isOpen) await this.#stored.openChain(this.#chain.id);
     this.#isOpen = true;
     await this.#stored.append(links);
+    this.#lastSeal = links.at(-1)?.seal;
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Config } from '../config/load.js';
 import { isJsonObject } from '../model/json.js';
 import { compareDecimals, JsonNumber, toDecimal } from '../policy/decimal.js';
-import { Members } from '../policy/members.js';
+import { MAX_DEPTH, Members } from '../policy/members.js';
 import { Undecidable } from '../policy/truth.js';
 
 export const REDACTED = '[redacted]';
@@ -12,7 +12,7 @@ const MIN_SECRET_LENGTH = 8;
 
 /** Tested on a name in lower case, with only its letters and digits. */
 const SECRET_NAME =
-  /passw|passphrase|secret|credential|authorization|cookie|signature|assertion|cardnumber|(?:token|jwt|passport|(?:api|access|private|signing)key)$|^(?:key|auth|sig|code|pwd|pass|pin|otp|cvc|cvv|ssn|iban|number)$/;
+  /passw|passphrase|secret|credential|authorization|cookie|signature|assertion|cardnumber|(?:token|jwt|passport|(?:api|access|private|signing)key)$|^(?:key|auth|sig|code|pwd|pass|pin|otp|cvc|cvv|ssn|iban)$/;
 
 /** JWTs, HTTP credentials, private keys, the keys of well-known services, and passwords in URLs. */
 const SECRET_SHAPE =
@@ -28,9 +28,12 @@ export class Redaction {
   readonly #names: ReadonlySet<string>;
   readonly #paths: ReadonlySet<string>;
   readonly #secrets: readonly string[];
+  readonly #hiddenPaths: ReadonlySet<string>;
 
   constructor({ evidence, routes, issuers, admin, approvals, substitutions }: Config) {
-    const rules = evidence.redact.map((rule) => rule.replaceAll('[]', '').split('.').map(plainName).join('.'));
+    const rules = [...evidence.redact, 'args.card.number'].map((rule) =>
+      rule.replaceAll('[]', '').split('.').map(plainName).join('.'),
+    );
     this.#keepsArguments = evidence.arguments === 'redacted';
     this.#names = new Set(rules.filter((rule) => !rule.includes('.')));
     this.#paths = new Set(rules);
@@ -38,6 +41,18 @@ export class Redaction {
     const parts = substitutions.filter((part) => configured.some((secret) => secret.includes(part)));
     const secrets = [...configured, ...parts, ...configured.map((secret) => secret.replace(/^\w+ /, ''))];
     this.#secrets = [...new Set(secrets)].filter(({ length }) => length >= MIN_SECRET_LENGTH);
+    const hidesOne = (path: string): boolean =>
+      [...path.matchAll(/\{([^}]*)\}/g)].some(([, name = '']) => this.#isNamed('params', plainName(name)));
+    this.#hiddenPaths = new Set(routes.filter(({ path }) => hidesOne(path)).map(({ id }) => id));
+  }
+
+  /** Whether the route's path holds a parameter that is redacted by its name. */
+  hidesPathOf(routeId: string): boolean {
+    return this.#hiddenPaths.has(routeId);
+  }
+
+  #isNamed(parent: string, plain: string): boolean {
+    return SECRET_NAME.test(plain) || this.#names.has(plain) || this.#paths.has(`${parent}.${plain}`);
   }
 
   /** A text is kept whole or not at all, so that a policy is never replayed on part of one. */
@@ -55,12 +70,12 @@ export class Redaction {
   /** Plain JSON for a value as policies see it. `root` starts the paths that rules name. */
   tree(value: unknown, root: string): unknown {
     let room = MAX_TREE_LENGTH;
-    const copy = (part: unknown, path: string): unknown => {
+    const copy = (part: unknown, path: string, depth: number): unknown => {
       room -= typeof part === 'string' ? Math.min(part.length, MAX_TEXT_LENGTH) + 3 : 8;
-      if (room < 0 || part instanceof Undecidable) return REDACTED;
+      if (room < 0 || depth > MAX_DEPTH || part instanceof Undecidable) return REDACTED;
       if (typeof part === 'string') return this.text(part);
       if (part instanceof JsonNumber) return exactly(part);
-      if (Array.isArray(part)) return part.length > room ? REDACTED : part.map((item) => copy(item, path));
+      if (Array.isArray(part)) return part.length > room ? REDACTED : part.map((item) => copy(item, path, depth + 1));
       const entries = part instanceof Members ? [...part.entries] : isJsonObject(part) && Object.entries(part);
       if (!entries) return part;
       room -= entries.reduce((sum, [name]) => sum + name.length + 16, 0);
@@ -69,14 +84,17 @@ export class Redaction {
       return Object.fromEntries(
         entries.map(([name, member]) => {
           const plain = plainName(name);
-          const isNamed = SECRET_NAME.test(plain) || this.#names.has(plain) || this.#paths.has(`${path}.${plain}`);
+          const isNamed = this.#isNamed(path, plain);
           // A name that a policy could not read for a lookalike must stay unreadable.
           const seen = part instanceof Members ? part.get(name) : member;
-          return [name, isNamed && member !== null && member !== undefined ? REDACTED : copy(seen, `${path}.${plain}`)];
+          return [
+            name,
+            isNamed && member !== null && member !== undefined ? REDACTED : copy(seen, `${path}.${plain}`, depth + 1),
+          ];
         }),
       );
     };
-    return copy(value, root);
+    return copy(value, root, 0);
   }
 }
 

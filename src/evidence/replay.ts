@@ -18,6 +18,13 @@ export type Replayed =
 
 /** What a policy would have made of a recorded decision that has `facts`. */
 export function replay(policy: Policy, event: JsonObject): Replayed {
+  const resources = Array.isArray(event.resources) ? event.resources : [event.resource];
+  const results = resources.map((resource) => replayOne(policy, { ...event, resource }));
+  const stops = (result: Replayed): boolean => 'unknown' in result || !['allow', 'warn'].includes(result.decision);
+  return results.find(stops) ?? (results.at(-1) as Replayed);
+}
+
+function replayOne(policy: Policy, event: JsonObject): Replayed {
   const recorded = event.facts as RecordedFacts;
   const facts = new Facts(actionOf(event, recorded), { value: revived(recorded.args) });
   const test = (condition: Condition) => {

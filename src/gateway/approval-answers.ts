@@ -4,6 +4,11 @@ import { isoTime } from '../model/time.js';
 
 export const APPROVALS_PATH = '/.countersign/approvals';
 
+export const POLICY_CHANGED: Refusal = refuse(
+  'approval.invalid',
+  'The policy or the caller has changed since this was approved. Send the request anew.',
+);
+
 const RETRY_AFTER = '5';
 
 /** "Not yet", for a caller that sends the same request again. */

@@ -11,7 +11,7 @@ import { checkTransport } from '../mcp/transport.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { readArgs, UNREAD_ARGS } from '../policy/args.js';
 import { signsUpstreamRequest } from '../upstream/inject/kinds.js';
-import { APPROVALS_PATH } from './approval-answers.js';
+import { APPROVALS_PATH, POLICY_CHANGED } from './approval-answers.js';
 import { claimOnce, readCheckedBody, refuseIfRevoked } from './inquiry.js';
 import { type Hearing, judgeAction } from './judge-action.js';
 import { judgeMcp } from './judge-mcp.js';
@@ -45,6 +45,9 @@ export async function hearHttp(hearing: Hearing): Promise<Heard | Refusal> {
   const read = needsBody ? await readBody(hearing) : undefined;
   if (read instanceof Refusal) return read;
   const refusal = judge(read);
+  // A held request runs once and as approved, even if the policy would by now let it through.
+  if (hearing.polled) hearing.held ??= hearing.findings.decision;
+  if (hearing.polled && !hearing.held) return refusal ?? POLICY_CHANGED;
   if (refusal || !hearing.held) return refusal ?? (await commit(hearing)) ?? { body: read };
 
   const body = needsBody ? read : await readBody(hearing);

@@ -20,7 +20,7 @@ export interface Hearing extends Inquiry {
   readonly policies: readonly Policy[];
   /** What its actions add to limits, gathered as they are judged and spent once all have passed. */
   readonly charges: Charge[];
-  /** Set once a policy requires approval for any of its actions. */
+  /** Set once a policy requires approval for its action. */
   held?: PolicyDecision;
 }
 
@@ -40,7 +40,9 @@ export function judgeAction(hearing: Hearing, action: Action, args: Args): Refus
   findings.decisions = decisions;
   findings.decision = decision;
   if (decision && STERNNESS[decision.decision] > STERNNESS.warn && route.config.mode === 'enforce') {
-    if (decision.decision === 'deny' || hearing.gateway.services.isDryRun) return denial(decision);
+    // An approval is of one action, so a message that asks for several cannot wait for one.
+    if (decision.decision === 'deny' || findings.resources || hearing.gateway.services.isDryRun)
+      return denial(decision);
     hearing.held = decision;
   }
 

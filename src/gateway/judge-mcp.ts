@@ -41,6 +41,7 @@ export async function judgeMcp(
   const foreign = !isDryRun && (await checkOwnership(ownership, session, intent.taskIds, opens));
   if (foreign) return foreign;
 
+  if (intent.questions.length > 1) findings.resources = intent.questions.map(({ resource }) => resource as string);
   for (const { args, ...subject } of intent.questions) {
     findings.action = { ...action, ...subject };
     const scopes = missesScopes(hearing, subject.tool);

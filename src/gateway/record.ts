@@ -1,5 +1,6 @@
 import type { Event } from '../evidence/chain.js';
 import { recordFacts } from '../evidence/facts.js';
+import { REDACTED } from '../evidence/redaction.js';
 import { Refusal } from '../model/refusal.js';
 import { isRead, type Request, splitTarget } from '../model/request.js';
 import { credentialsFor } from '../upstream/inject/kinds.js';
@@ -57,6 +58,7 @@ function decisionEvent(
 ): Event {
   const { redaction } = gateway;
   const { route, caller, action, args, policies, decision, approval } = findings;
+  const hidesPath = route !== undefined && redaction.hidesPathOf(route.config.id);
   const isRefused = outcome instanceof Refusal;
   const own = findings.decisions?.length === 2 ? findings.decisions : undefined;
   return {
@@ -76,7 +78,7 @@ function decisionEvent(
     method: request.method,
     mission_id: caller?.missionId,
     outcome: said.outcome,
-    path: redaction.text(action?.path ?? splitTarget(request.target).path),
+    path: hidesPath ? REDACTED : redaction.text(action?.path ?? splitTarget(request.target).path),
     policies: own?.map(({ decision, policyHash, policyId, rule }) => ({
       decision,
       policy_hash: policyHash,
@@ -88,7 +90,8 @@ function decisionEvent(
     prev: '',
     reason_code: said.reason,
     request_id: request.id,
-    resource: redaction.text(action?.resource),
+    resource: hidesPath && !route?.mcp ? REDACTED : redaction.text(action?.resource),
+    resources: findings.resources?.map((resource) => redaction.text(resource)),
     risk_tier: action?.riskTier,
     route_id: route?.config.id,
     rule: decision?.rule,

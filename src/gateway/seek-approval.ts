@@ -7,7 +7,7 @@ import { readGrant, reserveUse } from '../approvals/treeship.js';
 import type { JsonObject } from '../model/json.js';
 import { messageOf, Refusal, refuse } from '../model/refusal.js';
 import type { PolicyDecision } from '../policy/evaluate.js';
-import { deferred, deniedRefusal, pendingRefusal } from './approval-answers.js';
+import { deferred, deniedRefusal, POLICY_CHANGED, pendingRefusal } from './approval-answers.js';
 import type { Gateway } from './gateway.js';
 import type { Hearing } from './judge-action.js';
 import { bodyTooLarge } from './plain-request.js';
@@ -74,12 +74,7 @@ async function byReview(hearing: Hearing, draft: Draft, plea: Plea): Promise<Cle
   const { gateway, request, findings, action, polled } = hearing;
   const { approvals, clock } = gateway.services;
   const found = polled ?? (await approvals.find('open_key', draft.fingerprint));
-  if (found && found.fingerprint !== draft.fingerprint) {
-    return refuse(
-      'approval.invalid',
-      'The policy or the caller has changed since this was approved. Send the request anew.',
-    );
-  }
+  if (found && found.fingerprint !== draft.fingerprint) return POLICY_CHANGED;
   const claimed = action.caller.kind === 'actpass' ? action.caller.claims.approval_hash : undefined;
   if (claimed && (found?.status !== 'approved' || found.hash !== claimed)) {
     return refuse(
@@ -89,7 +84,10 @@ async function byReview(hearing: Hearing, draft: Draft, plea: Plea): Promise<Cle
   }
   const holder = request.holder && digestOf(request.holder);
   const used = holder && !found ? await approvals.lastUsed(draft.fingerprint) : undefined;
-  if (used?.use && used.use.holder === holder && clock() - used.use.at < RECHECK_MS) {
+  const recheck = used?.use &&
+    used.use.holder === holder && { key: used.id, expiresAt: Math.ceil(used.use.at + RECHECK_MS), holder };
+  // The store lets one holder claim a key only a few times.
+  if (used && recheck && (await gateway.services.shortLived.claimOnce(recheck)) === 'claimed') {
     findings.approval = satisfiedBy(used);
     return { reserve: async () => undefined };
   }

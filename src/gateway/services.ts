@@ -70,9 +70,10 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       keyring = closedWithUs(await shareKeyring(keyring, sharing).catch(unusableDatabase(config)));
     }
     const signer = keyring.current;
-    const evidence = dryRun ? NO_EVIDENCE : closedWithUs(new Recorder(new Chain(clock, signer), durable.evidence, log));
+    const recorder = dryRun ? undefined : closedWithUs(new Recorder(new Chain(clock, signer), durable.evidence, log));
+    const evidence = recorder ?? NO_EVIDENCE;
     const keys = async (): Promise<string[]> => {
-      const shared = (await durable.publicKeys.all(resource)).map((jwk) => JSON.parse(jwk).x);
+      const shared = (await durable.publicKeys.all()).map((jwk) => JSON.parse(jwk).x);
       return [...new Set([...keyring.everUsed().map(({ x }) => x), ...shared])];
     };
     const directory = new KeyDirectory({ times: config.key_cache, fetcher, clock, log, onFetch: options.onKeyFetch });
@@ -87,7 +88,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       directory,
       revocations,
       evidence,
-      ledger: { stored: durable.evidence, resource, clock, signer, keys },
+      ledger: { stored: durable.evidence, resource, clock, signer, keys, anchors: () => recorder?.anchors() ?? [] },
       approvals: new Approvals(durable.approvals, evidence, clock),
       webhook: closedWithUs(new Webhook(clock, log)),
       close,

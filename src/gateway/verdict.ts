@@ -25,6 +25,8 @@ export interface Findings {
   caller?: Caller;
   action?: Action;
   args?: Args;
+  /** All of them, where an MCP message asks for several. `action` is the last that was judged. */
+  resources?: readonly string[];
   requiredKeyBinding?: string;
   /** What the caller's proof adds to the log line. */
   logged?: LogFields | undefined;

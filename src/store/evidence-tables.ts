@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { type Kysely, PostgresAdapter, sql } from 'kysely';
 
 export interface EvidenceTables {
@@ -20,16 +21,27 @@ export interface EvidenceTables {
   evidence_chains: { chain: string; pruned: number; base: string | null };
 }
 
+/** The members by which events are found. */
+export const INDEXED = ['subject', 'mission_id', 'route_id', 'reason_code'] as const;
+
+/** A value that fits in an index. One that did not would have its whole commit refused, for good. */
+export function indexable(value: string): string {
+  return value.length <= 512 ? value : `${value.slice(0, 200)}…sha256:${hash('sha256', value)}`;
+}
+
 export function isPostgres<T>(db: Kysely<T>): boolean {
   return db.getExecutor().adapter instanceof PostgresAdapter;
 }
 
 const KEPT = 'old.seq >= coalesce((select pruned from evidence_chains where chain = old.chain), 0)';
 
+const NOT_A_PRUNING = 'new.chain <> old.chain or new.pruned <= old.pruned or new.base is null';
+
 const SQLITE_GUARDS = [
   ['update on evidence_events', 'true'],
   ['delete on evidence_events', KEPT],
   ['delete on evidence_chains', 'true'],
+  ['update on evidence_chains', NOT_A_PRUNING],
 ].map(
   ([on, when], index) =>
     `create trigger evidence_guard_${index} before ${on} when ${when} begin select raise(abort, 'evidence is append-only'); end`,
@@ -44,6 +56,7 @@ const POSTGRES_GUARDS = [
     ['delete on evidence_events', 'row'],
     ['update or truncate on evidence_events', 'statement'],
     ['delete or truncate on evidence_chains', 'statement'],
+    ['update on evidence_chains', `row when (${NOT_A_PRUNING})`],
   ].map(
     ([on, each], index) =>
       `create trigger evidence_guard_${index} before ${on} for each ${each} execute function evidence_guard()`,
@@ -54,15 +67,14 @@ export async function createEvidenceTables<T>(db: Kysely<T>): Promise<void> {
   const pg = isPostgres(db);
   const derived = (name: string, type = pg ? 'text collate "C"' : 'text'): string =>
     `${name} ${type} generated always as (cast(event ->> '${name}' as ${type.split(' ')[0]})) ${pg ? 'stored' : 'virtual'}`;
-  const optional = ['subject', 'mission_id', 'route_id', 'reason_code'];
   const statements = [
     'create table evidence_chains (chain text primary key, pruned bigint not null, base text)',
     `create table evidence_events (id ${pg ? 'bigserial' : 'integer'} primary key, event ${pg ? 'json' : 'text'} not null, seal text,
-      ${derived('seq', 'bigint')}, ${['chain', 'at', 'type', ...optional].map((name) => derived(name)).join(', ')})`,
+      ${derived('seq', 'bigint')}, ${['chain', 'at', 'type', ...INDEXED].map((name) => derived(name)).join(', ')})`,
     'create unique index evidence_place on evidence_events (chain, seq)',
     'create index evidence_at on evidence_events (at)',
     "create index evidence_type on evidence_events (type, at) where type <> 'decision'",
-    ...optional.map(
+    ...INDEXED.map(
       (name) => `create index evidence_${name} on evidence_events (${name}, at) where ${name} is not null`,
     ),
     ...(pg ? POSTGRES_GUARDS : SQLITE_GUARDS),

@@ -10,6 +10,8 @@ const MIGRATION_LOCK = 0x63_73_69_67;
 export async function openPostgres(url: string): Promise<DurableStore> {
   const db = connect(url);
   try {
+    const { rows } = await sql<{ server_encoding: string }>`show server_encoding`.execute(db);
+    if (rows[0]?.server_encoding !== 'UTF8') throw new Error('its encoding has to be UTF8');
     // "create table if not exists" fails when two run it at once, so replicas that start together take turns.
     await migrate(db, (transaction) => sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`.execute(transaction));
   } catch (error) {

@@ -16,8 +16,8 @@ export interface PublicKeys {
   publish(resource: string, key: StoredKey): Promise<void>;
   /** Those still published at `now`, the most recently used first. */
   list(resource: string, now: number): Promise<StoredKey[]>;
-  /** The JWKs of all, published or not. */
-  all(resource: string): Promise<string[]>;
+  /** The JWKs of all, published or not and of any resource, since all their chains are here. */
+  all(): Promise<string[]>;
 }
 
 export function publicKeys(db: Kysely<Tables>): PublicKeys {
@@ -34,8 +34,8 @@ export function publicKeys(db: Kysely<Tables>): PublicKeys {
         )
         .execute();
     },
-    async all(resource) {
-      const rows = await db.selectFrom('public_keys').select('jwk').where('resource', '=', resource).execute();
+    async all() {
+      const rows = await db.selectFrom('public_keys').select('jwk').execute();
       return rows.map(({ jwk }) => jwk);
     },
     async list(resource, now) {

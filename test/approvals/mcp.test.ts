@@ -2,7 +2,7 @@ import { Client as Client2, StreamableHTTPClientTransport as Transport2 } from '
 import { Client as Client1 } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport as Transport1 } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { expect, onTestFinished, test } from 'vitest';
-import { CLIENTS, connect, rule, startEverything, startModernServer } from '../mcp/support.js';
+import { CLIENTS, connect, rpc, rule, startEverything, startModernServer, startScripted } from '../mcp/support.js';
 import { startRefunds } from './support.js';
 
 const sum = { name: 'get-sum', arguments: { a: 1, b: 2 } };
@@ -56,4 +56,14 @@ test('a 2025-11-25 client that opens URLs gets the error for that', async () => 
   expect([code, elicitations[0].mode]).toEqual([-32042, 'url']);
   await gateway.decide(elicitations[0].elicitationId, 'approve');
   expect((await client.callTool(sum)).content[0].text).toContain('3');
+});
+
+test('a message with several actions is not held, and all are on record', async () => {
+  const gateway = await start(await startScripted());
+  const resourceSubscriptions = ['file:///hr/pay', 'file:///pub/readme'];
+  const { json } = await gateway.send(
+    rpc({ id: 1, method: 'subscriptions/listen', params: { notifications: { resourceSubscriptions } } }),
+  );
+  expect([json.error.data.reason_code, gateway.upstream.hits]).toEqual(['policy.approval_required', []]);
+  expect(await gateway.events('type=decision')).toMatchObject([{ resources: resourceSubscriptions }]);
 });

@@ -1,5 +1,6 @@
 import { fetch as signedFetch } from '@hellocoop/httpsig';
 import { describe, expect, test } from 'vitest';
+import { replaceFile } from '../server/support.js';
 import { startIssuer, startUpstream } from '../support/servers.js';
 import { makeKey } from '../support/signing.js';
 import { postgresForFile } from '../support/stores.js';
@@ -8,13 +9,13 @@ import { DATABASES, ROUTE, startRefunds, storeFor } from './support.js';
 const postgres = postgresForFile();
 const created = (_hit, response) => response.writeHead(201, { 'x-made': 'yes' }).end('{"id":"re_1"}');
 
-async function start(config, answer = created) {
+async function start(config, answer = created, files = {}) {
   const issuer = await startIssuer();
   const routes = [
     { ...ROUTE, accept: ['aauth-agent'], inject: [{ header: 'Authorization', value: 'Bearer the-api-key' }] },
   ];
   const issuers = [{ issuer: issuer.url, accept: ['aauth-agent'] }];
-  const gateway = await startRefunds({ issuers, routes, ...config }, { upstream: await startUpstream(answer) });
+  const gateway = await startRefunds({ issuers, routes, ...config }, { upstream: await startUpstream(answer), files });
   const token = issuer.agentToken(gateway.agent);
   const held = await gateway.send(gateway.refund(20_000, { token }));
   const target = new URL(held.headers.location).pathname;
@@ -110,4 +111,24 @@ test('an agent that can clarify is asked, and answers at the pending URL', async
   const body = JSON.stringify({ action: 'clarification_response', clarification_response: 'It broke.' });
   expect((await gateway.send(polling({ method: 'POST', body }))).json.approval_status).toBe('pending');
   expect((await gateway.admin('GET', `/v1/approvals/${id}`)).json.history.at(-1).note).toBe('It broke.');
+});
+
+test('a held request runs once and as modified, even when its rule has lapsed', async () => {
+  const before = { path: 'time.unix', operator: '<', value: Math.floor(Date.now() / 1000) + 30 };
+  const files = {
+    'refunds.yaml': { id: 'p', rules: [{ when: [before], decision: 'require_approval' }, { decision: 'allow' }] },
+  };
+  const { gateway, polling, id } = await start({}, created, files);
+  await gateway.decide(id, 'modify', { arguments: { amount: 500 } });
+  gateway.clock.offset = 40_000;
+  for (let polls = 0; polls < 3; polls++) expect((await gateway.send(polling())).status).toBe(201);
+  expect(gateway.upstream.hits.map(({ body }) => String(body))).toEqual(['{"amount":500}']);
+});
+
+test('a held request does not run under another policy, however lax', async () => {
+  const { gateway, polling, id } = await start();
+  await gateway.decide(id, 'approve');
+  replaceFile(gateway.dir, 'refunds.yaml', { id: 'p', rules: [{ decision: 'allow' }] });
+  await gateway.restart();
+  await gateway.refuses(polling(), 403, 'approval.invalid');
 });

@@ -84,7 +84,10 @@ test('an approval is for one caller, one action and one policy', async () => {
     [20_001],
     [20_000, { key: makeKey() }],
     [20_000, { target: '/refunds?account=2' }],
-    [20_000, { headers: { 'stripe-account': 'acct_2' } }],
+    ...['stripe-account', 'prefer', 'accept-version', 'x-envoy-retry-on'].map((name) => [
+      20_000,
+      { headers: { [name]: 'x' } },
+    ]),
   ]) {
     expect(await gateway.hold(...other)).not.toBe(id);
   }
@@ -180,6 +183,9 @@ test('under forward-auth the answer is 403, and one request may be checked twice
   expect((await check(gateway.refund(2), 'b')).status).toBe(403);
   const again = gateway.refund(1);
   expect([(await check(again, 'c')).status, (await check(again, 'c')).status]).toEqual([200, 200]);
+  const repeats = [];
+  for (let sent = 0; sent < 20; sent++) repeats.push((await check(gateway.refund(1), 'c')).status);
+  expect(repeats.at(-1)).toBe(403);
   expect((await check(gateway.refund(1), 'd')).status).toBe(403);
 });
 

@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { exportEvidence } from '../../src/evidence/export.js';
 import { FORMAT_NAMES, FORMATS } from '../../src/evidence/formats.js';
 import { headOf } from '../../src/evidence/ledger.js';
+import { signStatement } from '../../src/evidence/statements.js';
 import { verifyFile } from '../../src/evidence/verify-file.js';
 import { REFUNDS, ROUTE, startRefunds } from '../approvals/support.js';
 import { rule } from '../mcp/support.js';
@@ -63,6 +64,9 @@ test('an anchor shows a chain that was cut back or removed', async () => {
   expect([JSON.parse(whole).items.length, (await check(whole, checkpoints)).check.events]).toEqual([11, 8]);
   for (const text of [rolledBack, oneChain]) await expect(check(text, checkpoints)).rejects.toThrow(/missing/);
   await expect(check(whole, [{ ...checkpoints[0], root: 'other' }])).rejects.toThrow(/differs/);
+  const base = signStatement({ ...JSON.parse(chain.seal(true)), type: 'base' }, ledger.signer());
+  await ledger.stored.setBase(chain.id, base.size, JSON.stringify(base));
+  await expect(check(await exported(ledger, 'json'), checkpoints)).rejects.toThrow(/pruned past/);
 });
 
 test("a caller's text stays text in a spreadsheet and on a page", async () => {

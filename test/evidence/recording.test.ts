@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -5,7 +6,7 @@ import { DATABASES, REFUNDS, ROUTE, startRefunds, storeFor } from '../approvals/
 import { replaceFile, startServed } from '../server/support.js';
 import { runCli, startCli } from '../support/cli.js';
 import { send } from '../support/gateway.js';
-import { freePort, startUpstream } from '../support/servers.js';
+import { freePort, startIssuer, startUpstream } from '../support/servers.js';
 import { makeKey, mintToken } from '../support/signing.js';
 import { postgresForFile } from '../support/stores.js';
 import { inDatabase, isConsistent, isIncluded, leafOf } from './support.js';
@@ -77,6 +78,48 @@ describe.for(DATABASES)('on %s', (database) => {
     expect((await verified(gateway)).valid).toBe(true);
     await gateway.sql(unguarded + sql);
     expect(await verified(gateway)).toMatchObject({ valid: false, first_break: { seq } });
+  });
+
+  test('no subject or claim is too long or too deep to be written', async () => {
+    const issuer = await startIssuer();
+    const files = {
+      'refunds.yaml': {
+        id: 'p',
+        rules: [{ when: [{ path: 'caller.claims.deep', operator: 'exists' }], decision: 'allow' }],
+      },
+    };
+    const gateway = await start(
+      { issuers: [{ issuer: issuer.url, accept: ['aauth-agent'] }], routes: [{ ...ROUTE, accept: ['aauth-agent'] }] },
+      { files },
+    );
+    const claims = { sub: randomBytes(2000).toString('hex'), deep: JSON.parse('['.repeat(1100) + ']'.repeat(1100)) };
+    await gateway.allows(gateway.refund(1, { token: issuer.agentToken(gateway.agent, claims) }));
+    expect((await verified(gateway)).valid).toBe(true);
+  });
+
+  test('a row outside every chain is never shown, and pruning without a signed base is a break', async () => {
+    const gateway = await start();
+    await gateway.allows(gateway.refund(1));
+    const [{ chain, at }] = await gateway.events();
+    for (const place of [
+      { chain, seq: -1 },
+      { chain: 'zzz', seq: 0 },
+    ]) {
+      await gateway.sql(
+        `insert into evidence_events (event) values ('${JSON.stringify({ ...place, at, type: 'decision', subject: 'framed' })}')`,
+      );
+    }
+    expect(await gateway.events('subject=framed')).toEqual([]);
+    await expect(gateway.sql('update evidence_chains set pruned = 1000')).rejects.toThrow(/append-only/);
+    await gateway.sql("update evidence_chains set pruned = 1000, base = ''");
+    expect((await verified(gateway)).first_break.problem).toMatch(/no base/);
+  });
+
+  test('a running gateway notices that its own chain was cut back', async () => {
+    const gateway = await start();
+    for (const amount of [1, 2]) await gateway.allows(gateway.refund(amount));
+    await gateway.sql(`${unguarded} delete from evidence_events where seq = 2`);
+    expect(await verified(gateway)).toMatchObject({ valid: false, first_break: { seq: 2 } });
   });
 
   test('while nothing can be written nothing is done, and afterwards the chain is whole', async () => {
@@ -152,7 +195,13 @@ test('a reload is on record, with the hash of each policy', async () => {
 test('no secret reaches the database', async () => {
   const inject = [{ header: 'Authorization', value: 'Token upstream-key-1' }];
   const evidence = { redact: ['email', 'args.card[].holder'] };
-  const gateway = await startRefunds({ evidence, routes: [{ ...ROUTE, path: '/refunds/{id}', inject }] });
+  const gateway = await startRefunds({
+    evidence,
+    routes: [
+      { ...ROUTE, path: '/refunds/{id}', inject },
+      { ...ROUTE, id: 'reset', path: '/reset/{email}' },
+    ],
+  });
   const jwt = mintToken(makeKey(), {}, { sub: 'hidden' });
   const args = {
     amount: 1,
@@ -163,7 +212,9 @@ test('no secret reaches the database', async () => {
   };
   const request = gateway.refund(0, { body: JSON.stringify(args), target: `/refunds/${jwt}?token=hidden&page=2` });
   await gateway.allows(request);
-  const [{ facts }] = await gateway.events('type=decision');
+  await gateway.allows(gateway.refund(1, { target: '/reset/hidden' }));
+  await gateway.send({ target: '/reset/hidden' });
+  const [{ facts }] = await gateway.events('route=refunds');
   expect(facts).toMatchObject({
     args: { card: [{ brand: 'visa' }], holder: 'kept' },
     query: { page: '2', token: '[redacted]' },
