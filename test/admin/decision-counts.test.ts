@@ -41,6 +41,7 @@ describe.each(DATABASES)('on %s', (database) => {
     const rows = [{ outcome: 'allow' }, { outcome: 'allow' }, { outcome: 'deny', reason_code: 'approval.pending' }].map(
       (more, seq) => ({ event: JSON.stringify({ type: 'decision', chain: 'c', seq, at, ...more }) }),
     );
+    await evidence.openChain('c');
     await evidence.append(rows);
     await evidence.append(rows);
     const counted = [{ at: Date.parse('2030-01-01T10:00:00Z'), outcome: 'allow', count: 2 }];

@@ -22,7 +22,7 @@ describe.skipIf(!HAS_CHROMIUM)('the inbox', { timeout: 60_000 }, () => {
     await page.snap('sign-in');
     await page.keyboard.press('ControlOrMeta+A');
     await page.keyboard.type(`${key}\n`);
-    await page.shows('{"amount":20000}', 'article');
+    await page.shows('"amount":20000', 'article');
     for (let n = 0; n < 10 && (await focused(page)) !== 'Approve'; n++) await page.keyboard.press('Tab');
     await page.keyboard.press('Enter');
     await page.shows('Approved by on-call');

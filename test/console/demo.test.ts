@@ -18,7 +18,7 @@ test.skipIf(!HAS_CHROMIUM)(
   { timeout: 90_000 },
   async () => {
     const demo = await startDemo();
-    const page = await open(demo.origin, { key: demo.key, viewport: { width: 1200, height: 660 } });
+    const page = await open(demo.origin, { key: demo.key, viewport: { width: 1200, height: 802 } });
     await page.shows('"amount":30000', 'article');
     await page.snap('inbox');
     await page.field('Comment').fill('Why?');

@@ -48,18 +48,26 @@ function badgeOf({ type, outcome = '', reason_code, lifted }: EvidenceEvent): HT
 function row(event: EvidenceEvent): HTMLElement {
   const { tool, method, path, move, detector, target, type, rule, policy_id, member } = event;
   const { mission_id: mission, approval_request_id: approval } = event;
-  const what = tool ?? (method ? `${method} ${path}` : (move?.replace('_', ' ') ?? detector ?? target ?? type));
+  const what =
+    tool ??
+    (method ? `${method} ${path}` : (move?.replace('_', ' ') ?? detector ?? target?.replace(/_id$/, '') ?? type));
   const by = rule ? `${policy_id} › ${rule}` : member && `by ${member}`;
   const summary = h(
     'summary',
     {},
     clockTime(event.at),
     badgeOf(event),
-    h('span', { class: 'pair' }, h('strong', {}, what), h('small', {}, event.subject ?? 'No proved caller')),
+    h(
+      'span',
+      { class: 'pair' },
+      h('strong', {}, what),
+      h('small', { class: 'caller' }, event.subject ?? (type === 'decision' ? 'No proved caller' : event.issuer)),
+    ),
     h('span', { class: 'pair' }, by && h('span', {}, by), h('small', {}, event.reason_code)),
   );
   const more = facts({
     Detail: event.detail,
+    Caller: event.subject,
     Route: event.route_id,
     Issuer: event.issuer,
     Mission: mission && h('a', { href: addressOf('missions', mission) }, mission),

@@ -1,5 +1,5 @@
 import { get, getRoutes, type Page, send } from '../api.js';
-import { type Me, may } from '../session.js';
+import { type Me, may, ROLES } from '../session.js';
 import { openDialog } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
 import { button, field, form, option, select, submit, textInput } from '../ui/forms.js';
@@ -14,11 +14,8 @@ interface Member extends Me {
   readonly created_by: string;
 }
 
-const ROLE_LABELS = {
-  readonly: 'readonly: looks',
-  standard: 'standard: decides and revokes',
-  admin: 'admin: everything',
-};
+const ROLE_LABELS = Object.fromEntries(ROLES.map((role) => [role, role]));
+const ROLE_HINT = 'A readonly member looks. A standard one also reviews and revokes. An admin does everything.';
 
 /** The fields for a role and routes, and a way to read them. */
 function rights(known: HTMLDataListElement, member?: Member) {
@@ -110,7 +107,11 @@ export const members: View = {
       { class: 'stack' },
       card(
         'Add a member',
-        form(add, h('div', { class: 'fields' }, field('Name', name), ...fields, submit('Add'))),
+        form(
+          add,
+          h('div', { class: 'fields' }, field('Name', name), ...fields, submit('Add')),
+          h('small', {}, ROLE_HINT),
+        ),
         issued,
         known,
       ),

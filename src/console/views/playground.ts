@@ -50,7 +50,7 @@ export const playground: View = {
   summary: 'Try a policy on a made-up action. Nothing is saved, forwarded or recorded.',
   icon: 'M9 3h6M10 3v6l-6 11h16L14 9V3M7 15h10',
   mount({ poll }) {
-    const policy = Object.assign(codeInput(22, EXAMPLE), { wrap: 'off' });
+    const policy = Object.assign(codeInput(16, EXAMPLE), { wrap: 'off' });
     const args = codeInput(5, '{"amount": 30000}');
     const more = codeInput(4);
     const [tool, subject] = [textInput(), textInput()];

@@ -1,4 +1,5 @@
 import { addressOf, h } from '../../ui/dom.js';
+import { jsonLines } from '../../ui/json-lines.js';
 import { block, code, facts, folded, notice } from '../../ui/parts.js';
 import { hasUnseen } from '../../ui/unseen.js';
 import type { Approval } from './approval.js';
@@ -17,7 +18,7 @@ export function heldAction(approval: Approval): HTMLElement {
         'warn',
         'The gateway was not shown the body of this request. Approving lets through a body that nobody here has seen.',
       ),
-    hasUnseen(`${exact}${target}`.replaceAll('\r\n', '\n')) &&
+    hasUnseen(`${exact ?? ''}${target}`.replaceAll('\r\n', '\n')) &&
       notice(
         'warn',
         'This request has invisible or direction-changing characters. Each is marked with its code point.',
@@ -27,21 +28,23 @@ export function heldAction(approval: Approval): HTMLElement {
         'div',
         {},
         h('h3', {}, heading),
-        exact ? h('pre', { class: 'exact' }, exact) : h('p', { class: 'muted' }, 'None.'),
+        exact
+          ? h('pre', { class: 'exact' }, ...(args ? jsonLines(args) : [exact]))
+          : h('p', { class: 'muted' }, 'None.'),
       ),
     facts({
       Request: code(`${method} ${target}`),
       Resource: approval.resource,
       Caller: approval.subject,
       'Proved by': `${approval.kind}, from ${approval.issuer}`,
-      Chain: approval.chain.join(' › '),
+      Chain: approval.chain.join() !== approval.subject && approval.chain.join(' › '),
       Mission: mission && h('a', { href: addressOf('missions', mission) }, mission),
       Route: approval.route_id,
       'Held by': h('span', {}, `${approval.policy_id} › ${approval.rule} `, code(approval.reason_code)),
     }),
     folded(
       'The whole request',
-      block(`${lines.join('\n')}\n\n${body ?? binary ?? ''}`.trimEnd()),
+      block(`${lines.join('\n')}\n\n${body ?? binary ?? ''}`),
       facts({ Id: code(approval.id) }),
     ),
   );
