@@ -1,3 +1,4 @@
+import { AUTHORITY } from './authority/authority.js';
 import { problemAnswer } from './gateway/answers.js';
 import { decide } from './gateway/decide.js';
 import { openGateway } from './gateway/open.js';
@@ -67,7 +68,7 @@ export async function serve({ config, env, clock, log }: GatewayOptions): Promis
 
 /** The gateway's judgement without its listeners. Rejects with a ConfigError if a file is at fault. */
 export async function createGateway({ config, env, clock, log }: GatewayOptions): Promise<Gateway> {
-  const { gateway, close } = await openGateway({ config, env, clock, log });
+  const { gateway, close } = await openGateway({ config, env, clock, log, extension: AUTHORITY });
   return {
     close,
     async decide({ method, target, headers, body = '' }) {

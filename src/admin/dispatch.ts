@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { describeIssues } from '../config/issues.js';
+import { explainInvalid } from '../config/issues.js';
 import type { Event } from '../evidence/chain.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { readPath } from '../gateway/path.js';
@@ -68,9 +68,5 @@ async function readJsonBody({ body }: Request): Promise<unknown> {
 function validate(schema: z.ZodType | undefined, value: unknown): unknown {
   const result = schema?.safeParse(value);
   if (!schema || !result?.error) return result?.data;
-  const complaints = describeIssues(result.error.issues, schema, value).slice(0, 5);
-  return refuse(
-    'admin.invalid',
-    complaints.map(({ path, problem, remedy }) => `${path.join('.')}: ${problem}. ${remedy}.`).join(' '),
-  );
+  return refuse('admin.invalid', explainInvalid(result.error, schema, value));
 }

@@ -89,3 +89,9 @@ export function json(status: number, document: object): Answer {
     body: JSON.stringify(document),
   };
 }
+
+/** For a query parameter that names one or more of these, with commas between. */
+export function anyOf<const Name extends string>(names: readonly Name[]): z.ZodType<Name[], string> {
+  const split = z.string().transform((text) => text.split(','));
+  return split.pipe(z.array(z.enum(names))).describe(`Any of ${names.join(', ')}, with commas between`);
+}

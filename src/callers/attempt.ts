@@ -88,7 +88,9 @@ export interface Proof {
   readonly logged?: LogFields;
   /** The answer if the operator has revoked the caller, where its kind has a code of its own. */
   readonly whenRevoked?: Refusal;
-  readonly restriction?: Restriction;
+  readonly restriction?: Restriction | undefined;
+  /** Set for an RFC 9421 signature. */
+  readonly signer?: Signer;
 }
 
 /** What a token itself allows. It is enforced before the policy, in every mode, so no policy can widen it. */
@@ -110,6 +112,7 @@ export interface Restriction {
 export interface Signer {
   readonly key: PublicKey;
   readonly caller: Caller;
+  readonly restriction?: Restriction | undefined;
 }
 
 /** Whether this key made the request's signature. */

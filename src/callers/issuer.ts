@@ -4,7 +4,7 @@ import type { IssuerConfig } from '../config/schema.js';
 import { inOauthMetadata, inWellKnown, type MetadataLocation } from '../keys/issuer-metadata.js';
 import type { KeyChoice, KeySet } from '../keys/key-set.js';
 import { type RemoteKeys, unknownKey } from '../keys/remote-keys.js';
-import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding } from '../model/caller.js';
+import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding, type Lineage } from '../model/caller.js';
 import { asText, isJsonObject, type JsonObject } from '../model/json.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Introspector } from './bearer/introspector.js';
@@ -26,10 +26,16 @@ export function isServerIdentifier(id: string): boolean {
 type Vouched = Pick<Caller, 'kind' | 'subject' | 'key'> &
   Partial<Pick<Caller, 'claims' | 'scopes' | 'chain' | 'depth' | 'missionId'>>;
 
+function lineageIn({ lineage }: JsonObject): Lineage {
+  const { jtis, keys, sources } = isJsonObject(lineage) ? lineage : ({} as JsonObject);
+  return { tokenIds: jtis, keys, sources } as Lineage;
+}
+
 export interface ListedIssuer {
   readonly config: IssuerConfig;
   /** From its `jwks_file`. */
-  readonly pinned: KeySet | undefined;
+  readonly pinned: Pick<KeySet, 'get'> | undefined;
+  readonly isOwn?: boolean;
   readonly trustMaterial?: SignedSource<TrustMaterial> | undefined;
   readonly introspector: Introspector | undefined;
 }
@@ -41,18 +47,21 @@ export class Issuer {
   readonly config: IssuerConfig | undefined;
   readonly introspector: Introspector | undefined;
   readonly trustMaterial: SignedSource<TrustMaterial> | undefined;
+  /** The built-in authority. */
+  readonly isOwn: boolean;
   readonly #remote: () => RemoteKeys;
-  readonly #pinned: KeySet | undefined;
+  readonly #pinned: ListedIssuer['pinned'];
   readonly #trustDomain: string;
   #oauthKeys: MetadataLocation | undefined;
 
   constructor(
     id: string,
     remote: () => RemoteKeys,
-    { config, pinned, trustMaterial, introspector }: Partial<ListedIssuer> = {},
+    { config, pinned, trustMaterial, introspector, isOwn = false }: Partial<ListedIssuer> = {},
   ) {
     this.id = id;
     this.config = config;
+    this.isOwn = isOwn;
     this.introspector = introspector;
     this.trustMaterial = trustMaterial;
     this.#remote = remote;
@@ -107,6 +116,7 @@ export class Issuer {
       depth: 0,
       missionId: undefined,
       ...vouched,
+      ...(this.isOwn && { lineage: lineageIn(claims) }),
       claims,
       issuer: this.id,
       tokenId: asText(claims.jti),

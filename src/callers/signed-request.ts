@@ -72,6 +72,8 @@ async function verifySignature(selected: Selected, values: Dictionary, attempt: 
   const isSingleUse = needsFullSigning(attempt) || input.nonce !== undefined || covers(input.components, 'nonce');
   return {
     caller: signer.caller,
+    signer,
+    restriction: signer.restriction,
     singleUse: isSingleUse
       ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt, signedAt: (input.created ?? 0) * 1000 }]
       : [],

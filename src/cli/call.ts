@@ -1,13 +1,17 @@
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { readBytes, readText } from '../config/text.js';
 import { parseHttpUrl } from '../config/values.js';
 import { readSigningKeyFile } from '../keys/key-files.js';
 import { generateSigningKey } from '../keys/signing-key.js';
 import { FIELD_NAME, Fields } from '../model/fields.js';
+import { parseJsonObject } from '../model/json.js';
 import { messageOf } from '../model/refusal.js';
+import { callAsAgent } from './agent-call.js';
 import { CALL_SCHEMES } from './call-schemes.js';
 import { describeResponse, type OutgoingRequest, send, signed } from './client.js';
+import { EnrolledAgent, USUAL_AGENT_FILE } from './enrolled-agent.js';
 import { formatRawRequest } from './raw-request.js';
 import { UsageError } from './terminal.js';
 
@@ -22,6 +26,9 @@ interface CallOptions {
   readonly dwk?: string;
   readonly kid?: string;
   readonly resource?: string;
+  readonly agent?: string;
+  readonly scope?: string[];
+  readonly intent?: string;
   readonly include?: boolean;
   readonly dryRun?: boolean;
 }
@@ -45,18 +52,27 @@ export function addCallCommand(program: Command): void {
     .option('--dwk <name>', "the signer's metadata document (default: aauth-agent.json)")
     .option('--kid <name>', "the key's name, if not the one in its file")
     .option('--resource <origin>', "sign for this origin, not the URL's")
+    .option(
+      '--agent <file>',
+      `call as an enrolled agent; ${USUAL_AGENT_FILE}, if that is for this gateway, when absent`,
+    )
+    .option('--scope <names...>', "for the agent's passport, besides those that the route asks for")
+    .option('--intent <text>', 'a summary, or a JSON object; it begins a new mission')
     .option('-i, --include', 'show all response headers')
     .option('--dry-run', 'print the request, as "explain" reads it, and send nothing')
     .action(call);
 }
 
 async function call(address: string, options: CallOptions): Promise<void> {
-  const request = prepare(address, options);
+  const agent = agentFor(parseUrl(address), options);
+  const request = prepare(address, agent ? { ...options, scheme: 'none' } : options);
   if (options.dryRun) {
-    process.stdout.write(formatRawRequest(request));
+    process.stdout.write(formatRawRequest(agent ? await signedAs(agent, request) : request));
     return;
   }
-  const response = await send(request);
+  const response = await (agent
+    ? callAsAgent(agent, request, { scopes: options.scope ?? [], intent: intentOf(options) })
+    : send(request));
   console.error(describeResponse(response, options.include === true));
   try {
     for await (const chunk of response.body) if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
@@ -65,6 +81,23 @@ async function call(address: string, options: CallOptions): Promise<void> {
   }
   if (process.stdout.isTTY) console.log();
   if (response.statusCode >= 400) process.exitCode = 1;
+}
+
+function agentFor({ origin }: URL, { agent: file, key, token, scheme }: CallOptions): EnrolledAgent | undefined {
+  if (file === undefined && ((key ?? token ?? scheme) !== undefined || !existsSync(USUAL_AGENT_FILE))) return undefined;
+  const agent = EnrolledAgent.read(file ?? USUAL_AGENT_FILE);
+  if (agent.state.url === origin) return agent;
+  if (file === undefined) return undefined;
+  throw new UsageError(`${file} is an agent of ${agent.state.url}, not of ${origin}.`);
+}
+
+async function signedAs(agent: EnrolledAgent, request: OutgoingRequest): Promise<OutgoingRequest> {
+  const token = agent.heldPassport([]) ?? (await agent.agentToken());
+  return signed(request, 'jwt', { key: agent.key, token }, agent.state.resource);
+}
+
+function intentOf({ intent }: CallOptions): unknown {
+  return intent?.startsWith('{') ? (parseJsonObject(Buffer.from(intent)) ?? intent) : intent;
 }
 
 function prepare(address: string, options: CallOptions): OutgoingRequest {

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { ConfigError } from '../config/faults.js';
+import { addAgentCommands } from './agent.js';
 import { addApprovalCommands } from './approvals.js';
 import { addBundleCommands } from './bundle.js';
 import { addCallCommand } from './call.js';
@@ -25,6 +26,7 @@ addDemoCommand(program);
 addInitCommand(program);
 addServeCommand(program);
 addCheckCommand(program);
+addAgentCommands(program);
 addCallCommand(program);
 addExplainCommand(program);
 addApprovalCommands(program);

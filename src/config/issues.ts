@@ -101,3 +101,9 @@ function suggest(key: string, known: readonly string[]): string {
   if (alike) return `Write "${alike}"`;
   return known.length === 0 ? 'Remove it' : `Remove it, or use one of: ${known.join(', ')}`;
 }
+
+/** The first few faults in the input of an API call, in one line. */
+export function explainInvalid(error: z.ZodError, schema: z.ZodType, input: unknown): string {
+  const complaints = describeIssues(error.issues.slice(0, 5), schema, input).slice(0, 5);
+  return complaints.map(({ path, problem, remedy }) => `${path.join('.')}: ${problem}. ${remedy}.`).join(' ');
+}

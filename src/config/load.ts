@@ -39,7 +39,8 @@ export function loadConfig(file: string, env: Environment = process.env): Config
     source: parseHttpUrl(signed.source) ? signed.source : resolve(baseDir, signed.source),
     public_key: locate(signed.public_key),
   });
-  const { forward_auth: forwardAuth, admin } = settings;
+  const { forward_auth: forwardAuth, admin, authority } = settings;
+  const access = authority?.access;
   const located = {
     data_dir: resolve(baseDir, settings.data_dir),
     signing_keys: keyFileOf(settings, baseDir),
@@ -52,6 +53,10 @@ export function loadConfig(file: string, env: Environment = process.env): Config
       trust_material: issuer.trust_material && locateSigned(issuer.trust_material),
     })),
     bundles: settings.bundles.map(locateSigned),
+    authority: authority && {
+      ...authority,
+      access: access && { ...access, policy: access.policy && locate(access.policy) },
+    },
     approvals: {
       ...settings.approvals,
       treeship: settings.approvals.treeship.map((approver) => ({

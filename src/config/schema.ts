@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
+import { authoritySchema } from './authority-schema.js';
 import { deploymentShape } from './deployment-schema.js';
 import { approvalsSchema, evidenceSchema } from './evidence-schema.js';
 import { advice } from './issues.js';
@@ -10,7 +11,7 @@ import { routeSchema } from './route-schema.js';
 import { trustplaneIssuerShape } from './trustplane-schema.js';
 import { duration, identifier, origin, scope, secureUrl, size, text } from './values.js';
 
-const issuerSchema = z.strictObject({
+export const issuerSchema = z.strictObject({
   issuer: issuerName
     .refine((url) => !url.includes('?'), advice('an issuer has no query', 'Remove it'))
     .describe('Compared byte for byte with what callers present'),
@@ -74,6 +75,7 @@ export const configSchema = z.strictObject({
   issuers: z.array(issuerSchema).default([]),
   bundles: z.array(bundleSchema).default([]),
   detectors: z.array(detectorSchema).default([]),
+  authority: authoritySchema.optional().describe('The built-in authority; off when absent'),
   approvals: approvalsSchema.prefault({}),
   evidence: evidenceSchema.prefault({}),
   routes: z.array(routeSchema).min(1).describe('The first match wins; no match is a 404'),

@@ -8,6 +8,8 @@ export interface Me {
   readonly name: string;
   readonly role: Role;
   readonly routes: readonly string[] | null;
+  /** Whether the gateway has the built-in authority. */
+  readonly authority: boolean;
 }
 
 /** Only for hiding controls: the API decides. */

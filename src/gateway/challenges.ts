@@ -7,6 +7,7 @@ import { ALGORITHM_NAMES } from '../keys/algorithms.js';
 import type { Caller } from '../model/caller.js';
 import { asText } from '../model/json.js';
 import { Refusal, refuse } from '../model/refusal.js';
+import { PASSPORTS_PATH } from './endpoints/metadata.js';
 import type { Gateway } from './gateway.js';
 import { isPersonFirst, mintResourceToken } from './resource-token.js';
 import { isAccessToken, isOauthError, tokenChallenge } from './token-challenge.js';
@@ -37,7 +38,7 @@ export function withChallenge(
 
 function signatureChallenge(reason: string, gateway: Gateway, attempt: Attempt): Record<string, string> {
   const { demands, trust } = attempt;
-  const takesAauth = demands.accept.some((kind) => kind.startsWith('aauth-'));
+  const takesAauth = demands.accept.some((kind) => kind.startsWith('aauth-') || kind === 'passport');
   const schemes = acceptedSchemes(demands);
   const components = new Set(requiredComponents(attempt));
   const onlyBots = schemes.length === 0 && demands.accept.includes('web-bot-auth');
@@ -57,7 +58,10 @@ function signatureChallenge(reason: string, gateway: Gateway, attempt: Attempt):
 
 /** The token that an agent with none should start with. */
 function firstToken(gateway: Gateway, { demands: { accept } }: Attempt): string {
-  const agentWillDo = accept.includes('aauth-agent') || (accept.includes('aauth-auth') && !isPersonFirst(gateway));
+  const agentWillDo =
+    accept.includes('aauth-agent') ||
+    accept.includes('passport') ||
+    (accept.includes('aauth-auth') && !isPersonFirst(gateway));
   return agentWillDo ? 'agent-token' : 'person-token';
 }
 
@@ -72,6 +76,8 @@ export function askForMore(gateway: Gateway, attempt: Attempt, caller: Caller, s
   const { accept } = attempt.demands;
   const isAccepted = accept.includes(caller.kind);
   const isAgent = caller.kind === 'aauth-agent' || (caller.kind === 'signer' && readsEarlyTokens(attempt.dialect.name));
+  const isOurs = caller.issuer === gateway.config.resource && (isAgent || caller.kind === 'passport');
+  if (isOurs && accept.includes('passport')) return askForPassport(gateway, isAccepted, scopes);
   if (accept.includes('aauth-auth') && (isAgent || caller.kind === 'aauth-person' || caller.kind === 'aauth-auth')) {
     if (isAgent && isPersonFirst(gateway, caller.issuer)) return askForPersonToken();
     return askForAuthToken(gateway, attempt, caller, scopes);
@@ -87,6 +93,15 @@ export function askForMore(gateway: Gateway, attempt: Attempt, caller: Caller, s
   if (isAccepted) return refuse('scope.insufficient', needs);
   if (isAgent && accept.includes('aauth-person')) return askForPersonToken();
   return refuse('credential.wrong_kind', `The caller is of kind ${caller.kind}. Accepted here: ${accept.join(', ')}.`);
+}
+
+function askForPassport({ config }: Gateway, isAccepted: boolean, scopes: readonly string[]): Refusal {
+  const endpoint = config.resource + PASSPORTS_PATH;
+  const wanted = scopes.length > 0 ? `a passport with the scopes ${scopes.join(' ')}` : 'a passport';
+  return refuse(isAccepted ? 'scope.insufficient' : 'credential.wrong_kind', `Get ${wanted} at ${endpoint}.`, {
+    headers: { 'Countersign-Passport-Scope': `"${scopes.join(' ')}"` },
+    members: { passport_endpoint: endpoint },
+  });
 }
 
 function askForAuthToken(gateway: Gateway, attempt: Attempt, caller: Caller, scopes: readonly string[]): Refusal {

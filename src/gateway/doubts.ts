@@ -1,5 +1,5 @@
-import type { SourceDocument } from '../config/document.js';
 import type { Fault } from '../config/faults.js';
+import type { Config } from '../config/load.js';
 import type { RouteConfig } from '../config/route-schema.js';
 import { PathTable, parseTemplate, type TemplatePart } from '../model/path-table.js';
 import type { Policy } from '../policy/policy.js';
@@ -10,7 +10,7 @@ interface Route {
 }
 
 /** What a valid config says that its author is unlikely to have meant. */
-export function findDoubts(routes: readonly Route[], document: SourceDocument): Fault[] {
+export function findDoubts(routes: readonly Route[], { document, authority }: Config): Fault[] {
   const doubts: Fault[] = [];
   const earlier = new PathTable<Route & { readonly isOpenEnded: boolean }>();
   for (const [index, route] of routes.entries()) {
@@ -27,6 +27,10 @@ export function findDoubts(routes: readonly Route[], document: SourceDocument): 
       doubts.push(document.fault(['routes', index, 'path'], problem, 'Put the narrower route first'));
     }
     earlier.add(parts, { ...route, isOpenEnded });
+
+    if (!authority && route.config.accept.includes('passport')) {
+      doubts.push(document.fault(['routes', index, 'accept'], 'nothing issues passports', 'Add "authority: {}"'));
+    }
 
     const unknown = route.policy?.params.find((name) => !path.includes(`{${name}}`));
     if (unknown) {

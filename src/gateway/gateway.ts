@@ -5,6 +5,7 @@ import { type BundleSource, SignedSource, type SourceConfig } from '../bundles/s
 import type { Trust } from '../callers/attempt.js';
 import { introspectorFor } from '../callers/bearer/introspector.js';
 import { Issuers } from '../callers/issuers.js';
+import { withOwnIssuer } from '../callers/own-issuer.js';
 import { createTokenCache } from '../callers/tokens.js';
 import type { TlsConfig } from '../config/deployment-schema.js';
 import type { KeyPath } from '../config/document.js';
@@ -44,6 +45,8 @@ export interface Gateway {
   readonly upstreams: Upstreams;
   readonly approvers: readonly Approver[];
   readonly redaction: Redaction;
+  /** Decides on requests for auth tokens. */
+  readonly accessPolicy: Policy | undefined;
   readonly certificates: Readonly<Record<ListenerName, Certificate | undefined>>;
 }
 
@@ -118,11 +121,12 @@ export async function loadGateway(config: Config, services: Services, running?: 
     const key = files.read(['approvals', 'treeship', index, 'public_key'], approver.public_key, readApproverKey);
     return key ? [{ ...approver, key }] : [];
   });
+  const accessPolicy = files.read(['authority', 'access', 'policy'], config.authority?.access?.policy, loadPolicy);
   files.throwIfFaulty();
 
   const trust: Trust = {
     resource,
-    issuers: new Issuers(listed, config.discovery, services.directory),
+    issuers: new Issuers(withOwnIssuer(listed, config, keyring), config.discovery, services.directory),
     tokens: createTokenCache(),
     revocations: services.revocations,
     asking,
@@ -138,9 +142,10 @@ export async function loadGateway(config: Config, services: Services, running?: 
     bundles: followed,
     upstreams,
     approvers,
+    accessPolicy,
     redaction: new Redaction(config),
     certificates,
   };
-  for (const doubt of findDoubts(routes, config.document)) log.warn(formatFault(doubt));
+  for (const doubt of findDoubts(routes, config)) log.warn(formatFault(doubt));
   return gateway;
 }

@@ -59,7 +59,7 @@ const REVOKED = 'This credential has been revoked.';
 export function refuseIfRevoked({ services }: Gateway, { caller, whenRevoked }: Proof): Refusal | undefined {
   if (!services.revocations.against(caller)) return undefined;
   if (whenRevoked) return whenRevoked;
-  if (caller.kind.startsWith('aauth-')) return refuseSignature('revoked_jwt', REVOKED);
+  if (caller.kind.startsWith('aauth-') || caller.kind === 'passport') return refuseSignature('revoked_jwt', REVOKED);
   if (caller.kind === 'oauth') return refuse('invalid_token', REVOKED);
   return refuse('credential.revoked', REVOKED, isSignedKind(caller.kind) ? { signatureError: 'invalid_key' } : {});
 }

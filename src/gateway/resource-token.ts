@@ -27,8 +27,8 @@ export function mintResourceToken(
   caller: Caller,
   asked: { readonly scopes: readonly string[]; readonly account?: string | undefined },
 ): ResourceToken | Refusal {
-  const { resource, aauth } = gateway.config;
-  const audience = aauth.access_server ?? personServerOf(caller);
+  const { resource, aauth, authority } = gateway.config;
+  const audience = aauth.access_server ?? (authority?.access ? resource : personServerOf(caller));
   if (audience === undefined) {
     const detail = 'An auth token is needed, but the caller names no person server and there is no access server.';
     return refuse('aauth.no_authorization_server', detail);

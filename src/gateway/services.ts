@@ -15,6 +15,7 @@ import { Revocations } from '../revocations/revocations.js';
 import type { DurableStore } from '../store/durable.js';
 import { openDurable, openShortLived, type StoreOptions, unusableDatabase } from '../store/open.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
+import type { Extension } from './endpoints/endpoint.js';
 
 export { openShortLived };
 
@@ -33,11 +34,13 @@ export interface Services {
   readonly ledger: Ledger;
   readonly approvals: Approvals;
   readonly webhook: Webhook;
+  readonly extension: Extension | undefined;
   close(): Promise<void>;
 }
 
 export interface ServiceOptions extends StoreOptions {
   readonly fetcher?: Fetcher | undefined;
+  readonly extension?: Extension | undefined;
   readonly onKeyFetch?: RemoteKeysOptions['onFetch'];
   /** In place of the one that the config names, as in a worker. It is closed with the services. */
   readonly shortLived?: ShortLivedStore | undefined;
@@ -88,6 +91,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       directory,
       revocations,
       evidence,
+      extension: options.extension,
       ledger: { stored: durable.evidence, resource, clock, signer, keys, anchors: () => recorder?.anchors() ?? [] },
       approvals: new Approvals(durable.approvals, evidence, clock),
       webhook: closedWithUs(new Webhook(clock, log)),

@@ -6,13 +6,14 @@ import type { Gateway } from './gateway.js';
 const INTERVAL_MS = 15_000;
 const PRUNE_EVERY_MS = 600_000;
 
-/** Expires approvals and prunes evidence. Every replica may do so at once. */
+/** Expires what has run out, and prunes evidence. Every replica may do so at once. */
 export function startUpkeep(current: () => Gateway): Stop {
   let isStopping = false;
   let prunedAt = 0;
   const tidy = async ({ config, services }: Gateway): Promise<void> => {
     const { approvals, ledger, evidence, clock } = services;
     await approvals.sweep();
+    await services.extension?.tidy(current());
     await services.durable.decisionCounts.prune(clock());
     const days = config.evidence.retention_days;
     if (days === undefined || Math.abs(clock() - prunedAt) < PRUNE_EVERY_MS) return;

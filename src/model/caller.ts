@@ -12,6 +12,7 @@ export const CALLER_KINDS = [
   'stack',
   'vane',
   'zeroid',
+  'passport',
 ] as const;
 
 export type CallerKind = (typeof CALLER_KINDS)[number];
@@ -20,6 +21,13 @@ export type CallerKind = (typeof CALLER_KINDS)[number];
 export const KEY_BINDINGS = ['software', 'remote_kms', 'hardware_local', 'attested_workload'] as const;
 
 export type KeyBinding = (typeof KEY_BINDINGS)[number];
+
+export interface Lineage {
+  readonly tokenIds?: readonly string[] | undefined;
+  readonly keys?: readonly string[] | undefined;
+  /** The tokens of other issuers for which it was given. */
+  readonly sources?: readonly { readonly iss: string; readonly sub: string; readonly jti?: string }[] | undefined;
+}
 
 /** Who is calling, once proved. The identity is the pair of `issuer` and `subject`. */
 export interface Caller {
@@ -46,7 +54,7 @@ export interface Caller {
   /** Where its token names a session by another claim than `sid` or `session_id`. */
   readonly sessionId?: string | undefined;
   /** The tokens and keys from which its token says that it descends. Revoking one revokes it. */
-  readonly lineage?: { readonly tokenIds?: readonly string[]; readonly keys?: readonly string[] } | undefined;
+  readonly lineage?: Lineage | undefined;
   /** `self` for a `key` or `anonymous` caller. */
   readonly trustDomain: string;
   readonly keyBinding: KeyBinding;

@@ -84,6 +84,9 @@ export class RevocationList {
       find(issuer, 'subject', [subject, ...chain]) ??
       find(issuer, 'session_id', [caller.sessionId ?? asText(claims.sid ?? claims.session_id)]) ??
       find(issuer, 'mission_id', [caller.missionId]) ??
+      lineage?.sources
+        ?.map(({ iss, sub, jti }) => find(iss, 'jti', [jti]) ?? find(iss, 'subject', [sub]))
+        .find(Boolean) ??
       this.#issuedBefore(caller, now) ??
       // An auth token is its person server's, but names agents of a provider's, under names that are the same everywhere.
       (caller.kind === 'aauth-auth'

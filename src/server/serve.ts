@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { AUTHORITY } from '../authority/authority.js';
 import type { ListenAddress } from '../config/values.js';
 import type { Gateway, ListenerName } from '../gateway/gateway.js';
 import type { OpenOptions } from '../gateway/open.js';
@@ -31,7 +32,11 @@ export interface RunningGateway {
 /** Runs the gateway that a config file describes, in this process. Throws a ConfigError. */
 export async function serve(options: ServeOptions): Promise<RunningGateway> {
   const metrics = new Metrics();
-  const live = await LiveGateway.open({ ...options, onKeyFetch: (issuer, ok) => metrics.countKeyFetch(issuer, ok) });
+  const live = await LiveGateway.open({
+    ...options,
+    extension: AUTHORITY,
+    onKeyFetch: (issuer, ok) => metrics.countKeyFetch(issuer, ok),
+  });
   const current = (): Gateway => live.current;
   const host = createHost(current, metrics);
   const { config, services } = current();

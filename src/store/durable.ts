@@ -5,6 +5,7 @@ import { type StoredEvidence, storedEvidence } from './evidence.js';
 import { type StoredMembers, storedMembers } from './members.js';
 import type { Tables } from './migrations.js';
 import { type PublicKeys, publicKeys } from './public-keys.js';
+import { type StoredRecords, storedRecords } from './records.js';
 import { type StoredRevocations, storedRevocations } from './revocations.js';
 
 /** The highest `sequence` ever accepted for each bundle. */
@@ -19,6 +20,7 @@ export interface DurableStore {
   readonly bundleSequences: BundleSequences;
   readonly revocations: StoredRevocations;
   readonly publicKeys: PublicKeys;
+  readonly records: StoredRecords;
   readonly evidence: StoredEvidence;
   readonly approvals: StoredApprovals;
   readonly members: StoredMembers;
@@ -31,6 +33,7 @@ export function durableStore(db: Kysely<Tables>): DurableStore {
     bundleSequences: bundleSequences(db),
     revocations: storedRevocations(db),
     publicKeys: publicKeys(db),
+    records: storedRecords(db),
     evidence: storedEvidence(db),
     approvals: storedApprovals(db),
     members: storedMembers(db),

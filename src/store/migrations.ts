@@ -4,11 +4,13 @@ import { APPROVAL_TABLES, type ApprovalTables } from './approvals.js';
 import { createDecisionCounts, type DecisionCountTables } from './decision-counts.js';
 import { createEvidenceTables, type EvidenceTables } from './evidence-tables.js';
 import { MEMBER_TABLES, type MemberTables } from './members.js';
+import { RECORD_TABLES, type RecordRow } from './records.js';
 
 export interface Tables extends EvidenceTables, ApprovalTables, MemberTables, DecisionCountTables {
   schema_version: { id: number; version: number };
   bundle_sequences: { bundle_id: string; sequence: number };
   revocations: Revocable & { in_force_until: number; changed_at: number; keep_until: number; revision: number };
+  authority_records: RecordRow;
   revisions: { feed: string; latest: number };
   public_keys: { resource: string; kid: string; jwk: string; published_until: number };
 }
@@ -60,6 +62,7 @@ const MIGRATIONS: readonly Migration[] = [
       .execute(),
   (db) =>
     db.schema.createIndex('public_keys_published').on('public_keys').columns(['resource', 'published_until']).execute(),
+  statements(RECORD_TABLES),
   createEvidenceTables,
   statements(APPROVAL_TABLES),
   statements(MEMBER_TABLES),

@@ -25,10 +25,10 @@ describe.each(DATABASES)('on %s', (database) => {
     expect(key).toMatch(/^csk_[\w-]{43}$/);
     await gateway.restart();
     const me = async () => (await ask('GET', '/v1/me')).json;
-    expect(await me()).toEqual({ name: 'on-call', role: 'standard', routes: null });
+    expect(await me()).toMatchObject({ name: 'on-call', role: 'standard', routes: null });
     await gateway.admin('PATCH', `/v1/members/${id}`, { routes: ['refunds'] });
     await gateway.admin('PATCH', `/v1/members/${id}`, { role: 'readonly' });
-    expect(await me()).toEqual({ name: 'on-call', role: 'readonly', routes: ['refunds'] });
+    expect(await me()).toMatchObject({ name: 'on-call', role: 'readonly', routes: ['refunds'] });
     await gateway.admin('PATCH', `/v1/members/${id}`, { routes: null });
     expect(await me()).toMatchObject({ role: 'readonly', routes: null });
 

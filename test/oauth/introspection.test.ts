@@ -108,7 +108,10 @@ test("a discovered endpoint off the issuer's host is fetched under guard", async
 
 test.for([
   [{ others: [{ issuer: 'https://b.test', accept: ['oauth'], introspection: CLIENT }] }, /issuers\[1\]\.introspection/],
-  [{ others: [{ issuer: 'https://b.test', accept: ['signer'], introspection: CLIENT }] }, /only "oauth" and "zeroid" tokens/],
+  [
+    { others: [{ issuer: 'https://b.test', accept: ['signer'], introspection: CLIENT }] },
+    /only "oauth" and "zeroid" tokens/,
+  ],
   [{ entry: { accept: ['signer'] } }, /no issuer may vouch for "oauth"/],
 ])('a config that leaves open whom to ask is a fault (%#)', async ([config, fault]) => {
   await expect(startAsking(config)).rejects.toThrow(fault);

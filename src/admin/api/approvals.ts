@@ -8,7 +8,7 @@ import { Fields } from '../../model/fields.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { isoTime } from '../../model/time.js';
 import { readJson } from '../../policy/json-body.js';
-import { type Endpoint, endpoint, json, type Member } from '../endpoint.js';
+import { anyOf, type Endpoint, endpoint, json, type Member } from '../endpoint.js';
 import { RETURNS } from './returns.js';
 
 const MAX_QUESTIONS = 5;
@@ -107,12 +107,7 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
     role: 'readonly',
     mindsRoutes: true,
     query: z.strictObject({
-      status: z
-        .string()
-        .transform((text) => text.split(','))
-        .pipe(z.array(z.enum(STATUSES)))
-        .optional()
-        .describe(`Any of ${STATUSES.join(', ')}, with commas between`),
+      status: anyOf(STATUSES).optional(),
       limit: z.coerce.number().int().min(1).max(100).default(100),
       offset: z.coerce.number().int().min(0).default(0),
     }),

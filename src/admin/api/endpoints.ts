@@ -1,9 +1,11 @@
 import type { Endpoint } from '../endpoint.js';
 import { openApiEndpoint } from '../openapi.js';
+import { AGENT_ENDPOINTS } from './agents.js';
 import { APPROVAL_ENDPOINTS } from './approvals.js';
 import { DECISION_ENDPOINTS } from './decisions.js';
 import { EVIDENCE_ENDPOINTS } from './evidence.js';
 import { MEMBER_ENDPOINTS } from './members.js';
+import { MISSION_ENDPOINTS } from './missions.js';
 import { PLAYGROUND_ENDPOINTS } from './playground.js';
 import { REVOCATION_ENDPOINTS } from './revocations.js';
 import { ROUTE_ENDPOINTS } from './routes.js';
@@ -18,6 +20,8 @@ const DESCRIBED: readonly Endpoint[] = [
   ...ROUTE_ENDPOINTS,
   ...PLAYGROUND_ENDPOINTS,
   ...MEMBER_ENDPOINTS,
+  ...AGENT_ENDPOINTS,
+  ...MISSION_ENDPOINTS,
 ];
 
 /** The whole admin API. The first whose path and method match is used. */

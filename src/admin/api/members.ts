@@ -49,8 +49,12 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
     summary: 'Show whose key this is',
     role: 'readonly',
     mindsRoutes: true,
-    returns: { description: 'The member. The admin token has the name "admin"', schema: meShape },
-    handle: ({ member }) => json(200, { ...member, routes: member.routes ?? null }),
+    returns: {
+      description: 'The member. The admin token has the name "admin"',
+      schema: meShape.extend({ authority: z.boolean().describe('Whether the built-in authority is on') }),
+    },
+    handle: ({ member, gateway }) =>
+      json(200, { ...member, routes: member.routes ?? null, authority: gateway.config.authority !== undefined }),
   }),
   endpoint({
     method: 'GET',

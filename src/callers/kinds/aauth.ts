@@ -7,6 +7,7 @@ import type { Leniency } from '../dialects/dialect.js';
 import { EARLY_TOKEN_TYPES } from '../dialects/token-types.js';
 import { confirmationKey, type TokenReader, type TokenReading, tokenOf, verifyToken } from '../tokens.js';
 import { checkClaims, standingOf, type TokenType } from './aauth-claims.js';
+import { PASSPORT_TYPE, readPassport } from './passport.js';
 
 const required = ['dwk', 'jti', 'iat'];
 const GRANT = { required, maxLifetimeSeconds: 3600 };
@@ -54,13 +55,14 @@ export function readAauthToken(
 const readBoundToken: TokenReader<Signer> = (jwt, trust, noted) => {
   const key = confirmationKey(jwt, noted);
   if (key instanceof Refusal) return key;
+  if (typeOf(jwt) === PASSPORT_TYPE) return readPassport(jwt, trust, key);
   const reading = readAauthToken(jwt, trust, noted, key.thumbprint);
   return reading instanceof Refusal ? reading : { ...reading, meaning: { key, caller: reading.meaning } };
 };
 
 /** An issuer's token holds the key that signs. */
 export const jwtScheme: Scheme = {
-  kinds: ['aauth-agent', 'aauth-person', 'aauth-auth'],
+  kinds: ['aauth-agent', 'aauth-person', 'aauth-auth', 'passport'],
   async identify(params, attempt) {
     const token = tokenOf(params);
     const verified = token instanceof Refusal ? token : await verifyToken(token, readBoundToken, attempt);

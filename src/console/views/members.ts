@@ -8,7 +8,7 @@ import { badge, block, card, notice } from '../ui/parts.js';
 import { relativeTime } from '../ui/time.js';
 import type { View } from '../view.js';
 
-interface Member extends Me {
+interface Member extends Omit<Me, 'authority'> {
   readonly id: string;
   readonly created_at: string;
   readonly created_by: string;

@@ -7,6 +7,7 @@ import type { Gateway } from '../gateway.js';
 
 export const JWKS_PATH = '/.well-known/jwks.json';
 export const AUTHORIZE_PATH = '/.countersign/authorize';
+export const PASSPORTS_PATH = '/.countersign/passports';
 export const REVOKE_PATH = '/.countersign/revoke';
 
 /** The most demanding first. */

@@ -1,0 +1,197 @@
+import { z } from 'zod';
+import { type Agent, agents, draftAgent, newCode, termsSchema } from '../../authority/agents.js';
+import { deviceRequests } from '../../authority/devices.js';
+import { revoke } from '../../authority/tokens.js';
+import type { Gateway } from '../../gateway/gateway.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { FOREVER } from '../../model/revocation.js';
+import { isoTime } from '../../model/time.js';
+import { type Endpoint, endpoint, json } from '../endpoint.js';
+import { onlyWithAuthority, paging, RETURNS } from './authority.js';
+
+const RACED = refuse('admin.conflict', 'Someone else has just changed this. Look again.');
+
+function shown({ id, status, terms, key, createdAt }: Agent): object {
+  return {
+    agent_id: id,
+    status,
+    ...terms,
+    max_lifetime: terms.max_lifetime / 1000,
+    key,
+    created_at: isoTime(createdAt),
+  };
+}
+
+async function named(
+  gateway: Gateway,
+  params: ReadonlyMap<string, string>,
+  mayBeEnded = false,
+): Promise<Agent | Refusal> {
+  const agent = await agents(gateway).find({ id: params.get('id') as string });
+  if (!agent) return refuse('admin.not_found', 'There is no such agent.');
+  return agent.status === 'deactivated' && !mayBeEnded
+    ? refuse('admin.conflict', 'This agent has been deactivated.')
+    : agent;
+}
+
+export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
+  endpoint({
+    method: 'POST',
+    path: '/v1/agents',
+    summary: 'Register an agent, and give the code with which it enrols its key',
+    role: 'standard',
+    returns: RETURNS.coded,
+    recordsItself: true,
+    body: termsSchema,
+    async handle({ gateway, member, body, note }) {
+      const { code, shown: secret } = newCode(gateway);
+      const agent = await agents(gateway).add({ ...draftAgent(gateway, body, member.name), code });
+      if (!agent) return RACED;
+      note({ type: 'agent', move: 'register', subject: agent.id, terms: agent.terms });
+      return json(201, { ...shown(agent), ...secret, resource: gateway.config.resource });
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/agents',
+    summary: 'List the agents, newest first',
+    role: 'readonly',
+    returns: RETURNS.agents,
+    query: paging,
+    handle: async ({ gateway, query }) =>
+      json(200, { items: (await agents(gateway).list({}, query.limit, query.offset)).map(shown) }),
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/agents/{id}',
+    summary: 'Show an agent',
+    role: 'readonly',
+    returns: RETURNS.agent,
+    async handle({ gateway, params }) {
+      const agent = await named(gateway, params, true);
+      return agent instanceof Refusal ? agent : json(200, shown(agent));
+    },
+  }),
+  endpoint({
+    method: 'PATCH',
+    path: '/v1/agents/{id}',
+    summary: "Change an agent's terms. Its passports hold as they are until they expire",
+    role: 'admin',
+    returns: RETURNS.changed,
+    recordsItself: true,
+    body: termsSchema.partial(),
+    async handle({ gateway, params, body, note }) {
+      const agent = await named(gateway, params);
+      if (agent instanceof Refusal) return agent;
+      const changed = await agents(gateway).change(agent, { terms: { ...agent.terms, ...body } });
+      if (changed) note({ type: 'agent', move: 'change', subject: agent.id, terms: changed.terms });
+      return changed ? json(200, shown(changed)) : RACED;
+    },
+  }),
+  endpoint({
+    method: 'POST',
+    path: '/v1/agents/{id}/enrolment-code',
+    summary: 'Give a new code. If the agent has a key this takes an admin, and revokes the key with all that it held',
+    role: 'standard',
+    returns: RETURNS.coded,
+    recordsItself: true,
+    async handle({ gateway, member, params, note }) {
+      const agent = await named(gateway, params);
+      if (agent instanceof Refusal) return agent;
+      const { id: subject, key } = agent;
+      // Once enrolled, an agent may be named in policies, so only an admin may ever hand it to another key.
+      if ((key || agent.hadKey) && member.role !== 'admin')
+        return refuse('admin.forbidden', "Replacing an agent's key takes the role admin.");
+      if (key)
+        await revoke(gateway, { target: 'key', value: key }, FOREVER, { by: 'operator', member: member.name, subject });
+      const { code, shown: secret } = newCode(gateway);
+      const changed = await agents(gateway).change(agent, {
+        status: 'registered',
+        key: undefined,
+        hadKey: agent.hadKey || !!key,
+        code,
+      });
+      if (changed) note({ type: 'agent', move: key ? 'replace_key' : 'new_code', subject });
+      return changed ? json(201, { ...shown(changed), ...secret, resource: gateway.config.resource }) : RACED;
+    },
+  }),
+  endpoint({
+    method: 'POST',
+    path: '/v1/agents/{id}/deactivate',
+    summary: 'End an agent for good, with its tokens and all that it delegated',
+    role: 'standard',
+    returns: RETURNS.agent,
+    recordsItself: true,
+    isUrgent: true,
+    async handle({ gateway, member, params, note }) {
+      const agent = await named(gateway, params, true);
+      if (agent instanceof Refusal) return agent;
+      const { id: subject } = agent;
+      await revoke(gateway, { target: 'subject', value: subject }, FOREVER, {
+        by: 'operator',
+        member: member.name,
+        subject,
+      });
+      const ended = await agents(gateway).update(subject, () => ({ status: 'deactivated', code: undefined }));
+      note({ type: 'agent', move: 'deactivate', subject });
+      return json(200, shown(ended as Agent));
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/device-requests',
+    summary: 'List the agents that ask to be enrolled. Their names and scopes are their own word',
+    role: 'readonly',
+    returns: RETURNS.devices,
+    query: paging,
+    async handle({ gateway, query }) {
+      const waiting = await deviceRequests(gateway).list(
+        { statuses: ['pending'], aliveAt: gateway.services.clock() },
+        query.limit,
+        query.offset,
+      );
+      const items = waiting.map(({ id, name, scopes, key, expiresAt }) => ({
+        user_code: id,
+        name,
+        scopes,
+        key,
+        expires_at: isoTime(expiresAt),
+      }));
+      return json(200, { items });
+    },
+  }),
+  endpoint({
+    method: 'POST',
+    path: '/v1/device-requests/{code}/decide',
+    summary: 'Enrol the agent that shows this code, on the terms that it asked for or on others, or deny it',
+    role: 'standard',
+    returns: RETURNS.device,
+    recordsItself: true,
+    body: termsSchema.partial().extend({ decision: z.enum(['approve', 'deny']) }),
+    async handle({ gateway, member, params, body: { decision, ...terms }, note }) {
+      const table = deviceRequests(gateway);
+      const request = await table.find({
+        id: params.get('code')?.toUpperCase() ?? '',
+        statuses: ['pending'],
+        aliveAt: gateway.services.clock(),
+      });
+      if (!request) return refuse('admin.not_found', 'No request with this code is waiting.');
+      const { id: userCode, name, scopes, key } = request;
+      const decided = await table.change(request, { status: decision === 'approve' ? 'approved' : 'denied' });
+      if (!decided) return RACED;
+      const draft = { ...draftAgent(gateway, { name, scopes, ...terms }, member.name), status: 'active', key } as const;
+      const agent = decision === 'approve' ? await agents(gateway).add(draft) : undefined;
+      if (decision === 'approve' && !agent)
+        return refuse('admin.conflict', 'This key has since become that of another agent.');
+      note({
+        type: 'agent',
+        move: `${decision}_device`,
+        subject: agent?.id,
+        terms: agent?.terms,
+        key,
+        user_code: userCode,
+      });
+      return json(200, agent ? shown(agent) : { status: 'denied' });
+    },
+  }),
+]);

@@ -1,0 +1,112 @@
+import { z } from 'zod';
+import { MISSION_STATUSES, type Mission, missions } from '../../authority/missions.js';
+import { describePassport, MAX_IN_MISSION, passports } from '../../authority/passports.js';
+import { refuse } from '../../model/refusal.js';
+import { isoTime } from '../../model/time.js';
+import { anyOf, type Endpoint, endpoint, json, name } from '../endpoint.js';
+import { onlyWithAuthority, paging, RETURNS } from './authority.js';
+
+const UNKNOWN = refuse('admin.not_found', 'There is no such mission.');
+
+function shown({
+  id,
+  agentId,
+  status,
+  mode,
+  intent,
+  checkpoints,
+  checkout,
+  review,
+  decision,
+  createdAt,
+  expiresAt,
+}: Mission): object {
+  return {
+    ...{
+      mission_id: id,
+      agent_id: agentId,
+      status,
+      accountability: mode,
+      started_at: isoTime(createdAt),
+      ends_at: isoTime(checkout?.at ?? expiresAt),
+    },
+    ...{
+      intent,
+      checkpoints: checkpoints.count,
+      report: checkout && { ...checkout, at: undefined },
+      ...review,
+      decision,
+    },
+  };
+}
+
+export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
+  endpoint({
+    method: 'GET',
+    path: '/v1/missions',
+    summary: 'List missions, newest first. Those that are flagged or held are the review queue',
+    role: 'readonly',
+    returns: RETURNS.missions,
+    query: paging.extend({ status: anyOf(MISSION_STATUSES).optional(), agent_id: name.optional() }),
+    async handle({ gateway, query: { status: statuses, agent_id: owner, limit, offset } }) {
+      return json(200, { items: (await missions(gateway).list({ statuses, owner }, limit, offset)).map(shown) });
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/missions/{id}',
+    summary: 'Show a mission, its review, and the passports of its tree',
+    role: 'readonly',
+    returns: RETURNS.tree,
+    async handle({ gateway, params }) {
+      const mission = await missions(gateway).find({ id: params.get('id') as string });
+      if (!mission) return UNKNOWN;
+      const tree = await passports(gateway).list({ mission_id: mission.id }, 2 * MAX_IN_MISSION);
+      return json(200, {
+        ...shown(mission),
+        passports: tree.reverse().map((passport) => describePassport(gateway, passport)),
+      });
+    },
+  }),
+  endpoint({
+    method: 'POST',
+    path: '/v1/missions/{id}/decide',
+    summary: 'Accept a flagged mission, or keep its agent from new passports. Lifting a block takes an admin',
+    role: 'standard',
+    returns: RETURNS.decided,
+    recordsItself: true,
+    body: z.strictObject({ decision: z.enum(['approve', 'block']), comment: z.string().max(1000).optional() }),
+    async handle({ gateway, member, params, body: { decision, comment }, note }) {
+      const mission = await missions(gateway).find({ id: params.get('id') as string });
+      if (!mission) return UNKNOWN;
+      const isLifting = mission.status === 'blocked' && decision === 'approve';
+      if (isLifting && member.role !== 'admin')
+        return refuse('admin.forbidden', 'Lifting a block takes the role admin.');
+      const status = decision === 'approve' ? 'approved' : 'blocked';
+      const by = { member: member.name, at: isoTime(gateway.services.clock()), comment };
+      const awaits = isLifting || mission.status === 'flagged' || mission.status === 'held';
+      const decided = awaits && (await missions(gateway).change(mission, { status, decision: by }));
+      if (!decided) return refuse('admin.conflict', 'This mission awaits no decision.');
+      note({
+        type: 'review',
+        mission_id: mission.id,
+        subject: mission.agentId,
+        status,
+        note: gateway.redaction.text(comment),
+      });
+      return json(200, shown(decided));
+    },
+  }),
+  endpoint({
+    method: 'GET',
+    path: '/v1/passports',
+    summary: 'List the passports that have not expired, newest first',
+    role: 'readonly',
+    returns: RETURNS.passports,
+    query: paging.extend({ agent_id: name.optional() }),
+    async handle({ gateway, query: { agent_id: owner, limit, offset } }) {
+      const found = await passports(gateway).list({ owner, aliveAt: gateway.services.clock() }, limit, offset);
+      return json(200, { items: found.map((passport) => describePassport(gateway, passport)) });
+    },
+  }),
+]);

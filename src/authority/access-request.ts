@@ -1,0 +1,77 @@
+import type { Attempt, Signer } from '../callers/attempt.js';
+import type { Gateway } from '../gateway/gateway.js';
+import { importJoseKey, isSignedBy, parseJwt, typeOf } from '../keys/jwt.js';
+import { asText, type JsonObject } from '../model/json.js';
+import { Refusal, refuse } from '../model/refusal.js';
+import { readToken } from './tokens.js';
+
+/** What a person server asks for, with every token in it verified. */
+export interface AccessRequest {
+  readonly personServer: string;
+  readonly agent: Signer;
+  /** The person token or auth token for which the resource token was given. */
+  readonly presented: Signer | undefined;
+  /** The claims of our resource token. */
+  readonly asked: JsonObject;
+}
+
+export interface AccessTokens {
+  readonly resource_token: string;
+  readonly agent_token: string;
+  readonly presented_token?: string | undefined;
+}
+
+export async function readAccessRequest(
+  gateway: Gateway,
+  attempt: Attempt,
+  personServer: string,
+  tokens: AccessTokens,
+): Promise<AccessRequest | Refusal> {
+  const asked = readResourceToken(gateway, tokens.resource_token, attempt.now);
+  if (asked instanceof Refusal) return asked;
+  const agent = await readToken(gateway, attempt, tokens.agent_token);
+  if (agent instanceof Refusal) return about('agent', agent);
+  if (agent.caller.kind !== 'aauth-agent') return refuse('invalid_agent_token', 'This is not an agent token.');
+  if (asked.agent_jkt !== agent.key.thumbprint || (asked.agent ?? agent.caller.subject) !== agent.caller.subject) {
+    return refuse('invalid_resource_token', 'The resource token was given to another agent or key.');
+  }
+  if ((asked.ps ?? agent.caller.claims.ps ?? personServer) !== personServer) {
+    return refuse('invalid_resource_token', 'This agent or person belongs to another person server.');
+  }
+  if (asked.presented_jti === undefined) return { personServer, agent, asked, presented: undefined };
+
+  if (!tokens.presented_token) return refuse('invalid_request', '"presented_token" is missing.');
+  const presented = await readToken(gateway, attempt, tokens.presented_token);
+  if (presented instanceof Refusal) return about('presented', presented);
+  const { tokenId, key, claims, issuer } = presented.caller;
+  const isTheOne =
+    tokenId === asked.presented_jti &&
+    key === asked.agent_jkt &&
+    claims.sub === asked.sub &&
+    (claims.ps ?? issuer) === personServer;
+  return isTheOne
+    ? { personServer, agent, asked, presented }
+    : refuse('invalid_presented_token', 'This is not the token that the resource token names.');
+}
+
+function about(parameter: 'agent' | 'presented', fault: Refusal): Refusal {
+  if (fault.status >= 500) return fault;
+  if (fault.reason === 'revoked_jwt' && parameter === 'presented')
+    return refuse('revoked_presented_token', fault.detail);
+  return refuse(`${fault.reason === 'expired_jwt' ? 'expired' : 'invalid'}_${parameter}_token`, fault.detail);
+}
+
+function readResourceToken({ config, services }: Gateway, token: string, now: number): JsonObject | Refusal {
+  const jwt = parseJwt(token);
+  const invalid = refuse(
+    'invalid_resource_token',
+    'This is not a resource token of ours that names us as its access server.',
+  );
+  if (jwt instanceof Refusal || typeOf(jwt) !== 'aa-resource+jwt') return invalid;
+  const jwk = services.keyring.published().find(({ kid }) => kid === asText(jwt.header.kid)?.replace(/\.eddsa$/, ''));
+  const key = jwk && importJoseKey(jwk, jwt.header.alg);
+  const { iss, aud, exp } = jwt.claims;
+  if (!key || key instanceof Refusal || !isSignedBy(jwt, key) || iss !== config.resource || aud !== config.resource)
+    return invalid;
+  return Number(exp) * 1000 > now ? jwt.claims : refuse('expired_resource_token', 'The resource token has expired.');
+}

@@ -1,0 +1,267 @@
+import { type Approval, UNDECIDED } from '../approvals/approval.js';
+import { digestOf } from '../approvals/fingerprint.js';
+import { deferred, deniedRefusal } from '../gateway/approval-answers.js';
+import type { Gateway } from '../gateway/gateway.js';
+import type { Answered } from '../gateway/verdict.js';
+import type { Action } from '../model/action.js';
+import type { Caller } from '../model/caller.js';
+import { Fields } from '../model/fields.js';
+import { asText, type JsonObject } from '../model/json.js';
+import { Refusal, refuse } from '../model/refusal.js';
+import { FOREVER } from '../model/revocation.js';
+import { evaluate, type PolicyDecision } from '../policy/evaluate.js';
+import { readJson } from '../policy/json-body.js';
+import type { AccessRequest } from './access-request.js';
+import { domainOf } from './agents.js';
+import { done } from './endpoint.js';
+import { newId, type Stored, Table } from './table.js';
+import { confirmationOf, HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
+
+export const ACCESS_PATH = '/.countersign/access';
+/** What policies and reviewers see it as. */
+const TOOL = 'aauth.auth_token';
+
+/** A request for an auth token, for as long as it waits. It holds no token, only what they were found to say. */
+export interface Application extends Stored {
+  readonly status: 'open' | 'granted';
+  readonly personServer: string;
+  readonly agent: Caller;
+  readonly presented: Caller | undefined;
+  readonly cnf: JsonObject;
+  readonly asked: JsonObject;
+  /** Undefined until the person server has answered for them. */
+  readonly claims: JsonObject | undefined;
+  readonly approvalId?: string;
+}
+
+export function applications(gateway: Gateway): Table<Application> {
+  return new Table(gateway, 'application', ({ personServer, asked }) => ({
+    owner: personServer,
+    alias: String(asked.jti),
+  }));
+}
+
+/** Undefined if its resource token has been brought before. */
+export function apply(
+  gateway: Gateway,
+  { personServer, agent, presented, asked }: AccessRequest,
+): Promise<Application | undefined> {
+  const createdAt = gateway.services.clock();
+  const expiries = [agent, presented ?? agent].map(({ caller }) => Number(caller.claims.exp) * 1000);
+  const expiresAt = Math.min(createdAt + gateway.config.approvals.expires_in, ...expiries);
+  const parties = { personServer, agent: agent.caller, presented: presented?.caller, cnf: confirmationOf(agent) };
+  return applications(gateway).add({
+    id: newId('acc'),
+    status: 'open',
+    ...parties,
+    asked,
+    claims: undefined,
+    createdAt,
+    expiresAt,
+  });
+}
+
+/** The claims still to be asked for. The person's `sub` is one where no person token has given it. */
+export function missingClaims({ config }: Gateway, { asked, claims }: Application): string[] {
+  const required = config.authority?.access?.required_claims ?? [];
+  if (required.length === 0) return [];
+  return [...new Set(['sub', ...required])].filter(
+    (name) => (name === 'sub' ? (asked.sub ?? asText(claims?.sub)) : claims?.[name]) == null,
+  );
+}
+
+/** Takes an application as far as it can go: to a 202, a refusal or an auth token. */
+export async function advance(gateway: Gateway, application: Application): Promise<Answered | Refusal> {
+  const { config, services } = gateway;
+  const { id, status, agent, presented, expiresAt } = application;
+  const location = { Location: `${config.resource}${ACCESS_PATH}/${id}` };
+  if (status === 'granted') return refuse('approval.gone', 'The auth token has been given.');
+  if (expiresAt <= services.clock()) return refuse('expired', 'This request, or a token in it, has expired.');
+  if ([agent, presented].some((caller) => caller && services.revocations.against(caller)))
+    return refuse('revoked', 'A token in this request has been revoked.');
+
+  const missing = missingClaims(gateway, application);
+  if (missing.length > 0) {
+    const body = { status: 'pending', required_claims: missing };
+    const headers = { ...location, 'Retry-After': '0', 'AAuth-Requirement': 'requirement=claims' };
+    return refuse('authority.claims_required', `Needed: ${missing.join(', ')}.`, {
+      headers,
+      rendering: { status: 202, body },
+    });
+  }
+  const { action, args } = describe(gateway, application);
+  const policy = gateway.accessPolicy;
+  const decision = policy && evaluate(policy, action, { value: readJson(args) });
+  // With no policy we grant only what that server's own auth tokens would get anyway.
+  const isTrusted = gateway.trust.issuers.listed(application.personServer)?.vouchesFor('aauth-auth');
+  if (decision ? decision.decision === 'deny' : !isTrusted) {
+    const members = decision && {
+      policy_reason: decision.reason,
+      rule: decision.rule,
+      policy_hash: decision.policyHash,
+    };
+    return refuse('denied', decision?.detail ?? 'No policy under authority.access allows this.', { members });
+  }
+  const impostor = await checkName(gateway, application, action.caller.subject);
+  if (impostor) return impostor;
+  if (decision?.decision === 'require_approval') {
+    const approval = await approvalFor(gateway, application, action, args, decision);
+    if (approval instanceof Refusal) return approval;
+    if (approval.status === 'denied') return deniedRefusal(approval, 'denied');
+    if (approval.status === 'expired') return refuse('expired', 'Nobody approved this in time.');
+    const isOurs =
+      !UNDECIDED.includes(approval.status) &&
+      (await services.approvals.move(approval, { move: 'use', use: { at: services.clock() } }));
+    if (!isOurs) return deferred(approval, config.resource, undefined).with({ headers: location });
+  }
+  const granted = await applications(gateway).update(id, (now) =>
+    now.status === 'open' ? { status: 'granted' } : undefined,
+  );
+  return granted
+    ? grant(gateway, granted, action.caller, decision)
+    : refuse('approval.gone', 'The auth token has been given.');
+}
+
+/** The caller is the one that the auth token would prove, except that its issuer is the person server. */
+function describe(
+  { config, services }: Gateway,
+  { personServer, agent, asked, claims }: Application,
+): { action: Action; args: string } {
+  const person = asText(asked.sub ?? claims?.sub);
+  const scopes = String(asked.scope).split(' ').filter(Boolean);
+  const caller: Caller = {
+    ...{
+      ...agent,
+      kind: 'aauth-auth',
+      issuer: personServer,
+      subject: person ?? agent.subject,
+      scopes,
+      missionId: asText(asked.mission_s256),
+    },
+    chain: person ? [person, ...agent.chain] : agent.chain,
+    claims: { tenant: asked.tenant, ...claims, sub: person },
+  };
+  const headers = new Fields(['Content-Type', 'application/json']);
+  const request = {
+    method: 'POST',
+    path: ACCESS_PATH,
+    segments: [],
+    params: new Map(),
+    query: undefined,
+    headers,
+    sentHeaders: headers,
+  };
+  return {
+    action: { caller, tool: TOOL, resource: config.resource, riskTier: undefined, time: services.clock(), ...request },
+    args: JSON.stringify({ scopes, agent: agent.subject, agent_issuer: agent.issuer, account: asked.account, claims }),
+  };
+}
+
+/** We are the issuer of all these tokens, so a name must stay with the server that first used it. */
+async function checkName(
+  gateway: Gateway,
+  { personServer, agent }: Application,
+  subject: string,
+): Promise<Refusal | undefined> {
+  const { resource } = gateway.config;
+  const source = subject === agent.subject ? agent.issuer : personServer;
+  const posesAsOurs = (name: string, by: string): boolean =>
+    by !== resource && name.startsWith('aauth:') && name.endsWith(`@${domainOf(resource)}`);
+  const taken = refuse('denied', 'Another server already names someone else like this.');
+  if (posesAsOurs(subject, source) || posesAsOurs(agent.subject, agent.issuer)) return taken;
+  const names = new Table<Stored & { source: string }>(gateway, 'name', () => ({}));
+  const id = digestOf(subject);
+  const name =
+    (await names.add({ id, status: 'bound', source, createdAt: gateway.services.clock(), expiresAt: FOREVER })) ??
+    (await names.find({ id }));
+  return name?.source === source ? undefined : taken;
+}
+
+async function approvalFor(
+  gateway: Gateway,
+  application: Application,
+  { caller, headers }: Action,
+  args: string,
+  decision: PolicyDecision,
+): Promise<Approval | Refusal> {
+  const { approvals, webhook } = gateway.services;
+  const { expires_in: lifetimeMs, webhook: hook } = gateway.config.approvals;
+  const fingerprint = digestOf(application.id, args, decision.policyHash);
+  const known = application.approvalId === undefined ? undefined : await approvals.find('id', application.approvalId);
+  if (known?.fingerprint === fingerprint) return known;
+  const { kind, issuer, subject, key, chain, missionId } = caller;
+  const held = {
+    ...{
+      caller: { kind, issuer, subject, key, chain, missionId },
+      method: 'POST',
+      target: ACCESS_PATH,
+      headers: headers.raw,
+    },
+    ...{
+      body: Buffer.from(args).toString('base64'),
+      tool: TOOL,
+      resource: gateway.config.resource,
+      mcpMethod: undefined,
+      isProxied: false,
+    },
+    policy: { id: decision.policyId, hash: decision.policyHash, rule: decision.rule, reason: decision.reason },
+  };
+  const opened = await approvals.open(
+    { fingerprint, owner: digestOf(issuer, subject), routeId: ACCESS_PATH, held },
+    lifetimeMs,
+  );
+  if (opened instanceof Refusal) return opened;
+  if (opened && hook) webhook.announce(hook, opened);
+  const approval = opened ?? ((await approvals.find('open_key', fingerprint)) as Approval);
+  await applications(gateway).update(application.id, () => ({ approvalId: approval.id }));
+  return approval;
+}
+
+function grant(
+  gateway: Gateway,
+  application: Application,
+  caller: Caller,
+  decision: PolicyDecision | undefined,
+): Answered {
+  const { personServer, agent, presented, cnf, asked, claims } = application;
+  const now = nowInSeconds(gateway);
+  const exp = Math.min(now + HOUR_SECONDS, ...[agent, presented ?? agent].map((token) => Number(token.claims.exp)));
+  const jti = newId('aut');
+  const sources = [agent, presented].flatMap((token) =>
+    token ? [{ iss: token.issuer, sub: token.subject, jti: token.tokenId }] : [],
+  );
+  const token = signToken(gateway, 'aa-auth+jwt', {
+    ...{ tenant: asked.tenant, ...claims },
+    ...{
+      dwk: 'aauth-access.json',
+      aud: gateway.config.resource,
+      jti,
+      exp,
+      cnf,
+      scope: asked.scope,
+      ps: personServer,
+      sub: caller.claims.sub,
+    },
+    ...{
+      agent: gateway.trust.strict && presented ? undefined : agent.subject,
+      account: asked.account,
+      mission_s256: asked.mission_s256,
+    },
+    lineage: { keys: agent.lineage?.keys, sources },
+  });
+  const named = {
+    issuer: personServer,
+    subject: caller.subject,
+    agent: agent.subject,
+    mission_id: caller.missionId,
+    scopes: caller.scopes,
+  };
+  gateway.services.evidence.note({
+    type: 'auth_token',
+    jti,
+    ...named,
+    policy_hash: decision?.policyHash,
+    rule: decision?.rule,
+  });
+  return done(200, { auth_token: token, expires_in: exp - now }, 'authority.auth_token_issued', `Issued ${jti}.`);
+}

@@ -1,0 +1,78 @@
+import { document, type Extension, type OwnEndpoint } from '../gateway/endpoints/endpoint.js';
+import { JWKS_PATH, PASSPORTS_PATH, REVOKE_PATH } from '../gateway/endpoints/metadata.js';
+import type { Gateway } from '../gateway/gateway.js';
+import { ACCESS_PATH, applications } from './access.js';
+import { deviceRequests } from './devices.js';
+import { followAuthToken, requestAuthToken } from './endpoints/access.js';
+import { enrol, refreshAgentToken, startDeviceFlow } from './endpoints/enrolment.js';
+import { appendToLog, checkout, checkpoint } from './endpoints/mission.js';
+import { exchangeToken, introspect, revokeToken } from './endpoints/oauth.js';
+import { delegatePassport, issueOrList, refreshPassport, rotatePassport } from './endpoints/passports.js';
+import { missions } from './missions.js';
+import { passports } from './passports.js';
+import { reviewOverdue } from './review.js';
+
+const HOUR_MS = 3_600_000;
+/** For the console. The evidence keeps its own record. */
+const KEEP_MISSIONS_MS = 7 * 24 * HOUR_MS;
+
+/** With the name under which each is published. */
+const FOR_AGENTS: readonly (readonly [string, string, OwnEndpoint])[] = [
+  ['enrol_endpoint', '/.countersign/enrol', enrol],
+  ['device_authorization_endpoint', '/.countersign/enrol/device', startDeviceFlow],
+  ['refresh_endpoint', '/.countersign/agent-token', refreshAgentToken],
+  ['passport_endpoint', PASSPORTS_PATH, issueOrList],
+  ['passport_refresh_endpoint', `${PASSPORTS_PATH}/refresh`, refreshPassport],
+  ['passport_rotation_endpoint', `${PASSPORTS_PATH}/rotate`, rotatePassport],
+  ['passport_revocation_endpoint', `${PASSPORTS_PATH}/revoke`, revokeToken],
+  ['introspection_endpoint', `${PASSPORTS_PATH}/introspect`, introspect],
+  ['delegation_endpoint', `${PASSPORTS_PATH}/delegate`, delegatePassport],
+  ['token_exchange_endpoint', '/.countersign/token', exchangeToken],
+  ['mission_log_endpoint', '/.countersign/mission/log', appendToLog],
+  ['checkpoint_endpoint', '/.countersign/mission/checkpoint', checkpoint],
+  ['checkout_endpoint', '/.countersign/mission/checkout', checkout],
+];
+
+function metadata(paths: (gateway: Gateway) => Readonly<Record<string, string>>): OwnEndpoint {
+  const published = document((gateway) => {
+    const { resource, aauth } = gateway.config;
+    const urls = Object.entries({ jwks_uri: JWKS_PATH, ...paths(gateway) }).map(([name, path]) => [
+      name,
+      resource + path,
+    ]);
+    return { issuer: resource, name: aauth.name ?? new URL(resource).host, ...Object.fromEntries(urls) };
+  });
+  return { ...published, isOn: ({ config }) => config.authority !== undefined };
+}
+
+async function tidy(gateway: Gateway): Promise<void> {
+  if (!gateway.config.authority) return;
+  const now = gateway.services.clock();
+  await reviewOverdue(gateway);
+  await deviceRequests(gateway).remove({ statuses: ['pending', 'approved', 'denied'], expiredBy: now - HOUR_MS });
+  await applications(gateway).remove({ statuses: ['open', 'granted'], expiredBy: now - HOUR_MS });
+  await passports(gateway).remove({ statuses: ['issued'], expiredBy: now - KEEP_MISSIONS_MS });
+  await missions(gateway).remove({ statuses: ['closed', 'flagged', 'approved'], expiredBy: now - KEEP_MISSIONS_MS });
+}
+
+/** All that the authority adds to a gateway. It is handed in from above, so the request path knows nothing of it. */
+export const AUTHORITY: Extension = {
+  tidy,
+  endpoints: new Map([
+    ...FOR_AGENTS.map(([, path, served]) => [path, served] as const),
+    [
+      '/.well-known/aauth-agent.json',
+      metadata(() => Object.fromEntries(FOR_AGENTS.map(([name, path]) => [name, path]))),
+    ],
+    [ACCESS_PATH, requestAuthToken],
+    [`${ACCESS_PATH}/{id}`, followAuthToken],
+    [
+      '/.well-known/aauth-access.json',
+      metadata(({ trust }) => ({
+        auth_token_endpoint: ACCESS_PATH,
+        revocation_endpoint: REVOKE_PATH,
+        ...(!trust.strict && { token_endpoint: ACCESS_PATH }),
+      })),
+    ],
+  ]),
+};

@@ -1,0 +1,74 @@
+import { z } from 'zod';
+import type { Demands } from '../../callers/attempt.js';
+import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
+import type { Gateway } from '../../gateway/gateway.js';
+import { quoted } from '../../model/json.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { advance, applications, apply, missingClaims } from '../access.js';
+import { readAccessRequest } from '../access-request.js';
+import { type Definition, endpoint } from '../endpoint.js';
+import { token } from './passports.js';
+
+function personServers({ trust }: Gateway): Demands['signers'] {
+  return (id, document) => {
+    const issuer = document === 'aauth-person.json' ? trust.issuers.listed(id) : undefined;
+    const isTrusted = issuer && !issuer.isOwn && (issuer.vouchesFor('aauth-person') || issuer.vouchesFor('aauth-auth'));
+    return isTrusted ? issuer : refuse('unsupported_iss', `${quoted(id)} is not a person server that is trusted here.`);
+  };
+}
+
+function forPersonServers<Body>(definition: Omit<Definition<Body>, 'accept'>): OwnEndpoint {
+  const on = (gateway?: Gateway): OwnEndpoint =>
+    endpoint({
+      ...definition,
+      accept: ['signer'],
+      signers: gateway && personServers(gateway),
+      withBody: ['content-type'],
+    });
+  return { ...on(), answer: (inquiry, path) => on(inquiry.gateway).answer(inquiry, path) };
+}
+
+const unsupported = z.undefined('sub-agents and call chaining are not supported').optional();
+
+export const requestAuthToken: OwnEndpoint = forPersonServers({
+  body: z.object({
+    resource_token: token,
+    agent_token: token,
+    presented_token: token.optional(),
+    subagent_token: unsupported,
+    upstream_token: unsupported,
+  }),
+  async handle({ gateway, attempt, proof, body }) {
+    const request = await readAccessRequest(gateway, attempt, proof.caller.issuer, body);
+    if (request instanceof Refusal) return request;
+    const application = await apply(gateway, request);
+    return application
+      ? advance(gateway, application)
+      : refuse('invalid_resource_token', 'This resource token has been used.');
+  },
+});
+
+const claim = z.union([z.string().min(1).max(512), z.number(), z.boolean(), z.array(z.string().max(128)).max(32)]);
+
+/** The pending URL: a GET asks how things stand, and a POST brings claims. */
+export const followAuthToken: OwnEndpoint = forPersonServers({
+  methods: ['GET', 'POST'],
+  body: z.record(z.string(), z.unknown()),
+  async handle({ gateway, attempt, proof, path, body }) {
+    const application = await applications(gateway).find({
+      id: path.segments[2] as string,
+      owner: proof.caller.issuer,
+    });
+    if (!application) return refuse('approval.unknown', 'This server has no such request.');
+    const missing = missingClaims(gateway, application);
+    if (attempt.message.method === 'GET' || missing.length === 0) return advance(gateway, application);
+    const faulty = missing.find(
+      (name) => !(name === 'sub' ? z.string().min(1).max(512) : claim).safeParse(body[name]).success,
+    );
+    if (faulty) return refuse('invalid_request', `The claim "${faulty}" is missing, too long or of the wrong type.`);
+    // Only what was asked for: anything else would be our word for what we never checked.
+    const claims = { ...application.claims, ...Object.fromEntries(missing.map((name) => [name, body[name]])) };
+    const answered = await applications(gateway).change(application, { claims });
+    return answered ? advance(gateway, answered) : refuse('invalid_request', 'The claims have just been given.');
+  },
+});

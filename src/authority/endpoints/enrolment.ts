@@ -1,0 +1,103 @@
+import { hash } from 'node:crypto';
+import { z } from 'zod';
+import type { Proof, Signer } from '../../callers/attempt.js';
+import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
+import { refuse } from '../../model/refusal.js';
+import { agents, agentToken, label, scopeList } from '../agents.js';
+import { deviceRequests, newUserCode } from '../devices.js';
+import { done, endpoint, limitStrangers } from '../endpoint.js';
+
+const MAX_DEVICE_REQUESTS = 200;
+const POLL_SECONDS = 5;
+
+const BAD_CODE = refuse('authority.bad_code', 'The code is wrong, used or expired. Ask an operator for another.');
+const KEY_TAKEN = refuse('authority.key_taken', 'This key is, or was, that of another agent. Make a new one.');
+
+/** Of a `key` caller, whose subject names the durable key even where another signs. */
+function durableKey({ caller }: Proof): string {
+  return caller.subject.slice(-43);
+}
+
+export const enrol: OwnEndpoint = endpoint({
+  accept: ['key'],
+  body: z.strictObject({ agent_id: label, code: z.string().max(200) }),
+  async handle({ gateway, proof, body }) {
+    const crowded = await limitStrangers(gateway, 'enrol');
+    if (crowded) return crowded;
+    const agent = await agents(gateway).find({ id: body.agent_id, statuses: ['registered'] });
+    if (agent?.code?.digest !== hash('sha256', body.code) || agent.code.expiresAt <= gateway.services.clock())
+      return BAD_CODE;
+    const key = durableKey(proof);
+    if (await agents(gateway).find({ alias: key })) return KEY_TAKEN;
+    const enrolled = await agents(gateway).change(agent, { status: 'active', key, code: undefined });
+    if (!enrolled) return BAD_CODE;
+    gateway.services.evidence.note({ type: 'agent', move: 'enrol', subject: agent.id, key });
+    return done(
+      200,
+      agentToken(gateway, enrolled, proof.signer as Signer),
+      'authority.enrolled',
+      `Enrolled ${agent.id}.`,
+    );
+  },
+});
+
+/** As in RFC 8628, but there is no device code to steal: the key that asks is the one that collects. */
+export const startDeviceFlow: OwnEndpoint = endpoint({
+  accept: ['key'],
+  body: z.strictObject({ name: label, scopes: scopeList.default([]) }),
+  async handle({ gateway, settings, proof, body }) {
+    const crowded = await limitStrangers(gateway, 'device');
+    if (crowded) return crowded;
+    const [key, now, table] = [durableKey(proof), gateway.services.clock(), deviceRequests(gateway)];
+    if (await agents(gateway).find({ alias: key })) return KEY_TAKEN;
+    await table.remove({ alias: key, expiredBy: now });
+    const isFull = (await table.count({ statuses: ['pending'], aliveAt: now })) >= MAX_DEVICE_REQUESTS;
+    const draft = {
+      ...body,
+      id: newUserCode(),
+      status: 'pending',
+      key,
+      createdAt: now,
+      expiresAt: now + settings.code_lifetime,
+    } as const;
+    const request = (await table.find({ alias: key })) ?? (isFull ? undefined : await table.add(draft));
+    if (!request) return refuse('authority.full', 'Too many device requests are waiting. Try again later.');
+    const answer = {
+      user_code: request.id,
+      expires_in: Math.floor((request.expiresAt - now) / 1000),
+      interval: POLL_SECONDS,
+    };
+    return done(200, answer, 'authority.device_requested', `The code is ${request.id}.`);
+  },
+});
+
+/** Gives a new agent token for the durable key, or for the one that it names in a `jkt-jwt`. Device flows poll it. */
+export const refreshAgentToken: OwnEndpoint = endpoint({
+  accept: ['key'],
+  body: z.strictObject({}),
+  async handle({ gateway, proof }) {
+    const { revocations, clock } = gateway.services;
+    const agent = await agents(gateway).find({ alias: durableKey(proof), statuses: ['active'] });
+    const holder =
+      agent && ({ ...proof.caller, kind: 'aauth-agent', issuer: gateway.config.resource, subject: agent.id } as const);
+    if (holder && !revocations.against(holder)) {
+      return done(
+        200,
+        agentToken(gateway, agent, proof.signer as Signer),
+        'authority.agent_token_issued',
+        `For ${agent.id}.`,
+      );
+    }
+    const request = agent ? undefined : await deviceRequests(gateway).find({ alias: durableKey(proof) });
+    if (request?.status === 'denied') return refuse('access_denied', 'An operator denied this request.');
+    if (request?.status === 'pending') {
+      return request.expiresAt > clock()
+        ? refuse('authorization_pending', `An operator has yet to approve the code ${request.id}.`)
+        : refuse('expired_token', 'Nobody approved this request in time.');
+    }
+    return (
+      (await limitStrangers(gateway, 'refresh')) ??
+      refuse('authority.unknown_agent', 'This key is not that of an active agent.')
+    );
+  },
+});

@@ -1,0 +1,92 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { z } from 'zod';
+import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
+import { refuse } from '../../model/refusal.js';
+import { label } from '../agents.js';
+import { type Call, done, endpoint } from '../endpoint.js';
+import { missions, reportSchema } from '../missions.js';
+import { endLink } from '../passports.js';
+import { review } from '../review.js';
+import { HOUR_SECONDS, revoke } from '../tokens.js';
+
+/** The other replicas write the records of their reads within 100 ms. */
+const LAST_READS_MS = 150;
+
+const ENDED = refuse('authority.no_passport', 'This mission has ended.');
+
+/** It goes under `reported`, so that an agent's word is never taken for the gateway's. */
+function note({ gateway, proof: { caller }, body }: Call<unknown>, type: string): void {
+  const reported = gateway.redaction.tree(body, 'reported');
+  gateway.services.evidence.note({
+    type,
+    mission_id: caller.missionId,
+    subject: caller.subject,
+    jti: caller.tokenId,
+    reported,
+  });
+}
+
+export const appendToLog: OwnEndpoint = endpoint({
+  accept: ['passport'],
+  body: z.strictObject({
+    action: label,
+    resource: z.string().max(1000).optional(),
+    outcome: label.optional(),
+    detail: z.json().optional(),
+  }),
+  async handle(call) {
+    note(call, 'mission_log');
+    return done(201, { mission_id: call.proof.caller.missionId }, 'authority.reported', 'Added to the mission log.');
+  },
+});
+
+export const checkpoint: OwnEndpoint = endpoint({
+  accept: ['passport'],
+  body: reportSchema,
+  async handle(call) {
+    const { missionId, depth } = call.proof.caller;
+    const now = call.gateway.services.clock();
+    const counted = ({ count, lastAt, longestGapMs }: { count: number; lastAt: number; longestGapMs: number }) => ({
+      checkpoints: { count: count + 1, lastAt: now, longestGapMs: Math.max(longestGapMs, now - lastAt) },
+    });
+    // The first agent answers for the mission, so only its checkpoints count towards the review.
+    const isOn =
+      depth > 0 ||
+      (await missions(call.gateway).update(missionId as string, ({ status, checkpoints }) =>
+        status === 'active' ? counted(checkpoints) : undefined,
+      ));
+    if (!isOn) return ENDED;
+    note(call, 'mission_checkpoint');
+    return done(201, { mission_id: missionId }, 'authority.reported', 'Took a checkpoint.');
+  },
+});
+
+/** Ends the passport that signs, and all below it. The first passport's checkout ends the mission, which is then reviewed. */
+export const checkout: OwnEndpoint = endpoint({
+  accept: ['passport'],
+  body: reportSchema,
+  async handle(call) {
+    const { gateway, body } = call;
+    const { missionId = '', depth, tokenId, subject } = call.proof.caller;
+    const recorded = { by: 'checkout', subject, mission_id: missionId };
+    const at = gateway.services.clock();
+    if (depth > 0) await endLink(gateway, tokenId as string, recorded);
+    else await revoke(gateway, { target: 'mission_id', value: missionId }, at + 2 * HOUR_SECONDS * 1000, recorded);
+    // Should this process die now, the mission is overdue and the next sweep reviews it.
+    const ending = { checkout: { ...body, at }, expiresAt: at + 5000 };
+    const ended =
+      depth === 0 &&
+      (await missions(gateway).update(missionId, (now) =>
+        now.status === 'active' && !now.checkout ? ending : undefined,
+      ));
+    if (depth === 0 && !ended) return ENDED;
+    note(call, 'mission_checkout');
+    const reviewed = ended ? await sleep(LAST_READS_MS).then(() => review(gateway, ended)) : undefined;
+    return done(
+      200,
+      { mission_id: missionId, status: reviewed?.status, flags: reviewed?.review?.flags },
+      'authority.reported',
+      'Checked out.',
+    );
+  },
+});

@@ -1,0 +1,124 @@
+import { z } from 'zod';
+import type { Signer } from '../../callers/attempt.js';
+import { constraintSchema } from '../../callers/kinds/passport.js';
+import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
+import type { Answered } from '../../gateway/verdict.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { agentOf, label, scopeList } from '../agents.js';
+import { type Call, done, endpoint } from '../endpoint.js';
+import { intentSchema } from '../missions.js';
+import {
+  delegate,
+  describePassport,
+  type Holder,
+  type Issued,
+  issue,
+  MAX_IN_MISSION,
+  passports,
+  refresh,
+  renewable,
+  rotate,
+  type Wish,
+} from '../passports.js';
+import { HOUR_SECONDS, readToken } from '../tokens.js';
+
+export const token = z.string().min(1).max(16_384);
+const seconds = z.int().min(1).max(HOUR_SECONDS).optional();
+const wish = { scopes: scopeList, constraints: z.array(constraintSchema).max(32).optional(), ttl_seconds: seconds };
+
+async function holderIn({ gateway, proof }: Call<unknown>): Promise<Holder | Refusal> {
+  const agent = await agentOf(gateway, proof.caller);
+  return agent instanceof Refusal ? agent : { agent, signer: proof.signer as Signer };
+}
+
+function created(issued: Issued | Refusal): Answered | Refusal {
+  return issued instanceof Refusal ? issued : done(201, issued, 'authority.passport_issued', `Issued ${issued.jti}.`);
+}
+
+const issuing = endpoint({
+  accept: ['aauth-agent'],
+  body: z.strictObject({ ...wish, intent: intentSchema.optional() }),
+  async handle(call) {
+    const holder = await holderIn(call);
+    return holder instanceof Refusal ? holder : created(await issue(call.gateway, holder, call.body, call.body.intent));
+  },
+});
+
+const listing = endpoint({
+  accept: ['aauth-agent'],
+  body: z.unknown(),
+  async handle(call) {
+    const { gateway } = call;
+    const holder = await holderIn(call);
+    if (holder instanceof Refusal) return holder;
+    const own = await passports(gateway).list(
+      { owner: holder.agent.id, aliveAt: gateway.services.clock() },
+      MAX_IN_MISSION,
+    );
+    return done(
+      200,
+      { items: own.map((passport) => describePassport(gateway, passport)) },
+      'authority.answered',
+      'Listed its passports.',
+    );
+  },
+});
+
+export const issueOrList: OwnEndpoint = {
+  ...issuing,
+  methods: ['GET', 'POST'],
+  answer: (inquiry, path) => (inquiry.request.method === 'GET' ? listing : issuing).answer(inquiry, path),
+};
+
+/** Signed with the agent token, so that a passport and its key alone cannot be kept alive. */
+export const refreshPassport: OwnEndpoint = endpoint({
+  accept: ['aauth-agent'],
+  body: z.strictObject({ jti: label, ttl_seconds: seconds }),
+  async handle(call) {
+    const { gateway, body } = call;
+    const holder = await holderIn(call);
+    if (holder instanceof Refusal) return holder;
+    const passport = await renewable(gateway, holder.agent, body.jti);
+    return passport instanceof Refusal
+      ? passport
+      : created(await refresh(gateway, holder.agent, passport, body.ttl_seconds));
+  },
+});
+
+export const rotatePassport: OwnEndpoint = endpoint({
+  accept: ['aauth-agent'],
+  body: z.strictObject({ jti: label }),
+  async handle(call) {
+    const holder = await holderIn(call);
+    if (holder instanceof Refusal) return holder;
+    const passport = await renewable(call.gateway, holder.agent, call.body.jti);
+    return passport instanceof Refusal ? passport : created(await rotate(call.gateway, holder, passport));
+  },
+});
+
+/** Gives the agent of `childToken` a passport under the one that signed the call. */
+export async function delegateTo(call: Call<unknown>, childToken: string, wished: Wish): Promise<Issued | Refusal> {
+  const { gateway, proof, attempt } = call;
+  const holder = await holderIn(call);
+  if (holder instanceof Refusal) return holder;
+  const parent = await passports(gateway).find({ id: proof.caller.tokenId as string });
+  if (!parent) return refuse('authority.no_passport', 'This passport is not on record.');
+  const beyond = wished.scopes.find((scope) => !holder.agent.terms.scopes.includes(scope));
+  if (beyond) return refuse('authority.too_wide', `This agent does not have the scope ${beyond}.`);
+  const signer = await readToken(gateway, attempt, childToken);
+  const agent =
+    signer instanceof Refusal || signer.caller.kind !== 'aauth-agent'
+      ? undefined
+      : await agentOf(gateway, signer.caller);
+  if (!agent || agent instanceof Refusal || signer instanceof Refusal) {
+    const why = signer instanceof Refusal ? ` ${signer.detail}` : '';
+    return refuse('invalid_request', `The child's token is not an agent token of an active agent here.${why}`);
+  }
+  return delegate(gateway, parent, Number(proof.caller.claims.exp) * 1000, { agent, signer }, wished);
+}
+
+export const delegatePassport: OwnEndpoint = endpoint({
+  accept: ['passport'],
+  body: z.strictObject({ ...wish, child_token: token }),
+  handle: async (call) => created(await delegateTo(call, call.body.child_token, call.body)),
+});

@@ -1,0 +1,81 @@
+import type { AuthorityConfig } from '../config/authority-schema.js';
+import { parseRecord } from '../evidence/chain-check.js';
+import { matchingEvents } from '../evidence/ledger.js';
+import type { Gateway } from '../gateway/gateway.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+import { flagsFor } from './flags.js';
+import { type Mission, missions, type Observed } from './missions.js';
+
+const MAX_EVENTS_READ = 200_000;
+const REVIEWS_AT_ONCE = 100;
+const OUT_OF_SCOPE: readonly unknown[] = ['scope.insufficient', 'passport.constraint_failed'];
+/** An MCP handshake or list is no action that an agent would think to report. */
+const isAction = ({ facts }: Readonly<Record<string, unknown>>): boolean => facts !== undefined;
+
+async function observe({ services: { evidence, ledger } }: Gateway, { id, agentId }: Mission): Promise<Observed> {
+  const lapse = await evidence.settled();
+  if (lapse) throw new Error(lapse.extras.cause);
+  const [services, ownServices, delegates] = [new Set<string>(), new Set<string>(), new Set<string>()];
+  const counts = { actions: 0, own_actions: 0, out_of_scope: 0, widenings: 0, busiest_minute: 0 };
+  const minute: number[] = [];
+  let read = 0;
+  for await (const page of matchingEvents(ledger.stored, { mission_id: id })) {
+    for (const event of page.map(parseRecord)) {
+      if (event.type === 'passport' && event.delegator === agentId) delegates.add(String(event.subject));
+      if (event.type !== 'decision') continue;
+      if (OUT_OF_SCOPE.includes(event.reason_code)) counts.out_of_scope++;
+      if (event.reason_code === 'authority.too_wide' || event.reason_code === 'invalid_scope') counts.widenings++;
+      if (event.outcome === 'deny' || !isAction(event)) continue;
+      counts.actions++;
+      services.add(String(event.route_id));
+      if (event.subject === agentId) {
+        counts.own_actions++;
+        ownServices.add(String(event.route_id));
+      }
+      if (!event.credentials) continue;
+      const at = Date.parse(String(event.at));
+      minute.push(at);
+      while ((minute[0] as number) - at >= 60_000) minute.shift();
+      counts.busiest_minute = Math.max(counts.busiest_minute, minute.length);
+    }
+    read += page.length;
+    // So many that the rest goes unread must not pass for few.
+    if (read >= MAX_EVENTS_READ) counts.actions = Math.max(counts.actions, read);
+    if (read >= MAX_EVENTS_READ) break;
+  }
+  return { ...counts, services: [...services], own_services: [...ownServices], delegated_to: [...delegates] };
+}
+
+/** Closes a mission that has ended, and gives it as it then stands. */
+export async function review(gateway: Gateway, mission: Mission): Promise<Mission> {
+  const observed = mission.mode === 'standard' ? undefined : await observe(gateway, mission);
+  const flags = observed ? flagsFor(mission, observed, (gateway.config.authority as AuthorityConfig).review) : [];
+  const status = flags.length === 0 ? 'closed' : mission.mode === 'enforced' ? 'held' : 'flagged';
+  const reviewed = await missions(gateway).change(mission, { status, review: observed && { flags, observed } });
+  if (!reviewed) return (await missions(gateway).find({ id: mission.id })) ?? mission;
+  const named = { mission_id: mission.id, subject: mission.agentId };
+  if (observed)
+    gateway.services.evidence.note({ type: 'review', ...named, status, flags: flags.map(({ type }) => type) });
+  return reviewed;
+}
+
+/** Reviews the missions that have run out, or whose checkout was cut short. Tells whether that was all of them. */
+export async function reviewOverdue(gateway: Gateway, owner?: string): Promise<boolean> {
+  const due = await missions(gateway).list(
+    { owner, statuses: ['active'], expiredBy: gateway.services.clock() },
+    REVIEWS_AT_ONCE,
+  );
+  for (const mission of due) await review(gateway, mission);
+  return due.length < REVIEWS_AT_ONCE;
+}
+
+/** Why this agent may have no new passport. Letting one expire unreported is no way round a review. */
+export async function blockOn(gateway: Gateway, agentId: string, mode: Mission['mode']): Promise<Refusal | undefined> {
+  if (mode === 'enforced') await reviewOverdue(gateway, agentId);
+  const held = await missions(gateway).find({ owner: agentId, statuses: ['held', 'blocked'] });
+  const state = held?.status === 'held' ? 'awaits an operator' : 'was not accepted';
+  return (
+    held &&
+    refuse('authority.blocked', `The review of ${agentId}'s mission ${state}.`, { members: { mission_id: held.id } })
+  );
+}

@@ -1,0 +1,94 @@
+import { randomBytes } from 'node:crypto';
+import type { Gateway } from '../gateway/gateway.js';
+import type { RecordFilter, RecordRow, StoredRecords } from '../store/records.js';
+
+export interface Stored {
+  readonly id: string;
+  readonly status: string;
+  readonly createdAt: number;
+  readonly expiresAt: number;
+  readonly revision: number;
+}
+
+type Columns = Partial<Pick<RecordRow, 'alias' | 'owner' | 'mission_id'>>;
+
+const VERSION = 1;
+const MAX_RACES = 20;
+
+export function newId(prefix: string): string {
+  return `${prefix}_${randomBytes(16).toString('hex')}`;
+}
+
+/** The records of one kind. Each method rejects if the database does not answer. */
+export class Table<T extends Stored> {
+  readonly #stored: StoredRecords;
+  readonly #kind: string;
+  readonly #columnsOf: (record: T) => Columns;
+
+  constructor({ services }: Gateway, kind: string, columnsOf: (record: T) => Columns) {
+    this.#stored = services.durable.records;
+    this.#kind = kind;
+    this.#columnsOf = columnsOf;
+  }
+
+  async find(filter: RecordFilter): Promise<T | undefined> {
+    return (await this.list(filter, 1))[0];
+  }
+
+  async list(filter: RecordFilter, limit: number, offset = 0): Promise<T[]> {
+    return (await this.#stored.list(this.#kind, filter, limit, offset)).map(({ document }) => {
+      const { version, ...record } = JSON.parse(document);
+      if (version !== VERSION) throw new Error(`a newer release wrote this ${this.#kind}`);
+      return record;
+    });
+  }
+
+  count(filter: RecordFilter): Promise<number> {
+    return this.#stored.count(this.#kind, filter);
+  }
+
+  /** Undefined if its id or alias is taken. */
+  async add(draft: Omit<T, 'revision'>): Promise<T | undefined> {
+    const record = { ...draft, revision: 0 } as T;
+    return (await this.#stored.insert(this.#toRow(record))) ? record : undefined;
+  }
+
+  /** Undefined if someone else has changed it first. */
+  async change(record: T, changes: Partial<T>): Promise<T | undefined> {
+    const next = { ...record, ...changes, revision: record.revision + 1 };
+    return (await this.#stored.replace(this.#toRow(next))) ? next : undefined;
+  }
+
+  /** Applies `changesTo` to the latest state, however many race. Undefined if there is none, or it gives none. */
+  async update(id: string, changesTo: (record: T) => Partial<T> | undefined): Promise<T | undefined> {
+    for (let race = 0; race < MAX_RACES; race++) {
+      const record = await this.find({ id });
+      const changes = record && changesTo(record);
+      const changed = changes && (await this.change(record, changes));
+      if (changed || !changes) return changed;
+    }
+    throw new Error(`too many are changing one ${this.#kind}`);
+  }
+
+  remove(filter: RecordFilter): Promise<void> {
+    return this.#stored.remove(this.#kind, filter);
+  }
+
+  #toRow(record: T): RecordRow {
+    const { id, status, revision } = record;
+    return {
+      ...{
+        kind: this.#kind,
+        id,
+        status,
+        revision,
+        alias: null,
+        owner: null,
+        mission_id: null,
+        ...this.#columnsOf(record),
+      },
+      ...{ created_at: Math.floor(record.createdAt), expires_at: Math.floor(record.expiresAt) },
+      document: JSON.stringify({ version: VERSION, ...record }),
+    };
+  }
+}

@@ -1,0 +1,49 @@
+import type { Attempt, Signer } from '../callers/attempt.js';
+import { Dialect } from '../callers/dialects/dialect.js';
+import { jwtScheme } from '../callers/kinds/aauth.js';
+import type { Gateway } from '../gateway/gateway.js';
+import { signJwt } from '../keys/signing-key.js';
+import type { JsonObject } from '../model/json.js';
+import { Refusal, refuseSignature } from '../model/refusal.js';
+import type { Revocable } from '../model/revocation.js';
+
+export const HOUR_SECONDS = 3600;
+
+export function nowInSeconds({ services }: Gateway): number {
+  return Math.floor(services.clock() / 1000);
+}
+
+export function signToken(gateway: Gateway, typ: string, claims: JsonObject): string {
+  return signJwt(
+    gateway.services.keyring.current(),
+    { typ },
+    { iss: gateway.config.resource, iat: nowInSeconds(gateway), ...claims },
+  );
+}
+
+export function confirmationOf({ key }: Pick<Signer, 'key'>): JsonObject {
+  return { jwk: { ...key.jwk, alg: key.alg } };
+}
+
+/** Verifies a token that is a parameter, exactly as if it had signed a request, but for the proof of its key. */
+export async function readToken(gateway: Gateway, attempt: Attempt, jwt: string): Promise<Signer | Refusal> {
+  const dialect = new Dialect();
+  const signer = await jwtScheme.identify({ jwt }, { ...attempt, dialect }, () => true);
+  if (signer instanceof Refusal) return signer;
+  if (gateway.services.revocations.against(signer.caller))
+    return refuseSignature('revoked_jwt', 'It has been revoked.');
+  return (gateway.trust.strict && dialect.objection()) || signer;
+}
+
+/** Rejects unless it is durable and on its way to the other replicas. */
+export async function revoke(
+  gateway: Gateway,
+  what: Omit<Revocable, 'issuer'>,
+  until: number,
+  recorded: object,
+): Promise<void> {
+  const issuer = what.target === 'key' ? '' : gateway.config.resource;
+  if (!(await gateway.services.revocations.add({ issuer, ...what }, until)))
+    throw new Error('there is no room for a revocation');
+  gateway.services.evidence.note({ type: 'revocation', issuer, ...what, ...recorded });
+}

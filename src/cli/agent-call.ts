@@ -1,0 +1,61 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Dispatcher } from 'undici';
+import { type OutgoingRequest, send, signed } from './client.js';
+import type { EnrolledAgent } from './enrolled-agent.js';
+
+export interface PassportWish {
+  /** Besides those that the route asks for. */
+  readonly scopes: readonly string[];
+  readonly intent: unknown;
+}
+
+const STALE = ['revoked_jwt', 'expired_jwt', 'unknown_key'];
+
+/** The scopes for which a challenge asks a passport. */
+function scopesAskedIn({ headers }: Dispatcher.ResponseData): string[] | undefined {
+  const asked = headers['countersign-passport-scope'];
+  return typeof asked === 'string' ? asked.replaceAll('"', '').split(' ').filter(Boolean) : undefined;
+}
+
+/** Sends a request as an enrolled agent, getting the token that the route asks for. A refused try ran nothing upstream. */
+export async function callAsAgent(
+  agent: EnrolledAgent,
+  request: OutgoingRequest,
+  { scopes, intent }: PassportWish,
+): Promise<Dispatcher.ResponseData> {
+  const sendWith = (token: string, what = request): Promise<Dispatcher.ResponseData> =>
+    send(signed(what, 'jwt', { key: agent.key, token }, agent.state.resource));
+  // A kept token may have been revoked, and a new one is then worth one more try.
+  const sendKept = async (
+    name: 'agent_token' | 'passport',
+    token: () => Promise<string>,
+  ): Promise<Dispatcher.ResponseData> => {
+    const first = await sendWith(await token());
+    if (first.statusCode !== 401 || !STALE.includes(String(first.headers['countersign-reason']))) return first;
+    await first.body.dump();
+    agent.keep({ [name]: undefined });
+    return sendWith(await token());
+  };
+  let response = await sendKept('agent_token', () => agent.agentToken());
+  const asked = scopesAskedIn(response);
+  if (asked) {
+    await response.body.dump();
+    const wanted = [...new Set([...asked, ...scopes])];
+    response = await sendKept(
+      'passport',
+      async () => (!intent && agent.heldPassport(wanted)) || agent.newPassport(wanted, intent),
+    );
+  }
+  while (response.statusCode === 202 && response.headers['countersign-reason'] === 'approval.pending') {
+    await response.body.dump();
+    const { pathname } = new URL(String(response.headers.location));
+    console.error(`Waiting for approval: ${pathname.split('/').at(-1)}`);
+    await sleep((Number(response.headers['retry-after']) || 5) * 1000);
+    response = await sendWith(await agent.agentToken(), {
+      method: 'GET',
+      url: new URL(pathname, agent.state.url),
+      headers: [],
+    });
+  }
+  return response;
+}

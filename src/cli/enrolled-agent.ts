@@ -1,0 +1,109 @@
+import { z } from 'zod';
+import { readBytes } from '../config/text.js';
+import { toJsonText, writeWholeFile } from '../config/write-file.js';
+import { parseJwt } from '../keys/jwt.js';
+import { readSigningKeyFile } from '../keys/key-files.js';
+import type { SigningKey } from '../keys/signing-key.js';
+import { type JsonObject, parseJsonObject } from '../model/json.js';
+import { printable } from '../model/printable.js';
+import { Refusal } from '../model/refusal.js';
+import { send, signed } from './client.js';
+import { UsageError } from './terminal.js';
+
+export const USUAL_AGENT_FILE = 'countersign-agent.json';
+const RENEW_WITHIN_MS = 30_000;
+
+const stateSchema = z.strictObject({
+  version: z.literal(1),
+  /** Where the gateway is reached, and what it calls itself. */
+  url: z.url(),
+  resource: z.url(),
+  agent_token: z.string().optional(),
+  passport: z.string().optional(),
+});
+
+type State = z.output<typeof stateSchema>;
+
+export function keyFileOf(file: string): string {
+  return `${file.replace(/\.json$/, '')}.key`;
+}
+
+function claimsIfFresh(token: string | undefined): JsonObject | undefined {
+  const jwt = parseJwt(token ?? '');
+  return jwt instanceof Refusal || Number(jwt.claims.exp) * 1000 < Date.now() + RENEW_WITHIN_MS
+    ? undefined
+    : jwt.claims;
+}
+
+/** A refusal from the authority. */
+export class Refused extends UsageError {
+  readonly reason: unknown;
+
+  constructor(status: number, { reason_code: reason, detail }: JsonObject) {
+    super(printable(`${status} ${reason}: ${detail}`));
+    this.reason = reason;
+  }
+}
+
+/** An agent of a built-in authority: its key, and the tokens that it keeps in a file beside that. Methods throw a UsageError. */
+export class EnrolledAgent {
+  readonly key: SigningKey;
+  readonly #file: string;
+  #state: State;
+
+  static read(file: string): EnrolledAgent {
+    const state = stateSchema.safeParse(parseJsonObject(readBytes(file))).data;
+    if (!state) throw new UsageError(`${file} is not what "countersign agent enrol" writes.`);
+    return new EnrolledAgent(file, readSigningKeyFile(keyFileOf(file)), state);
+  }
+
+  constructor(file: string, key: SigningKey, state: State) {
+    this.#file = file;
+    this.key = key;
+    this.#state = state;
+  }
+
+  get state(): State {
+    return this.#state;
+  }
+
+  /** Signs with the token, or without one with the bare key. */
+  async post(path: string, json: object, token?: string): Promise<JsonObject> {
+    const { url, resource } = this.#state;
+    const request = {
+      method: 'POST',
+      url: new URL(`${url}/.countersign/${path}`),
+      headers: ['Content-Type', 'application/json'],
+      body: Buffer.from(JSON.stringify(json)),
+    };
+    const response = await send(signed(request, token ? 'jwt' : 'hwk', { key: this.key, token }, resource));
+    const answer = parseJsonObject(await response.body.bytes()) ?? {};
+    if (response.statusCode >= 300) throw new Refused(response.statusCode, answer);
+    return answer;
+  }
+
+  keep(tokens: Partial<State>): void {
+    this.#state = { ...this.#state, ...tokens };
+    writeWholeFile(this.#file, toJsonText(this.#state), { isPrivate: true });
+  }
+
+  async agentToken(): Promise<string> {
+    if (!claimsIfFresh(this.#state.agent_token))
+      this.keep({ agent_token: String((await this.post('agent-token', {})).agent_token) });
+    return this.#state.agent_token as string;
+  }
+
+  /** The one that it holds, if that is good for a while and has these scopes. */
+  heldPassport(scopes: readonly string[]): string | undefined {
+    const held = claimsIfFresh(this.#state.passport)?.scope;
+    return typeof held === 'string' && scopes.every((scope) => held.split(' ').includes(scope))
+      ? this.#state.passport
+      : undefined;
+  }
+
+  async newPassport(scopes: readonly string[], intent: unknown): Promise<string> {
+    const { token } = await this.post('passports', { scopes, intent }, await this.agentToken());
+    this.keep({ passport: String(token) });
+    return String(token);
+  }
+}

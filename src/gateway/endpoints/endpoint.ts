@@ -1,0 +1,38 @@
+import type { JsonObject } from '../../model/json.js';
+import { Refusal } from '../../model/refusal.js';
+import { jsonAnswer } from '../answers.js';
+import { ANY_ORIGIN, answerPreflight } from '../cors.js';
+import type { Gateway } from '../gateway.js';
+import type { Inquiry } from '../inquiry.js';
+import type { Path } from '../path.js';
+import type { Answered } from '../verdict.js';
+
+/** Something that the gateway serves itself on its public listener. */
+export interface OwnEndpoint {
+  readonly methods: readonly string[];
+  /** Always when absent. */
+  isOn?(gateway: Gateway): boolean;
+  answer(inquiry: Inquiry, path: Path): Answered | Refusal | Promise<Answered | Refusal>;
+}
+
+/** What a higher floor adds to a gateway. */
+export interface Extension {
+  /** By path, in which `{id}` stands for one of our ids. */
+  readonly endpoints: ReadonlyMap<string, OwnEndpoint>;
+  /** Its share of the upkeep. */
+  tidy(gateway: Gateway): Promise<void>;
+}
+
+/** A public document, which a page of any origin may read. */
+export function document(build: (gateway: Gateway, path: Path) => JsonObject | Refusal): OwnEndpoint {
+  return {
+    methods: ['GET', 'HEAD', 'OPTIONS'],
+    answer({ gateway, request }, path) {
+      if (request.method === 'OPTIONS') return answerPreflight(request, ['GET', 'HEAD'], ANY_ORIGIN);
+      const built = build(gateway, path);
+      if (built instanceof Refusal) return built.with({ headers: ANY_ORIGIN });
+      const answer = jsonAnswer(built, 'public, max-age=300');
+      return { type: 'answer', answer: { ...answer, headers: { ...answer.headers, ...ANY_ORIGIN } } };
+    },
+  };
+}

@@ -1,0 +1,97 @@
+import type { Kysely } from 'kysely';
+import type { Tables } from './migrations.js';
+
+/** One thing that the authority keeps: a document, and the columns by which it is found. */
+export interface RecordRow {
+  readonly kind: string;
+  readonly id: string;
+  /** A second name, unique within the kind. */
+  readonly alias: string | null;
+  readonly owner: string | null;
+  readonly mission_id: string | null;
+  readonly status: string;
+  readonly created_at: number;
+  readonly expires_at: number;
+  /** Rises with each change. */
+  readonly revision: number;
+  readonly document: string;
+}
+
+export interface RecordFilter {
+  readonly id?: string | undefined;
+  readonly alias?: string | undefined;
+  readonly owner?: string | undefined;
+  readonly mission_id?: string | undefined;
+  readonly statuses?: readonly string[] | undefined;
+  readonly aliveAt?: number | undefined;
+  readonly expiredBy?: number | undefined;
+}
+
+export interface StoredRecords {
+  /** False if its id or its alias is taken. */
+  insert(row: RecordRow): Promise<boolean>;
+  /** False if the row has changed since the revision before this one, or if its alias is taken. */
+  replace(row: RecordRow): Promise<boolean>;
+  /** Newest first. */
+  list(kind: string, filter: RecordFilter, limit: number, offset: number): Promise<RecordRow[]>;
+  count(kind: string, filter: RecordFilter): Promise<number>;
+  /** One page of them at most. */
+  remove(kind: string, filter: RecordFilter): Promise<void>;
+}
+
+const REMOVAL_PAGE = 2000;
+
+export function storedRecords(db: Kysely<Tables>): StoredRecords {
+  const matching = (kind: string, filter: RecordFilter) => {
+    let query = db.selectFrom('authority_records').where('kind', '=', kind);
+    for (const name of ['id', 'alias', 'owner', 'mission_id'] as const) {
+      if (filter[name] !== undefined) query = query.where(name, '=', filter[name]);
+    }
+    if (filter.statuses) query = query.where('status', 'in', filter.statuses);
+    if (filter.aliveAt !== undefined) query = query.where('expires_at', '>', Math.floor(filter.aliveAt));
+    return filter.expiredBy === undefined ? query : query.where('expires_at', '<=', Math.floor(filter.expiredBy));
+  };
+  return {
+    async insert(row) {
+      const query = db
+        .insertInto('authority_records')
+        .values(row)
+        .onConflict((conflict) => conflict.doNothing());
+      return (await query.executeTakeFirst()).numInsertedOrUpdatedRows === 1n;
+    },
+    async replace({ kind, id, ...row }) {
+      let query = db.updateTable('authority_records').set(row).where('kind', '=', kind).where('id', '=', id);
+      if (row.alias !== null) {
+        const rival = matching(kind, { alias: row.alias }).where('id', '<>', id).select('id');
+        query = query.where(({ not, exists }) => not(exists(rival)));
+      }
+      return (await query.where('revision', '=', row.revision - 1).executeTakeFirst()).numUpdatedRows === 1n;
+    },
+    list: (kind, filter, limit, offset) =>
+      matching(kind, filter)
+        .selectAll()
+        .orderBy('created_at', 'desc')
+        .orderBy('id')
+        .limit(limit)
+        .offset(offset)
+        .execute(),
+    async count(kind, filter) {
+      return Number(
+        (await matching(kind, filter).select(db.fn.countAll().as('count')).executeTakeFirstOrThrow()).count,
+      );
+    },
+    async remove(kind, filter) {
+      const page = matching(kind, filter).select('id').limit(REMOVAL_PAGE);
+      await db.deleteFrom('authority_records').where('kind', '=', kind).where('id', 'in', page).execute();
+    },
+  };
+}
+
+export const RECORD_TABLES: readonly string[] = [
+  `create table authority_records (kind text not null, id text not null, alias text, owner text, mission_id text,
+    status text not null, created_at bigint not null, expires_at bigint not null, revision integer not null,
+    document text not null, primary key (kind, id), unique (kind, alias))`,
+  'create index authority_owner on authority_records (kind, owner, status, expires_at)',
+  'create index authority_mission on authority_records (kind, mission_id)',
+  'create index authority_expiry on authority_records (kind, status, expires_at)',
+];
