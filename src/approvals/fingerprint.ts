@@ -36,8 +36,8 @@ export function digestOf(...parts: unknown[]): string {
 }
 
 /** An auth token's subject is a person, for whom several agents may act. One vendor's agent may be in several tenants. */
-export function ownerOf({ issuer, subject, chain, claims }: Caller): string {
-  return digestOf(issuer, subject, chain, claims.tenant_id);
+export function ownerOf({ issuer, subject, chain, claims, missionId }: Caller): string {
+  return digestOf(issuer, subject, chain, claims.tenant_id, missionId);
 }
 
 export function sortedLines({ raw }: Fields): string[][] {

@@ -1,9 +1,8 @@
 import type { Attempt, Signer } from '../callers/attempt.js';
 import type { Gateway } from '../gateway/gateway.js';
-import { importJoseKey, isSignedBy, parseJwt, typeOf } from '../keys/jwt.js';
-import { asText, type JsonObject } from '../model/json.js';
+import type { JsonObject } from '../model/json.js';
 import { Refusal, refuse } from '../model/refusal.js';
-import { readToken } from './tokens.js';
+import { ownClaims, readToken } from './tokens.js';
 
 /** What a person server asks for, with every token in it verified. */
 export interface AccessRequest {
@@ -61,17 +60,10 @@ function about(parameter: 'agent' | 'presented', fault: Refusal): Refusal {
   return refuse(`${fault.reason === 'expired_jwt' ? 'expired' : 'invalid'}_${parameter}_token`, fault.detail);
 }
 
-function readResourceToken({ config, services }: Gateway, token: string, now: number): JsonObject | Refusal {
-  const jwt = parseJwt(token);
-  const invalid = refuse(
-    'invalid_resource_token',
-    'This is not a resource token of ours that names us as its access server.',
-  );
-  if (jwt instanceof Refusal || typeOf(jwt) !== 'aa-resource+jwt') return invalid;
-  const jwk = services.keyring.published().find(({ kid }) => kid === asText(jwt.header.kid)?.replace(/\.eddsa$/, ''));
-  const key = jwk && importJoseKey(jwk, jwt.header.alg);
-  const { iss, aud, exp } = jwt.claims;
-  if (!key || key instanceof Refusal || !isSignedBy(jwt, key) || iss !== config.resource || aud !== config.resource)
-    return invalid;
-  return Number(exp) * 1000 > now ? jwt.claims : refuse('expired_resource_token', 'The resource token has expired.');
+function readResourceToken(gateway: Gateway, token: string, now: number): JsonObject | Refusal {
+  const claims = ownClaims(gateway, token, 'aa-resource+jwt');
+  if (claims?.aud !== gateway.config.resource) {
+    return refuse('invalid_resource_token', 'This is not a resource token of ours that names us as its access server.');
+  }
+  return Number(claims.exp) * 1000 > now ? claims : refuse('expired_resource_token', 'The resource token has expired.');
 }

@@ -14,7 +14,7 @@ export function flagsFor(mission: Mission, seen: Observed, limits: AuthorityConf
   const isEnforced = mode === 'enforced';
   const undeclared = seen.services.filter((service) => intent?.services?.includes(service) === false);
   const unreported = seen.own_services.filter((service) => checkout?.services_used.includes(service) === false);
-  const unnamed = seen.delegated_to.filter((agent) => checkout?.delegated_to?.includes(agent) === false);
+  const unnamed = seen.delegated_to.filter((agent) => checkout && !checkout.delegated_to?.includes(agent));
   const expected = intent?.estimated_actions === undefined ? limits.max_actions : 2 * intent.estimated_actions;
 
   const checks: readonly (readonly [string, Flag['severity'], boolean | undefined, string])[] = [

@@ -6,7 +6,7 @@ import type { JsonObject } from '../model/json.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { isoTime } from '../model/time.js';
 import { type Agent, MODES } from './agents.js';
-import { type Intent, MAX_MISSION_MS, missions } from './missions.js';
+import { type Intent, MAX_MISSION_MS, type Mission, missions } from './missions.js';
 import { blockOn } from './review.js';
 import { newId, type Stored, Table } from './table.js';
 import { confirmationOf, HOUR_SECONDS, nowInSeconds, revoke, signToken } from './tokens.js';
@@ -16,7 +16,7 @@ export const MAX_IN_MISSION = 1000;
 /** A passport travels in a header. */
 const MAX_TERMS_LENGTH = 8000;
 
-/** One link of a mission's tree. Its id is the `jti` of its token, however often that is refreshed. */
+/** One link of a mission's tree. Its id is the `jti` of its token, however often that is refreshed or rotated. */
 export interface Passport extends Stored {
   readonly status: 'issued';
   readonly agentId: string;
@@ -29,8 +29,20 @@ export interface Passport extends Stored {
   readonly scopes: readonly string[];
   readonly constraints: readonly WrittenConstraint[];
   readonly cnf: JsonObject;
-  /** Revoking any of these ends it: the passports above it, and the agent tokens and keys of every link. */
-  readonly lineage: { readonly jtis: readonly string[]; readonly keys: readonly string[] };
+  /** The expiry that its delegator asked for, past which it is not refreshed. */
+  readonly notAfter?: number | undefined;
+  /** Stands for its tokens since the last rotation. */
+  readonly generation: string;
+  /** Revoking any of these ends it: the links above, with their agent tokens and keys, and its holder's own. */
+  readonly above: Descent;
+  readonly own: Omit<Descent, 'since'>;
+}
+
+interface Descent {
+  readonly jtis: readonly string[];
+  readonly keys: readonly string[];
+  /** When the mission began, in Unix seconds. */
+  readonly since: number;
 }
 
 export interface Wish {
@@ -56,8 +68,17 @@ export function passports(gateway: Gateway): Table<Passport> {
   return new Table(gateway, 'passport', ({ agentId, missionId }) => ({ owner: agentId, mission_id: missionId }));
 }
 
+function lineageOf({ above, own, generation }: Passport): Descent {
+  return {
+    jtis: [...above.jtis, ...own.jtis, generation],
+    keys: [...new Set([...above.keys, ...own.keys])],
+    since: above.since,
+  };
+}
+
 export function stateOf({ services, config }: Gateway, passport: Passport): 'active' | 'revoked' | 'expired' {
-  const { id, agentId, missionId, delegators, lineage, createdAt, expiresAt } = passport;
+  const { id, agentId, missionId, delegators, expiresAt } = passport;
+  const { jtis: tokenIds, keys, since } = lineageOf(passport);
   const holder = {
     ...ANONYMOUS,
     kind: 'passport',
@@ -68,8 +89,8 @@ export function stateOf({ services, config }: Gateway, passport: Passport): 'act
   } as const;
   const descent = {
     chain: delegators,
-    lineage: { tokenIds: lineage.jtis, keys: lineage.keys },
-    claims: { iat: Math.floor(createdAt / 1000) },
+    lineage: { tokenIds, keys },
+    claims: { iat: since },
   };
   if (services.revocations.against({ ...holder, ...descent })) return 'revoked';
   return expiresAt > services.clock() ? 'active' : 'expired';
@@ -105,16 +126,28 @@ function expiryFor(
   return Math.min((nowInSeconds(gateway) + Math.min(seconds, Math.floor(terms.max_lifetime / 1000))) * 1000, latest);
 }
 
-/** Its holder's own part of a passport: who, with which key, and what would end it. */
-function heldBy(gateway: Gateway, { agent, signer }: Holder, parent: Passport | undefined) {
-  const jtis = [...(parent ? [...parent.lineage.jtis, parent.id] : []), signer.caller.tokenId as string];
-  const keys = [...new Set([...(parent?.lineage.keys ?? []), agent.key as string, signer.key.thumbprint])];
-  const named = { id: newId('psp'), status: 'issued', agentId: agent.id, parentId: parent?.id } as const;
-  return { ...named, cnf: confirmationOf(signer), lineage: { jtis, keys }, createdAt: gateway.services.clock() };
+/** Its holder's own part of a passport: the key, and what of the holder's would end it. */
+function heldBy({ agent, signer }: Holder): Pick<Passport, 'cnf' | 'own'> {
+  return {
+    cnf: confirmationOf(signer),
+    own: { jtis: [signer.caller.tokenId as string], keys: [agent.key as string, signer.key.thumbprint] },
+  };
+}
+
+function newLink(gateway: Gateway, holder: Holder, parentId: string | undefined) {
+  const named = {
+    id: newId('psp'),
+    generation: newId('gen'),
+    status: 'issued',
+    agentId: holder.agent.id,
+    parentId,
+  } as const;
+  return { ...named, ...heldBy(holder), createdAt: gateway.services.clock() };
 }
 
 function signed(gateway: Gateway, passport: Passport, { terms }: Agent, move: string): Issued {
-  const { id: jti, agentId, missionId, delegators, scopes, constraints, cnf, lineage, expiresAt } = passport;
+  const { id: jti, agentId, missionId, delegators, scopes, constraints, cnf, expiresAt } = passport;
+  const lineage = lineageOf(passport);
   const token = signToken(gateway, PASSPORT_TYPE, {
     ...{
       aud: gateway.config.resource,
@@ -167,7 +200,7 @@ export async function issue(
       tooLong(scopes, constraints) ??
       (await blockOn(gateway, agentId, mode)));
   if (refusal) return refusal;
-  const own = heldBy(gateway, holder, undefined);
+  const own = { ...newLink(gateway, holder, undefined), above: { jtis: [], keys: [], since: nowInSeconds(gateway) } };
   const [missionId, expiresAt, { createdAt }] = [newId('msn'), expiryFor(gateway, holder.agent, wish.ttl_seconds), own];
   const checkpoints = { count: 0, lastAt: createdAt, longestGapMs: 0 };
   await missions(gateway).add({
@@ -195,11 +228,11 @@ export async function issue(
   );
 }
 
-/** `latest` is the expiry of the very token that delegates. */
+/** A child descends from, and expires no later than, the very token that delegates. */
 export async function delegate(
   gateway: Gateway,
   parent: Passport,
-  latest: number,
+  { agent, signer }: Holder,
   child: Holder,
   wish: Wish,
 ): Promise<Issued | Refusal> {
@@ -207,26 +240,50 @@ export async function delegate(
   const { missionId } = parent;
   const { scopes } = wish;
   const constraints = [...parent.constraints, ...(wish.constraints ?? [])];
-  if (parent.hopsLeft === 0) return refuse('authority.too_deep', 'This passport may not be delegated any further.');
+  const hopsLeft = Math.min(parent.hopsLeft, agent.terms.delegation_depth);
+  if (hopsLeft === 0) return refuse('authority.too_deep', 'This passport may not be delegated any further.');
   const mission = await missions(gateway).find({ id: missionId });
-  if (!mission || MODES.indexOf(terms.accountability) > MODES.indexOf(mission.mode)) {
-    return refuse(
-      'authority.less_accountable',
-      `The child is ${terms.accountability}, and this mission is watched less closely.`,
-    );
-  }
+  if (!mission) return ENDED;
   const refusal =
+    tooLax(mission, agent) ??
+    tooLax(mission, child.agent) ??
+    tooWide(scopes, agent.terms.scopes, 'This agent') ??
     tooWide(scopes, parent.scopes, 'This passport') ??
     tooWide(scopes, terms.scopes, 'The child') ??
     tooLong(scopes, constraints) ??
-    (await blockOn(gateway, parent.agentId, 'standard')) ??
+    (await blockAbove(gateway, [...parent.delegators, parent.agentId])) ??
     (await blockOn(gateway, id, terms.accountability)) ??
     (await checkRoom(gateway, missionId));
   if (refusal) return refusal;
-  const narrowed = { scopes, constraints, hopsLeft: Math.min(parent.hopsLeft - 1, terms.delegation_depth) };
-  const expiresAt = expiryFor(gateway, child.agent, wish.ttl_seconds, Math.min(latest, parent.expiresAt));
+  const narrowed = { scopes, constraints, hopsLeft: Math.min(hopsLeft - 1, terms.delegation_depth) };
+  const expiresAt = expiryFor(
+    gateway,
+    child.agent,
+    wish.ttl_seconds,
+    Math.min(Number(signer.caller.claims.exp) * 1000, parent.expiresAt),
+  );
   const placed = { missionId, delegators: [...parent.delegators, parent.agentId], expiresAt };
-  return add(gateway, { ...heldBy(gateway, child, parent), ...narrowed, ...placed }, child.agent, 'delegate');
+  const { tokenIds = [], keys = [] } = signer.caller.lineage ?? {};
+  const above = { jtis: [...tokenIds, parent.id], keys, since: parent.above.since };
+  const notAfter = wish.ttl_seconds === undefined ? undefined : (nowInSeconds(gateway) + wish.ttl_seconds) * 1000;
+  return add(
+    gateway,
+    { ...newLink(gateway, child, parent.id), ...narrowed, ...placed, above, notAfter },
+    child.agent,
+    'delegate',
+  );
+}
+
+function tooLax({ mode }: Mission, { id, terms: { accountability } }: Agent): Refusal | undefined {
+  const isLax = MODES.indexOf(accountability) > MODES.indexOf(mode);
+  return isLax
+    ? refuse('authority.less_accountable', `${id} is ${accountability}, and this mission is only ${mode}.`)
+    : undefined;
+}
+
+async function blockAbove(gateway: Gateway, agentIds: readonly string[]): Promise<Refusal | undefined> {
+  const blocks = await Promise.all(agentIds.map((id) => blockOn(gateway, id, 'standard')));
+  return blocks.find(Boolean);
 }
 
 async function checkRoom(gateway: Gateway, missionId: string): Promise<Refusal | undefined> {
@@ -236,59 +293,49 @@ async function checkRoom(gateway: Gateway, missionId: string): Promise<Refusal |
 
 const ENDED = refuse('authority.no_passport', 'This agent has no such passport in force.');
 
-/** The agent's passport of this id, if it may be renewed under the agent's terms as they now are. */
-export async function renewable(
+/**
+ * A new token for one of the holder's links, bound to the key that signs, under the agent's terms as they now are. A
+ * refresh may move its expiry on, and never back, since children may lean on it. A rotation ends its earlier tokens, and
+ * all that they delegated.
+ */
+export async function renew(
   gateway: Gateway,
-  { id: owner, terms }: Agent,
+  holder: Holder,
   id: string,
-): Promise<Passport | Refusal> {
-  const passport = await passports(gateway).find({ id, owner });
-  if (!passport || stateOf(gateway, passport) !== 'active') return ENDED;
-  return (
-    tooWide(passport.scopes, terms.scopes, 'This agent') ??
-    (await blockOn(gateway, owner, terms.accountability)) ??
-    passport
-  );
-}
-
-/** A later token for the same link. It never moves an expiry back, since children may lean on that. */
-export async function refresh(
-  gateway: Gateway,
-  agent: Agent,
-  passport: Passport,
-  seconds: number | undefined,
+  move: 'refresh' | 'rotate',
+  seconds?: number,
 ): Promise<Issued | Refusal> {
-  const { id, parentId, missionId, createdAt } = passport;
+  const { agent } = holder;
+  const passport = await passports(gateway).find({ id, owner: agent.id });
+  const mission = passport && (await missions(gateway).find({ id: passport.missionId }));
+  if (!mission || stateOf(gateway, passport) !== 'active') return ENDED;
+  const { parentId, delegators, scopes, notAfter = Number.POSITIVE_INFINITY } = passport;
+  const refusal =
+    tooLax(mission, agent) ??
+    tooWide(scopes, agent.terms.scopes, 'This agent') ??
+    (await blockOn(gateway, agent.id, agent.terms.accountability)) ??
+    (await blockAbove(gateway, delegators));
+  if (refusal) return refusal;
+
   const parent = parentId === undefined ? undefined : await passports(gateway).find({ id: parentId });
-  const mission = await missions(gateway).find({ id: missionId });
-  if (!mission || (parentId && !parent)) return ENDED;
-  const latest =
-    parent?.expiresAt ?? Math.floor((Math.min(createdAt, mission.createdAt) + MAX_MISSION_MS) / 1000) * 1000;
-  const expiresAt = expiryFor(gateway, agent, seconds, latest);
+  if (parentId && !parent) return ENDED;
+  const latest = Math.min(notAfter, parent?.expiresAt ?? passport.above.since * 1000 + MAX_MISSION_MS);
+  const expiresAt = move === 'rotate' ? passport.expiresAt : expiryFor(gateway, agent, seconds, latest);
   const later = (record: Stored): { expiresAt: number } => ({ expiresAt: Math.max(record.expiresAt, expiresAt) });
-  const isOn = await missions(gateway).update(missionId, (now) =>
+  const isOn = await missions(gateway).update(mission.id, (now) =>
     now.status === 'active' && !now.checkout ? later(now) : undefined,
   );
-  const renewed = isOn && (await passports(gateway).update(id, later));
-  return renewed ? signed(gateway, { ...renewed, expiresAt }, agent, 'refresh') : ENDED;
-}
-
-/** The same terms under a new id and the holder's present key. The old link ends, and all below it. */
-export async function rotate(gateway: Gateway, holder: Holder, passport: Passport): Promise<Issued | Refusal> {
-  const { parentId, missionId } = passport;
-  const parent = parentId === undefined ? undefined : await passports(gateway).find({ id: parentId });
-  const refusal = parentId && !parent ? ENDED : await checkRoom(gateway, missionId);
-  if (refusal) return refusal;
-  await endLink(gateway, passport.id, { by: 'holder', subject: holder.agent.id, mission_id: missionId });
-  return add(gateway, { ...passport, ...heldBy(gateway, holder, parent) }, holder.agent, 'rotate');
-}
-
-/** For as long as anything that descends from it could be refreshed. */
-export function endLink(gateway: Gateway, jti: string, recorded: object): Promise<void> {
-  return revoke(
-    gateway,
-    { target: 'jti', value: jti },
-    gateway.services.clock() + MAX_MISSION_MS + HOUR_SECONDS * 1000,
-    recorded,
+  if (!isOn) return ENDED;
+  if (move === 'rotate')
+    await endLink(gateway, passport.generation, { by: 'rotation', subject: agent.id, mission_id: mission.id });
+  const generation = move === 'rotate' ? newId('gen') : passport.generation;
+  const renewed = await passports(gateway).update(id, (now) =>
+    now.generation === passport.generation ? { ...later(now), ...heldBy(holder), generation } : undefined,
   );
+  return renewed ? signed(gateway, { ...renewed, expiresAt }, agent, move) : ENDED;
+}
+
+/** What is revoked cannot be refreshed, so two hours outlast all that descends from it. */
+export function endLink(gateway: Gateway, jti: string, recorded: JsonObject): Promise<void> {
+  return revoke(gateway, { target: 'jti', value: jti }, gateway.services.clock() + 2 * HOUR_SECONDS * 1000, recorded);
 }

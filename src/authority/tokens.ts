@@ -2,10 +2,12 @@ import type { Attempt, Signer } from '../callers/attempt.js';
 import { Dialect } from '../callers/dialects/dialect.js';
 import { jwtScheme } from '../callers/kinds/aauth.js';
 import type { Gateway } from '../gateway/gateway.js';
+import { importJoseKey, isSignedBy, parseJwt, typeOf } from '../keys/jwt.js';
 import { signJwt } from '../keys/signing-key.js';
-import type { JsonObject } from '../model/json.js';
+import { asText, type JsonObject } from '../model/json.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import type { Revocable } from '../model/revocation.js';
+import { UNATTENDED_ROOM } from '../revocations/revocations.js';
 
 export const HOUR_SECONDS = 3600;
 
@@ -35,15 +37,26 @@ export async function readToken(gateway: Gateway, attempt: Attempt, jwt: string)
   return (gateway.trust.strict && dialect.objection()) || signer;
 }
 
+/** The claims of a token of this type that we signed, whether or not it is still in force. */
+export function ownClaims({ config, services }: Gateway, token: string, typ: string): JsonObject | undefined {
+  const jwt = parseJwt(token);
+  if (jwt instanceof Refusal || typeOf(jwt) !== typ || jwt.claims.iss !== config.resource) return undefined;
+  const jwk = services.keyring.published().find(({ kid }) => kid === asText(jwt.header.kid)?.replace(/\.eddsa$/, ''));
+  const key = jwk && importJoseKey(jwk, jwt.header.alg);
+  return key && !(key instanceof Refusal) && isSignedBy(jwt, key) ? jwt.claims : undefined;
+}
+
 /** Rejects unless it is durable and on its way to the other replicas. */
 export async function revoke(
   gateway: Gateway,
   what: Omit<Revocable, 'issuer'>,
   until: number,
-  recorded: object,
+  recorded: JsonObject,
 ): Promise<void> {
   const issuer = what.target === 'key' ? '' : gateway.config.resource;
-  if (!(await gateway.services.revocations.add({ issuer, ...what }, until)))
+  // Agents must not be able to use up the room that an operator needs.
+  const room = recorded.by === 'operator' ? undefined : UNATTENDED_ROOM;
+  if (!(await gateway.services.revocations.add({ issuer, ...what }, until, room)))
     throw new Error('there is no room for a revocation');
   gateway.services.evidence.note({ type: 'revocation', issuer, ...what, ...recorded });
 }

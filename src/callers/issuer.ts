@@ -27,8 +27,8 @@ type Vouched = Pick<Caller, 'kind' | 'subject' | 'key'> &
   Partial<Pick<Caller, 'claims' | 'scopes' | 'chain' | 'depth' | 'missionId'>>;
 
 function lineageIn({ lineage }: JsonObject): Lineage {
-  const { jtis, keys, sources } = isJsonObject(lineage) ? lineage : ({} as JsonObject);
-  return { tokenIds: jtis, keys, sources } as Lineage;
+  const { jtis, keys, sources, since } = isJsonObject(lineage) ? lineage : ({} as JsonObject);
+  return { tokenIds: jtis, keys, sources, since } as Lineage;
 }
 
 export interface ListedIssuer {

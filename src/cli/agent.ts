@@ -71,6 +71,13 @@ export function addAgentCommands(program: Command): void {
     .option('--scope <names...>', 'without a code: what to ask for')
     .option('--file <file>', 'where its tokens are kept; its key goes beside that', USUAL_AGENT_FILE)
     .action(enrol);
+  agent
+    .command('checkout')
+    .description("end the agent's mission, and report what it did")
+    .requiredOption('--actions <count>', 'the requests that it made', Number)
+    .option('--service <routes...>', 'the ids of the routes that it used')
+    .option('--file <file>', 'as for enrol', USUAL_AGENT_FILE)
+    .action(checkOut);
 }
 
 async function printEnrolment(options: AdminOptions, path: string, body?: object): Promise<void> {
@@ -101,6 +108,26 @@ async function enrol(address: string, { file, id, code, name, scope: scopes }: E
   agent.keep({ agent_token: String(answer.agent_token) });
   console.log(printable(`Enrolled ${answer.agent_id}. Its key is in ${keyFileOf(file)}.`));
   console.log(`Next: countersign call ${url}/PATH${file === USUAL_AGENT_FILE ? '' : ` --agent ${file}`}`);
+}
+
+async function checkOut({
+  file,
+  actions,
+  service = [],
+}: {
+  file: string;
+  actions: number;
+  service?: string[];
+}): Promise<void> {
+  const agent = EnrolledAgent.read(file);
+  if (!agent.state.passport) throw new UsageError('This agent has no mission under way.');
+  const { status, flags } = await agent.post(
+    'mission/checkout',
+    { services_used: service, actions_count: actions },
+    agent.state.passport,
+  );
+  agent.keep({ passport: undefined });
+  console.log(printable(JSON.stringify({ status, flags })));
 }
 
 /** It ends when the request expires, at the latest. */

@@ -3,7 +3,7 @@ import type { Detector } from '../config/limit-schema.js';
 import { type Caller, type CallerKind, identityOf } from '../model/caller.js';
 import { messageOf, Refusal } from '../model/refusal.js';
 import type { Revocable } from '../model/revocation.js';
-import { DETECTOR_ROOM } from '../revocations/revocations.js';
+import { UNATTENDED_ROOM } from '../revocations/revocations.js';
 import type { Gateway } from './gateway.js';
 import type { Verdict } from './verdict.js';
 
@@ -65,7 +65,7 @@ async function revoke(
   detector: Detector,
 ): Promise<boolean> {
   try {
-    return (await revocations.add(what, clock() + detector.revoke_for, DETECTOR_ROOM)) !== undefined;
+    return (await revocations.add(what, clock() + detector.revoke_for, UNATTENDED_ROOM)) !== undefined;
   } catch (error) {
     log.warn("a detector's revocation holds on this replica, but is not yet stored or shared", {
       cause: messageOf(error),

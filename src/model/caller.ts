@@ -25,6 +25,8 @@ export type KeyBinding = (typeof KEY_BINDINGS)[number];
 export interface Lineage {
   readonly tokenIds?: readonly string[] | undefined;
   readonly keys?: readonly string[] | undefined;
+  /** When the first of them was issued, in Unix seconds. */
+  readonly since?: number | undefined;
   /** The tokens of other issuers for which it was given. */
   readonly sources?: readonly { readonly iss: string; readonly sub: string; readonly jti?: string }[] | undefined;
 }

@@ -104,11 +104,11 @@ export class RevocationList {
   }
 
   /** A token that does not say when it was issued may be as old as any. A signer has no token to be old. */
-  #issuedBefore({ issuer, claims }: Caller, now: number): Revocation | undefined {
+  #issuedBefore({ issuer, claims, lineage }: Caller, now: number): Revocation | undefined {
     const cuts = this.#byIssuer.get(issuer)?.get('issued_before')?.live;
     if (!cuts || Object.keys(claims).length === 0) return undefined;
     return [...cuts.values()].find(
-      ({ value, inForceUntil }) => inForceUntil > now && !(Number(claims.iat) >= Number(value)),
+      ({ value, inForceUntil }) => inForceUntil > now && !(Number(lineage?.since ?? claims.iat) >= Number(value)),
     );
   }
 }

@@ -14,7 +14,7 @@ import { RevocationList } from './revocation-list.js';
 const MAX_IN_FORCE = 100_000;
 const MAX_CUTS = 100;
 /** Callers can set detectors off at will, so the rest of the room is kept from them. */
-export const DETECTOR_ROOM: number = MAX_IN_FORCE / 2;
+export const UNATTENDED_ROOM: number = MAX_IN_FORCE / 2;
 const SWEEP_INTERVAL_MS = 60_000;
 /** So that one replica whose clock is ahead does not delete what the others still need. */
 const PRUNE_DELAY_MS = 86_400_000;

@@ -110,9 +110,17 @@ test.for([
   ],
 ])('%s is raised, alone', async ([flag, wish, act]) => {
   const scene = await start({ wish, config: { authority: { review: { max_credential_uses_per_minute: 2 } } } });
-  await act(scene);
-  expect(await scene.checkOut({ services_used: ['orders', 'refunds'], actions_count: 4 })).toEqual([flag]);
+  const child = (await act(scene))?.id;
+  expect(
+    await scene.checkOut({ services_used: ['orders', 'refunds'], actions_count: 4, delegated_to: child && [child] }),
+  ).toEqual([flag]);
   await scene.isBlocked();
+});
+
+test('a checkout that is silent on delegation does not match one', async () => {
+  const { gateway, passport, checkOut } = await start({ wish: { intent: { ...intent, will_delegate: true } } });
+  await gateway.delegate(passport, await gateway.enrol());
+  expect(await checkOut()).toEqual(['report_mismatch']);
 });
 
 test('letting a passport run out is no way round the review', async () => {

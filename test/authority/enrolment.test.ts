@@ -169,6 +169,8 @@ describe('the commands', () => {
     expect([(await call('/orders')).code, kept().passport === passport]).toEqual([0, false]);
     expect(await call('/refunds')).toMatchObject({ code: 1, stderr: expect.stringContaining('authority.too_wide') });
     expect(gateway.upstream.hits).toHaveLength(3);
+    const checkout = await runCli(['agent', 'checkout', '--actions', '1', '--service', 'orders'], { cwd });
+    expect(JSON.parse(checkout.stdout)).toEqual({ status: 'closed', flags: [] });
   });
 
   test('enrol by asking an operator, and wait for an approval', { timeout: 60_000 }, async () => {

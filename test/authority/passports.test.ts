@@ -122,7 +122,7 @@ test.for([
   '{"scopes":"read"}',
   '{"scopes":["read"],"scopes":["write"]}',
   '{"scopes":["read"],"mission_id":"mine"}',
-  '{"scopes":["read"],"constraints":[{"path":"args.a","operator":"matches","value":"("}]}',
+  '{"scopes":["read"],"constraints":[{"path":"args.a","operator":"matches","value":"a"}]}',
   '{"scopes":["read"],"intent":{"summary":"\\u0000"}}',
   '[]',
   '{',
@@ -180,10 +180,6 @@ describe('in a tree of three', () => {
     ],
     ['deactivated', ({ gateway, middle }) => gateway.admin('POST', `/v1/agents/${middle.id}/deactivate`)],
     [
-      'rotated',
-      ({ gateway, agents, middle }) => gateway.succeeds(201, agents[1], 'passports/rotate', { jti: middle.jti }),
-    ],
-    [
       'checked out',
       ({ gateway, middle }) =>
         gateway.succeeds(200, middle, 'mission/checkout', { services_used: [], actions_count: 0 }),
@@ -201,6 +197,36 @@ describe('in a tree of three', () => {
     await gateway.reads(root);
     const { passports } = (await gateway.admin('GET', `/v1/missions/${root.mission_id}`)).json;
     expect(passports.slice(0, 3).map(({ status }) => status)).toEqual(['active', 'revoked', 'revoked']);
+  });
+
+  test('a rotation ends the earlier tokens and what they delegated, and is no way out of a revocation', async () => {
+    const { gateway, agents, middle, leaf } = await grow();
+    const rotated = { ...middle, ...(await gateway.succeeds(201, agents[1], 'passports/rotate', { jti: middle.jti })) };
+    for (const holder of [middle, leaf]) await gateway.isRevoked(holder);
+    await gateway.reads(rotated);
+    await gateway.succeeds(200, agents[0], 'passports/revoke', { token: middle.token });
+    await gateway.isRevoked(rotated);
+  });
+
+  test('a refresh keeps to the time that the delegator gave, to present terms, and to the age of the root', async () => {
+    const { gateway, agents, root, middle } = await grow();
+    const brief = await gateway.delegate(root, agents[2], { ttl_seconds: 60 });
+    const refreshed = await gateway.succeeds(201, agents[2], 'passports/refresh', { jti: brief.jti, ttl_seconds: 600 });
+    expect(refreshed.expires_at).toBe(brief.expires_at);
+    await gateway.admin('PATCH', `/v1/agents/${middle.id}`, { delegation_depth: 0 });
+    await gateway.declines(
+      middle,
+      'passports/delegate',
+      { child_token: agents[2].token, scopes: [] },
+      403,
+      'authority.too_deep',
+    );
+    await gateway.admin('PATCH', `/v1/agents/${middle.id}`, { accountability: 'enforced' });
+    await gateway.declines(agents[1], 'passports/refresh', { jti: middle.jti }, 403, 'authority.less_accountable');
+    gateway.clock.offset = 20_000;
+    const late = await gateway.delegate(root, await gateway.enrol());
+    await gateway.admin('POST', '/v1/revocations', { issuer: gateway.resource, issued_before: gateway.seconds() - 10 });
+    await gateway.isRevoked(late);
   });
 
   test('nobody revokes, refreshes or lists what is not theirs', async () => {
@@ -282,12 +308,13 @@ test('no sequence of calls gains a scope, outlives its parent, or survives a rev
     });
     const links = [asLink(agents[0], undefined, await gateway.passport(agents[0], { scopes: ['a', 'c'] }))];
     for (const { move, back, agent, scopes, seconds } of steps) {
-      const link = links.at(-1 - (back % links.length));
+      const current = links.filter(({ isRotated }) => !isRotated);
+      const link = current.at(-1 - (back % current.length));
       const { jti } = claimsOf(link.token);
       if (move === 'wait') gateway.clock.offset += 45_000;
       else if (move === 'revoke') {
         await gateway.succeeds(200, link.agent, 'passports/revoke', { token: link.token });
-        link.ended ||= claimsOf(link.token).exp > gateway.seconds();
+        for (const same of links) same.ended ||= claimsOf(same.token).jti === jti;
       } else {
         const body = {
           delegate: { child_token: agents[agent].token, scopes, ttl_seconds: seconds },
@@ -302,7 +329,7 @@ test('no sequence of calls gains a scope, outlives its parent, or survives a rev
           Object.assign(link, { token: json.token, exp: Math.max(link.exp, claimsOf(json.token).exp) });
         else
           links.push(move === 'delegate' ? asLink(agents[agent], link, json) : asLink(link.agent, link.parent, json));
-        link.ended ||= move === 'rotate';
+        if (move === 'rotate') Object.assign(link, { ended: true, isRotated: true });
       }
       const scopesOf = ({ token }) => claimsOf(token).scope.split(' ').filter(Boolean);
       for (const one of links) {

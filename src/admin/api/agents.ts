@@ -9,6 +9,7 @@ import { isoTime } from '../../model/time.js';
 import { type Endpoint, endpoint, json } from '../endpoint.js';
 import { onlyWithAuthority, paging, RETURNS } from './authority.js';
 
+const KEY_TAKEN = refuse('admin.conflict', 'This key has since become that of another agent.');
 const RACED = refuse('admin.conflict', 'Someone else has just changed this. Look again.');
 
 function shown({ id, status, terms, key, createdAt }: Agent): object {
@@ -177,12 +178,12 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
       });
       if (!request) return refuse('admin.not_found', 'No request with this code is waiting.');
       const { id: userCode, name, scopes, key } = request;
+      if (decision === 'approve' && (await agents(gateway).find({ alias: key }))) return KEY_TAKEN;
       const decided = await table.change(request, { status: decision === 'approve' ? 'approved' : 'denied' });
       if (!decided) return RACED;
       const draft = { ...draftAgent(gateway, { name, scopes, ...terms }, member.name), status: 'active', key } as const;
       const agent = decision === 'approve' ? await agents(gateway).add(draft) : undefined;
-      if (decision === 'approve' && !agent)
-        return refuse('admin.conflict', 'This key has since become that of another agent.');
+      if (decision === 'approve' && !agent) return KEY_TAKEN;
       note({
         type: 'agent',
         move: `${decision}_device`,

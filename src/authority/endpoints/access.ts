@@ -42,9 +42,12 @@ export const requestAuthToken: OwnEndpoint = forPersonServers({
     const request = await readAccessRequest(gateway, attempt, proof.caller.issuer, body);
     if (request instanceof Refusal) return request;
     const application = await apply(gateway, request);
-    return application
-      ? advance(gateway, application)
-      : refuse('invalid_resource_token', 'This resource token has been used.');
+    if (!application) return refuse('invalid_resource_token', 'This resource token has been used.');
+    const outcome = await advance(gateway, application);
+    // What is refused outright leaves nothing behind.
+    if (outcome instanceof Refusal && !outcome.extras.rendering)
+      await applications(gateway).remove({ id: application.id });
+    return outcome;
   },
 });
 

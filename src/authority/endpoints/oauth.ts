@@ -1,11 +1,12 @@
 import { z } from 'zod';
-import type { Signer } from '../../callers/attempt.js';
+import { PASSPORT_TYPE } from '../../callers/kinds/passport.js';
 import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, scopeList } from '../agents.js';
-import { type Call, done, endpoint } from '../endpoint.js';
-import { endLink } from '../passports.js';
-import { nowInSeconds, readToken } from '../tokens.js';
+import { done, endpoint } from '../endpoint.js';
+import { MAX_MISSION_MS } from '../missions.js';
+import { endLink, passports } from '../passports.js';
+import { nowInSeconds, ownClaims, readToken, revoke } from '../tokens.js';
 import { delegateTo, token } from './passports.js';
 
 export const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
@@ -65,26 +66,16 @@ export const exchangeToken: OwnEndpoint = endpoint({
   },
 });
 
-/** The token that one of our agents asks about, if it is ours and in force. */
-async function askedAbout({
-  gateway,
-  proof,
-  attempt,
-  body,
-}: Call<{ token: string }>): Promise<Signer | undefined | Refusal> {
-  const asker = await agentOf(gateway, proof.caller);
-  if (asker instanceof Refusal) return asker;
-  const signer = await readToken(gateway, attempt, body.token);
-  return signer instanceof Refusal || signer.caller.issuer !== gateway.config.resource ? undefined : signer;
-}
-
 /** RFC 7662. */
 export const introspect: OwnEndpoint = endpoint({
   accept: ['aauth-agent', 'passport'],
   body: z.object({ token }),
   async handle(call) {
-    const signer = await askedAbout(call);
-    if (signer instanceof Refusal) return signer;
+    const { gateway, proof, attempt, body } = call;
+    const asker = await agentOf(gateway, proof.caller);
+    if (asker instanceof Refusal) return asker;
+    const read = await readToken(gateway, attempt, body.token);
+    const signer = read instanceof Refusal || read.caller.issuer !== gateway.config.resource ? undefined : read;
     const { iss, sub, aud, jti, iat, exp, scope, cnf, act, mission_id, constraints } = signer?.caller.claims ?? {};
     const answer = {
       active: signer !== undefined,
@@ -104,25 +95,27 @@ export const introspect: OwnEndpoint = endpoint({
   },
 });
 
-/** RFC 7009: a token that is not in force is no error. */
+/** RFC 7009: a token that is not ours is no error. A passport's link ends even if that token of it has run out. */
 export const revokeToken: OwnEndpoint = endpoint({
   accept: ['aauth-agent', 'passport'],
   body: z.object({ token }),
-  async handle(call) {
-    const signer = await askedAbout(call);
-    if (signer instanceof Refusal) return signer;
-    if (!signer) return done(200, {}, 'authority.answered', 'The token was not in force.');
-    const { subject, kind, tokenId: askingWith } = call.proof.caller;
-    const { chain, tokenId, missionId, lineage } = signer.caller;
+  async handle({ gateway, proof: { caller }, body }) {
+    const asker = await agentOf(gateway, caller);
+    if (asker instanceof Refusal) return asker;
+    const claims = ownClaims(gateway, body.token, PASSPORT_TYPE) ?? ownClaims(gateway, body.token, 'aa-agent+jwt');
+    if (!claims) return done(200, {}, 'authority.answered', 'The token is none of ours.');
+    const jti = String(claims.jti);
+    const link = await passports(gateway).find({ id: jti });
     // A passport speaks for its own branch, and an agent token for all that its agent is in.
-    const isAbove =
-      kind === 'passport' ? [tokenId, ...(lineage?.tokenIds ?? [])].includes(askingWith) : chain.includes(subject);
-    if (!isAbove) return refuse('unauthorized_client', 'Only its holder, or an agent above that, may revoke a token.');
-    await endLink(call.gateway, tokenId as string, {
-      by: subject,
-      subject: signer.caller.subject,
-      mission_id: missionId,
-    });
-    return done(200, {}, 'authority.revoked', `Revoked ${tokenId}.`);
+    const above =
+      caller.kind === 'passport' ? [jti, ...(link?.above.jtis ?? [])] : [claims.sub, ...(link?.delegators ?? [])];
+    if (!above.includes(caller.kind === 'passport' ? caller.tokenId : caller.subject)) {
+      return refuse('unauthorized_client', 'Only its holder, or an agent above that, may revoke a token.');
+    }
+    const recorded = { by: caller.subject, subject: claims.sub, mission_id: claims.mission_id };
+    if (link) await endLink(gateway, jti, recorded);
+    // An agent token lives on in the lineage of what is refreshed below it.
+    else await revoke(gateway, { target: 'jti', value: jti }, gateway.services.clock() + 2 * MAX_MISSION_MS, recorded);
+    return done(200, {}, 'authority.revoked', `Revoked ${jti}.`);
   },
 });

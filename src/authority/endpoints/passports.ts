@@ -15,9 +15,7 @@ import {
   issue,
   MAX_IN_MISSION,
   passports,
-  refresh,
-  renewable,
-  rotate,
+  renew,
   type Wish,
 } from '../passports.js';
 import { HOUR_SECONDS, readToken } from '../tokens.js';
@@ -71,30 +69,21 @@ export const issueOrList: OwnEndpoint = {
 };
 
 /** Signed with the agent token, so that a passport and its key alone cannot be kept alive. */
-export const refreshPassport: OwnEndpoint = endpoint({
-  accept: ['aauth-agent'],
-  body: z.strictObject({ jti: label, ttl_seconds: seconds }),
-  async handle(call) {
-    const { gateway, body } = call;
-    const holder = await holderIn(call);
-    if (holder instanceof Refusal) return holder;
-    const passport = await renewable(gateway, holder.agent, body.jti);
-    return passport instanceof Refusal
-      ? passport
-      : created(await refresh(gateway, holder.agent, passport, body.ttl_seconds));
-  },
-});
+function renewing(move: 'refresh' | 'rotate', body: z.ZodType<{ jti: string; ttl_seconds?: number }>): OwnEndpoint {
+  return endpoint({
+    accept: ['aauth-agent'],
+    body,
+    async handle(call) {
+      const holder = await holderIn(call);
+      return holder instanceof Refusal
+        ? holder
+        : created(await renew(call.gateway, holder, call.body.jti, move, call.body.ttl_seconds));
+    },
+  });
+}
 
-export const rotatePassport: OwnEndpoint = endpoint({
-  accept: ['aauth-agent'],
-  body: z.strictObject({ jti: label }),
-  async handle(call) {
-    const holder = await holderIn(call);
-    if (holder instanceof Refusal) return holder;
-    const passport = await renewable(call.gateway, holder.agent, call.body.jti);
-    return passport instanceof Refusal ? passport : created(await rotate(call.gateway, holder, passport));
-  },
-});
+export const refreshPassport: OwnEndpoint = renewing('refresh', z.strictObject({ jti: label, ttl_seconds: seconds }));
+export const rotatePassport: OwnEndpoint = renewing('rotate', z.strictObject({ jti: label }));
 
 /** Gives the agent of `childToken` a passport under the one that signed the call. */
 export async function delegateTo(call: Call<unknown>, childToken: string, wished: Wish): Promise<Issued | Refusal> {
@@ -103,8 +92,6 @@ export async function delegateTo(call: Call<unknown>, childToken: string, wished
   if (holder instanceof Refusal) return holder;
   const parent = await passports(gateway).find({ id: proof.caller.tokenId as string });
   if (!parent) return refuse('authority.no_passport', 'This passport is not on record.');
-  const beyond = wished.scopes.find((scope) => !holder.agent.terms.scopes.includes(scope));
-  if (beyond) return refuse('authority.too_wide', `This agent does not have the scope ${beyond}.`);
   const signer = await readToken(gateway, attempt, childToken);
   const agent =
     signer instanceof Refusal || signer.caller.kind !== 'aauth-agent'
@@ -114,7 +101,7 @@ export async function delegateTo(call: Call<unknown>, childToken: string, wished
     const why = signer instanceof Refusal ? ` ${signer.detail}` : '';
     return refuse('invalid_request', `The child's token is not an agent token of an active agent here.${why}`);
   }
-  return delegate(gateway, parent, Number(proof.caller.claims.exp) * 1000, { agent, signer }, wished);
+  return delegate(gateway, parent, holder, { agent, signer }, wished);
 }
 
 export const delegatePassport: OwnEndpoint = endpoint({

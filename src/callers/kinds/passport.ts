@@ -12,9 +12,13 @@ import type { TokenReading } from '../tokens.js';
 
 export const PASSPORT_TYPE = 'countersign-passport+jwt';
 
-/** A policy's condition, without `value_from`. One that ranges over a list has to hold for all of it. */
+/** A policy's condition, without `value_from`, and without `matches`, whose pattern could take seconds to compile. */
 export const constraintSchema = z
-  .strictObject({ path: z.string().max(256), operator: z.enum(OPERATOR_NAMES), value: z.json().optional() })
+  .strictObject({
+    path: z.string().max(256),
+    operator: z.enum(OPERATOR_NAMES).exclude(['matches']),
+    value: z.json().optional(),
+  })
   .refine(
     ({ path, operator, value }) => conditionOf(path, operator, value),
     'this is not a condition that a policy could have',
@@ -38,7 +42,7 @@ export function readPassport({ header, claims }: Jwt, trust: Trust, key: PublicK
   if (!issuer.isOwn || !kid || !namesAudience(claims, trust.resource))
     return invalidJwt('This is no passport of ours.');
   const findKey = () => issuer.findKey('aauth-agent.json', kid);
-  // Its patterns are compiled only once it is known to be ours.
+  // Its claims are read only once it is known to be ours.
   return {
     findKey,
     get meaning(): Signer {
