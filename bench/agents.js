@@ -1,5 +1,5 @@
 // Signs with no code of the gateway's, and with libsodium because a run needs half a million signatures.
-import { randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import sodium from 'sodium-native';
 
 export const RESOURCE = 'https://api.example.com';
@@ -39,22 +39,22 @@ export function makeAgents(count) {
   return { agents, jwks: { keys: [{ ...issuerKey.jwk, kid: 'issuer' }] } };
 }
 
-/** The nonce makes a GET single-use. */
-export function signGet({ key, token }, path) {
-  const signatureKey = `sig=jwt;jwt="${token}"`;
-  const input = `("@method" "@authority" "@path" "signature-key");created=${nowSeconds()};nonce="${randomUUID()}"`;
-  const base = [
-    '"@method": GET',
-    `"@authority": ${AUTHORITY}`,
-    `"@path": ${path}`,
-    `"signature-key": ${signatureKey}`,
-    `"@signature-params": ${input}`,
-  ].join('\n');
-  const headers = {
-    Host: AUTHORITY,
-    'Signature-Key': signatureKey,
-    'Signature-Input': `sig=${input}`,
-    Signature: `sig=:${key.sign(base, 'base64')}:`,
+/** A POST if it has a body. The nonce makes a GET single-use too. */
+export function signRequest({ key, token }, path, body) {
+  const method = body === undefined ? 'GET' : 'POST';
+  const content = body && {
+    'content-type': 'application/json',
+    'content-digest': `sha-256=:${hash('sha256', body, 'base64')}:`,
   };
-  return { method: 'GET', path, headers };
+  const fields = { ...content, 'signature-key': `sig=jwt;jwt="${token}"` };
+  const covered = Object.entries({ '@method': method, '@authority': AUTHORITY, '@path': path, ...fields });
+  const input = `(${covered.map(([name]) => `"${name}"`).join(' ')});created=${nowSeconds()};nonce="${randomUUID()}"`;
+  const base = [...covered, ['@signature-params', input]].map(([name, value]) => `"${name}": ${value}`).join('\n');
+  const signature = { 'signature-input': `sig=${input}`, signature: `sig=:${key.sign(base, 'base64')}:` };
+  return {
+    method,
+    path,
+    body,
+    headers: { host: AUTHORITY, ...(body && { 'content-length': body.length }), ...fields, ...signature },
+  };
 }

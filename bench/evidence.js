@@ -12,7 +12,7 @@ import { fillEvidence } from './stored-events.js';
 const MAIN = join(import.meta.dirname, '../dist/cli/main.js');
 const EVENTS = Number(process.argv[2] ?? 1_000_000);
 const [MAX_SECONDS, MAX_MB] = [30, 200];
-const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
+const REPORT_PEAK = `data:text/javascript,import{readFileSync as r}from'node:fs';process.on('exit',()=>console.error(r('/proc/self/status','utf8')))`;
 
 const dir = mkdtempSync(join(tmpdir(), 'countersign-bench-'));
 process.on('exit', () => rmSync(dir, { recursive: true, force: true }));
@@ -22,7 +22,11 @@ async function timed(...args) {
   const { stdout, stderr } = await promisify(execFile)(process.execPath, ['--import', REPORT_PEAK, MAIN, ...args], {
     cwd: dir,
   });
-  return { stdout, seconds: (performance.now() - start) / 1000, megabytes: (Number(stderr) * 1024) / 1e6 };
+  return {
+    stdout,
+    seconds: (performance.now() - start) / 1000,
+    megabytes: (Number(/VmHWM:\s*(\d+)/.exec(stderr)[1]) * 1024) / 1e6,
+  };
 }
 
 await fillEvidence(join(dir, 'data'), EVENTS);

@@ -7,14 +7,22 @@ import { LAST_RULE, policyOf } from './policy.js';
 import { freePort, startServer } from './processes.js';
 
 const MAIN = join(import.meta.dirname, '../dist/cli/main.js');
-const RULE_COUNT = 50;
 
 /** Runs `countersign serve` with a signed bundle, the policy, an injected header, and its decisions in a file. */
-export async function startGateway({ dir, core, upstream, profile }, { jwks, route }) {
+export async function startGateway(
+  { dir, core, upstream, profile },
+  { jwks, route, config, ruleCount = 50, routeCount = 1 },
+) {
+  const others = Array.from({ length: routeCount - 1 }, (_, n) => ({
+    ...route,
+    id: `other-${n}`,
+    path: `/v1/other-${n}/{id}`,
+  }));
+  const routes = [...others, route];
   const port = await freePort();
   const write = (name, value) => writeFileSync(join(dir, name), JSON.stringify(value));
   write('issuer.json', jwks);
-  write('policy.json', policyOf(RULE_COUNT));
+  write('policy.json', policyOf(ruleCount));
   write('bundle.source.json', bundleFor(route));
   const countersign = (...args) => execFileSync(process.execPath, [MAIN, ...args], { cwd: dir, stdio: 'pipe' });
   countersign('keygen', '--out', 'bundle.key');
@@ -26,7 +34,8 @@ export async function startGateway({ dir, core, upstream, profile }, { jwks, rou
     listen: `127.0.0.1:${port}`,
     issuers: [{ issuer: ISSUER, accept: route.accept, jwks_file: 'issuer.json' }],
     bundles: [{ id: 'bench', source: 'bundle.json', public_key: 'bundle.pub' }],
-    routes: [{ ...route, upstream: upstream.url, bundle: 'bench', policy: 'policy.json', inject }],
+    routes: routes.map((one) => ({ ...one, upstream: upstream.url, bundle: 'bench', policy: 'policy.json', inject })),
+    ...config,
   });
 
   const profiling = profile

@@ -3,7 +3,14 @@ import { existsSync, readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { delimiter, join } from 'node:path';
 
-const DEBIAN_PACKAGES = { wrk: 'wrk', nginx: 'nginx-light', taskset: 'util-linux' };
+const DEBIAN_PACKAGES = {
+  wrk: 'wrk',
+  nginx: 'nginx-light',
+  taskset: 'util-linux',
+  haproxy: 'haproxy',
+  'redis-server': 'redis-server',
+  pg_ctlcluster: 'postgresql',
+};
 
 /** Debian keeps servers in /usr/sbin, which only root has on PATH. */
 export function findProgram(name) {
@@ -31,6 +38,15 @@ export function cpuSecondsOf(pid) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
   const ticksPerSecond = Number(execFileSync('getconf', ['CLK_TCK'], { encoding: 'utf8' }));
   return (Number(fields[11]) + Number(fields[12])) / ticksPerSecond;
+}
+
+/** Resident memory, now and at its most. */
+export function megabytesOf(pid) {
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  const [now, peak] = ['VmRSS', 'VmHWM'].map(
+    (name) => (Number(new RegExp(`${name}:\\s*(\\d+)`).exec(status)[1]) * 1024) / 1e6,
+  );
+  return { now, peak };
 }
 
 export function describeMachine() {

@@ -1,6 +1,6 @@
 import { AGENT_PREFIX } from './agents.js';
 
-export const LAST_RULE = 'agents-read';
+export const LAST_RULE = 'agents';
 
 const condition = (path, operator, value) => ({ path, operator, value });
 const isGet = condition('request.method', '==', 'GET');
@@ -11,7 +11,7 @@ const MISSES = [
   (n) => [condition('caller.subject', '==', `aauth:retired-${n}@agents.example`)],
   (n) => [isGet, condition('request.path', 'starts_with', `/v1/internal-${n}/`)],
   (n) => [isGet, condition('request.params.id', 'in', [`held_${n}`, `sealed_${n}`])],
-  (n) => [condition('request.method', 'in', ['POST', 'DELETE']), condition('caller.depth', '>', n)],
+  (n) => [condition('request.method', 'in', ['PUT', 'DELETE']), condition('caller.depth', '>', n)],
 ];
 
 /** A policy in which only the last rule matches. */
@@ -20,6 +20,9 @@ export function policyOf(ruleCount) {
     when: MISSES[n % MISSES.length](n),
     decision: 'deny',
   }));
-  const when = [isGet, condition('caller.subject', 'starts_with', AGENT_PREFIX)];
+  const when = [
+    condition('request.method', 'in', ['GET', 'POST']),
+    condition('caller.subject', 'starts_with', AGENT_PREFIX),
+  ];
   return { id: 'bench', rules: [...denials, { id: LAST_RULE, when, decision: 'allow' }] };
 }

@@ -8,6 +8,8 @@ end
 function init(args)
   pool = assert(io.open(args[1], "rb"))
   ran_out, not_ok, first_not_ok = false, 0, ""
+  -- Uneven pauses, so that the connections do not fall into step.
+  if args[2] then delay = function() return math.random(0, 2 * tonumber(args[2]) - 2) end end
 end
 
 function request()
@@ -29,8 +31,8 @@ end
 function done(summary, latency)
   local errors = summary.errors
   print(string.format(
-    '{"answered":%d,"seconds":%f,"p99Ms":%f,"socketErrors":%d,"ranOut":%s,"notOk":%d,"firstNotOk":"%s"}',
-    summary.requests, summary.duration / 1e6, latency:percentile(99) / 1e3,
+    '{"answered":%d,"seconds":%f,"p50Ms":%f,"p99Ms":%f,"socketErrors":%d,"ranOut":%s,"notOk":%d,"firstNotOk":"%s"}',
+    summary.requests, summary.duration / 1e6, latency:percentile(50) / 1e3, latency:percentile(99) / 1e3,
     errors.connect + errors.read + errors.write + errors.timeout,
     tostring(worker:get("ran_out")), worker:get("not_ok"), worker:get("first_not_ok")
   ))

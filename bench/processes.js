@@ -5,7 +5,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const START_TIMEOUT_MS = 20_000;
+const START_TIMEOUT_MS = 60_000;
 const running = new Set();
 
 process.on('exit', () => {
@@ -13,8 +13,8 @@ process.on('exit', () => {
 });
 
 /** taskset replaces itself with the command, so the child's id is the command's. */
-export function spawnPinned(core, command, stdio) {
-  const child = spawn('taskset', ['--cpu-list', core, ...command], { stdio });
+export function spawnPinned(core, command, stdio, user = {}) {
+  const child = spawn('taskset', ['--cpu-list', core, ...command], { stdio, ...user });
   running.add(child);
   return child.on('exit', () => running.delete(child));
 }
@@ -28,10 +28,11 @@ export async function freePort() {
 }
 
 /** Starts a server with its output in files, and waits until it listens. */
-export async function startServer({ core, command, port, dir }) {
+export async function startServer({ core, command, port, dir, user }) {
   const [outputFile, errorFile] = ['out', 'err'].map((stream) => join(dir, `${port}.${stream}`));
   const descriptors = [outputFile, errorFile].map((file) => openSync(file, 'w'));
-  const child = spawnPinned(core, command, ['ignore', ...descriptors]);
+  const startedAt = performance.now();
+  const child = spawnPinned(core, command, ['ignore', ...descriptors], user);
   for (const descriptor of descriptors) closeSync(descriptor);
   const exited = once(child, 'exit');
   const deadline = Date.now() + START_TIMEOUT_MS;
@@ -39,11 +40,12 @@ export async function startServer({ core, command, port, dir }) {
     if (!running.has(child) || Date.now() > deadline) {
       throw new Error(`${command.join(' ')} did not start.\n${readFileSync(errorFile, 'utf8')}`);
     }
-    await sleep(50);
+    await sleep(10);
   }
   return {
     url: `http://127.0.0.1:${port}`,
     pid: child.pid,
+    startMs: performance.now() - startedAt,
     outputFile,
     async stop() {
       child.kill('SIGTERM');

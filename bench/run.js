@@ -1,15 +1,16 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { constants, tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
-import { Command, InvalidArgumentError } from 'commander';
+import { resolve } from 'node:path';
+import { Argument, Command, InvalidArgumentError } from 'commander';
 import { CONNECTIONS } from './load.js';
-import { chooseCores, describeMachine, requirePrograms } from './machine.js';
+import { describeMachine } from './machine.js';
 import { measureRow } from './measure.js';
 import { markdownTable, summarise } from './report.js';
-import { signedGet } from './rows/signed-get.js';
-import { startUpstream } from './upstream.js';
+import { openRig } from './rig.js';
+import { bearer } from './rows/bearer.js';
+import { fleet, forwardAuth, mcp } from './rows/deployments.js';
+import { scale } from './rows/scale.js';
+import { signedGet, signedPost } from './rows/signed.js';
 
-const ROWS = [signedGet];
+const ROWS = [signedGet, bearer, signedPost, mcp, forwardAuth, fleet, scale];
 
 /** Signing a round and playing it to each contender has to fit in a signature's minute. */
 const MAX_SECONDS = 15;
@@ -19,20 +20,13 @@ const upTo = (most) => (text) => {
   throw new InvalidArgumentError(`Give a whole number from 1 to ${most}.`);
 };
 
-async function bench(options) {
-  requirePrograms();
-  const cores = chooseCores();
-  const scratch = mkdtempSync(join(tmpdir(), 'countersign-bench-'));
-  process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(128 + constants.signals[signal]));
-
-  const upstream = await startUpstream(scratch, cores.load);
+async function bench(names, options) {
+  const { rigFor, stop } = await openRig();
   const lines = [];
-  for (const row of ROWS) {
-    const rig = { dir: mkdtempSync(join(scratch, 'row-')), core: cores.contender, upstream, profile: options.profile };
-    lines.push(...summarise(row.work, await measureRow(row, rig, { ...options, loadCore: cores.load })));
+  for (const row of ROWS.filter(({ name }) => names.length === 0 || names.includes(name))) {
+    lines.push(...summarise(row, await measureRow(row, rigFor(options.profile), options)));
   }
-  await upstream.stop();
+  await stop();
 
   const method = `${CONNECTIONS} connections, medians of ${options.rounds} × ${options.seconds} s`;
   console.log(`\n${markdownTable(lines)}\n\n${describeMachine()}, ${method}.`);
@@ -42,10 +36,11 @@ async function bench(options) {
 
 await new Command('npm run bench --')
   .description('measure the built gateway beside its peers')
-  .option('--seconds <n>', 'the length of each measurement', upTo(MAX_SECONDS), 8)
+  .addArgument(new Argument('[rows...]', 'all when absent').choices(ROWS.map(({ name }) => name)))
+  .option('--seconds <n>', 'the length of each measurement', upTo(MAX_SECONDS), 5)
   .option('--rounds <n>', 'measurements of each server', upTo(25), 3)
   .option('--warmup <n>', 'seconds of load on each server before measuring', upTo(MAX_SECONDS), 12)
-  .option('--max-rate <n>', 'requests to sign for each second of load', upTo(100_000), 12_000)
+  .option('--max-rate <n>', 'requests to sign for each second of load', upTo(100_000), 14_000)
   .option('--profile <file>', "write the gateway's CPU profile, and hold it to no target", (file) => resolve(file))
   .action(bench)
   .parseAsync()

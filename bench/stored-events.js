@@ -41,7 +41,7 @@ function decision(index) {
       request_id: randomUUID(),
       resource: RESOURCE + path,
       route_id: 'orders',
-      rule: 'agents-read',
+      rule: 'agents',
       seq: 0,
       subject,
     },

@@ -1,5 +1,7 @@
 // The baseline: what one would assemble from the public AAuth verifier and the best-known proxy library.
 import { Agent, createServer } from 'node:http';
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { verify } from '@hellocoop/httpsig';
 import httpProxy from 'http-proxy';
 
@@ -17,7 +19,9 @@ proxy.on('error', (_error, _request, response) => {
 
 createServer(async (request, response) => {
   const [path, query] = request.url.split('?');
-  const { verified } = await verify({ method: request.method, authority, path, query, headers: request.headers });
-  if (verified) proxy.web(request, response);
+  const { method, headers } = request;
+  const body = method === 'POST' ? await buffer(request) : undefined;
+  const { verified } = await verify({ method, authority, path, query, headers, body });
+  if (verified) proxy.web(request, response, body && { buffer: Readable.from([body]) });
   else response.writeHead(401).end();
 }).listen(port, '127.0.0.1');
