@@ -78,7 +78,7 @@ export const configSchema = z.strictObject({
   authority: authoritySchema.optional().describe('The built-in authority; off when absent'),
   approvals: approvalsSchema.prefault({}),
   evidence: evidenceSchema.prefault({}),
-  routes: z.array(routeSchema).min(1).describe('The first match wins; no match is a 404'),
+  routes: z.array(routeSchema).min(1).max(20_000).describe('The first match wins; no match is a 404'),
 });
 
 export type IssuerConfig = z.output<typeof issuerSchema>;

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isJsonObject, type JsonObject } from '../model/json.js';
+import { type JsonObject, parseJsonObject } from '../model/json.js';
 import { MARK_EVERY, NO_PREVIOUS } from './chain.js';
 import { leafHash, Tree } from './merkle.js';
 import { type Checkpoint, isSelfConsistent } from './statements.js';
@@ -19,12 +19,15 @@ export class Break extends Error {
 }
 
 export function parseRecord(text: string): JsonObject {
-  try {
-    const value: unknown = JSON.parse(text);
-    return isJsonObject(value) ? value : {};
-  } catch {
-    return {};
-  }
+  return parseJsonObject(text) ?? {};
+}
+
+/** A file names its own keys, so a signature does not make a base well formed. A tree has a peak for each set bit. */
+function isTreeState({ size, peaks }: Checkpoint): boolean {
+  if (!Number.isSafeInteger(size) || size < 0 || !Array.isArray(peaks)) return false;
+  return (
+    peaks.length === size.toString(2).replaceAll('0', '').length && peaks.every((peak) => typeof peak === 'string')
+  );
 }
 
 /** Follows chains, one after another, in constant memory. Each method throws a Break. */
@@ -87,6 +90,7 @@ export class ChainCheck {
   #takeBase(base: Checkpoint): void {
     if (this.#tree.size > 0) throw this.#broken('a base stands in the middle of the chain');
     this.#requireSigned(base);
+    if (!isTreeState(base)) throw this.#broken('this base is not the state of a tree');
     this.#tree = new Tree(base.size, base.peaks);
     this.#head = base.head;
     this.pruned += base.size;
@@ -105,7 +109,7 @@ export class ChainCheck {
   #takeCheckpoint(checkpoint: Checkpoint): void {
     const { size, head, root, peaks } = checkpoint;
     const tree = this.#tree;
-    const agrees = size > 0 && size === tree.size && head === this.#head && root === tree.root;
+    const agrees = size === tree.size && size > 0 && head === this.#head && root === tree.root;
     if (!agrees || (peaks && !isDeepStrictEqual(peaks, tree.peaks))) {
       throw this.#broken('the events up to here differ from their checkpoint', -1);
     }

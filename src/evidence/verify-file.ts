@@ -83,7 +83,8 @@ function statementIn(line: string): JsonObject {
     if (statement.type !== 'export') continue;
     if (statement.version !== 1) throw new Break('a newer release wrote this export');
     // To the letter, since this line is outside the digest.
-    if (format.end(canonicalText(statement)) === `${line}\n` && isSelfConsistent(statement)) return statement;
+    // The signature comes first: what has no canonical form fails there, and would throw here.
+    if (isSelfConsistent(statement) && format.end(canonicalText(statement)) === `${line}\n`) return statement;
     throw new Break("the export's signature does not hold");
   }
   throw new Break('the file does not end with its signature: it was cut short or added to, or is no export');

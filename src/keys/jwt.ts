@@ -1,8 +1,11 @@
 import { decodeJwt, decodeProtectedHeader } from 'jose';
-import { type JsonObject, parseJsonObject } from '../model/json.js';
+import { hasMemberNamed, type JsonObject, nestsDeeperThan, parseJsonObject } from '../model/json.js';
 import { type Refusal, refuseSignature } from '../model/refusal.js';
 import { ALGORITHM_NAMES } from './algorithms.js';
 import { importPublicKey, type PublicKey } from './public-key.js';
+
+/** Claims go on to code that recurses, and a header has room for thousands of levels. */
+const MAX_TOKEN_DEPTH = 32;
 
 /** A token that has been taken apart, and not yet believed. */
 export interface Jwt {
@@ -29,7 +32,13 @@ export function parseJwt(token: string): Jwt | Refusal {
   try {
     const header = decodeProtectedHeader(token);
     if (header.crit !== undefined) return invalidJwt('The token has a "crit" header; no extension is understood here.');
-    return { header: { ...header }, claims: decodeJwt(token), signed, signature };
+    const claims = decodeJwt(token);
+    if (nestsDeeperThan(header, MAX_TOKEN_DEPTH) || nestsDeeperThan(claims, MAX_TOKEN_DEPTH)) {
+      return invalidJwt(`A token's header and claims may nest ${MAX_TOKEN_DEPTH} levels deep at most.`);
+    }
+    // String() and Number() throw on such an object, and claims are read before they are believed.
+    if (hasMemberNamed([header, claims], 'toString')) return invalidJwt('The token has a member named "toString".');
+    return { header: { ...header }, claims, signed, signature };
   } catch {
     return invalidJwt("The token's header or claims are not a JSON object.");
   }

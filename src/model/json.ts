@@ -4,14 +4,27 @@ export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** The object that these UTF-8 bytes hold, or undefined if they hold anything else. */
-export function parseJsonObject(bytes: Uint8Array): JsonObject | undefined {
+/** The object that this text or these UTF-8 bytes hold, or undefined if they hold anything else. */
+export function parseJsonObject(source: Uint8Array | string): JsonObject | undefined {
   try {
-    const value: unknown = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes));
+    const text = typeof source === 'string' ? source : new TextDecoder('utf-8', { fatal: true }).decode(source);
+    const value: unknown = JSON.parse(text);
     return isJsonObject(value) ? value : undefined;
   } catch {
     return undefined;
   }
+}
+
+/** Each object or list is a level. It looks no further down than `levels`. */
+export function nestsDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((member) => nestsDeeperThan(member, levels - 1));
+}
+
+/** At any level, so the value's depth must be known to be small. */
+export function hasMemberNamed(value: unknown, name: string): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return Object.hasOwn(value, name) || Object.values(value).some((member) => hasMemberNamed(member, name));
 }
 
 /** The value if it is a string with something in it. */

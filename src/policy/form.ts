@@ -3,7 +3,9 @@ import { Undecidable } from './truth.js';
 
 /** PHP and Express drop the fields after this many, so we would judge what they never see. */
 const MAX_FORM_FIELDS = 1000;
+const MAX_NAME_LENGTH = 4096;
 
+const LONG_NAME = new Undecidable(`the name of a field has more than ${MAX_NAME_LENGTH} characters`);
 const TOO_MANY = new Undecidable(`there are more than ${MAX_FORM_FIELDS} fields`);
 const BAD_NAME = new Undecidable('the name of a field has a malformed escape or malformed brackets');
 const BAD_VALUE = new Undecidable('it has a malformed escape');
@@ -32,6 +34,7 @@ export function readForm(text: string): Members | Undecidable {
     for (const piece of isSplit ? [field, ...field.split(';')] : [field]) {
       if (piece === '') continue;
       const equals = piece.includes('=') ? piece.indexOf('=') : piece.length;
+      if (equals > MAX_NAME_LENGTH) return LONG_NAME;
       const names = splitName(decode(piece.slice(0, equals)));
       if (!names) return BAD_NAME;
       place(root, names, isSplit ? SEMICOLON : (decode(piece.slice(equals + 1)) ?? BAD_VALUE));
@@ -41,13 +44,18 @@ export function readForm(text: string): Members | Undecidable {
 }
 
 function decode(text: string): string | undefined {
-  // Over bytes, because replaceAll takes forty times the text's size in memory when every character matches.
-  const spaced = text.includes('+') ? Buffer.from(text).map((byte) => (byte === PLUS ? SPACE : byte)) : text;
   try {
-    return decodeURIComponent(spaced.toString());
+    return decodeURIComponent(text.includes('+') ? withSpaces(text) : text);
   } catch {
     return undefined;
   }
+}
+
+/** Over bytes, because replaceAll takes forty times the text's size in memory when every character matches. */
+function withSpaces(text: string): string {
+  const bytes = Buffer.from(text);
+  for (let at = 0; at < bytes.length; at++) if (bytes[at] === PLUS) bytes[at] = SPACE;
+  return bytes.toString();
 }
 
 /** `items[0][price]` as items, 0, price. */

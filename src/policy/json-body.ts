@@ -5,18 +5,21 @@ import { MAX_DEPTH, Members } from './members.js';
 import { Undecidable } from './truth.js';
 
 const MAX_JSON_VALUES = 200_000;
+const MAX_BACKSLASHES = 1_000_000;
 
 export const MALFORMED: Undecidable = new Undecidable('the body is not valid JSON');
 const TOO_DEEP = new Undecidable(`the body nests more than ${MAX_DEPTH} levels deep`);
 const TOO_MANY = new Undecidable(`the body has more than ${MAX_JSON_VALUES} values`);
 const LONE_SURROGATE = new Undecidable('the body has half of a surrogate pair');
 const TOO_BLANK = new Undecidable('the body has 65536 blanks in a row');
+const TOO_ESCAPED = new Undecidable(`the body has more than ${MAX_BACKSLASHES} backslashes`);
 const DUPLICATE = refuse('body.duplicate_key', 'An object in the JSON body has the same key twice. Send each once.');
 
 /** The value, with objects as Members and numbers as JsonNumber; or Undecidable; or a Refusal for a duplicate key. */
 export function readJson(text: string): unknown {
   // The scanner spends some thirty bytes on each blank of a run.
   if (/(?<![ \t])[ \t]{65536}/.test(text)) return TOO_BLANK;
+  if (isTooEscaped(text)) return TOO_ESCAPED;
   const top: unknown[] = [];
   const open: (unknown[] | Map<string, unknown>)[] = [top];
   let name = '';
@@ -69,4 +72,14 @@ export function readJson(text: string): unknown {
     throw error;
   }
   return hasDuplicate ? DUPLICATE : top[0];
+}
+
+/** The scanner joins a string anew at each escape, which makes escapes its dearest input by far. */
+function isTooEscaped(text: string): boolean {
+  if (text.length <= MAX_BACKSLASHES) return false;
+  let count = 0;
+  for (let at = text.indexOf('\\'); at >= 0; at = text.indexOf('\\', at + 1)) {
+    if (++count > MAX_BACKSLASHES) return true;
+  }
+  return false;
 }

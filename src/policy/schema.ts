@@ -33,19 +33,25 @@ const ruleSchema = z.strictObject({
     .describe('Rates and budgets, for each caller, on what this rule lets through'),
 });
 
-const rulesSchema = z.array(ruleSchema).superRefine((rules, context) => {
-  const ids = new Set<string>();
-  for (const [index, { id, limits }] of rules.entries()) {
-    if (id === undefined && limits.length > 0) {
-      const message = advice("limits are counted under their rule's id", 'Give the rule an "id"');
-      context.addIssue({ code: 'custom', path: [index, 'limits'], message });
+const MAX_RULES = 20_000;
+const TOO_MANY_RULES = advice(`a policy may have ${MAX_RULES} rules at most`, 'Split it among routes');
+
+const rulesSchema = z
+  .array(ruleSchema)
+  .max(MAX_RULES, TOO_MANY_RULES)
+  .superRefine((rules, context) => {
+    const ids = new Set<string>();
+    for (const [index, { id, limits }] of rules.entries()) {
+      if (id === undefined && limits.length > 0) {
+        const message = advice("limits are counted under their rule's id", 'Give the rule an "id"');
+        context.addIssue({ code: 'custom', path: [index, 'limits'], message });
+      }
+      if (id === undefined) continue;
+      const message = advice('an earlier rule has this id', 'Give each rule its own');
+      if (ids.has(id)) context.addIssue({ code: 'custom', path: [index, 'id'], message });
+      ids.add(id);
     }
-    if (id === undefined) continue;
-    const message = advice('an earlier rule has this id', 'Give each rule its own');
-    if (ids.has(id)) context.addIssue({ code: 'custom', path: [index, 'id'], message });
-    ids.add(id);
-  }
-});
+  });
 
 export const policySchema = z.strictObject({
   $schema: z.string().optional(),

@@ -32,7 +32,9 @@ export function serveProxy(server: Server, host: Host): void {
   const onRequest = async (message: IncomingMessage, response: ServerResponse, invite?: () => void): Promise<void> => {
     pipelines.add(message.socket, response);
     if (pipelines.depth(message.socket) > MAX_PIPELINED) {
-      return respond(response, problemAnswer(refuse('gateway.busy', 'Too many requests are pipelined.'), randomUUID()));
+      const busy = refuse('gateway.busy', 'Too many requests are pipelined.');
+      const fault = framingFault(new Fields(message.rawHeaders), message);
+      return respond(response, problemAnswer(fault ?? busy, randomUUID()));
     }
     return exchange(host, message, {
       invite,
@@ -77,7 +79,7 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     answer(problemAnswer(refusal, request.id));
   };
   try {
-    const fault = misframed(headers, message);
+    const fault = framingFault(headers, message);
     const { outcome, findings } = fault
       ? await host.refuse(gateway, request, fault, { clientAddress })
       : await host.judge(gateway, request, { needsUpstream: true }, { clientAddress });
@@ -121,6 +123,15 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     if (underWay) host.exchanges.delete(underWay);
     body.release();
   }
+}
+
+const spoiled = new WeakMap<Duplex, Refusal>();
+
+/** Where a misframed message ends is in doubt, so what Node takes for the next request may be part of its body. */
+function framingFault(headers: Fields, message: IncomingMessage): Refusal | undefined {
+  const fault = spoiled.get(message.socket) ?? misframed(headers, message)?.with({ headers: { Connection: 'close' } });
+  if (fault) spoiled.set(message.socket, fault);
+  return fault;
 }
 
 /** Refuses the messages that Node parses but that two servers could read differently. */
