@@ -6,69 +6,19 @@ import type { Answered } from '../gateway/verdict.js';
 import type { Action } from '../model/action.js';
 import type { Caller } from '../model/caller.js';
 import { Fields } from '../model/fields.js';
-import { asText, type JsonObject } from '../model/json.js';
+import { asText } from '../model/json.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { FOREVER } from '../model/revocation.js';
 import { evaluate, type PolicyDecision } from '../policy/evaluate.js';
 import { readJson } from '../policy/json-body.js';
-import type { AccessRequest } from './access-request.js';
 import { domainOf } from './agents.js';
-import { done } from './endpoint.js';
-import { newId, type Stored, Table } from './table.js';
-import { confirmationOf, HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
+import { type Application, applications, missingClaims } from './applications.js';
+import { grant } from './auth-token.js';
+import { type Stored, Table } from './table.js';
 
 export const ACCESS_PATH = '/.countersign/access';
 /** What policies and reviewers see it as. */
 const TOOL = 'aauth.auth_token';
-
-/** A request for an auth token, for as long as it waits. It holds no token, only what they were found to say. */
-export interface Application extends Stored {
-  readonly status: 'open' | 'granted';
-  readonly personServer: string;
-  readonly agent: Caller;
-  readonly presented: Caller | undefined;
-  readonly cnf: JsonObject;
-  readonly asked: JsonObject;
-  /** Undefined until the person server has answered for them. */
-  readonly claims: JsonObject | undefined;
-  readonly approvalId?: string;
-}
-
-export function applications(gateway: Gateway): Table<Application> {
-  return new Table(gateway, 'application', ({ personServer, asked }) => ({
-    owner: personServer,
-    alias: String(asked.jti),
-  }));
-}
-
-/** Undefined if its resource token has been brought before. */
-export function apply(
-  gateway: Gateway,
-  { personServer, agent, presented, asked }: AccessRequest,
-): Promise<Application | undefined> {
-  const createdAt = gateway.services.clock();
-  const expiries = [agent, presented ?? agent].map(({ caller }) => Number(caller.claims.exp) * 1000);
-  const expiresAt = Math.min(createdAt + gateway.config.approvals.expires_in, ...expiries);
-  const parties = { personServer, agent: agent.caller, presented: presented?.caller, cnf: confirmationOf(agent) };
-  return applications(gateway).add({
-    id: newId('acc'),
-    status: 'open',
-    ...parties,
-    asked,
-    claims: undefined,
-    createdAt,
-    expiresAt,
-  });
-}
-
-/** The claims still to be asked for. The person's `sub` is one where no person token has given it. */
-export function missingClaims({ config }: Gateway, { asked, claims }: Application): string[] {
-  const required = config.authority?.access?.required_claims ?? [];
-  if (required.length === 0) return [];
-  return [...new Set(['sub', ...required])].filter(
-    (name) => (name === 'sub' ? (asked.sub ?? asText(claims?.sub)) : claims?.[name]) == null,
-  );
-}
 
 /** Takes an application as far as it can go: to a 202, a refusal or an auth token. */
 export async function advance(gateway: Gateway, application: Application): Promise<Answered | Refusal> {
@@ -215,53 +165,4 @@ async function approvalFor(
   const approval = opened ?? ((await approvals.find('open_key', fingerprint)) as Approval);
   await applications(gateway).update(application.id, () => ({ approvalId: approval.id }));
   return approval;
-}
-
-function grant(
-  gateway: Gateway,
-  application: Application,
-  caller: Caller,
-  decision: PolicyDecision | undefined,
-): Answered {
-  const { personServer, agent, presented, cnf, asked, claims } = application;
-  const now = nowInSeconds(gateway);
-  const exp = Math.min(now + HOUR_SECONDS, ...[agent, presented ?? agent].map((token) => Number(token.claims.exp)));
-  const jti = newId('aut');
-  const sources = [agent, presented].flatMap((token) =>
-    token ? [{ iss: token.issuer, sub: token.subject, jti: token.tokenId }] : [],
-  );
-  const token = signToken(gateway, 'aa-auth+jwt', {
-    ...{ tenant: asked.tenant, ...claims },
-    ...{
-      dwk: 'aauth-access.json',
-      aud: gateway.config.resource,
-      jti,
-      exp,
-      cnf,
-      scope: asked.scope,
-      ps: personServer,
-      sub: caller.claims.sub,
-    },
-    ...{
-      agent: gateway.trust.strict && presented ? undefined : agent.subject,
-      account: asked.account,
-      mission_s256: asked.mission_s256,
-    },
-    lineage: { keys: agent.lineage?.keys, sources },
-  });
-  const named = {
-    issuer: personServer,
-    subject: caller.subject,
-    agent: agent.subject,
-    mission_id: caller.missionId,
-    scopes: caller.scopes,
-  };
-  gateway.services.evidence.note({
-    type: 'auth_token',
-    jti,
-    ...named,
-    policy_hash: decision?.policyHash,
-    rule: decision?.rule,
-  });
-  return done(200, { auth_token: token, expires_in: exp - now }, 'authority.auth_token_issued', `Issued ${jti}.`);
 }

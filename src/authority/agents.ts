@@ -11,7 +11,7 @@ import { isoTime } from '../model/time.js';
 import { newId, type Stored, Table } from './table.js';
 import { confirmationOf, HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
 
-export const MAX_HOPS = 4;
+const MAX_HOPS = 4;
 /** From the least watched to the most. */
 export const MODES = ['standard', 'logged', 'enforced'] as const;
 

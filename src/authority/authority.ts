@@ -1,7 +1,8 @@
 import { document, type Extension, type OwnEndpoint } from '../gateway/endpoints/endpoint.js';
 import { JWKS_PATH, PASSPORTS_PATH, REVOKE_PATH } from '../gateway/endpoints/metadata.js';
 import type { Gateway } from '../gateway/gateway.js';
-import { ACCESS_PATH, applications } from './access.js';
+import { ACCESS_PATH } from './access.js';
+import { applications } from './applications.js';
 import { deviceRequests } from './devices.js';
 import { followAuthToken, requestAuthToken } from './endpoints/access.js';
 import { enrol, refreshAgentToken, startDeviceFlow } from './endpoints/enrolment.js';

@@ -4,8 +4,9 @@ import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import { quoted } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
-import { advance, applications, apply, missingClaims } from '../access.js';
+import { advance } from '../access.js';
 import { readAccessRequest } from '../access-request.js';
+import { applications, apply, missingClaims } from '../applications.js';
 import { type Definition, endpoint } from '../endpoint.js';
 import { token } from './passports.js';
 

@@ -9,7 +9,7 @@ import { endLink, passports } from '../passports.js';
 import { nowInSeconds, ownClaims, readToken, revoke } from '../tokens.js';
 import { delegateTo, token } from './passports.js';
 
-export const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
+const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const JWT = 'urn:ietf:params:oauth:token-type:jwt';
 const tokenType = z.enum([JWT, 'urn:ietf:params:oauth:token-type:access_token']);
 

@@ -6,18 +6,9 @@ import type { Answered } from '../../gateway/verdict.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, label, scopeList } from '../agents.js';
 import { type Call, done, endpoint } from '../endpoint.js';
+import { delegate, type Holder, type Issued, issue, renew, type Wish } from '../issuing.js';
 import { intentSchema } from '../missions.js';
-import {
-  delegate,
-  describePassport,
-  type Holder,
-  type Issued,
-  issue,
-  MAX_IN_MISSION,
-  passports,
-  renew,
-  type Wish,
-} from '../passports.js';
+import { describePassport, MAX_IN_MISSION, passports } from '../passports.js';
 import { HOUR_SECONDS, readToken } from '../tokens.js';
 
 export const token = z.string().min(1).max(16_384);

@@ -1,0 +1,257 @@
+import type { Signer } from '../callers/attempt.js';
+import { PASSPORT_TYPE, type WrittenConstraint } from '../callers/kinds/passport.js';
+import type { Gateway } from '../gateway/gateway.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+import { isoTime } from '../model/time.js';
+import { type Agent, MODES } from './agents.js';
+import { type Intent, MAX_MISSION_MS, type Mission, missions } from './missions.js';
+import { endLink, lineageOf, MAX_IN_MISSION, type Passport, passports, stateOf } from './passports.js';
+import { blockOn } from './review.js';
+import { newId, type Stored } from './table.js';
+import { confirmationOf, nowInSeconds, signToken } from './tokens.js';
+
+const USUAL_SECONDS = 900;
+/** A passport travels in a header. */
+const MAX_TERMS_LENGTH = 8000;
+
+export interface Wish {
+  readonly scopes: readonly string[];
+  readonly constraints?: readonly WrittenConstraint[] | undefined;
+  readonly ttl_seconds?: number | undefined;
+}
+
+/** An agent, and the token with which it is shown. */
+export interface Holder {
+  readonly agent: Agent;
+  readonly signer: Signer;
+}
+
+export interface Issued {
+  readonly token: string;
+  readonly jti: string;
+  readonly expires_at: string;
+  readonly mission_id: string;
+}
+
+function tooWide(wanted: readonly string[], allowed: readonly string[], whose: string): Refusal | undefined {
+  const extra = wanted.find((scope) => !allowed.includes(scope));
+  return extra === undefined ? undefined : refuse('authority.too_wide', `${whose} does not have the scope ${extra}.`);
+}
+
+function expiryFor(
+  gateway: Gateway,
+  { terms }: Agent,
+  seconds = USUAL_SECONDS,
+  latest = Number.POSITIVE_INFINITY,
+): number {
+  return Math.min((nowInSeconds(gateway) + Math.min(seconds, Math.floor(terms.max_lifetime / 1000))) * 1000, latest);
+}
+
+/** Its holder's own part of a passport: the key, and what of the holder's would end it. */
+function heldBy({ agent, signer }: Holder): Pick<Passport, 'cnf' | 'own'> {
+  return {
+    cnf: confirmationOf(signer),
+    own: { jtis: [signer.caller.tokenId as string], keys: [agent.key as string, signer.key.thumbprint] },
+  };
+}
+
+function newLink(gateway: Gateway, holder: Holder, parentId: string | undefined) {
+  const named = {
+    id: newId('psp'),
+    generation: newId('gen'),
+    status: 'issued',
+    agentId: holder.agent.id,
+    parentId,
+  } as const;
+  return { ...named, ...heldBy(holder), createdAt: gateway.services.clock() };
+}
+
+function signed(gateway: Gateway, passport: Passport, { terms }: Agent, move: string): Issued {
+  const { id: jti, agentId, missionId, delegators, scopes, constraints, cnf, expiresAt } = passport;
+  const lineage = lineageOf(passport);
+  const token = signToken(gateway, PASSPORT_TYPE, {
+    ...{
+      aud: gateway.config.resource,
+      sub: agentId,
+      jti,
+      exp: expiresAt / 1000,
+      cnf,
+      scope: scopes.join(' '),
+      mission_id: missionId,
+    },
+    act: delegators.reduce<object | undefined>((act, sub) => ({ sub, act }), undefined),
+    ...{
+      constraints: constraints.length > 0 ? constraints : undefined,
+      lineage,
+      agent_name: terms.name,
+      owner: terms.owner,
+    },
+  });
+  const issued = { jti, expires_at: isoTime(expiresAt), mission_id: missionId };
+  const descent = { delegator: delegators.at(-1), parent_jti: passport.parentId };
+  const recorded = { scopes, constraints: gateway.redaction.tree(constraints, 'constraints') };
+  gateway.services.evidence.note({ type: 'passport', move, subject: agentId, ...issued, ...descent, ...recorded });
+  return { token, ...issued };
+}
+
+async function add(gateway: Gateway, draft: Omit<Passport, 'revision'>, agent: Agent, move: string): Promise<Issued> {
+  return signed(gateway, (await passports(gateway).add(draft)) as Passport, agent, move);
+}
+
+function tooLong(...terms: unknown[]): Refusal | undefined {
+  return JSON.stringify(terms).length > MAX_TERMS_LENGTH
+    ? refuse('invalid_request', 'These scopes and constraints are too long for a passport.')
+    : undefined;
+}
+
+/** Begins a mission. */
+export async function issue(
+  gateway: Gateway,
+  holder: Holder,
+  wish: Wish,
+  intent: Intent | undefined,
+): Promise<Issued | Refusal> {
+  const { id: agentId, terms } = holder.agent;
+  const { scopes, constraints = [] } = wish;
+  const mode = terms.accountability;
+  const undeclared = mode === 'enforced' && !intent?.services;
+  const refusal = undeclared
+    ? refuse('invalid_request', 'This agent has to declare an "intent" with its "summary" and "services".')
+    : (tooWide(scopes, terms.scopes, 'This agent') ??
+      tooLong(scopes, constraints) ??
+      (await blockOn(gateway, agentId, mode)));
+  if (refusal) return refusal;
+  const own = { ...newLink(gateway, holder, undefined), above: { jtis: [], keys: [], since: nowInSeconds(gateway) } };
+  const [missionId, expiresAt, { createdAt }] = [newId('msn'), expiryFor(gateway, holder.agent, wish.ttl_seconds), own];
+  const checkpoints = { count: 0, lastAt: createdAt, longestGapMs: 0 };
+  await missions(gateway).add({
+    id: missionId,
+    status: 'active',
+    agentId,
+    mode,
+    intent,
+    checkpoints,
+    createdAt,
+    expiresAt,
+  });
+  gateway.services.evidence.note({
+    type: 'mission',
+    mission_id: missionId,
+    subject: agentId,
+    accountability: mode,
+    intent: gateway.redaction.tree(intent, 'intent'),
+  });
+  return add(
+    gateway,
+    { ...own, missionId, delegators: [], hopsLeft: terms.delegation_depth, scopes, constraints, expiresAt },
+    holder.agent,
+    'issue',
+  );
+}
+
+/** A child descends from, and expires no later than, the very token that delegates. */
+export async function delegate(
+  gateway: Gateway,
+  parent: Passport,
+  { agent, signer }: Holder,
+  child: Holder,
+  wish: Wish,
+): Promise<Issued | Refusal> {
+  const { id, terms } = child.agent;
+  const { missionId } = parent;
+  const { scopes } = wish;
+  const constraints = [...parent.constraints, ...(wish.constraints ?? [])];
+  const hopsLeft = Math.min(parent.hopsLeft, agent.terms.delegation_depth);
+  if (hopsLeft === 0) return refuse('authority.too_deep', 'This passport may not be delegated any further.');
+  const mission = await missions(gateway).find({ id: missionId });
+  if (!mission) return ENDED;
+  const refusal =
+    tooLax(mission, agent) ??
+    tooLax(mission, child.agent) ??
+    tooWide(scopes, agent.terms.scopes, 'This agent') ??
+    tooWide(scopes, parent.scopes, 'This passport') ??
+    tooWide(scopes, terms.scopes, 'The child') ??
+    tooLong(scopes, constraints) ??
+    (await blockAbove(gateway, [...parent.delegators, parent.agentId])) ??
+    (await blockOn(gateway, id, terms.accountability)) ??
+    (await checkRoom(gateway, missionId));
+  if (refusal) return refusal;
+  const narrowed = { scopes, constraints, hopsLeft: Math.min(hopsLeft - 1, terms.delegation_depth) };
+  const expiresAt = expiryFor(
+    gateway,
+    child.agent,
+    wish.ttl_seconds,
+    Math.min(Number(signer.caller.claims.exp) * 1000, parent.expiresAt),
+  );
+  const placed = { missionId, delegators: [...parent.delegators, parent.agentId], expiresAt };
+  const { tokenIds = [], keys = [] } = signer.caller.lineage ?? {};
+  const above = { jtis: [...tokenIds, parent.id], keys, since: parent.above.since };
+  const notAfter = wish.ttl_seconds === undefined ? undefined : (nowInSeconds(gateway) + wish.ttl_seconds) * 1000;
+  return add(
+    gateway,
+    { ...newLink(gateway, child, parent.id), ...narrowed, ...placed, above, notAfter },
+    child.agent,
+    'delegate',
+  );
+}
+
+function tooLax({ mode }: Mission, { id, terms: { accountability } }: Agent): Refusal | undefined {
+  const isLax = MODES.indexOf(accountability) > MODES.indexOf(mode);
+  return isLax
+    ? refuse('authority.less_accountable', `${id} is ${accountability}, and this mission is only ${mode}.`)
+    : undefined;
+}
+
+async function blockAbove(gateway: Gateway, agentIds: readonly string[]): Promise<Refusal | undefined> {
+  const blocks = await Promise.all(agentIds.map((id) => blockOn(gateway, id, 'standard')));
+  return blocks.find(Boolean);
+}
+
+async function checkRoom(gateway: Gateway, missionId: string): Promise<Refusal | undefined> {
+  const isFull = (await passports(gateway).count({ mission_id: missionId })) >= MAX_IN_MISSION;
+  return isFull ? refuse('authority.full', `A mission has ${MAX_IN_MISSION} passports at most.`) : undefined;
+}
+
+const ENDED = refuse('authority.no_passport', 'This agent has no such passport in force.');
+
+/**
+ * A new token for one of the holder's links, bound to the key that signs, under the agent's terms as they now are. A
+ * refresh may move its expiry on, and never back, since children may lean on it. A rotation ends its earlier tokens, and
+ * all that they delegated.
+ */
+export async function renew(
+  gateway: Gateway,
+  holder: Holder,
+  id: string,
+  move: 'refresh' | 'rotate',
+  seconds?: number,
+): Promise<Issued | Refusal> {
+  const { agent } = holder;
+  const passport = await passports(gateway).find({ id, owner: agent.id });
+  const mission = passport && (await missions(gateway).find({ id: passport.missionId }));
+  if (!mission || stateOf(gateway, passport) !== 'active') return ENDED;
+  const { parentId, delegators, scopes, notAfter = Number.POSITIVE_INFINITY } = passport;
+  const refusal =
+    tooLax(mission, agent) ??
+    tooWide(scopes, agent.terms.scopes, 'This agent') ??
+    (await blockOn(gateway, agent.id, agent.terms.accountability)) ??
+    (await blockAbove(gateway, delegators));
+  if (refusal) return refusal;
+
+  const parent = parentId === undefined ? undefined : await passports(gateway).find({ id: parentId });
+  if (parentId && !parent) return ENDED;
+  const latest = Math.min(notAfter, parent?.expiresAt ?? passport.above.since * 1000 + MAX_MISSION_MS);
+  const expiresAt = move === 'rotate' ? passport.expiresAt : expiryFor(gateway, agent, seconds, latest);
+  const later = (record: Stored): { expiresAt: number } => ({ expiresAt: Math.max(record.expiresAt, expiresAt) });
+  const isOn = await missions(gateway).update(mission.id, (now) =>
+    now.status === 'active' && !now.checkout ? later(now) : undefined,
+  );
+  if (!isOn) return ENDED;
+  if (move === 'rotate')
+    await endLink(gateway, passport.generation, { by: 'rotation', subject: agent.id, mission_id: mission.id });
+  const generation = move === 'rotate' ? newId('gen') : passport.generation;
+  const renewed = await passports(gateway).update(id, (now) =>
+    now.generation === passport.generation ? { ...later(now), ...heldBy(holder), generation } : undefined,
+  );
+  return renewed ? signed(gateway, { ...renewed, expiresAt }, agent, move) : ENDED;
+}
