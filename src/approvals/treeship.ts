@@ -71,7 +71,7 @@ export interface Grant {
 const invalid = (detail: string): Refusal => refuse('approval.invalid', `The grant in Countersign-Approval ${detail}.`);
 
 /** DSSE's pre-authentication encoding: the bytes that are signed. */
-export function preAuthentication(type: string, payload: Buffer): Buffer {
+function preAuthentication(type: string, payload: Buffer): Buffer {
   return Buffer.concat([Buffer.from(`DSSEv1 ${Buffer.byteLength(type)} ${type} ${payload.length} `), payload]);
 }
 

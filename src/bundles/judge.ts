@@ -10,7 +10,6 @@ import type { BundleRoute } from './routes.js';
 import type { BundleSource } from './source.js';
 
 export interface BundleGrant {
-  readonly routeId: string;
   readonly risk: string | undefined;
   readonly requiredKeyBinding: KeyBinding;
   /** The bundle's own policy, which has yet to be evaluated. */
@@ -31,7 +30,7 @@ export function judgeBundle(source: BundleSource, { caller, method, segments, ti
   const admitted =
     checkFreshness(route, ageMs, source.config.realtime_window) ?? admit(bundle.definition, route, caller);
   if (admitted instanceof Refusal) return admitted;
-  return { routeId: route.route_id, risk: route.risk, requiredKeyBinding: admitted, policy: bundle.policy };
+  return { risk: route.risk, requiredKeyBinding: admitted, policy: bundle.policy };
 }
 
 /** What the current bundle calls this method and path. It admits nobody: that is for `judgeBundle`. */

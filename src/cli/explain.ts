@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { readBytes } from '../config/text.js';
 import { decide } from '../gateway/decide.js';
 import { openGateway } from '../gateway/open.js';
+import { withoutOrigin } from '../gateway/path.js';
 import type { Verdict } from '../gateway/verdict.js';
 import { signatureBase } from '../httpsig/base.js';
 import { readSignatureInput, type SignatureInput } from '../httpsig/signature-input.js';
@@ -33,9 +34,13 @@ async function explain(file: string, { config, at }: { config: string; at?: stri
   const verdict = await decide(gateway, request).finally(close);
 
   const { resource: origin } = gateway.config;
-  const isAbsolute = request.target.startsWith(`${origin}/`);
-  const target = isAbsolute ? request.target.slice(origin.length) : request.target;
-  const message = { ...request, origin, target, absoluteTarget: isAbsolute ? request.target : undefined };
+  const target = withoutOrigin(request.target, origin);
+  const message = {
+    ...request,
+    origin,
+    target,
+    absoluteTarget: target === request.target ? undefined : request.target,
+  };
   const bases = inputs.map(([label, input]) => {
     const base = input instanceof Refusal ? input : signatureBase(message, input);
     return section(`Signature base of ${label}`, base instanceof Refusal ? base.detail : base);

@@ -21,6 +21,4 @@ export const stdioSchema = z.strictObject({
   max_processes: z.int().min(1).max(1024).default(16),
   idle: duration.prefault('10m').describe('How long an unused process is kept'),
 });
-
-export type McpConfig = z.output<typeof mcpSchema>;
 export type StdioConfig = z.output<typeof stdioSchema>;

@@ -9,7 +9,7 @@ import { passportRouteShape } from './passport-schema.js';
 import { trustplaneRouteSchema } from './trustplane-schema.js';
 import { duration, identifier, pathTemplate, scope, size, text, upstreamUrl } from './values.js';
 
-export const PATH_ALLOWANCES = ['encoded_slash', 'double_slash', 'semicolon'] as const;
+const PATH_ALLOWANCES = ['encoded_slash', 'double_slash', 'semicolon'] as const;
 
 export type PathAllowance = (typeof PATH_ALLOWANCES)[number];
 

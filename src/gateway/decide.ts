@@ -6,7 +6,7 @@ import { answerOwnPath, isOwnPath } from './endpoints/own-paths.js';
 import type { Gateway, Route } from './gateway.js';
 import { type Inquiry, withProof } from './inquiry.js';
 import { judgeRoute } from './judge-route.js';
-import { type Path, readPath } from './path.js';
+import { type Path, readPath, withoutOrigin } from './path.js';
 import { demandsOf } from './protected-resource.js';
 import type { Match } from './router.js';
 import { newFindings, type Verdict } from './verdict.js';
@@ -81,7 +81,7 @@ function preflightedRoute({ gateway, request }: Inquiry, path: Path): Match<Rout
 
 /** HTTP/1.1 lets a request line hold a whole URL. It is taken only if it is ours. */
 function originForm(target: string, resource: string): string | Refusal {
-  const rest = target.startsWith(`${resource}/`) ? target.slice(resource.length) : target;
+  const rest = withoutOrigin(target, resource);
   if (/^\/[!"$-~]*$/.test(rest)) return rest;
   return refuse('request.invalid', 'The request target must be a path and query in ASCII, with no fragment.');
 }

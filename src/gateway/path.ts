@@ -17,6 +17,11 @@ export interface Path {
 const DOT_SEGMENT = /(?:^|\/)\.\.?\s*(?:[;/]|$)/;
 const CONTROL_OR_BACKSLASH = /[\p{Cc}\\]/u;
 
+/** A request line may hold a whole URL. This leaves the path and query of one at `origin`, and any other target as it is. */
+export function withoutOrigin(target: string, origin: string): string {
+  return target.startsWith(`${origin}/`) ? target.slice(origin.length) : target;
+}
+
 export function readPath(raw: string): Path | Refusal {
   const rawSegments = splitPath(raw);
   const isEncoded = raw.includes('%');

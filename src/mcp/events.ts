@@ -3,7 +3,7 @@ import { createParser, type EventSourceMessage } from 'eventsource-parser';
 import type { Room } from '../model/room.js';
 
 /** The most of one message from a server that is held in order to be read. */
-export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
+const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
 
 export const NO_ROOM: Error = new Error('the answers being passed on fill limits.max_buffered');
 

@@ -113,7 +113,7 @@ function follow(value: unknown, step: Step): readonly unknown[] {
 }
 
 /** A member that the object itself has, never one that it inherits. */
-export function memberOf(value: unknown, name: string): unknown {
+function memberOf(value: unknown, name: string): unknown {
   if (value instanceof Members) return value.get(name);
   if (!isJsonObject(value) || value instanceof JsonNumber) return NOT_AN_OBJECT;
   return Object.hasOwn(value, name) ? value[name] : undefined;

@@ -18,7 +18,7 @@ export interface ServeOptions extends OpenOptions {
   readonly shareMetrics?: (metrics: Metrics) => () => Promise<string>;
 }
 
-export interface RunningGateway {
+export interface GatewayProcess {
   /** Where the proxy listens. */
   readonly url: string;
   /** Reads the config and the bundles again. */
@@ -30,7 +30,7 @@ export interface RunningGateway {
 }
 
 /** Runs the gateway that a config file describes, in this process. Throws a ConfigError. */
-export async function serve(options: ServeOptions): Promise<RunningGateway> {
+export async function serve(options: ServeOptions): Promise<GatewayProcess> {
   const metrics = new Metrics();
   const live = await LiveGateway.open({
     ...options,

@@ -7,7 +7,7 @@ import { openShortLived } from '../gateway/services.js';
 import type { Log } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import { IpcStore, shareStore } from '../store/ipc.js';
-import type { RunningGateway, ServeOptions } from './serve.js';
+import type { GatewayProcess, ServeOptions } from './serve.js';
 import { footingOf } from './settled.js';
 
 /** What the primary and its workers tell each other, besides the store's and the metrics' own messages. */
@@ -15,7 +15,7 @@ type Note =
   | { readonly note: 'ready' | 'reload' | 'drain' | 'close' | 'metrics?' }
   | { readonly note: 'metrics'; readonly text: string | undefined };
 
-export type Controls = Omit<RunningGateway, 'url'>;
+export type Controls = Omit<GatewayProcess, 'url'>;
 
 /** Set for workers whose short-lived state is held by the primary. */
 const STORE_IN_PRIMARY = 'COUNTERSIGN_STORE_IN_PRIMARY';

@@ -5,7 +5,7 @@ import { bundleWith, CALLER, routeWith, serving, sourceWith } from './support.js
 
 const withRoute = (route, rest = {}) => serving(bundleWith(rest, [routeWith(route)]));
 
-test('a grant carries the route, its risk and the embedded policy, hashed as its own file would be', async () => {
+test("a grant carries the route's risk and the embedded policy, hashed as its own file would be", async () => {
   const policy = { id: 'inner', rules: [{ decision: 'allow' }] };
   const { world, source } = await withRoute({ risk: 'high' }, { policy });
   expect(world.judge(source)).toMatchObject({

@@ -3,7 +3,7 @@ import { renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { POLICY_BUNDLE } from '../../src/bundles/formats.js';
-import { judgeBundle } from '../../src/bundles/judge.js';
+import { judgeBundle, namesInBundle } from '../../src/bundles/judge.js';
 import { SignedSource } from '../../src/bundles/source.js';
 import { fetchDocument } from '../../src/keys/fetcher.js';
 import { SILENT_LOG } from '../../src/model/log.js';
@@ -93,8 +93,12 @@ export async function setUp() {
       onTestFinished(() => source.close());
       return source;
     },
-    judge: (source, caller = {}, path = '/orders', method = 'GET') =>
-      judgeBundle(source, actionWith({ caller: { ...CALLER, ...caller }, path, method, time: world.now })),
+    judge: (source, caller = {}, path = '/orders', method = 'GET') => {
+      const action = actionWith({ caller: { ...CALLER, ...caller }, path, method, time: world.now });
+      const result = judgeBundle(source, action);
+      // A grant does not name its route, and tests need to know which one admitted the caller.
+      return result.reason ? result : { ...result, routeId: namesInBundle(source, method, action.segments).routeId };
+    },
   };
   return world;
 }
