@@ -1,16 +1,12 @@
-import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { configSchema } from '../src/config/schema.js';
 import { createGateway } from '../src/index.js';
 import { REASON_STATUS, SIGNATURE_ERRORS } from '../src/model/reasons.js';
+import { PAGES, read } from './support/docs.js';
 import { folderWith, ROOT } from './support/files.js';
-
-const read = (name) => readFileSync(join(ROOT, name), 'utf8');
-const PAGES = readdirSync(join(ROOT, 'docs'))
-  .filter((name) => name.endsWith('.md'))
-  .map((name) => `docs/${name}`);
 
 test('every reason code is in the manual, with its status', () => {
   const rows = read('docs/reasons.md').split('\n');
