@@ -1,7 +1,7 @@
 import type { Event } from '../evidence/chain.js';
 import { recordFacts } from '../evidence/facts.js';
 import { REDACTED } from '../evidence/redaction.js';
-import { Refusal } from '../model/refusal.js';
+import { Refusal, refuse } from '../model/refusal.js';
 import { isRead, type Request, splitTarget } from '../model/request.js';
 import { credentialsFor } from '../upstream/inject/kinds.js';
 import { type Arrival, logDecision, type Summary, summarise } from './audit.js';
@@ -31,7 +31,16 @@ export async function record(
     noteFailure(gateway, request.id, lapse, findings.route?.config.id);
     await undo(findings);
   }
-  await logDecision(gateway, request, verdict, arrival);
+  try {
+    await logDecision(gateway, request, verdict, arrival);
+  } catch (error) {
+    // It will not be forwarded, so it must neither stand as done nor cost an approval.
+    if (!(verdict.outcome instanceof Refusal)) {
+      noteFailure(gateway, request.id, refuse('gateway.error', 'It could not be logged.'), findings.route?.config.id);
+      await undo(findings);
+    }
+    throw error;
+  }
   observe(gateway, verdict);
   return verdict;
 }

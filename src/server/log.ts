@@ -1,23 +1,23 @@
-import { destination, pino, stdTimeFunctions } from 'pino';
+import { pino, stdTimeFunctions } from 'pino';
 import type { Log } from '../model/log.js';
 import { LineBatch } from '../model/turn.js';
+import { lineOutput } from './line-output.js';
 
 /** Decisions on standard output and all else on standard error, one JSON object a line. */
 export function processLog(): Log {
   const options = { base: null, formatters: { level: (level: string) => ({ level }) } };
   // A request waits for its line: a queue would either grow without bound or lose lines.
-  const output = destination({ fd: 1, sync: true });
-  // Once its reader has gone, pino drops lines without a word. A decision that is not logged must not be acted on.
-  let broken: Error | undefined;
-  output.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') throw error;
-    broken = error;
-  });
-  const decisions = new LineBatch((lines) => {
-    output.write(lines);
-    if (broken) throw broken;
-  });
-  const notices = pino({ ...options, timestamp: stdTimeFunctions.isoTime }, destination({ fd: 2, sync: true }));
+  // If the write fails, so does the request: a decision that is not logged must not be acted on.
+  const decisions = new LineBatch(lineOutput(1));
+  const writeNotice = lineOutput(2);
+  const write = (line: string): void => {
+    try {
+      writeNotice(line);
+    } catch {
+      // There is nowhere left to say so, and a notice often comes from the very code that is riding out the fault.
+    }
+  };
+  const notices = pino({ ...options, timestamp: stdTimeFunctions.isoTime }, { write });
   return {
     decision: (event) => decisions.add(`{"level":"info",${JSON.stringify(event).slice(1)}`),
     info: (message, fields = {}) => notices.info(fields, message),
