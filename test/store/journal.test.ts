@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { addition, configWith, storeFor, use } from './support.js';
 
 vi.mock('node:fs', async (original) => {
@@ -69,9 +69,28 @@ test("expired segments are deleted, and another gateway's live ones are not", as
   await other.claimOnce(use('long', { expiresAt: Date.now() + 3_600_000 }));
   expect(segmentsOf(config)).toHaveLength(2);
   offset = 200_000;
+  const steady = performance.now.bind(performance);
+  const passing = vi.spyOn(performance, 'now').mockImplementation(() => steady() + offset);
+  onTestFinished(() => passing.mockRestore());
   await expect.poll(() => segmentsOf(config), { timeout: 5000 }).toHaveLength(1);
   const next = await storeFor(config, { clock });
   expect(await next.claimOnce(use('long', { expiresAt: Date.now() + 3_600_000 }))).toBe('used');
+});
+
+test('a clock that steps forward and is put right reopens nothing at the next start', async () => {
+  const config = configWith();
+  let offset = 0;
+  const store = await storeFor(config, { clock: () => Date.now() + offset });
+  const claim = use('a');
+  await store.claimOnce(claim);
+  offset = 600_000;
+  // Twice, so that one whole round of deleting has run since the step.
+  for (const id of ['aa', 'bb']) {
+    const longSpent = join(folderOf(config), `claims-16-${id}.log`);
+    writeFileSync(longSpent, '');
+    await expect.poll(() => existsSync(longSpent), { timeout: 5000 }).toBe(false);
+  }
+  expect(await (await storeFor(config)).claimOnce(claim)).toBe('used');
 });
 
 test('the journal of a busy counter stays small', async () => {

@@ -26,6 +26,8 @@ export class Journal {
   readonly #dir: string;
   readonly #clock: Clock;
   readonly #segments = new Map<string, Segment>();
+  /** By the start of a file's name: when it was due to be spent as first seen, on the clock that never steps. */
+  readonly #dueAt = new Map<string, number>();
   readonly #outage: Outage;
   readonly #stop: Stop;
   #isClosed = false;
@@ -63,6 +65,7 @@ export class Journal {
     if (!segment) {
       segment = new Segment(join(this.#dir, `${prefix}${randomBytes(8).toString('hex')}.log`));
       this.#segments.set(prefix, segment);
+      this.#noteDue(prefix);
     }
     return segment;
   }
@@ -78,10 +81,13 @@ export class Journal {
   /** Deleting comes first, since that is what frees a full disk. */
   async #maintain(): Promise<void> {
     for (const [prefix, segment] of this.#segments) {
-      if (this.#isSpent(prefix) && this.#segments.delete(prefix)) segment.close();
+      if (this.#mayDelete(prefix) && this.#segments.delete(prefix)) segment.close();
     }
     for (const name of await readdir(this.#dir)) {
-      if (SEGMENT_NAME.test(name) && this.#isSpent(name)) await rm(join(this.#dir, name), { force: true });
+      if (SEGMENT_NAME.test(name) && this.#mayDelete(name)) await rm(join(this.#dir, name), { force: true });
+    }
+    for (const prefix of this.#dueAt.keys()) {
+      if (this.#mayDelete(prefix) && !this.#segments.has(prefix)) this.#dueAt.delete(prefix);
     }
     for (const [prefix, segment] of this.#segments) {
       if (prefix.startsWith('counts') && segment.hasOutgrown(FOLD_ABOVE_BYTES)) segment.rewrite(sumBySlice);
@@ -99,7 +105,23 @@ export class Journal {
   }
 
   #isSpent(name: string): boolean {
-    return Number(name.split('-')[1]) * 1000 + KEEP_AFTER_EXPIRY_MS <= this.#clock();
+    return this.#timeLeft(name) <= 0;
+  }
+
+  /** A clock that steps forward may be put right again, and the records are then live once more. */
+  #mayDelete(name: string): boolean {
+    return this.#noteDue(name) <= performance.now() && this.#isSpent(name);
+  }
+
+  #noteDue(name: string): number {
+    const prefix = name.slice(0, name.lastIndexOf('-') + 1);
+    const dueAt = this.#dueAt.get(prefix) ?? performance.now() + this.#timeLeft(name);
+    this.#dueAt.set(prefix, dueAt);
+    return dueAt;
+  }
+
+  #timeLeft(name: string): number {
+    return Number(name.split('-')[1]) * 1000 + KEEP_AFTER_EXPIRY_MS - this.#clock();
   }
 }
 
