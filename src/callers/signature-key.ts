@@ -15,15 +15,20 @@ export interface KeyMember {
 
 export type KeyMembers = ReadonlyMap<string, KeyMember>;
 
-/** An agent sends the same header, token and all, on each request, and parsing it costs a third of a verification. */
+/** The usual header, which needs neither the parser nor room in the cache. */
+const PLAIN_JWT = /^([a-z][a-z0-9_-]*)=jwt;jwt="([\w.-]+)"$/;
+
+/** A signer sends the same header on each request, and parsing it costs a third of a verification. */
 const parsed = new LRUCache<string, KeyMembers>({
   max: 20_000,
-  maxSize: 16 * 1024 * 1024,
+  maxSize: 4 * 1024 * 1024,
   sizeCalculation: (_members, header) => header.length + 1,
 });
 
 /** The members of a `Signature-Key` header, by label. */
 export function readSignatureKey(header: string): KeyMembers | Refusal {
+  const [, label, jwt] = PLAIN_JWT.exec(header) ?? [];
+  if (label !== undefined) return new Map([[label, { scheme: 'jwt', params: { jwt } }]]);
   const known = parsed.get(header);
   if (known) return known;
   const early = readInnerListKey(header);

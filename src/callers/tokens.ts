@@ -38,8 +38,9 @@ interface Entry {
 
 export type TokenCache = LRUCache<string, Entry>;
 
+/** Room for over 100,000 tokens of listed issuers. Those that anyone can make count for more, and so get less. */
 export function createTokenCache(): TokenCache {
-  return new LRUCache({ max: 20_000, maxSize: 16 * 1024 * 1024, sizeCalculation: (_entry, token) => token.length });
+  return new LRUCache({ maxSize: 80 * 1024 * 1024 });
 }
 
 const FORGED = invalidJwt("The token's signature does not verify with its issuer's key.");
@@ -69,7 +70,7 @@ export async function verifyToken<T>(
   const verified = await checkSignature(entry);
   dialect.note(leniencies);
   if (verified instanceof Refusal) return verified;
-  if (entry !== cached) trust.tokens.set(token, entry);
+  if (entry !== cached) keep(trust, token, entry);
   if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
   return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
 }
@@ -84,8 +85,12 @@ export async function verifyTokenSignature<T>(
   const entry = cached?.reader === reader ? cached : read(token, reader, trust, new Set());
   if (entry instanceof Refusal) return entry;
   const verified = await checkSignature(entry);
-  if (entry !== cached && !(verified instanceof Refusal)) trust.tokens.set(token, entry);
+  if (entry !== cached && !(verified instanceof Refusal)) keep(trust, token, entry);
   return verified as VerifiedToken<T> | Refusal;
+}
+
+function keep({ tokens, issuers }: Trust, token: string, entry: Entry): void {
+  tokens.set(token, entry, { size: Math.max(token.length, 512) * (issuers.listed(entry.jwt.claims.iss) ? 1 : 8) });
 }
 
 function read(token: string, reader: TokenReader<unknown>, trust: Trust, leniencies: Set<Leniency>): Entry | Refusal {

@@ -2,41 +2,34 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { ConfigError } from '../config/faults.js';
-import { addAgentCommands } from './agent.js';
-import { addApprovalCommands } from './approvals.js';
-import { addBundleCommands } from './bundle.js';
-import { addCallCommand } from './call.js';
-import { addCheckCommand } from './check.js';
-import { addDemoCommand } from './demo/command.js';
-import { addEvidenceCommands } from './evidence.js';
-import { addExplainCommand } from './explain.js';
-import { addInitCommand } from './init.js';
-import { addKeyCommands } from './keys.js';
-import { addMemberCommands } from './members.js';
-import { addPolicyCommands } from './policy.js';
-import { addRevokeCommand } from './revoke.js';
-import { addServeCommand } from './serve.js';
+import { favourSmallHeap } from './heap.js';
 import { UsageError } from './terminal.js';
-import { addToolCommands } from './tools.js';
+
+/** Only the one that is named is loaded, which halves the time and memory of a start. */
+const COMMANDS = new Map<string, () => Promise<(program: Command) => void>>([
+  ['demo', async () => (await import('./demo/command.js')).addDemoCommand],
+  ['init', async () => (await import('./init.js')).addInitCommand],
+  ['serve', async () => (await import('./serve.js')).addServeCommand],
+  ['check', async () => (await import('./check.js')).addCheckCommand],
+  ['agent', async () => (await import('./agent.js')).addAgentCommands],
+  ['call', async () => (await import('./call.js')).addCallCommand],
+  ['explain', async () => (await import('./explain.js')).addExplainCommand],
+  ['approvals', async () => (await import('./approvals.js')).addApprovalCommands],
+  ['evidence', async () => (await import('./evidence.js')).addEvidenceCommands],
+  ['revoke', async () => (await import('./revoke.js')).addRevokeCommand],
+  ['members', async () => (await import('./members.js')).addMemberCommands],
+  ['keys', async () => (await import('./keys.js')).addKeyCommands],
+  ['policy', async () => (await import('./policy.js')).addPolicyCommands],
+  ['bundle', async () => (await import('./bundle.js')).addBundleCommands],
+  ['tools', async () => (await import('./tools.js')).addToolCommands],
+]);
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 const program = new Command('countersign').description(description).version(version).showHelpAfterError('(see --help)');
 
-addDemoCommand(program);
-addInitCommand(program);
-addServeCommand(program);
-addCheckCommand(program);
-addAgentCommands(program);
-addCallCommand(program);
-addExplainCommand(program);
-addApprovalCommands(program);
-addEvidenceCommands(program);
-addRevokeCommand(program);
-addMemberCommands(program);
-addKeyCommands(program);
-addPolicyCommands(program);
-addBundleCommands(program);
-addToolCommands(program);
+const named = COMMANDS.get(process.argv[2] ?? '');
+if (process.argv[2] === 'serve') favourSmallHeap();
+for (const load of named ? [named] : COMMANDS.values()) (await load())(program);
 
 try {
   await program.parseAsync();

@@ -1,6 +1,4 @@
 import cluster from 'node:cluster';
-import { availableParallelism } from 'node:os';
-import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { loadConfig } from '../config/load.js';
 import { processLog } from '../server/log.js';
@@ -27,8 +25,6 @@ async function run(config: string): Promise<void> {
   process.on('SIGTERM', () => obey('drain'));
   process.once('SIGINT', () => obey('close'));
 
-  // With one core, the collector's helper threads only take turns with it.
-  if (availableParallelism() === 1) setFlagsFromString('--no-parallel-scavenge');
   const log = processLog();
   if (cluster.isWorker) {
     const reportReady = obeyPrimary(obey);

@@ -4,9 +4,10 @@ import type { StoredEvidence } from '../store/evidence.js';
 import { Outage } from '../store/outage.js';
 import { repeat, type Stop, within } from '../store/timing.js';
 import type { Chain, Event, Link } from './chain.js';
+import type { DecisionCounter } from './decision-counter.js';
 import type { Checkpoint } from './statements.js';
 
-const TICK_MS = 40;
+const TICK_MS = 70;
 /** With a record this old still unwritten, reads wait for theirs as writes do. */
 const MAX_LAG_MS = 100;
 const WRITE_TIMEOUT_MS = 6000;
@@ -62,6 +63,7 @@ class Batch {
 export class Recorder implements Evidence {
   readonly #chain: Chain;
   readonly #stored: StoredEvidence;
+  readonly #counter: DecisionCounter;
   readonly #outage: Outage;
   readonly #stop: Stop;
   readonly #tallies = new Map<string, { route_id: string | undefined; reason_code: string; count: number }>();
@@ -76,7 +78,8 @@ export class Recorder implements Evidence {
   #isOpen = false;
   #lastSeal: string | undefined;
 
-  constructor(chain: Chain, stored: StoredEvidence, log: Log) {
+  constructor(chain: Chain, stored: StoredEvidence, counter: DecisionCounter, log: Log) {
+    this.#counter = counter;
     this.#chain = chain;
     this.#stored = stored;
     this.#outage = new Outage(log, {
@@ -111,6 +114,7 @@ export class Recorder implements Evidence {
       return;
     }
     const link = this.#chain.add(event);
+    this.#counter.take(event);
     this.#gathering.links.push(link);
     this.#gathering.bytes += link.event.length;
   }

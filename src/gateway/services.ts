@@ -2,6 +2,7 @@ import { Approvals } from '../approvals/approvals.js';
 import { Webhook } from '../approvals/webhook.js';
 import type { Config } from '../config/load.js';
 import { Chain } from '../evidence/chain.js';
+import { DecisionCounter } from '../evidence/decision-counter.js';
 import type { Ledger } from '../evidence/ledger.js';
 import { type Evidence, NO_EVIDENCE, Recorder } from '../evidence/recorder.js';
 import { type Fetcher, fetchDocument } from '../keys/fetcher.js';
@@ -31,6 +32,7 @@ export interface Services {
   readonly durable: DurableStore;
   readonly revocations: Revocations;
   readonly evidence: Evidence;
+  readonly counter: DecisionCounter;
   readonly ledger: Ledger;
   readonly approvals: Approvals;
   readonly webhook: Webhook;
@@ -73,7 +75,10 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       keyring = closedWithUs(await shareKeyring(keyring, sharing).catch(unusableDatabase(config)));
     }
     const signer = keyring.current;
-    const recorder = dryRun ? undefined : closedWithUs(new Recorder(new Chain(clock, signer), durable.evidence, log));
+    const counter = closedWithUs(new DecisionCounter(durable.decisionCounts));
+    const recorder = dryRun
+      ? undefined
+      : closedWithUs(new Recorder(new Chain(clock, signer), durable.evidence, counter, log));
     const evidence = recorder ?? NO_EVIDENCE;
     const keys = async (): Promise<string[]> => {
       const shared = (await durable.publicKeys.all()).map((jwk) => JSON.parse(jwk).x);
@@ -91,6 +96,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       directory,
       revocations,
       evidence,
+      counter,
       extension: options.extension,
       ledger: { stored: durable.evidence, resource, clock, signer, keys, anchors: () => recorder?.anchors() ?? [] },
       approvals: new Approvals(durable.approvals, evidence, clock),

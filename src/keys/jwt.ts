@@ -1,4 +1,5 @@
-import { decodeJwt, decodeProtectedHeader } from 'jose';
+import { decodeProtectedHeader } from 'jose/decode/protected_header';
+import { decodeJwt } from 'jose/jwt/decode';
 import { hasMemberNamed, type JsonObject, nestsDeeperThan, parseJsonObject } from '../model/json.js';
 import { type Refusal, refuseSignature } from '../model/refusal.js';
 import { ALGORITHM_NAMES } from './algorithms.js';

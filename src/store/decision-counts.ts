@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { type Kysely, sql } from 'kysely';
 import { isoTime } from '../model/time.js';
 import { isPostgres } from './evidence-tables.js';
@@ -13,14 +14,25 @@ export const STEPS = {
   hour: { length: 13, ms: 3_600_000, kept: 168 },
 } as const;
 
+const ROWS_AT_ONCE = 500;
+
 export type Step = keyof typeof STEPS;
 
 export interface DecisionCountTables {
-  /** Kept by a trigger on the evidence, so reading costs the same however many events there are. It is not signed. */
-  decision_counts: { step: Step; period: string; chain: string; route_id: string; outcome: Outcome; total: number };
+  /** Each process has its own rows, so that replicas never wait on each other. It is not signed. */
+  decision_counts: { step: Step; period: string; writer: string; route_id: string; outcome: Outcome; total: number };
+}
+
+export interface Count {
+  /** As a period is named. */
+  readonly minute: string;
+  readonly routeId: string;
+  readonly outcome: Outcome;
+  total: number;
 }
 
 export interface DecisionCounts {
+  add(counts: readonly Count[]): Promise<void>;
   /** From the period that `since` is in. `at` is the start of a period. */
   read(
     step: Step,
@@ -32,7 +44,36 @@ export interface DecisionCounts {
 
 export function decisionCounts(db: Kysely<Tables>): DecisionCounts {
   const periodOf = (step: Step, time: number): string => isoTime(time).slice(0, STEPS[step].length);
+  const writer = randomBytes(6).toString('hex');
   return {
+    async add(counts) {
+      // One minute at a time, since a statement may not name a row twice.
+      for (const minute of new Set(counts.map((count) => count.minute))) {
+        const rows = counts
+          .filter((count) => count.minute === minute)
+          .flatMap(({ routeId: route_id, outcome, total }) =>
+            (Object.keys(STEPS) as Step[]).map((step) => ({
+              step,
+              period: minute.slice(0, STEPS[step].length),
+              writer,
+              route_id,
+              outcome,
+              total,
+            })),
+          );
+        for (let at = 0; at < rows.length; at += ROWS_AT_ONCE) {
+          await db
+            .insertInto('decision_counts')
+            .values(rows.slice(at, at + ROWS_AT_ONCE))
+            .onConflict((conflict) =>
+              conflict
+                .columns(['step', 'period', 'writer', 'route_id', 'outcome'])
+                .doUpdateSet({ total: sql`decision_counts.total + excluded.total` }),
+            )
+            .execute();
+        }
+      }
+    },
     async read(step, since, routes) {
       if (routes?.length === 0) return [];
       const all = db
@@ -58,40 +99,9 @@ export function decisionCounts(db: Kysely<Tables>): DecisionCounts {
 }
 
 export async function createDecisionCounts<T>(db: Kysely<T>): Promise<void> {
-  const pg = isPostgres(db);
-  const row = pg ? 'added' : 'new';
-  // A poll of a held request has no route, and decides nothing new.
-  const isCounted = `${row}.type in ('decision', 'refusals') and ${row}.at is not null
-    and (${row}.route_id is not null or coalesce(${row}.reason_code, '') <> 'approval.pending')`;
-  const route = `coalesce(${row}.route_id, '')`;
-  const outcome = `case when ${row}.reason_code = 'approval.pending' then 'held'
-    else coalesce(${row}.event ->> 'outcome', 'deny') end`;
-  const count = `case when ${row}.type = 'refusals' then coalesce(cast(${row}.event ->> 'count' as bigint), 1) else 1 end`;
-  const steps = "(select 'minute' as step, 16 as length union all select 'hour', 13) as steps";
-  const period = `substr(${row}.at, 1, steps.length)`;
-  const add = (select: string): string => `insert into decision_counts ${select}
-    on conflict (step, period, chain, route_id, outcome) do update set total = decision_counts.total + excluded.total`;
-  const text = pg ? 'text collate "C" not null' : 'text not null';
-  const statements = [
-    `create table decision_counts (step ${text}, period ${text}, chain ${text}, route_id ${text}, outcome ${text},
-      total bigint not null, primary key (step, period, chain, route_id, outcome))${pg ? '' : ' without rowid'}`,
-    ...(pg
-      ? [
-          // Each chain has its own rows, so that replicas never wait on each other.
-          `create function count_decisions() returns trigger language plpgsql as $$ begin
-            ${add(`select steps.step, ${period}, added.chain, ${route}, ${outcome}, sum(${count})
-              from added, ${steps} where ${isCounted} group by 1, 2, 3, 4, 5`)};
-            return null;
-          end $$`,
-          `create trigger count_decisions after insert on evidence_events referencing new table as added
-            for each statement execute function count_decisions()`,
-        ]
-      : [
-          `create trigger count_decisions after insert on evidence_events when ${isCounted} begin
-            ${add(`values ('minute', substr(new.at, 1, 16), '', ${route}, ${outcome}, ${count})`)};
-            ${add(`values ('hour', substr(new.at, 1, 13), '', ${route}, ${outcome}, ${count})`)};
-          end`,
-        ]),
-  ];
-  for (const statement of statements) await sql.raw(statement).execute(db);
+  const text = isPostgres(db) ? 'text collate "C" not null' : 'text not null';
+  await sql
+    .raw(`create table decision_counts (step ${text}, period ${text}, writer ${text}, route_id ${text}, outcome ${text},
+      total bigint not null, primary key (step, period, writer, route_id, outcome))`)
+    .execute(db);
 }

@@ -1,7 +1,6 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import type { SqliteStatement } from 'kysely';
 import Database from 'libsql';
-import { LRUCache } from 'lru-cache';
 import { lockingFirst } from './sqlite-locking.js';
 
 // The program of the thread that holds the database. It answers each message with one of its own, in order.
@@ -14,10 +13,12 @@ export interface Report {
   readonly error?: { readonly message: string; readonly code: unknown };
 }
 
+const MAX_STATEMENTS = 200;
+
 const port = parentPort as MessagePort;
 const database = new Database(workerData);
 const locking = lockingFirst(database);
-const statements = new LRUCache<string, SqliteStatement>({ max: 200, memoMethod: (sql) => locking.prepare(sql) });
+const statements = new Map<string, SqliteStatement>();
 
 function obey(order: Order): Report {
   if (order === 'close') {
@@ -30,7 +31,9 @@ function obey(order: Order): Report {
     return {};
   }
   try {
-    const statement = statements.memo(sql);
+    if (statements.size >= MAX_STATEMENTS) statements.clear();
+    const statement = statements.get(sql) ?? locking.prepare(sql);
+    statements.set(sql, statement);
     return statement.reader ? { rows: statement.all(parameters) } : { changes: statement.run(parameters).changes };
   } catch (error) {
     // libsql does not reset a statement that failed.

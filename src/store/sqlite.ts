@@ -2,7 +2,7 @@ import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Kysely, SqliteDialect, sql } from 'kysely';
-import Database from 'libsql';
+import type Database from 'libsql';
 import { type DurableStore, durableStore, withoutWrites } from './durable.js';
 import { isUpToDate, migrate, type Tables } from './migrations.js';
 import { threadedSqlite } from './sqlite-dialect.js';
@@ -17,7 +17,8 @@ export async function openSqlite(file: string): Promise<DurableStore> {
     // Only if it is missing: closing any descriptor of a file drops this process's locks on it.
     if (!existsSync(file)) closeSync(openSync(file, 'a', 0o600));
   }
-  const dialect = file === ':memory:' ? new SqliteDialect({ database: new Database(file) }) : threadedSqlite(file);
+  const dialect =
+    file === ':memory:' ? new SqliteDialect({ database: await inThisThread(file) }) : threadedSqlite(file);
   const db = new Kysely<Tables>({ dialect });
   try {
     await whenFree(async () => {
@@ -34,7 +35,7 @@ export async function openSqlite(file: string): Promise<DurableStore> {
 /** Reads the database if there is one, and neither makes, migrates nor changes it. */
 export async function peekSqlite(file: string): Promise<DurableStore> {
   if (existsSync(file)) {
-    const database = new Database(file);
+    const database = await inThisThread(file);
     database.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma query_only = on`);
     const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database }) });
     const isOurs = (await db.introspection.getTables()).some(({ name }) => name === 'schema_version');
@@ -42,6 +43,11 @@ export async function peekSqlite(file: string): Promise<DurableStore> {
     await db.destroy();
   }
   return openSqlite(':memory:');
+}
+
+/** Loaded only here, since a gateway that serves has it in another thread. */
+async function inThisThread(file: string): Promise<Database.Database> {
+  return new (await import('libsql')).default(file);
 }
 
 /** Where waiting could deadlock, as when several workers open a new file, SQLite fails at once despite its timeout. */

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { DecisionCounter } from '../../src/evidence/decision-counter.js';
 import { openPostgres } from '../../src/store/postgres.js';
 import { openSqlite } from '../../src/store/sqlite.js';
 import { DATABASES, ROUTE, startRefunds, storeFor } from '../approvals/support.js';
@@ -34,7 +35,7 @@ describe.each(DATABASES)('on %s', (database) => {
     expect(await totals('window=24h')).toEqual([24, 2, 1, 26]);
   });
 
-  test('a repeated write and a poll count for nothing, and old counts go', async () => {
+  test('a poll counts for nothing, and old counts go', async () => {
     const opened = database === 'SQLite' ? openSqlite(':memory:') : openPostgres(await postgres.newDatabase());
     const { evidence, decisionCounts } = closedWithTest(await opened);
     const at = '2030-01-01T10:00:30.000Z';
@@ -43,7 +44,12 @@ describe.each(DATABASES)('on %s', (database) => {
     );
     await evidence.openChain('c');
     await evidence.append(rows);
-    await evidence.append(rows);
+    const counter = new DecisionCounter(decisionCounts);
+    for (const { event } of rows) {
+      counter.take(JSON.parse(event));
+      await counter.flush();
+    }
+    await counter.close();
     const counted = [{ at: Date.parse('2030-01-01T10:00:00Z'), outcome: 'allow', count: 2 }];
     const read = () => Promise.all(['minute', 'hour'].map((step) => decisionCounts.read(step, 0, undefined)));
     expect(await read()).toEqual([counted, counted]);

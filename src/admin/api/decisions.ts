@@ -41,7 +41,7 @@ export const DECISION_ENDPOINTS: readonly Endpoint[] = [
         ...{ allow: 0, warn: 0, held: 0, deny: 0 },
       }));
       const routes = route === undefined ? member.routes : [route].filter((id) => member.routes?.includes(id) ?? true);
-      await services.evidence.settled();
+      await services.counter.flush();
       for (const { at, outcome, count } of await services.durable.decisionCounts.read(step, first, routes)) {
         const item = items[(at - first) / ms];
         if (item) item[outcome] += count;

@@ -1,18 +1,24 @@
 import { MAX_RECLAIMS } from '../rules.js';
 import type { ClaimResult } from '../short-lived.js';
+import { Fingerprints } from './fingerprints.js';
 
 const MAX_FORGOTTEN_SECONDS = 86_400;
 
 /** `holder` is empty where there is none. */
 export type ClaimRecord = readonly [expiresAt: number, key: string, holder: string];
 
+/** A claim is kept to the end of the second in which it expires. */
+const secondOf = (expiresAt: number): number => Math.min(Math.max(Math.ceil(expiresAt / 1000), 2), 2 ** 32 - 1);
+
 /** What has been used. It is no cache: when full it refuses, since evicting would allow a replay. */
 export class Claims {
-  readonly #claimed = new Set<string>();
-  /** Apart from the keys, so that a claim without a holder costs nothing for it. */
-  readonly #held = new Map<string, { readonly holder: string; reclaims: number }>();
-  readonly #bySecond = new Map<number, string[]>();
+  /** Each claim, and under a name of its own each time that its holder has had it. */
+  readonly #claimed = new Fingerprints();
+  /** How many claims expire in each second that is still remembered. */
+  readonly #bySecond = new Map<number, number>();
+  readonly #isKept = (second: number): boolean => this.#bySecond.has(second);
   readonly #capacity: number;
+  #size = 0;
   /** The expiries whose claims have been forgotten. Should the clock be set back, they stay refused. */
   readonly #forgotten = new Set<number>();
   #forgottenUpTo = 0;
@@ -23,50 +29,43 @@ export class Claims {
 
   /** What a claim would get. Changes nothing. */
   judge([expiresAt, key, holder]: ClaimRecord, now: number): ClaimResult {
-    const second = Math.ceil(expiresAt / 1000);
+    const second = secondOf(expiresAt);
     if (expiresAt <= now || second <= this.#forgottenUpTo || this.#forgotten.has(second)) return 'expired';
-    if (!this.#claimed.has(key)) return this.#claimed.size < this.#capacity ? 'claimed' : 'full';
-    const held = this.#held.get(key);
-    return held?.holder === holder && held.reclaims < MAX_RECLAIMS ? 'claimed' : 'used';
+    if (!this.#has(key)) return this.#size < this.#capacity ? 'claimed' : 'full';
+    const times = this.#timesHeld(key, holder);
+    return times > 0 && times <= MAX_RECLAIMS ? 'claimed' : 'used';
   }
 
   /** Whether the key was new. */
   apply([expiresAt, key, holder]: ClaimRecord): boolean {
-    if (this.#claimed.has(key)) {
-      const held = this.#held.get(key);
-      if (held) held.reclaims += 1;
-      return false;
+    const isNew = !this.#has(key);
+    const second = isNew ? secondOf(expiresAt) : (this.#claimed.expiryOf(key) as number);
+    if (isNew) {
+      this.#count(second, 1);
+      this.#claimed.add(key, second, this.#isKept);
     }
-    this.#claimed.add(key);
-    if (holder) this.#held.set(key, { holder, reclaims: 0 });
-    const second = Math.ceil(expiresAt / 1000);
-    const due = this.#bySecond.get(second);
-    if (due) due.push(key);
-    else this.#bySecond.set(second, [key]);
-    return true;
+    if (holder) this.#claimed.add(holding(key, holder, isNew ? 0 : this.#timesHeld(key, holder)), second, this.#isKept);
+    return isNew;
   }
 
-  undo([expiresAt, key]: ClaimRecord): void {
-    this.#claimed.delete(key);
-    this.#held.delete(key);
-    const due = this.#bySecond.get(Math.ceil(expiresAt / 1000));
-    due?.splice(due.lastIndexOf(key), 1);
+  undo([expiresAt, key, holder]: ClaimRecord): void {
+    if (!this.#has(key)) return;
+    this.#count(secondOf(expiresAt), -1);
+    this.#claimed.remove(key);
+    this.#claimed.remove(holding(key, holder, 0));
   }
 
   /** Takes in a record from before a restart. */
   restore(record: ClaimRecord, now: number): void {
-    const second = Math.ceil(record[0] / 1000);
+    const second = secondOf(record[0]);
     if (second * 1000 > now) this.apply(record);
     else this.#forgotten.add(second);
   }
 
   sweep(now: number): void {
-    for (const [second, keys] of this.#bySecond) {
+    for (const [second, count] of this.#bySecond) {
       if (second * 1000 > now) continue;
-      for (const key of keys) {
-        this.#claimed.delete(key);
-        this.#held.delete(key);
-      }
+      this.#size -= count;
       this.#bySecond.delete(second);
       this.#forgotten.add(second);
     }
@@ -76,4 +75,24 @@ export class Claims {
       this.#forgottenUpTo = Math.max(this.#forgottenUpTo, second);
     }
   }
+
+  #has(name: string): boolean {
+    const second = this.#claimed.expiryOf(name);
+    return second !== undefined && this.#isKept(second);
+  }
+
+  #timesHeld(key: string, holder: string): number {
+    let times = 0;
+    while (holder && this.#has(holding(key, holder, times))) times++;
+    return times;
+  }
+
+  #count(second: number, more: number): void {
+    this.#bySecond.set(second, (this.#bySecond.get(second) ?? 0) + more);
+    this.#size += more;
+  }
+}
+
+function holding(key: string, holder: string, time: number): string {
+  return `\0${time} ${holder} ${key}`;
 }

@@ -1,0 +1,41 @@
+import type { Count, DecisionCounts, Outcome } from '../store/decision-counts.js';
+import { repeat, type Stop } from '../store/timing.js';
+import type { Event } from './chain.js';
+
+const FLUSH_EVERY_MS = 2000;
+
+/** Counts decisions for the console's chart. It is no evidence: what a crash or an outage catches unwritten is lost. */
+export class DecisionCounter {
+  readonly #stored: DecisionCounts;
+  readonly #stop: Stop;
+  readonly #counts = new Map<string, Count>();
+
+  constructor(stored: DecisionCounts) {
+    this.#stored = stored;
+    this.#stop = repeat(FLUSH_EVERY_MS, () => this.flush());
+  }
+
+  /** Takes an event that has joined the chain. */
+  take({ type, at, route_id: routeId = '', reason_code: reason, outcome = 'deny', count = 1 }: Event): void {
+    const isHeld = reason === 'approval.pending';
+    // A poll of a held request has no route, and decides nothing new.
+    if ((type !== 'decision' && type !== 'refusals') || (isHeld && routeId === '')) return;
+    const [minute, shown] = [(at as string).slice(0, 16), isHeld ? 'held' : (outcome as Outcome)];
+    const name = `${minute}${shown} ${routeId}`;
+    const known = this.#counts.get(name);
+    if (known) known.total += count as number;
+    else this.#counts.set(name, { minute, routeId: routeId as string, outcome: shown, total: count as number });
+  }
+
+  /** Never rejects. */
+  async flush(): Promise<void> {
+    const counts = [...this.#counts.values()];
+    this.#counts.clear();
+    await this.#stored.add(counts).catch(() => {});
+  }
+
+  async close(): Promise<void> {
+    await this.#stop();
+    await this.flush();
+  }
+}
