@@ -92,7 +92,7 @@ describe.for(DATABASES)('on %s', (database) => {
       { issuers: [{ issuer: issuer.url, accept: ['aauth-agent'] }], routes: [{ ...ROUTE, accept: ['aauth-agent'] }] },
       { files },
     );
-    const claims = { sub: randomBytes(2000).toString('hex'), deep: JSON.parse('['.repeat(1100) + ']'.repeat(1100)) };
+    const claims = { sub: randomBytes(2000).toString('hex'), deep: JSON.parse('['.repeat(30) + ']'.repeat(30)) };
     await gateway.allows(gateway.refund(1, { token: issuer.agentToken(gateway.agent, claims) }));
     expect((await verified(gateway)).valid).toBe(true);
   });

@@ -33,7 +33,7 @@ describe('a policy', () => {
   test.for([
     ['{"amount":501}', {}, 403, 'too.large'],
     ['amount=501', { 'content-type': 'application/x-www-form-urlencoded' }, 403, 'too.large'],
-    ['{"amount":101}', {}, 403, 'needs.approval'],
+    ['{"amount":101}', {}, 403, 'approval.pending'],
     ['{"Amount":501}', {}, 403, 'policy.undecidable'],
     ['{"amount":501}', { 'content-type': 'text/plain' }, 403, 'policy.undecidable'],
     ['{"amount":1,"amount":501}', {}, 400, 'body.duplicate_key'],
