@@ -45,7 +45,7 @@ describe.each(FRONT_PROXIES)('a check from %s', (proxy) => {
     const gateway = await startChecked(proxy);
     for (const [target, status, reason] of [
       ['/denied', 403, 'test.denied'],
-      ['/approval', 403, 'test.ask'],
+      ['/approval', 403, 'approval.pending'],
       ['/nowhere', 404, 'route.no_match'],
       ['/open/../items', 400, 'path.ambiguous'],
       ['/no-token', 503, 'inject.unavailable'],
