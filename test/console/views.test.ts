@@ -127,7 +127,7 @@ describe.skipIf(!HAS_CHROMIUM)('the console', { timeout: 90_000 }, () => {
     await page.locator('dialog').getByLabel('Routes').fill('refunds');
     await page.button('Save').click();
     await page.shows('refunds', '.line');
-    expect((await me()).json).toEqual({ name: 'on-call', role: 'standard', routes: ['refunds'] });
+    expect((await me()).json).toEqual({ name: 'on-call', role: 'standard', routes: ['refunds'], authority: false });
     await page.button('Remove…').click();
     await page.button('Remove').click();
     await page.shows('No members yet');
