@@ -43,7 +43,7 @@ describe.each([
     writeFileSync(join(project.dir, 'secrets/api-key'), 'key-of-the-api\n');
     expect(await project.npx('countersign', 'check')).toContain('is valid');
 
-    await project.startNpx('countersign', 'serve').printed(`"url":"http://${host}"`);
+    await project.startNpx('countersign', 'serve').printed(`"proxy":"http://${host}"`);
     const url = `http://${host}/orders`;
     expect((await fetch(url)).status).toBe(401);
     expect(await project.npx('countersign', 'call', url, '--key', 'secrets/agent.key')).toBe('from the upstream');
@@ -53,7 +53,7 @@ describe.each([
   it('plays the demo to its end', async () => {
     const demo = project.startNpx('countersign', 'demo', '--port', String(await freePort()), '--admin-port', '0');
     await demo.printed(/ 401 .* 200 .* 403 .* 202 .*stays up/s);
-    const [consoleUrl] = /\S+(?=#key=)/.exec(demo.stdout);
+    const [consoleUrl] = /\S+(?=#key=)/.exec(demo.output());
     for (const path of ['', 'console/main.js', 'console/styles/base.css'])
       expect((await fetch(consoleUrl + path)).status).toBe(200);
   });

@@ -47,5 +47,8 @@ function startIn(cwd, command, ...args) {
     if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, 'SIGTERM');
     await closed;
   }, 30_000);
-  return { printed: (pattern) => expect.poll(() => output, { timeout: 60_000 }).toMatch(pattern) };
+  return {
+    output: () => output,
+    printed: (pattern) => expect.poll(() => output, { timeout: 60_000 }).toMatch(pattern),
+  };
 }
