@@ -137,7 +137,8 @@ export async function startDrill({ store = {}, logsOnDisk = false, timeouts = {}
   }
 
   async function holds() {
-    for (const target of revoked) expect(await ask('revoked', refund(target))).toMatch(/^401/);
+    // Cached keys can serve a request before the issuer is heard again, so a 503 may come first. `finish` catches a 200.
+    for (const target of revoked) await eventually(() => ask('revoked', refund(target))).toMatch(/^401/);
     expect(await ask('spent', used())).toBe('403 approval.pending');
     for (const { message } of [served()[0], served().at(-1)]) expect(await ask('replayed', message)).not.toBe('200');
   }
