@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Chain } from '../dist/evidence/chain.js';
 import { openKeyring } from '../dist/keys/keyring.js';
 import { SILENT_LOG } from '../dist/model/log.js';
+import { EventRows } from '../dist/store/event-rows.js';
 import { openSqlite } from '../dist/store/sqlite.js';
 import { AGENT_PREFIX, ISSUER, RESOURCE } from './agents.js';
 
@@ -59,7 +60,7 @@ export async function fillEvidence(dataDir, count) {
     const links = Array.from({ length: Math.min(COMMIT, count - chain.size) }, () => chain.add(decision(chain.size)));
     links.at(-1).seal ??= chain.seal();
     await writing;
-    writing = store.evidence.append(links);
+    writing = store.evidence.append(EventRows.of(links));
     await new Promise(setImmediate);
   }
   await writing;

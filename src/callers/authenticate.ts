@@ -10,7 +10,7 @@ import { verifySignedRequest } from './signed-request.js';
 
 interface CredentialForm {
   isPresent(headers: Fields, demands: Demands): boolean;
-  verify(attempt: Attempt): Promise<Proof | Refusal>;
+  verify(attempt: Attempt): Promise<Proof | Refusal> | Refusal;
 }
 
 const SIGNED: readonly CredentialForm[] = [

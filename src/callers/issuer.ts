@@ -79,8 +79,10 @@ export class Issuer {
     if (document === WEB_BOT_AUTH_DIRECTORY) {
       return this.findKeyAt(`${this.id}/.well-known/${document}`, kid, recheck, callerChosen);
     }
+    const configured = this.#findConfigured(kid, recheck);
+    if (configured) return configured;
     const location = inWellKnown(this.id, document, EARLY_DOCUMENTS.get(document));
-    return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
+    return this.#remote().find({ location, kid, recheck, callerChosen });
   }
 
   /** Finds a key by way of RFC 8414 or OpenID Connect metadata, unless the entry says where the keys are. */

@@ -67,7 +67,8 @@ export async function verifyToken<T>(
   // Revocation is the more useful answer, which the draft after -11 gives for an expired token too.
   if (untimely && (trust.strict || !isRevoked())) return untimely;
 
-  const verified = await checkSignature(entry);
+  const verified =
+    stillVerified(entry, entry.verified && (await entry.reading.findKey(false))) ?? (await checkSignature(entry));
   dialect.note(leniencies);
   if (verified instanceof Refusal) return verified;
   if (entry !== cached) keep(trust, token, entry);
@@ -84,7 +85,8 @@ export async function verifyTokenSignature<T>(
   const cached = trust.tokens.get(token);
   const entry = cached?.reader === reader ? cached : read(token, reader, trust, new Set());
   if (entry instanceof Refusal) return entry;
-  const verified = await checkSignature(entry);
+  const verified =
+    stillVerified(entry, entry.verified && (await entry.reading.findKey(false))) ?? (await checkSignature(entry));
   if (entry !== cached && !(verified instanceof Refusal)) keep(trust, token, entry);
   return verified as VerifiedToken<T> | Refusal;
 }
@@ -103,9 +105,13 @@ function read(token: string, reader: TokenReader<unknown>, trust: Trust, lenienc
   return reading instanceof Refusal ? reading : { reader, jwt, reading, leniencies };
 }
 
+/** What was found of the token, if its issuer still has the same key. */
+function stillVerified({ verified }: Entry, currentKey: unknown): VerifiedToken<unknown> | undefined {
+  return verified?.jwk === currentKey ? verified : undefined;
+}
+
 async function checkSignature(entry: Entry): Promise<VerifiedToken<unknown> | Refusal> {
   const { jwt, reading, leniencies } = entry;
-  if (entry.verified && entry.verified.jwk === (await reading.findKey(false))) return entry.verified;
   const found = await findProvingKey(
     reading.findKey,
     reading.importKey ?? ((jwk) => importAnyGeneration(jwk, leniencies)),

@@ -1,15 +1,21 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { ConfigError } from '../config/faults.js';
 import { favourSmallHeap } from './heap.js';
 import { UsageError } from './terminal.js';
 
+/** `require` reads a tree of modules with a fifth less time and memory than `import`. */
+function importAtOnce<Module>(path: string): Module | Promise<Module> {
+  return process.features.require_module ? createRequire(import.meta.url)(path) : import(path);
+}
+
 /** Only the one that is named is loaded, which halves the time and memory of a start. */
 const COMMANDS = new Map<string, () => Promise<(program: Command) => void>>([
   ['demo', async () => (await import('./demo/command.js')).addDemoCommand],
   ['init', async () => (await import('./init.js')).addInitCommand],
-  ['serve', async () => (await import('./serve.js')).addServeCommand],
+  ['serve', async () => (await importAtOnce<typeof import('./serve.js')>('./serve.js')).addServeCommand],
   ['check', async () => (await import('./check.js')).addCheckCommand],
   ['agent', async () => (await import('./agent.js')).addAgentCommands],
   ['call', async () => (await import('./call.js')).addCallCommand],

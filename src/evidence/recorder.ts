@@ -1,9 +1,10 @@
 import type { Log } from '../model/log.js';
 import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+import { EventRows } from '../store/event-rows.js';
 import type { StoredEvidence } from '../store/evidence.js';
 import { Outage } from '../store/outage.js';
 import { repeat, type Stop, within } from '../store/timing.js';
-import type { Chain, Event, Link } from './chain.js';
+import type { Chain, Event } from './chain.js';
 import type { DecisionCounter } from './decision-counter.js';
 import type { Checkpoint } from './statements.js';
 
@@ -41,10 +42,13 @@ export const NO_EVIDENCE: Evidence = {
 };
 
 class Batch {
-  readonly links: Link[] = [];
+  readonly rows: EventRows;
   readonly openedAt = performance.now();
-  bytes = 0;
   readonly #waiting: ((refusal: Refusal | undefined) => void)[] = [];
+
+  constructor(rows: EventRows = new EventRows()) {
+    this.rows = rows;
+  }
 
   wait(): Promise<Refusal | undefined> {
     return new Promise((resolve) => this.#waiting.push(resolve));
@@ -73,6 +77,7 @@ export class Recorder implements Evidence {
   #gathering: Batch | undefined;
   /** Sealed, and kept until it has been written, since a chain can have no gap. */
   #writing: Batch | undefined;
+  readonly #spareRows: EventRows[] = [];
   #isBusy = false;
   #retryAt = 0;
   #isOpen = false;
@@ -102,21 +107,20 @@ export class Recorder implements Evidence {
   }
 
   objection(): Refusal | undefined {
-    const isFull = (this.#gathering?.bytes ?? 0) > MAX_PENDING_BYTES / 2;
+    const isFull = (this.#gathering?.rows.size ?? 0) > MAX_PENDING_BYTES / 2;
     const cause = this.#outage.cause ?? (isFull ? 'too much is waiting to be written' : undefined);
     return cause === undefined ? undefined : unavailable(cause);
   }
 
   note(event: Event): void {
-    this.#gathering ??= new Batch();
-    if (this.#gathering.bytes > MAX_PENDING_BYTES) {
+    this.#gathering ??= new Batch(this.#spareRows.pop());
+    if (this.#gathering.rows.size > MAX_PENDING_BYTES) {
       this.#dropped++;
       return;
     }
     const link = this.#chain.add(event);
     this.#counter.take(event);
-    this.#gathering.links.push(link);
-    this.#gathering.bytes += link.event.length;
+    this.#gathering.rows.add(link);
   }
 
   settled(): Promise<Refusal | undefined> {
@@ -163,7 +167,10 @@ export class Recorder implements Evidence {
     if (!batch) return;
     this.#isBusy = true;
     try {
-      await within(WRITE_TIMEOUT_MS, 'the database', this.#store(batch.links));
+      await within(WRITE_TIMEOUT_MS, 'the database', this.#store(batch.rows));
+      // After a failure, the earlier attempt may still be reading them.
+      const spare = this.#outage.cause === undefined && batch.rows.reused();
+      if (spare) this.#spareRows.push(spare);
       this.#writing = undefined;
       this.#outage.end();
       batch.settle(undefined);
@@ -178,17 +185,16 @@ export class Recorder implements Evidence {
 
   #takeGathered(): Batch | undefined {
     const batch = this.#gathering;
-    const last = batch?.links.at(-1);
-    if (last) last.seal ??= this.#chain.seal();
+    if (batch && batch.rows.size > 0) batch.rows.seal ??= this.#chain.seal();
     this.#gathering = undefined;
     return batch;
   }
 
-  async #store(links: readonly Link[]): Promise<void> {
+  async #store(rows: EventRows): Promise<void> {
     if (!this.#isOpen) await this.#stored.openChain(this.#chain.id);
     this.#isOpen = true;
-    await this.#stored.append(links);
-    this.#lastSeal = links.at(-1)?.seal;
+    await this.#stored.append(rows);
+    this.#lastSeal = rows.seal;
   }
 }
 

@@ -28,6 +28,7 @@ export class Redaction {
   readonly #names: ReadonlySet<string>;
   readonly #paths: ReadonlySet<string>;
   readonly #secrets: readonly string[];
+  readonly #hiddenParams: ReadonlySet<string>;
   readonly #hiddenPaths: ReadonlySet<string>;
 
   constructor({ evidence, routes, issuers, admin, approvals, substitutions }: Config) {
@@ -41,8 +42,10 @@ export class Redaction {
     const parts = substitutions.filter((part) => configured.some((secret) => secret.includes(part)));
     const secrets = [...configured, ...parts, ...configured.map((secret) => secret.replace(/^\w+ /, ''))];
     this.#secrets = [...new Set(secrets)].filter(({ length }) => length >= MIN_SECRET_LENGTH);
-    const hidesOne = (path: string): boolean =>
-      [...path.matchAll(/\{([^}]*)\}/g)].some(([, name = '']) => this.#isNamed('params', plainName(name)));
+    const paramsIn = (path: string): string[] => [...path.matchAll(/\{([^}]*)\}/g)].map(([, name = '']) => name);
+    const params = routes.flatMap(({ path }) => paramsIn(path));
+    this.#hiddenParams = new Set(params.filter((name) => this.#isNamed('params', plainName(name))));
+    const hidesOne = (path: string): boolean => paramsIn(path).some((name) => this.#hiddenParams.has(name));
     this.#hiddenPaths = new Set(routes.filter(({ path }) => hidesOne(path)).map(({ id }) => id));
   }
 
@@ -65,6 +68,14 @@ export class Redaction {
 
   args(value: unknown): unknown {
     return this.#keepsArguments || value === undefined ? this.tree(value, 'args') : REDACTED;
+  }
+
+  /** As `tree` would give them. Their names come from the config, so each is judged once. */
+  params(params: ReadonlyMap<string, string>): unknown {
+    const kept: [string, string][] = [];
+    for (const [name, value] of params) kept.push([name, this.#hiddenParams.has(name) ? REDACTED : this.text(value)]);
+    if (kept.length > 1) kept.sort(([a], [b]) => (a < b ? -1 : 1));
+    return Object.fromEntries(kept);
   }
 
   /** Plain JSON for a value as policies see it. `root` starts the paths that rules name. */

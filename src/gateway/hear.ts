@@ -141,7 +141,8 @@ async function commit(
   if (takeBack instanceof Refusal) return takeBack;
   if (takeBack) findings.undo.push(takeBack);
   // Again, since a body can take long enough to arrive for a revocation to overtake it.
-  let refusal = refuseIfRevoked(gateway, proof) ?? (await claimOnce(gateway, proof, request.holder));
+  let refusal = refuseIfRevoked(gateway, proof);
+  if (proof.singleUse.length > 0) refusal ??= await claimOnce(gateway, proof, request.holder);
   if (clearance) refusal ??= await clearance.reserve();
   if (refusal) await undo(findings);
   return refusal;

@@ -13,8 +13,9 @@ export function identifierOf({ config }: Gateway, rawSegments: readonly string[]
 }
 
 function joined(rawSegments: readonly string[]): string {
+  const path = rawSegments.length > 0 ? `/${rawSegments.join('/')}` : '';
   // The only character of a path that could end a quoted string.
-  return rawSegments.map((segment) => `/${segment.replaceAll('"', '%22')}`).join('');
+  return path.includes('"') ? path.replaceAll('"', '%22') : path;
 }
 
 /** What the route asks of a request for this path. */
@@ -22,9 +23,9 @@ export function demandsOf(gateway: Gateway, route: Route, method: string, path: 
   const { accept, signing, scopes } = route.config;
   if (!accept.some(isTokenKind)) return route.config;
   const { resource } = gateway.config;
-  const own = identifierOf(gateway, path.rawSegments);
-  const audiences = [own, ...baseIdentifiers(gateway, route, method, path), resource, `${resource}/`];
-  const metadataUrl = accept.includes('oauth') ? resource + OAUTH_METADATA_PATH + joined(path.rawSegments) : undefined;
+  const own = joined(path.rawSegments);
+  const audiences = [resource + own, ...baseIdentifiers(gateway, route, method, path), resource, `${resource}/`];
+  const metadataUrl = accept.includes('oauth') ? resource + OAUTH_METADATA_PATH + own : undefined;
   const trustplaneRoute: Demands['trustplaneRoute'] = {
     config: route.config.trustplane,
     names: () => (route.bundle ? namesInBundle(route.bundle, method, path.segments) : { routeId: route.config.id }),

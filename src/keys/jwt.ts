@@ -69,15 +69,15 @@ export function typeOf({ header: { typ } }: Jwt): string | undefined {
 export function checkTokenTimes({ exp, iat, nbf }: JsonObject, now: number, windowMs: number): Refusal | undefined {
   if (!isTime(exp)) return invalidJwt('The token has no numeric "exp".');
   if (exp * 1000 <= now) return refuseSignature('expired_jwt', `The token expired ${secondsFrom(exp, now)} s ago.`);
-  for (const [name, time] of [['iat', iat] as const, ['nbf', nbf] as const]) {
-    if (time === undefined) continue;
-    if (!isTime(time)) return invalidJwt(`The token's "${name}" is not a number.`);
-    if (time * 1000 > now + windowMs) {
-      const offset = `${secondsFrom(time, now)} s ahead of our clock`;
-      return refuseSignature('clock_skew', `The token's "${name}" is ${offset}; ${windowMs / 1000} s are allowed.`);
-    }
-  }
-  return undefined;
+  return checkStart('iat', iat, now, windowMs) ?? checkStart('nbf', nbf, now, windowMs);
+}
+
+function checkStart(name: string, time: unknown, now: number, windowMs: number): Refusal | undefined {
+  if (time === undefined) return undefined;
+  if (!isTime(time)) return invalidJwt(`The token's "${name}" is not a number.`);
+  if (time * 1000 <= now + windowMs) return undefined;
+  const offset = `${secondsFrom(time, now)} s ahead of our clock`;
+  return refuseSignature('clock_skew', `The token's "${name}" is ${offset}; ${windowMs / 1000} s are allowed.`);
 }
 
 function isTime(value: unknown): value is number {

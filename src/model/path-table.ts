@@ -6,7 +6,14 @@ export type TemplatePart =
 
 /** None for `/`, and a last empty one after a trailing slash. */
 export function splitPath(path: string): string[] {
-  return path === '/' ? [] : path.slice(1).split('/');
+  const segments: string[] = [];
+  // `split` is a call into V8's runtime, which is slower than this.
+  for (let from = 1; path !== '/' && from > 0; ) {
+    const slash = path.indexOf('/', from);
+    segments.push(slash < 0 ? path.slice(from) : path.slice(from, slash));
+    from = slash + 1;
+  }
+  return segments;
 }
 
 /** The parts of a template such as `/orders/{id}/**`, or a sentence that says what is wrong with it. */
@@ -38,7 +45,8 @@ export function parseTemplate(template: string): TemplatePart[] | string {
 
 export function paramsOf(parts: readonly TemplatePart[], segments: readonly string[]): Map<string, string> {
   const params = new Map<string, string>();
-  for (const [index, part] of parts.entries()) {
+  for (let index = 0; index < parts.length; index++) {
+    const part = parts[index] as TemplatePart;
     if (part.type === 'param') params.set(part.name, segments[index] ?? '');
   }
   return params;
@@ -77,23 +85,33 @@ export class PathTable<T> {
   }
 
   first(segments: readonly string[], suits: (value: T) => boolean): T | undefined {
-    let best: Entry<T> | undefined;
-    const consider = (entries: readonly Entry<T>[]): void => {
-      const entry = entries.find(({ value }) => suits(value));
-      if (entry && (!best || entry.order < best.order)) best = entry;
-    };
-    const walk = (branch: Branch<T>, depth: number): void => {
-      consider(branch.open);
-      const segment = segments[depth];
-      if (segment === undefined) {
-        consider(branch.ending);
-        return;
-      }
-      const literal = branch.literals.get(segment);
-      if (literal) walk(literal, depth + 1);
-      if (branch.param && segment !== '') walk(branch.param, depth + 1);
-    };
-    walk(this.#root, 0);
-    return best?.value;
+    return earliest(this.#root, segments, 0, suits, undefined)?.value;
   }
+}
+
+function earliest<T>(
+  branch: Branch<T>,
+  segments: readonly string[],
+  depth: number,
+  suits: (value: T) => boolean,
+  soFar: Entry<T> | undefined,
+): Entry<T> | undefined {
+  let best = earlierOf(branch.open, suits, soFar);
+  const segment = segments[depth];
+  if (segment === undefined) return earlierOf(branch.ending, suits, best);
+  const literal = branch.literals.size > 0 && branch.literals.get(segment);
+  if (literal) best = earliest(literal, segments, depth + 1, suits, best);
+  return branch.param && segment !== '' ? earliest(branch.param, segments, depth + 1, suits, best) : best;
+}
+
+function earlierOf<T>(
+  entries: readonly Entry<T>[],
+  suits: (value: T) => boolean,
+  best: Entry<T> | undefined,
+): Entry<T> | undefined {
+  for (const entry of entries) {
+    if (best && best.order < entry.order) break;
+    if (suits(entry.value)) return entry;
+  }
+  return best;
 }

@@ -94,10 +94,12 @@ export function resolveFanOut({ root, steps }: Path, facts: Facts, { intoLast, p
 }
 
 /** The values at a path: one, unless it ranges over a list. An absent one is undefined, and so is an empty range. */
-export function resolve({ root, steps }: Path, facts: Facts): unknown[] {
+export function resolve({ root, steps }: Path, facts: Facts): readonly unknown[] {
   if (root.shape === 'name') return [root.read(facts, String(steps[0]))];
-  let values = [root.read(facts, '')];
-  for (const step of steps) values = values.flatMap((value) => follow(value, step));
+  let values: readonly unknown[] = [root.read(facts, '')];
+  for (const step of steps) {
+    values = values.length === 1 ? follow(values[0], step) : values.flatMap((value) => follow(value, step));
+  }
   return values;
 }
 

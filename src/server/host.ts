@@ -7,6 +7,7 @@ import type { Caller } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
 import type { Budget } from '../model/room.js';
+import { Roster } from '../model/roster.js';
 import { withOthers } from '../model/turn.js';
 import type { BodyBudget } from './incoming-body.js';
 import type { Metrics } from './metrics.js';
@@ -25,7 +26,7 @@ export interface Host {
   readonly answerBudget: Budget;
   readonly metrics: Metrics;
   /** The exchanges under way. One whose caller is revoked is cut. */
-  readonly exchanges: Set<OpenExchange>;
+  readonly exchanges: Roster<OpenExchange>;
   /** Decides, and records the decision. */
   judge(gateway: Gateway, request: Request, options: DecideOptions, arrival: Arrival): Promise<Verdict>;
   /** Records the refusal of a request that cannot be judged at all. */
@@ -39,9 +40,9 @@ export function createHost(current: () => Gateway, metrics: Metrics): Host {
     return verdict;
   };
   const { revocations } = current().services;
-  const exchanges: Host['exchanges'] = new Set();
+  const exchanges = new Roster<OpenExchange>();
   revocations.onChange(() => {
-    for (const exchange of exchanges) if (revocations.against(exchange.caller)) exchange.cut();
+    for (const exchange of exchanges.all()) if (revocations.against(exchange.caller)) exchange.cut();
   });
   return {
     current,

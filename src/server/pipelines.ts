@@ -3,23 +3,29 @@ import type { Duplex } from 'node:stream';
 
 /** The responses that each connection still owes. A client may send many requests without waiting for any. */
 export class Pipelines {
-  readonly #owed = new WeakMap<Duplex, Set<ServerResponse>>();
+  readonly #owed = new WeakMap<Duplex, ServerResponse[]>();
 
   depth(socket: Duplex): number {
-    return this.#owed.get(socket)?.size ?? 0;
+    return this.#owed.get(socket)?.length ?? 0;
   }
 
-  add(socket: Duplex, response: ServerResponse): void {
+  /** Gives the depth with this response. */
+  add(socket: Duplex, response: ServerResponse): number {
     const owed = this.#owed.get(socket) ?? this.#follow(socket);
-    owed.add(response.once('close', () => owed.delete(response)));
+    response.on('close', () => {
+      const at = owed.indexOf(response);
+      if (at === 0) owed.shift();
+      else if (at > 0) owed.splice(at, 1);
+    });
+    return owed.push(response);
   }
 
-  #follow(socket: Duplex): Set<ServerResponse> {
-    const owed = new Set<ServerResponse>();
+  #follow(socket: Duplex): ServerResponse[] {
+    const owed: ServerResponse[] = [];
     this.#owed.set(socket, owed);
     // Node tells only the response whose turn it is. The others would keep their upstream streams open.
     socket.once('close', () => {
-      for (const response of owed) if (!response.socket) response.emit('close');
+      for (const response of owed.splice(0)) if (!response.socket) response.emit('close');
     });
     return owed;
   }

@@ -10,6 +10,7 @@ import { exchangeMessages } from '../mcp/exchange.js';
 import { Fields } from '../model/fields.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
+import type { Place } from '../model/roster.js';
 import type { Passage, Upstream } from '../upstream/upstreams.js';
 import type { Host, OpenExchange } from './host.js';
 import { IncomingBody } from './incoming-body.js';
@@ -29,9 +30,8 @@ interface CallerEnd {
 /** Makes the server a reverse proxy. */
 export function serveProxy(server: Server, host: Host): void {
   const pipelines = new Pipelines();
-  const onRequest = async (message: IncomingMessage, response: ServerResponse, invite?: () => void): Promise<void> => {
-    pipelines.add(message.socket, response);
-    if (pipelines.depth(message.socket) > MAX_PIPELINED) {
+  const onRequest = (message: IncomingMessage, response: ServerResponse, invite?: () => void): unknown => {
+    if (pipelines.add(message.socket, response) > MAX_PIPELINED) {
       const busy = refuse('gateway.busy', 'Too many requests are pipelined.');
       const fault = framingFault(new Fields(message.rawHeaders), message);
       return respond(response, problemAnswer(fault ?? busy, randomUUID()));
@@ -64,7 +64,8 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
   const body = new IncomingBody(message, headers, host.budget, end.invite);
   const request: Request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
   const clientAddress = message.socket.remoteAddress;
-  let underWay: OpenExchange | undefined;
+  let underWay: Place<OpenExchange> | undefined;
+  let missionId: string | undefined;
   let cors: Passage['cors'];
   const answer = (given: Answered['answer']): void =>
     end.answer(cors ? { ...given, headers: { ...given.headers, ...cors } } : given);
@@ -72,7 +73,7 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     const { reason, extras } = refusal;
     gateway.services.log.warn('request not completed', {
       request_id: request.id,
-      mission_id: underWay?.caller.missionId,
+      mission_id: missionId,
       reason_code: reason,
       cause: extras.cause,
     });
@@ -90,14 +91,14 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     // It is small, and may stay open for days.
     if (outcome.mcp?.method === 'subscriptions/listen') body.release();
     const { route, caller, target } = outcome;
+    missionId = caller.missionId;
     const start = performance.now();
     const { socket } = message;
-    underWay = { caller, cut: () => socket.destroy() };
-    host.exchanges.add(underWay);
+    underWay = host.exchanges.join({ caller, cut: () => socket.destroy() });
     // One that landed while the claim or the record was under way found no exchange to cut.
     const revoked = findings.refuseIfRevoked?.();
     if (revoked) {
-      host.exchanges.delete(underWay);
+      underWay.leave();
       noteFailure(gateway, request.id, revoked, route.config.id);
       await undo(findings);
       return fail(revoked);
@@ -120,7 +121,7 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
   } catch (error) {
     fail(internalError(error));
   } finally {
-    if (underWay) host.exchanges.delete(underWay);
+    underWay?.leave();
     body.release();
   }
 }

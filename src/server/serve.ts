@@ -3,7 +3,6 @@ import { AUTHORITY } from '../authority/authority.js';
 import type { ListenAddress } from '../config/values.js';
 import type { Gateway, ListenerName } from '../gateway/gateway.js';
 import type { OpenOptions } from '../gateway/open.js';
-import { serveAdmin } from './admin.js';
 import { Door } from './door.js';
 import { serveForwardAuth } from './forward-auth/serve.js';
 import { createHost } from './host.js';
@@ -65,9 +64,11 @@ export async function serve(options: ServeOptions): Promise<GatewayProcess> {
 
   try {
     const { forward_auth: forwardAuth, admin } = config;
+    // Loaded only if it is wanted, and before anything listens.
+    const { serveAdmin } = admin ? await import('./admin.js') : {};
     if (forwardAuth) await open('forward_auth', forwardAuth.listen, ({ server }) => serveForwardAuth(server, host));
     await open('proxy', config.listen, ({ server }) => serveProxy(server, host));
-    if (admin) await open('admin', admin.listen, ({ server }) => serveAdmin(server, administered));
+    if (admin && serveAdmin) await open('admin', admin.listen, ({ server }) => serveAdmin(server, administered));
   } catch (error) {
     await close(0);
     throw error;

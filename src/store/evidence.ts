@@ -1,14 +1,10 @@
 import { CompiledQuery, type Kysely, sql } from 'kysely';
+import type { EventRow, EventRows } from './event-rows.js';
+import { byStretch, IN_ANY_STRETCH, SCATTERED } from './evidence-stretches.js';
 import { indexable, isPostgres } from './evidence-tables.js';
 import type { Tables } from './migrations.js';
 
 export const EVIDENCE_PAGE = 1000;
-
-export interface EventRow {
-  /** Canonical JSON. */
-  readonly event: string;
-  readonly seal?: string | null | undefined;
-}
 
 export interface ChainRow {
   readonly chain: string;
@@ -35,7 +31,7 @@ export type Cursor = readonly [at: string, id: number];
 export interface StoredEvidence {
   openChain(chain: string): Promise<void>;
   /** All or none. Adding the same rows again changes nothing, so a write of unknown fate can be repeated. */
-  append(rows: readonly EventRow[]): Promise<void>;
+  append(rows: EventRows): Promise<void>;
   chains(): Promise<ChainRow[]>;
   /** In order, from `from` to before `to`; one page at most. */
   range(chain: string, from: number, to: number): Promise<(EventRow & { readonly seq: number })[]>;
@@ -55,9 +51,11 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
   const rowsOf = (chain: string) =>
     db.selectFrom('evidence_events').select([event, 'seal', 'seq']).where('chain', '=', chain);
   const numbered = <T extends { seq: number }>(row: T): T => ({ ...row, seq: Number(row.seq) });
-  // One parameter for a whole commit: binding each value by itself costs more than storing it.
-  const source = isPostgres(db) ? 'json_array_elements($1::json)' : 'json_each(?)';
-  const insert = `insert into evidence_events (event, seal) select value -> 'e', value ->> 's' from ${source} where true on conflict do nothing`;
+  // Two parameters for a whole commit: binding each value by itself costs more than storing it.
+  const source = isPostgres(db)
+    ? `convert_from(substr($1::bytea, (value ->> 0)::int, (value ->> 1)::int), 'UTF8')::json, value ->> 2 from json_array_elements($2::json)`
+    : 'cast(substr(?1, value ->> 0, value ->> 1) as text), value ->> 2 from json_each(?2)';
+  const insert = `insert into evidence_events (event, seal) select ${source} where true on conflict do nothing`;
 
   return {
     async openChain(chain) {
@@ -69,8 +67,7 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
         .execute();
     },
     async append(rows) {
-      const items = rows.map(({ event, seal }) => `{"e":${event}${seal ? `,"s":${JSON.stringify(seal)}` : ''}}`);
-      await db.executeQuery(CompiledQuery.raw(insert, [`[${items.join(',')}]`]));
+      await db.executeQuery(CompiledQuery.raw(insert, rows.parameters()));
     },
     async chains() {
       const rows = await db.selectFrom('evidence_chains').selectAll().orderBy('chain').execute();
@@ -91,7 +88,12 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
     async search({ routes, since, until, omitsPolls, ...equal }, limit, after) {
       // Only what a check of the chains would read, so that no row can be shown without being checked.
       const isInChain = sql<boolean>`seq >= (select pruned from evidence_chains where chain = evidence_events.chain)`;
-      let query = db.selectFrom('evidence_events').select([event, 'at', 'id']).where(isInChain);
+      const scattered = isPostgres(db) ? undefined : SCATTERED.find((name) => equal[name] !== undefined);
+      let query = db
+        .selectFrom(scattered ? byStretch(scattered) : 'evidence_events')
+        .select([event, 'at', 'id'])
+        .where(isInChain);
+      if (scattered) query = query.where(IN_ANY_STRETCH);
       for (const name of ['type', 'subject', 'mission_id', 'reason_code'] as const) {
         if (equal[name] !== undefined) query = query.where(name, '=', indexable(equal[name]));
       }

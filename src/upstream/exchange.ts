@@ -56,6 +56,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
     side.connection.on('close', () => this.end());
   }
 
+  get isOver(): boolean {
+    return this.#isOver;
+  }
+
   /** Sends the request as it now stands, unless the exchange is already over. */
   start(): void {
     if (this.#isOver) return;

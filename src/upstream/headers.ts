@@ -51,14 +51,16 @@ function withheldOn(route: RouteConfig): readonly string[] {
 /** Those of the caller's headers that the upstream will receive. */
 export function forwardableHeaders(headers: Fields, route: RouteConfig): Fields {
   const withheld = withheldOn(route);
-  const nominated = new Set(listedNames(headers.get('connection')).map(foldFieldName));
+  const nominated = listedNames(headers.get('connection')).filter((name) => !NEVER_FORWARDED.has(name));
+  const perHop = nominated.length > 0 ? new Set(nominated.map(foldFieldName)) : undefined;
   return headers.filter((spelling) => {
+    if (NEVER_FORWARDED.has(spelling)) return false;
     const name = foldFieldName(spelling);
     return !(
       NEVER_FORWARDED.has(name) ||
       NEVER_FORWARDED_PREFIX.test(name) ||
       withheld.includes(name) ||
-      nominated.has(name)
+      perHop?.has(name)
     );
   });
 }

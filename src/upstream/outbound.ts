@@ -24,7 +24,7 @@ export function outboundBuilder(route: RouteConfig, upstream: URL, resource: URL
   return ({ requestId, caller, method, target, headers: callerHeaders, body, clientAddress, told = [] }) => {
     const { path, query } = splitTarget(target);
     const rest = dropSegments(path, prefixSegments);
-    const headers = fixedHeaders.concat(callerHeaders.raw, identityHeaders(caller, requestId), told);
+    const headers = [...fixedHeaders, ...callerHeaders.raw, ...identityHeaders(caller, requestId), ...told];
     if (tellsAddress && clientAddress !== undefined) headers.push('x-forwarded-for', clientAddress);
     return { caller, method, path: rest === '' ? pathname : basePath + rest, query, headers, body, secrets: [] };
   };

@@ -4,13 +4,14 @@ import type { Sink } from './caller-side.js';
 import { StreamMask } from './redact/mask.js';
 import type { ResponseHead } from './response-head.js';
 
-const NOTHING = Buffer.alloc(0);
-
 /**
  * Each time that undici resumes, it reads up to 64 KiB more from its socket. If it were paused again before parsing
  * that much, its own buffer would grow without limit.
  */
 const MIN_BYTES_BETWEEN_PAUSES = 128 * 1024;
+
+/** No more than this waits for the end of the turn. */
+const MAX_HELD_BYTES = 8 * 1024;
 
 export interface RelayEvents {
   /** The caller has taken some of the body. */
@@ -25,15 +26,15 @@ export class Relay {
   readonly #decoder: Transform | undefined;
   #expected: number;
   #sincePause = 0;
-  #flushed = false;
   #receiving = true;
-  #isHeld = true;
+  /** What has come of the body while the answer waits for the end of the turn. */
+  #held: Buffer[] | undefined = [];
+  #heldBytes = 0;
   #isWhole = false;
 
   constructor(response: Sink, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
     response.writeHead(head.status, head.statusText, head.headers);
     // Answers that leave together wake their reader once, and waking another core costs more than the write.
-    response.cork();
     withOthers().then(() => this.#release());
     this.#response = response;
     this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;
@@ -81,26 +82,33 @@ export class Relay {
 
   stop(): void {
     this.#receiving = false;
-    this.#flushed = true;
+    this.#held = undefined;
     this.#decoder?.destroy();
   }
 
   #send(chunk: Buffer): boolean {
-    this.#flushed = true;
-    return this.#response.write(this.#mask ? this.#mask.push(chunk) : chunk);
+    const safe = this.#mask ? this.#mask.push(chunk) : chunk;
+    this.#heldBytes += safe.length;
+    if (this.#held && this.#heldBytes <= MAX_HELD_BYTES) return this.#held.push(safe) > 0;
+    this.#release();
+    return this.#response.write(safe);
   }
 
   #finish(): void {
     this.#isWhole = true;
-    if (!this.#isHeld) this.#response.end(this.#mask?.end());
+    if (!this.#held) this.#response.end(this.#mask?.end());
   }
 
   #release(): void {
-    this.#isHeld = false;
-    if (this.#response.destroyed) return;
-    // An empty write sends the head, where `flushHeaders` would recode what is not ASCII.
-    if (!this.#flushed && !this.#isWhole) this.#response.write(NOTHING);
-    if (this.#isWhole) this.#finish();
-    else this.#response.uncork();
+    const held = this.#held;
+    this.#held = undefined;
+    if (!held || this.#response.destroyed) return;
+    const tail = this.#isWhole && this.#mask?.end();
+    if (tail) held.push(tail);
+    // As text, Node joins it to the head and makes one write. An empty one sends the head, which `flushHeaders` would recode.
+    let octets = '';
+    for (const chunk of held) octets += chunk.toString('latin1');
+    if (this.#isWhole) this.#response.end(octets, 'latin1');
+    else this.#response.write(octets, 'latin1');
   }
 }

@@ -54,7 +54,8 @@ export function responseHead(status: number, statusText: string, fields: Fields,
   if (typeof readable === 'string') return `the gateway cannot read it, as ${readable}`;
   const createDecoder = readable?.createDecoder;
 
-  const untrue = [...(redacts ? ['accept-ranges'] : []), ...(createDecoder ? OF_ENCODED_BODY : [])];
+  const untrue = redacts ? ['accept-ranges'] : [];
+  if (createDecoder) untrue.push(...OF_ENCODED_BODY);
   const headers = relayedHeaders(fields, asked, untrue);
   // Last, because Node garbles a non-ASCII Content-Disposition that comes after it.
   if (declaredLength !== undefined && !createDecoder) headers.push('Content-Length', declaredLength);
@@ -77,15 +78,15 @@ export function relayedHeaders(
   untrue: readonly string[] = [],
 ): string[] {
   const nominated = listedNames(fields.get('connection'));
-  const { raw } = fields;
+  const { names, raw } = fields;
   const headers: string[] = [];
   for (let at = 0; at < raw.length; at += 2) {
     const spelling = raw[at] as string;
-    const name = spelling.toLowerCase();
+    const name = names[at / 2] as string;
     if (HOP_BY_HOP.has(name) || name === 'content-length' || nominated.includes(name) || untrue.includes(name))
       continue;
     // A gateway behind this one is still heard, but never mistaken for it.
-    const posesAsOurs = foldFieldName(name).startsWith(OUR_PREFIX);
+    const posesAsOurs = name.startsWith('countersign') && foldFieldName(name).startsWith(OUR_PREFIX);
     const shownName = posesAsOurs ? `Countersign-Upstream-${spelling.slice(OUR_PREFIX.length)}` : spelling;
     headers.push(maskText(shownName, secrets), maskText(raw[at + 1] as string, secrets));
   }

@@ -58,7 +58,7 @@ export class Upstream implements Callable {
     if (passage.method === 'TRACE' && this.#injectors.length > 0) return TRACE_REFUSED;
     const outbound = this.#buildOutbound(passage);
     const exchange = new Exchange(this.#to, side, outbound, passage);
-    this.#inFlight.add(exchange);
+    const place = this.#inFlight.add(exchange);
     try {
       for (const inject of this.#injectors) {
         const injected = inject(outbound);
@@ -69,7 +69,7 @@ export class Upstream implements Callable {
       return await exchange.over;
     } finally {
       exchange.end();
-      this.#inFlight.delete(exchange);
+      place.leave();
     }
   }
 }

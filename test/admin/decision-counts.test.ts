@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { DecisionCounter } from '../../src/evidence/decision-counter.js';
+import { EventRows } from '../../src/store/event-rows.js';
 import { openPostgres } from '../../src/store/postgres.js';
 import { openSqlite } from '../../src/store/sqlite.js';
 import { DATABASES, ROUTE, startRefunds, storeFor } from '../approvals/support.js';
@@ -43,7 +44,7 @@ describe.each(DATABASES)('on %s', (database) => {
       (more, seq) => ({ event: JSON.stringify({ type: 'decision', chain: 'c', seq, at, ...more }) }),
     );
     await evidence.openChain('c');
-    await evidence.append(rows);
+    await evidence.append(EventRows.of(rows));
     const counter = new DecisionCounter(decisionCounts);
     for (const { event } of rows) {
       counter.take(JSON.parse(event));

@@ -6,6 +6,7 @@ import { FORMAT_NAMES, FORMATS } from '../../src/evidence/formats.js';
 import { headOf } from '../../src/evidence/ledger.js';
 import { signStatement } from '../../src/evidence/statements.js';
 import { verifyFile } from '../../src/evidence/verify-file.js';
+import { EventRows } from '../../src/store/event-rows.js';
 import { REFUNDS, ROUTE, startRefunds } from '../approvals/support.js';
 import { rule } from '../mcp/support.js';
 import { ADMIN_TOKEN } from '../support/admin.js';
@@ -73,7 +74,7 @@ test("a caller's text stays text in a spreadsheet and on a page", async () => {
   const { ledger, grow } = await ledgerInMemory();
   const chain = await grow(1);
   const link = chain.add({ type: 'decision', subject: '=SUM(A1);+1"\r\nx', tool: '<img src=x>|`[a](b)' });
-  await ledger.stored.append([{ ...link, seal: chain.seal() }]);
+  await ledger.stored.append(EventRows.of([{ ...link, seal: chain.seal() }]));
   const [csv, markdown] = [await exported(ledger, 'csv'), await exported(ledger, 'markdown')];
   expect(csv).toContain(`"'=SUM(A1);'+1""\\u{d}\\u{a}x"`);
   expect(markdown).toContain('| `<img src=x>\\u007c\\u0060[a](b)` |');

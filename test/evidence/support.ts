@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import Database from 'libsql';
 import { Chain } from '../../src/evidence/chain.js';
 import { generateSigningKey } from '../../src/keys/signing-key.js';
+import { EventRows } from '../../src/store/event-rows.js';
 import { openSqlite } from '../../src/store/sqlite.js';
 import { queryPostgres } from '../support/stores.js';
 
@@ -28,7 +29,7 @@ export async function ledgerInMemory() {
     const links = Array.from({ length: count }, (_, n) => chain.add({ type: 'decision', subject: `agent-${n}` }));
     links.at(-1).seal ??= chain.seal();
     await stored.openChain(chain.id);
-    await stored.append(links);
+    await stored.append(EventRows.of(links));
     time.now++;
     return chain;
   };

@@ -27,8 +27,10 @@ export interface TokenKind {
 /** The first that fits reads the token, and no other is tried. `oauth` has the loosest shape, so it comes last. */
 export const TOKEN_KINDS: readonly TokenKind[] = [trustplane, vane, stack, zeroid, actpass, oauthJwt];
 
+const NAMES: ReadonlySet<CallerKind> = new Set(TOKEN_KINDS.map(({ kind }) => kind));
+
 export function isTokenKind(kind: CallerKind): boolean {
-  return TOKEN_KINDS.some((entry) => entry.kind === kind);
+  return NAMES.has(kind);
 }
 
 export function isSignedKind(kind: CallerKind): boolean {

@@ -12,10 +12,12 @@ const TWO_TOKENS = refuse('invalid_request', 'The request has more than one toke
 /** The tokens that came in a header which belongs to one kind. */
 function inOwnHeaders(headers: Fields, demands: Demands): { readonly kind: TokenKind; readonly token: string }[] {
   const { route } = demands;
-  return TOKEN_KINDS.flatMap((kind) => {
-    const names = route && kind.headers && reads(demands, [kind.kind]) ? kind.headers(route) : [];
-    return names.flatMap((name) => headers.all(name) ?? []).map((token) => ({ kind, token }));
-  });
+  const found = [];
+  for (const kind of TOKEN_KINDS) {
+    if (!route || !kind.headers || !reads(demands, [kind.kind])) continue;
+    for (const name of kind.headers(route)) for (const token of headers.all(name) ?? []) found.push({ kind, token });
+  }
+  return found;
 }
 
 export function isTokenRequest(headers: Fields, demands: Demands): boolean {
@@ -23,7 +25,7 @@ export function isTokenRequest(headers: Fields, demands: Demands): boolean {
 }
 
 /** Verifies a request that has `Authorization: Bearer` or `DPoP`, or a passport in its own header. */
-export async function verifyTokenRequest(attempt: Attempt): Promise<Proof | Refusal> {
+export function verifyTokenRequest(attempt: Attempt): Promise<Proof | Refusal> | Refusal {
   const { headers } = attempt.message;
   const own = inOwnHeaders(headers, attempt.demands);
   const [first] = own;
@@ -37,18 +39,26 @@ export async function verifyTokenRequest(attempt: Attempt): Promise<Proof | Refu
 
 function verifyByShape(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> | Refusal {
   const { token } = presented;
-  const jwt = attempt.trust.tokens.peek(token)?.jwt ?? (looksLikeJwt(token) ? parseJwt(token) : undefined);
-  const kind = kindOf(jwt instanceof Refusal ? undefined : jwt, attempt);
+  const known = attempt.trust.tokens.peek(token);
+  const jwt = known?.jwt ?? (looksLikeJwt(token) ? parseJwt(token) : undefined);
+  const kind = kindOf(jwt instanceof Refusal ? undefined : jwt, attempt, known !== undefined);
   if (kind) return kind.verify(presented, attempt);
   if (jwt === undefined) return verifyOpaqueToken(presented, attempt).then(inOauthTerms);
   if (jwt instanceof Refusal) return inOauthTerms<never>(jwt);
   return invalidToken(`A token whose "typ" is ${quoted(jwt.header.typ)} is not an access token.`);
 }
 
+/** Of the tokens in a gateway's cache, whose issuers' entries cannot change either. */
+const fittingKinds = new WeakMap<Jwt, TokenKind>();
+
 /** A token that is nobody's goes to the route's only kind, if it has one, to be refused in that kind's terms. */
-function kindOf(jwt: Jwt | undefined, { trust, demands }: Attempt): TokenKind | undefined {
+function kindOf(jwt: Jwt | undefined, { trust, demands }: Attempt, isCached: boolean): TokenKind | undefined {
   const issuer = trust.issuers.listed(jwt?.claims.iss);
-  const fitting = jwt && TOKEN_KINDS.find((kind) => kind.fits(jwt, issuer));
+  let fitting = jwt && fittingKinds.get(jwt);
+  if (jwt && !fitting) {
+    fitting = TOKEN_KINDS.find((kind) => kind.fits(jwt, issuer));
+    if (fitting && isCached) fittingKinds.set(jwt, fitting);
+  }
   if (fitting && (fitting !== oauthJwt || issuer?.vouchesFor('oauth'))) return fitting;
   const [only, second] = TOKEN_KINDS.filter(({ kind }) => demands.accept.includes(kind));
   return only?.readsAnyShape && !second ? only : fitting;

@@ -14,7 +14,9 @@ export class Fingerprints {
   readonly #salt = randomBytes(8).toString('hex');
   #table = new Uint32Array(MIN_SLOTS * WORDS);
   #used = 0;
-  #last = { key: undefined as string | undefined, digest: Buffer.alloc(12) as Buffer };
+  /** A claim asks about one key several times. */
+  #lastKey: string | undefined;
+  readonly #lastPrint = Buffer.alloc(12);
 
   /** The second for which the key was last added, if it is still there. */
   expiryOf(key: string): number | undefined {
@@ -27,7 +29,7 @@ export class Fingerprints {
     if (this.#used > 0.8 * (this.#table.length / WORDS)) this.#rebuild(isKept);
     const at = this.#find(key);
     if (this.#table[at + 3] === 0) this.#used++;
-    for (let word = 0; word < 3; word++) this.#table[at + word] = this.#last.digest.readUInt32LE(4 * word);
+    for (let word = 0; word < 3; word++) this.#table[at + word] = this.#lastPrint.readUInt32LE(4 * word);
     this.#table[at + 3] = second;
   }
 
@@ -37,8 +39,10 @@ export class Fingerprints {
   }
 
   #find(key: string): number {
-    if (key !== this.#last.key) this.#last = { key, digest: hash('sha256', this.#salt + key, 'buffer') };
-    const { digest } = this.#last;
+    const digest = this.#lastPrint;
+    // By way of a string, since a new buffer costs more than the hash.
+    if (key !== this.#lastKey) digest.write(hash('sha256', this.#salt + key, 'binary'), 'binary');
+    this.#lastKey = key;
     return slotIn(this.#table, digest.readUInt32LE(0), digest.readUInt32LE(4), digest.readUInt32LE(8));
   }
 

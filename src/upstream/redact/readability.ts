@@ -4,6 +4,8 @@ import { type Fields, listedNames } from '../../model/fields.js';
 
 const BINARY_MEDIA = /^(?:(?:image|audio|video|font)\/[\w.-]+|application\/(?:pdf|zip|gzip|wasm))[ \t]*(?:;[^,]*)?$/i;
 
+const CHARSET = /charset\s*=\s*["']?([^\s"';,]+)/gi;
+
 /** Character sets in which ASCII text keeps its octets. */
 const ASCII_SUPERSET =
   /^(?:utf-?8|(?:us-)?ascii|binary|latin-?\d|iso[-_]?8859|(?:windows|cp)-?125\d|koi8|shift[-_]jis|euc-|gb|big5)/i;
@@ -27,7 +29,7 @@ export function isBinaryMedia(headers: Fields): boolean {
 /** How the body can be searched for secrets, or a phrase that says why it cannot. */
 export function readability(status: number, headers: Fields): Readable | string {
   const contentType = headers.get('content-type') ?? '';
-  for (const [, charset = ''] of contentType.matchAll(/charset\s*=\s*["']?([^\s"';,]+)/gi)) {
+  for (const [, charset = ''] of contentType.includes('=') ? contentType.matchAll(CHARSET) : []) {
     if (!ASCII_SUPERSET.test(charset)) return 'its character set is not a superset of ASCII';
   }
   if (status === 206 && (/^bytes/i.test(headers.get('content-range') ?? '') || /byteranges/i.test(contentType))) {

@@ -1,0 +1,65 @@
+export interface EventRow {
+  /** Canonical JSON. */
+  readonly event: string;
+  readonly seal?: string | null | undefined;
+}
+
+/** Where an event lies among the bytes, counted from 1 as SQL counts. */
+type Extent = [from: number, length: number, seal?: string];
+
+const USUAL_BYTES = 1024 * 1024;
+const MAX_BYTES_A_CHARACTER = 3;
+
+/**
+ * The events of one commit, in memory that the SQLite thread shares. As strings they would be copied by each collection
+ * while they wait, and three more times on their way to the database.
+ */
+export class EventRows {
+  #memory: Buffer = Buffer.from(new SharedArrayBuffer(USUAL_BYTES));
+  #size = 0;
+  #extents: Extent[] = [];
+
+  static of(rows: readonly EventRow[]): EventRows {
+    const gathered = new EventRows();
+    for (const row of rows) gathered.add(row);
+    return gathered;
+  }
+
+  /** In bytes. */
+  get size(): number {
+    return this.#size;
+  }
+
+  /** The checkpoint on the last event, if it has one. */
+  get seal(): string | undefined {
+    return this.#extents.at(-1)?.[2];
+  }
+
+  set seal(checkpoint: string) {
+    (this.#extents.at(-1) as Extent)[2] = checkpoint;
+  }
+
+  add({ event, seal }: EventRow): void {
+    const needed = this.#size + MAX_BYTES_A_CHARACTER * event.length;
+    if (needed > this.#memory.length) {
+      const grown = Buffer.from(new SharedArrayBuffer(2 * needed));
+      this.#memory.copy(grown, 0, 0, this.#size);
+      this.#memory = grown;
+    }
+    const length = this.#memory.write(event, this.#size);
+    this.#extents.push(seal ? [this.#size + 1, length, seal] : [this.#size + 1, length]);
+    this.#size += length;
+  }
+
+  /** The bytes, and the JSON of each event's extent. */
+  parameters(): [Buffer, string] {
+    return [this.#memory.subarray(0, this.#size), JSON.stringify(this.#extents)];
+  }
+
+  /** Empties it for another commit, unless it has grown too large to keep. No write may still be reading it. */
+  reused(): EventRows | undefined {
+    this.#size = 0;
+    this.#extents = [];
+    return this.#memory.length === USUAL_BYTES ? this : undefined;
+  }
+}
