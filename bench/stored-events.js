@@ -57,10 +57,11 @@ export async function fillEvidence(dataDir, count) {
   await store.evidence.openChain(chain.id);
   let writing;
   while (chain.size < count) {
-    const links = Array.from({ length: Math.min(COMMIT, count - chain.size) }, () => chain.add(decision(chain.size)));
-    links.at(-1).seal ??= chain.seal();
+    const rows = new EventRows();
+    for (const end = Math.min(chain.size + COMMIT, count); chain.size < end; ) chain.add(decision(chain.size), rows);
+    rows.seal ??= chain.seal();
     await writing;
-    writing = store.evidence.append(EventRows.of(links));
+    writing = store.evidence.append(rows);
     await new Promise(setImmediate);
   }
   await writing;

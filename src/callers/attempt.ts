@@ -4,7 +4,6 @@ import type { Fetcher } from '../keys/fetcher.js';
 import type { PublicKey } from '../keys/public-key.js';
 import type { Action } from '../model/action.js';
 import type { Caller, CallerKind } from '../model/caller.js';
-import type { LogFields } from '../model/log.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { Args } from '../policy/args.js';
@@ -14,7 +13,7 @@ import type { SingleUse } from '../store/short-lived.js';
 import type { Dialect } from './dialects/dialect.js';
 import type { Issuer } from './issuer.js';
 import type { Issuers } from './issuers.js';
-import type { TokenCache } from './tokens.js';
+import type { TokenCache } from './token-cache.js';
 import type { TrustplaneRoute } from './trustplane/kind.js';
 
 /** A route as the bearer of a token sees it. */
@@ -84,8 +83,8 @@ export interface Proof {
   readonly coversDigest: boolean;
   /** Set where the body is signed by other means than `Content-Digest`. It is then read before any is forwarded. */
   checkBody?(body: Uint8Array): Refusal | undefined;
-  /** Fields for the decision's log line. */
-  readonly logged?: LogFields;
+  /** For the decision's log line. */
+  readonly logged?: { readonly audience: string; readonly transcriptSha256: string };
   /** The answer if the operator has revoked the caller, where its kind has a code of its own. */
   readonly whenRevoked?: Refusal;
   readonly restriction?: Restriction | undefined;

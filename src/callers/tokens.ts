@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import { isAlgorithm } from '../keys/algorithms.js';
 import { checkTokenTimes, invalidJwt, isSignedBy, type Jwt, parseJwt } from '../keys/jwt.js';
 import type { PublicKey } from '../keys/public-key.js';
@@ -8,6 +7,7 @@ import type { Attempt, Trust } from './attempt.js';
 import type { Leniency } from './dialects/dialect.js';
 import { currentAlgorithmName, importAnyGeneration } from './dialects/keys.js';
 import { findProvingKey } from './published-keys.js';
+import type { CachedToken } from './token-cache.js';
 
 /** What a token would mean if its signature held, and how to get the key that has to have made it. */
 export interface TokenReading<T> {
@@ -26,21 +26,6 @@ export interface VerifiedToken<T> {
   readonly meaning: T;
   /** The key that signed the token. */
   readonly key: PublicKey;
-}
-
-interface Entry {
-  readonly reader: TokenReader<unknown>;
-  readonly jwt: Jwt;
-  readonly reading: TokenReading<unknown>;
-  readonly leniencies: Set<Leniency>;
-  verified?: VerifiedToken<unknown> & { readonly jwk: JsonObject };
-}
-
-export type TokenCache = LRUCache<string, Entry>;
-
-/** Room for over 100,000 tokens of listed issuers. Those that anyone can make count for more, and so get less. */
-export function createTokenCache(): TokenCache {
-  return new LRUCache({ maxSize: 80 * 1024 * 1024 });
 }
 
 const FORGED = invalidJwt("The token's signature does not verify with its issuer's key.");
@@ -71,7 +56,7 @@ export async function verifyToken<T>(
     stillVerified(entry, entry.verified && (await entry.reading.findKey(false))) ?? (await checkSignature(entry));
   dialect.note(leniencies);
   if (verified instanceof Refusal) return verified;
-  if (entry !== cached) keep(trust, token, entry);
+  if (entry !== cached) keep(trust, entry);
   if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
   return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
 }
@@ -87,30 +72,35 @@ export async function verifyTokenSignature<T>(
   if (entry instanceof Refusal) return entry;
   const verified =
     stillVerified(entry, entry.verified && (await entry.reading.findKey(false))) ?? (await checkSignature(entry));
-  if (entry !== cached && !(verified instanceof Refusal)) keep(trust, token, entry);
+  if (entry !== cached && !(verified instanceof Refusal)) keep(trust, entry);
   return verified as VerifiedToken<T> | Refusal;
 }
 
-function keep({ tokens, issuers }: Trust, token: string, entry: Entry): void {
-  tokens.set(token, entry, { size: Math.max(token.length, 512) * (issuers.listed(entry.jwt.claims.iss) ? 1 : 8) });
+function keep({ tokens, issuers }: Trust, entry: CachedToken): void {
+  tokens.keep(entry, issuers.listed(entry.jwt.claims.iss) !== undefined);
 }
 
-function read(token: string, reader: TokenReader<unknown>, trust: Trust, leniencies: Set<Leniency>): Entry | Refusal {
+function read(
+  token: string,
+  reader: TokenReader<unknown>,
+  trust: Trust,
+  leniencies: Set<Leniency>,
+): CachedToken | Refusal {
   const jwt = parseJwt(token);
   if (jwt instanceof Refusal) return jwt;
   if (!isAlgorithm(currentAlgorithmName(jwt.header.alg, leniencies))) {
     return invalidJwt(`The token's "alg" is ${quoted(jwt.header.alg)}, which is not accepted.`);
   }
   const reading = reader(jwt, trust, leniencies);
-  return reading instanceof Refusal ? reading : { reader, jwt, reading, leniencies };
+  return reading instanceof Refusal ? reading : { token, reader, jwt, reading, leniencies, verified: undefined };
 }
 
 /** What was found of the token, if its issuer still has the same key. */
-function stillVerified({ verified }: Entry, currentKey: unknown): VerifiedToken<unknown> | undefined {
+function stillVerified({ verified }: CachedToken, currentKey: unknown): VerifiedToken<unknown> | undefined {
   return verified?.jwk === currentKey ? verified : undefined;
 }
 
-async function checkSignature(entry: Entry): Promise<VerifiedToken<unknown> | Refusal> {
+async function checkSignature(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
   const { jwt, reading, leniencies } = entry;
   const found = await findProvingKey(
     reading.findKey,

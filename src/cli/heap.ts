@@ -10,6 +10,9 @@ export function favourSmallHeap(): void {
   setFlagsFromString('--heap-growing-percent=40');
   // While the heap is small V8 takes requests for long-lived, and from then on puts them where collecting is dear.
   setFlagsFromString('--no-allocation-site-pretenuring');
+  // Optimising undici's HTTP parser takes 13 MB that never come back, to save half a percent.
+  setFlagsFromString('--no-wasm-tier-up');
+  setFlagsFromString('--no-wasm-dynamic-tiering');
   // With one core, the collector's helper threads only take turns with it.
   if (availableParallelism() === 1) setFlagsFromString('--no-parallel-scavenge');
   if (!/semi[-_]space/.test([...process.execArgv, process.env.NODE_OPTIONS].join())) capYoungGeneration();

@@ -1,10 +1,11 @@
-import { randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import type { SigningKey } from '../keys/signing-key.js';
 import type { Clock } from '../model/request.js';
 import { isoTime } from '../model/time.js';
+import type { EventRows } from '../store/event-rows.js';
 import { INDEXED, indexable } from '../store/evidence-tables.js';
 import { canonicalText } from './canonical.js';
-import { leafHash, Tree } from './merkle.js';
+import { Tree } from './merkle.js';
 import { type Checkpoint, signStatement } from './statements.js';
 
 export const NO_PREVIOUS: string = '0'.repeat(64);
@@ -17,11 +18,6 @@ const MARK_AFTER_MS = 60_000;
 export interface Event {
   readonly type: string;
   [member: string]: unknown;
-}
-
-export interface Link {
-  readonly event: string;
-  seal: string | undefined;
 }
 
 /** The growing end of this process's chain. */
@@ -44,17 +40,19 @@ export class Chain {
     return this.#tree.size;
   }
 
-  add(event: Event): Link {
-    for (const name of INDEXED) if (typeof event[name] === 'string') event[name] = indexable(event[name]);
+  /** Links the event to the chain, and puts it among the rows of a commit. */
+  add(event: Event, rows: EventRows): void {
+    for (const name of INDEXED) {
+      const value = event[name];
+      if (typeof value === 'string' && indexable(value) !== value) event[name] = indexable(value);
+    }
     event.at = isoTime(this.#clock());
     event.chain = this.id;
     event.prev = this.#head;
     event.seq = this.#tree.size;
-    const text = canonicalText(event);
-    this.#head = leafHash(text);
+    this.#head = hash('sha256', rows.add(canonicalText(event)));
     this.#tree.add(this.#head);
-    const isMark = this.#tree.size % MARK_EVERY === 0 || event.type === 'stopped';
-    return { event: text, seal: isMark ? this.seal(true) : undefined };
+    if (this.#tree.size % MARK_EVERY === 0 || event.type === 'stopped') rows.seal = this.seal(true);
   }
 
   /** A signed checkpoint of all that has been added. */

@@ -118,9 +118,8 @@ export class Recorder implements Evidence {
       this.#dropped++;
       return;
     }
-    const link = this.#chain.add(event);
+    this.#chain.add(event, this.#gathering.rows);
     this.#counter.take(event);
-    this.#gathering.rows.add(link);
   }
 
   settled(): Promise<Refusal | undefined> {

@@ -34,8 +34,9 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
   if (!said) return undefined;
   const { outcome } = verdict;
   const isRefused = outcome instanceof Refusal;
-  const trace = TRACEPARENT.exec(request.headers.get('traceparent') ?? '');
-  const { route, caller, action, decision, dialect, requiredKeyBinding } = verdict.findings;
+  const traceparent = request.headers.get('traceparent');
+  const trace = traceparent === undefined ? undefined : TRACEPARENT.exec(traceparent);
+  const { route, caller, action, decision, dialect, logged, requiredKeyBinding } = verdict.findings;
   return gateway.services.log.decision({
     version: 'trustplane-auth-audit-event-v0.1',
     occurred_at: isoTime(gateway.services.clock()),
@@ -46,7 +47,7 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
     detail_reason: said.detail,
     request_id: request.id,
     route_id: route?.config.id,
-    audience: gateway.config.resource,
+    audience: logged?.audience ?? gateway.config.resource,
     issuer: caller?.issuer,
     subject: caller?.subject,
     jti: caller?.tokenId,
@@ -54,7 +55,7 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
     required_key_binding: requiredKeyBinding,
     policy_id: decision?.policyId,
     policy_version: decision?.policyHash,
-    ...verdict.findings.logged,
+    transcript_sha256: logged?.transcriptSha256,
 
     policy_hash: decision?.policyHash,
     rule: decision?.rule,

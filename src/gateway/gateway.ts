@@ -6,7 +6,7 @@ import type { Trust } from '../callers/attempt.js';
 import { introspectorFor } from '../callers/bearer/introspector.js';
 import { Issuers } from '../callers/issuers.js';
 import { withOwnIssuer } from '../callers/own-issuer.js';
-import { createTokenCache } from '../callers/tokens.js';
+import { TokenCache } from '../callers/token-cache.js';
 import type { TlsConfig } from '../config/deployment-schema.js';
 import type { KeyPath } from '../config/document.js';
 import { formatFault } from '../config/faults.js';
@@ -127,7 +127,7 @@ export async function loadGateway(config: Config, services: Services, running?: 
   const trust: Trust = {
     resource,
     issuers: new Issuers(withOwnIssuer(listed, config, keyring), config.discovery, services.directory),
-    tokens: createTokenCache(),
+    tokens: new TokenCache(),
     revocations: services.revocations,
     asking,
     windowMs: config.signature_window,

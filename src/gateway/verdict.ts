@@ -1,10 +1,10 @@
+import type { Proof } from '../callers/attempt.js';
 import { Dialect } from '../callers/dialects/dialect.js';
 import type { McpPassage } from '../mcp/exchange.js';
 import type { Action } from '../model/action.js';
 import type { Caller } from '../model/caller.js';
 import type { Fields } from '../model/fields.js';
 import type { JsonObject } from '../model/json.js';
-import type { LogFields } from '../model/log.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Args } from '../policy/args.js';
 import type { PolicyDecision } from '../policy/evaluate.js';
@@ -29,7 +29,7 @@ export interface Findings {
   resources?: readonly string[];
   requiredKeyBinding?: string;
   /** What the caller's proof adds to the log line. */
-  logged?: LogFields | undefined;
+  logged?: Proof['logged'];
   /** The policies that were run: the bundle's, then the route's. */
   policies?: readonly Policy[];
   decisions?: readonly PolicyDecision[];

@@ -1,4 +1,5 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign } from 'node:crypto';
+import sodium from 'sodium-native';
 import type { JsonObject } from '../model/json.js';
 import { Refusal } from '../model/refusal.js';
 import { ALGORITHMS, type Algorithm, algorithmOfCurve } from './algorithms.js';
@@ -33,7 +34,22 @@ export function toSigningKey(
     thumbprint,
     publicJwk: { kty: ALGORITHMS[alg].kty, ...publicKey.jwk, alg, kid },
     exportPrivateJwk: () => ({ ...key.export({ format: 'jwk' }), alg, kid }),
-    sign: (data) => sign(ALGORITHMS[alg].hash, data, { key, ...ALGORITHMS[alg].options }),
+    sign:
+      alg === 'Ed25519'
+        ? sodiumSigner(key)
+        : (data) => sign(ALGORITHMS[alg].hash, data, { key, ...ALGORITHMS[alg].options }),
+  };
+}
+
+/** The same signatures as OpenSSL's, and sooner. Every commit of evidence needs one. */
+function sodiumSigner(key: KeyObject): SigningKey['sign'] {
+  const secret = Buffer.alloc(sodium.crypto_sign_SECRETKEYBYTES);
+  const seed = Buffer.alloc(sodium.crypto_sign_SEEDBYTES, key.export({ format: 'jwk' }).d, 'base64url');
+  sodium.crypto_sign_seed_keypair(Buffer.alloc(sodium.crypto_sign_PUBLICKEYBYTES), secret, seed);
+  return (data) => {
+    const signature = Buffer.allocUnsafe(sodium.crypto_sign_BYTES);
+    sodium.crypto_sign_detached(signature, Buffer.from(data), secret);
+    return signature;
   };
 }
 

@@ -1,9 +1,3 @@
-export interface EventRow {
-  /** Canonical JSON. */
-  readonly event: string;
-  readonly seal?: string | null | undefined;
-}
-
 /** Where an event lies among the bytes, counted from 1 as SQL counts. */
 type Extent = [from: number, length: number, seal?: string];
 
@@ -19,12 +13,6 @@ export class EventRows {
   #size = 0;
   #extents: Extent[] = [];
 
-  static of(rows: readonly EventRow[]): EventRows {
-    const gathered = new EventRows();
-    for (const row of rows) gathered.add(row);
-    return gathered;
-  }
-
   /** In bytes. */
   get size(): number {
     return this.#size;
@@ -39,16 +27,20 @@ export class EventRows {
     (this.#extents.at(-1) as Extent)[2] = checkpoint;
   }
 
-  add({ event, seal }: EventRow): void {
-    const needed = this.#size + MAX_BYTES_A_CHARACTER * event.length;
+  /** Takes canonical JSON, and gives its bytes after a zero byte, which is what a Merkle leaf is hashed over. */
+  add(event: string): Uint8Array {
+    const from = this.#size;
+    const needed = from + 1 + MAX_BYTES_A_CHARACTER * event.length;
     if (needed > this.#memory.length) {
       const grown = Buffer.from(new SharedArrayBuffer(2 * needed));
-      this.#memory.copy(grown, 0, 0, this.#size);
+      this.#memory.copy(grown, 0, 0, from);
       this.#memory = grown;
     }
-    const length = this.#memory.write(event, this.#size);
-    this.#extents.push(seal ? [this.#size + 1, length, seal] : [this.#size + 1, length]);
-    this.#size += length;
+    this.#memory[from] = 0;
+    const length = this.#memory.write(event, from + 1);
+    this.#extents.push([from + 2, length]);
+    this.#size += 1 + length;
+    return this.#memory.subarray(from, this.#size);
   }
 
   /** The bytes, and the JSON of each event's extent. */

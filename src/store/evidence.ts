@@ -1,10 +1,16 @@
 import { CompiledQuery, type Kysely, sql } from 'kysely';
-import type { EventRow, EventRows } from './event-rows.js';
+import type { EventRows } from './event-rows.js';
 import { byStretch, IN_ANY_STRETCH, SCATTERED } from './evidence-stretches.js';
 import { indexable, isPostgres } from './evidence-tables.js';
 import type { Tables } from './migrations.js';
 
 export const EVIDENCE_PAGE = 1000;
+
+export interface EventRow {
+  /** Canonical JSON. */
+  readonly event: string;
+  readonly seal?: string | null | undefined;
+}
 
 export interface ChainRow {
   readonly chain: string;

@@ -37,7 +37,7 @@ class ThreadDriver implements Driver, DatabaseConnection {
     this.#thread = new Worker(PROGRAM, {
       workerData: file,
       execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: 4 },
+      resourceLimits: { maxYoungGenerationSizeMb: 2 },
     });
     const end = (message: string): void => {
       this.#last ??= { error: { message, code: undefined } };

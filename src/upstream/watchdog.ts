@@ -1,10 +1,19 @@
+import { type Place, Roster } from '../model/roster.js';
+
+/** Most exchanges are over sooner than this, and so never need a timer of their own. */
+const GRACE_MS = 20;
+
+const unarmed = new Roster<Watchdog>();
+let isRoundDue = false;
+
 /**
- * A deadline that is cheap to move. It keeps one timer, and sets it anew only if the deadline comes closer or the timer
- * fires early. undici's own timers are up to a second late, and stand still while the caller is the slow side.
+ * A deadline that is cheap to set and to move. It keeps one timer, and sets it anew only if the deadline comes closer or
+ * the timer fires early. undici's own timers are up to a second late, and stand still while the caller is the slow side.
  */
 export class Watchdog {
   readonly #onExpiry: () => void;
   #timer: NodeJS.Timeout | undefined;
+  #place: Place<Watchdog> | undefined;
   #firesAt = Number.POSITIVE_INFINITY;
   #deadline = 0;
   #stopped = false;
@@ -16,21 +25,33 @@ export class Watchdog {
   /** Moves the deadline to this long from now. */
   allow(ms: number): void {
     this.#deadline = performance.now() + ms;
-    if (this.#deadline < this.#firesAt && !this.#stopped) this.#arm(ms);
+    if (this.#deadline >= this.#firesAt || this.#stopped) return;
+    if (this.#timer || ms <= GRACE_MS) this.#arm();
+    else this.#place ??= Watchdog.#armLater(this);
   }
 
   stop(): void {
     this.#stopped = true;
+    this.#place?.leave();
     clearTimeout(this.#timer);
   }
 
-  #arm(ms: number): void {
+  static #armLater(watchdog: Watchdog): Place<Watchdog> {
+    if (!isRoundDue) {
+      setTimeout(() => {
+        isRoundDue = false;
+        for (const waiting of unarmed.all()) waiting.#arm();
+      }, GRACE_MS);
+    }
+    isRoundDue = true;
+    return unarmed.join(watchdog);
+  }
+
+  #arm(): void {
+    this.#place?.leave();
     clearTimeout(this.#timer);
     this.#firesAt = this.#deadline;
-    this.#timer = setTimeout(() => {
-      const left = Math.ceil(this.#deadline - performance.now());
-      if (left > 0) this.#arm(left);
-      else this.#onExpiry();
-    }, ms);
+    const check = (): void => (performance.now() < this.#deadline ? this.#arm() : this.#onExpiry());
+    this.#timer = setTimeout(check, Math.max(1, Math.ceil(this.#deadline - performance.now())));
   }
 }

@@ -44,7 +44,9 @@ describe.each(DATABASES)('on %s', (database) => {
       (more, seq) => ({ event: JSON.stringify({ type: 'decision', chain: 'c', seq, at, ...more }) }),
     );
     await evidence.openChain('c');
-    await evidence.append(EventRows.of(rows));
+    const commit = new EventRows();
+    for (const { event } of rows) commit.add(event);
+    await evidence.append(commit);
     const counter = new DecisionCounter(decisionCounts);
     for (const { event } of rows) {
       counter.take(JSON.parse(event));

@@ -73,8 +73,10 @@ test('an anchor shows a chain that was cut back or removed', async () => {
 test("a caller's text stays text in a spreadsheet and on a page", async () => {
   const { ledger, grow } = await ledgerInMemory();
   const chain = await grow(1);
-  const link = chain.add({ type: 'decision', subject: '=SUM(A1);+1"\r\nx', tool: '<img src=x>|`[a](b)' });
-  await ledger.stored.append(EventRows.of([{ ...link, seal: chain.seal() }]));
+  const rows = new EventRows();
+  chain.add({ type: 'decision', subject: '=SUM(A1);+1"\r\nx', tool: '<img src=x>|`[a](b)' }, rows);
+  rows.seal = chain.seal();
+  await ledger.stored.append(rows);
   const [csv, markdown] = [await exported(ledger, 'csv'), await exported(ledger, 'markdown')];
   expect(csv).toContain(`"'=SUM(A1);'+1""\\u{d}\\u{a}x"`);
   expect(markdown).toContain('| `<img src=x>\\u007c\\u0060[a](b)` |');

@@ -26,10 +26,11 @@ export async function ledgerInMemory() {
   const [clock, signer] = [() => time.now, () => key];
   const ledger = { stored, resource: 'https://api.test', clock, signer, keys: async () => [key.publicJwk.x] };
   const grow = async (count, chain = new Chain(clock, signer)) => {
-    const links = Array.from({ length: count }, (_, n) => chain.add({ type: 'decision', subject: `agent-${n}` }));
-    links.at(-1).seal ??= chain.seal();
+    const rows = new EventRows();
+    for (let n = 0; n < count; n++) chain.add({ type: 'decision', subject: `agent-${n}` }, rows);
+    rows.seal ??= chain.seal();
     await stored.openChain(chain.id);
-    await stored.append(EventRows.of(links));
+    await stored.append(rows);
     time.now++;
     return chain;
   };

@@ -39,7 +39,7 @@ export function verifyTokenRequest(attempt: Attempt): Promise<Proof | Refusal> |
 
 function verifyByShape(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> | Refusal {
   const { token } = presented;
-  const known = attempt.trust.tokens.peek(token);
+  const known = attempt.trust.tokens.get(token);
   const jwt = known?.jwt ?? (looksLikeJwt(token) ? parseJwt(token) : undefined);
   const kind = kindOf(jwt instanceof Refusal ? undefined : jwt, attempt, known !== undefined);
   if (kind) return kind.verify(presented, attempt);

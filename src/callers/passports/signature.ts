@@ -28,7 +28,7 @@ export interface Signed<T> {
 const MAX_KEYS_TRIED = 16;
 
 export function readJwt(token: string, { tokens }: Trust): Jwt | Refusal {
-  return tokens.peek(token)?.jwt ?? parseJwt(token);
+  return tokens.get(token)?.jwt ?? parseJwt(token);
 }
 
 /** The issuer of this name, or with no name all that are listed, provided that they may vouch for the kind. */

@@ -68,7 +68,7 @@ async function verify({ scheme, token }: Presented, attempt: Attempt): Promise<P
     coversDigest: false,
     checkBody: (body) => (sha256(body) === bodySha256 ? undefined : OTHER_BODY),
     restriction: telling([...identityHeaders(caller, passport.jti), ...forApplication]),
-    logged: { audience, transcript_sha256: transcriptSha256 },
+    logged: { audience, transcriptSha256 },
   };
 }
 

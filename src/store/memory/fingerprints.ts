@@ -1,70 +1,101 @@
 import { hash, randomBytes } from 'node:crypto';
 
-/** Three words of a hash, and the second at which the entry expires. A zero there marks a slot that was never used. */
-const WORDS = 4;
+/** Two words of a hash, and the second at which the entry expires. A zero there marks a slot that was never used. */
+const WORDS = 3;
+const SECOND = 2;
 const GONE = 1;
-const MIN_SLOTS = 1024;
+const MIN_SLOTS = 16;
+const FULL = 0.85;
+const FILL_WHEN_REBUILT = 0.65;
+
+type IsKept = (second: number) => boolean;
 
 /**
- * A set of keys that expire, in 16 bytes each and outside the collected heap. Two keys share a fingerprint with a chance
- * of 2^-96, which would refuse the second and never admit one twice.
+ * A set of keys that expire, in about 18 bytes each and outside the collected heap. Two keys share a fingerprint with a
+ * chance of 2^-72, which would refuse the second and never admit one twice.
  */
 export class Fingerprints {
   /** So that no caller can aim at one part of the table. */
   readonly #salt = randomBytes(8).toString('hex');
-  #table = new Uint32Array(MIN_SLOTS * WORDS);
-  #used = 0;
+  /** One for each value of a byte of the hash. Rebuilding a single table would stall requests and double its memory. */
+  readonly #shards = Array.from({ length: 256 }, () => new Shard());
   /** A claim asks about one key several times. */
   #lastKey: string | undefined;
-  readonly #lastPrint = Buffer.alloc(12);
+  #lastHash = '';
 
   /** The second for which the key was last added, if it is still there. */
   expiryOf(key: string): number | undefined {
-    const second = this.#table[this.#find(key) + 3] as number;
+    const second = this.#shardOf(key).get(this.#word(1), this.#word(5));
     return second > GONE ? second : undefined;
   }
 
-  /** `second` is from 2 to 2^32 - 1. `isKept` says which seconds have to survive, should the table be rebuilt. */
-  add(key: string, second: number, isKept: (second: number) => boolean): void {
-    if (this.#used > 0.8 * (this.#table.length / WORDS)) this.#rebuild(isKept);
-    const at = this.#find(key);
-    if (this.#table[at + 3] === 0) this.#used++;
-    for (let word = 0; word < 3; word++) this.#table[at + word] = this.#lastPrint.readUInt32LE(4 * word);
-    this.#table[at + 3] = second;
+  /** `second` is from 2 to 2^32 - 1. `isKept` says which seconds have to survive, should a table be rebuilt. */
+  add(key: string, second: number, isKept: IsKept): void {
+    const shard = this.#shardOf(key);
+    shard.makeRoom(isKept);
+    shard.set(this.#word(1), this.#word(5), second);
   }
 
   remove(key: string): void {
-    const at = this.#find(key);
-    if (this.#table[at + 3] !== 0) this.#table[at + 3] = GONE;
+    if (this.expiryOf(key) !== undefined) this.#shardOf(key).set(this.#word(1), this.#word(5), GONE);
   }
 
-  #find(key: string): number {
-    const digest = this.#lastPrint;
-    // By way of a string, since a new buffer costs more than the hash.
-    if (key !== this.#lastKey) digest.write(hash('sha256', this.#salt + key, 'binary'), 'binary');
+  #shardOf(key: string): Shard {
+    // As a string, since a new buffer costs more than the hash.
+    if (key !== this.#lastKey) this.#lastHash = hash('sha256', this.#salt + key, 'binary');
     this.#lastKey = key;
-    return slotIn(this.#table, digest.readUInt32LE(0), digest.readUInt32LE(4), digest.readUInt32LE(8));
+    return this.#shards[this.#lastHash.charCodeAt(0)] as Shard;
   }
 
-  #rebuild(isKept: (second: number) => boolean): void {
-    const old = this.#table;
-    const survives = (at: number): boolean => (old[at + 3] as number) > GONE && isKept(old[at + 3] as number);
-    this.#used = 0;
-    for (let at = 0; at < old.length; at += WORDS) if (survives(at)) this.#used++;
-    this.#table = new Uint32Array(Math.max(MIN_SLOTS, 2 * this.#used) * WORDS);
-    for (let at = 0; at < old.length; at += WORDS) {
-      if (!survives(at)) continue;
-      const to = slotIn(this.#table, old[at] as number, old[at + 1] as number, old[at + 2] as number);
-      for (let word = 0; word < WORDS; word++) this.#table[to + word] = old[at + word] as number;
-    }
+  #word(from: number): number {
+    let word = 0;
+    for (let at = from; at < from + 4; at++) word = (word << 8) | this.#lastHash.charCodeAt(at);
+    return word >>> 0;
   }
 }
 
-/** Where this fingerprint is, or else the unused slot where it would go. */
-function slotIn(table: Uint32Array, first: number, second: number, third: number): number {
-  let at = (first % (table.length / WORDS)) * WORDS;
-  while (table[at + 3] !== 0 && (table[at] !== first || table[at + 1] !== second || table[at + 2] !== third)) {
-    at = (at + WORDS) % table.length;
+/** A table with linear probing. */
+class Shard {
+  #table = new Uint32Array(MIN_SLOTS * WORDS);
+  #used = 0;
+
+  get(high: number, low: number): number {
+    return this.#table[this.#slotOf(high, low) + SECOND] as number;
   }
-  return at;
+
+  set(high: number, low: number, second: number): void {
+    const table = this.#table;
+    const at = this.#slotOf(high, low);
+    if (table[at + SECOND] === 0) this.#used++;
+    table[at] = high;
+    table[at + 1] = low;
+    table[at + SECOND] = second;
+  }
+
+  makeRoom(isKept: IsKept): void {
+    const old = this.#table;
+    if (this.#used < FULL * (old.length / WORDS)) return;
+    const kept: number[] = [];
+    for (let at = 0; at < old.length; at += WORDS) {
+      const second = old[at + SECOND] as number;
+      if (second > GONE && isKept(second)) kept.push(old[at] as number, old[at + 1] as number, second);
+    }
+    const wanted = WORDS * Math.max(MIN_SLOTS, Math.ceil(kept.length / WORDS / FILL_WHEN_REBUILT));
+    // Under steady load the table is used again, since V8 takes long to free one that has grown old.
+    const suits = wanted <= 1.1 * old.length && old.length <= 2 * wanted;
+    this.#table = suits ? old.fill(0) : new Uint32Array(wanted);
+    this.#used = 0;
+    for (let at = 0; at < kept.length; at += WORDS)
+      this.set(kept[at] as number, kept[at + 1] as number, kept[at + SECOND] as number);
+  }
+
+  /** Where this fingerprint is, or else the unused slot where it would go. */
+  #slotOf(high: number, low: number): number {
+    const table = this.#table;
+    let at = (high % (table.length / WORDS)) * WORDS;
+    while (table[at + SECOND] !== 0 && (table[at] !== high || table[at + 1] !== low)) {
+      at = at + WORDS === table.length ? 0 : at + WORDS;
+    }
+    return at;
+  }
 }
