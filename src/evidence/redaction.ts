@@ -72,10 +72,12 @@ export class Redaction {
 
   /** As `tree` would give them. Their names come from the config, so each is judged once. */
   params(params: ReadonlyMap<string, string>): unknown {
-    const kept: [string, string][] = [];
-    for (const [name, value] of params) kept.push([name, this.#hiddenParams.has(name) ? REDACTED : this.text(value)]);
-    if (kept.length > 1) kept.sort(([a], [b]) => (a < b ? -1 : 1));
-    return Object.fromEntries(kept);
+    if (params.has('__proto__')) return this.tree(Object.fromEntries(params), 'params');
+    const kept: Record<string, string> = {};
+    for (const name of params.size > 1 ? [...params.keys()].sort() : params.keys()) {
+      kept[name] = this.#hiddenParams.has(name) ? REDACTED : this.text(params.get(name) as string);
+    }
+    return kept;
   }
 
   /** Plain JSON for a value as policies see it. `root` starts the paths that rules name. */

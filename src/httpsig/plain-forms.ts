@@ -5,7 +5,7 @@ import { tryParse } from './structured.js';
 const LABEL = '([a-z][a-z0-9_-]*)';
 const PARAMETER = /;([a-z]+)=(?:([1-9]\d{0,14})|"([ !#-[\]-~]*)")/gy;
 const ONE_INPUT = new RegExp(`^${LABEL}=(\\("[@a-z-]+"(?: "[@a-z-]+")*\\))`);
-const ONE_VALUE = new RegExp(`^${LABEL}=:([A-Za-z0-9+/]{86}==):$`);
+const ONE_VALUE = new RegExp(`^${LABEL}=:(.{86}==):$`);
 const NO_PARAMETERS = new Map();
 
 const componentLists = new LRUCache<string, Item[]>({
@@ -23,7 +23,11 @@ export type PlainMember = [...InnerList, text: string];
  */
 export function readPlainForm(text: string): Dictionary | undefined {
   const value = ONE_VALUE.exec(text);
-  if (value) return new Map().set(value[1], [Buffer.from(value[2] as string, 'base64'), NO_PARAMETERS]);
+  if (value) {
+    // Node skips what is not base64, so the bytes count only if they spell the same text again.
+    const bytes = Buffer.from(value[2] as string, 'base64');
+    return bytes.toString('base64') === value[2] ? new Map().set(value[1], [bytes, NO_PARAMETERS]) : undefined;
+  }
   const input = ONE_INPUT.exec(text);
   if (!input) return undefined;
   const [start, label = '', list = ''] = input;

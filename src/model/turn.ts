@@ -1,17 +1,29 @@
-let endOfTurn: Promise<void> | undefined;
+/** Resolves once this turn of the event loop has read all that arrived. Answers that wait for it leave together. */
+export const endOfTurn: () => Promise<void> = gathering(1);
 
 /**
- * Resolves once this turn of the event loop has read all that arrived. Requests that wait for it go through each stage
- * together, which keeps the stage in the processor's caches and lets them share its system calls.
+ * The same, but while more keep coming it waits for as many turns as an exchange takes. Requests that wait for it go
+ * through each stage together, which keeps the stage in the processor's caches and lets them share its system calls.
  */
-export function withOthers(): Promise<void> {
-  endOfTurn ??= new Promise((resolve) => {
-    setImmediate(() => {
-      endOfTurn = undefined;
-      resolve();
-    });
-  });
-  return endOfTurn;
+export const withOthers: () => Promise<void> = gathering(4);
+
+function gathering(maxTurns: number): () => Promise<void> {
+  let gathered: Promise<void> | undefined;
+  let count = 0;
+  const look = (go: () => void, turn: number, countBefore: number): void => {
+    if (turn < maxTurns && count > countBefore) setImmediate(look, go, turn + 1, count);
+    else {
+      gathered = undefined;
+      count = 0;
+      go();
+    }
+  };
+  return () => {
+    count++;
+    // One that comes alone waits for no other.
+    gathered ??= new Promise((resolve) => setImmediate(look, resolve, 1, 1));
+    return gathered;
+  };
 }
 
 /** Gathers lines from all the requests that can go on without waiting, and writes them at once. */

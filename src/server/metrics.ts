@@ -1,9 +1,8 @@
-import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { Counter, Gauge, Registry } from 'prom-client';
 import type { SignedSource } from '../bundles/source.js';
 import { summarise } from '../gateway/audit.js';
 import type { Verdict } from '../gateway/verdict.js';
-
-const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60];
+import { Durations } from './durations.js';
 
 /** Every label's value comes from the config or from our own code, so no caller can add a series. */
 export class Metrics {
@@ -17,20 +16,17 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  readonly #decisionTime = new Histogram({
-    name: 'countersign_decision_duration_seconds',
-    help: 'From the headers of a request to its verdict',
-    buckets: SECONDS,
-    registers: [this.registry],
-  });
+  readonly #decisionTime = new Durations(
+    this.registry,
+    'countersign_decision_duration_seconds',
+    'From the headers of a request to its verdict',
+  );
 
-  readonly #upstreamTime = new Histogram({
-    name: 'countersign_upstream_duration_seconds',
-    help: "From an allowed request's verdict to the end of its response",
-    labelNames: ['route'],
-    buckets: SECONDS,
-    registers: [this.registry],
-  });
+  readonly #upstreamTime = new Durations(
+    this.registry,
+    'countersign_upstream_duration_seconds',
+    "From an allowed request's verdict to the end of its response",
+  );
 
   readonly #upstreamFailures = new Counter({
     name: 'countersign_upstream_failures_total',
@@ -55,6 +51,7 @@ export class Metrics {
 
   constructor() {
     this.#configIsCurrent.set(1);
+    this.#decisionTime.seriesOf(undefined);
     const age: Gauge = new Gauge({
       name: 'countersign_bundle_age_seconds',
       help: "Since a bundle's mtime or last successful fetch; absent until one is loaded",
@@ -87,7 +84,7 @@ export class Metrics {
   }
 
   countExchange(route: string, ms: number, failure: string | undefined): void {
-    this.#upstreamTime.observe({ route }, ms / 1000);
+    this.#upstreamTime.observe(ms / 1000, route);
     if (failure) this.#upstreamFailures.inc({ route, reason: failure });
   }
 

@@ -8,7 +8,7 @@ import { isUpToDate, migrate, type Tables } from './migrations.js';
 import { threadedSqlite } from './sqlite-dialect.js';
 
 const BUSY_TIMEOUT_MS = 5000;
-const PRAGMAS = `pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma journal_mode = wal; pragma synchronous = full`;
+const PRAGMAS = `pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma journal_mode = wal; pragma synchronous = full; pragma cache_size = -1024`;
 
 /** Opens the embedded database, making and migrating it as needed. `:memory:` keeps nothing. */
 export async function openSqlite(file: string): Promise<DurableStore> {

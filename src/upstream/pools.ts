@@ -1,19 +1,20 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { buildConnector, Pool } from 'undici';
+import type { Dispatcher } from 'undici';
 import { fileError } from '../config/faults.js';
 import type { RouteConfig } from '../config/route-schema.js';
 import { readText } from '../config/text.js';
+import { buildConnector, Pool } from '../model/undici.js';
 
 const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
 
 /** Connections to upstreams. Routes with the same origin, authorities and connect timeout share them. */
 export class Pools {
   readonly #authorities = new Map<string, SecureContext>();
-  readonly #open = new Map<string, Pool>();
+  readonly #open = new Map<string, Dispatcher>();
 
   /** Throws a ConfigError. The pool is made when it is asked for, and so again for a request that follows `release`. */
-  forRoute({ upstream_ca: caFile, timeouts }: RouteConfig, origin: string): () => Pool {
+  forRoute({ upstream_ca: caFile, timeouts }: RouteConfig, origin: string): () => Dispatcher {
     const secureContext = caFile === undefined ? undefined : this.#trust(caFile);
     const name = JSON.stringify([origin, caFile, timeouts.connect]);
     return () => {
@@ -40,7 +41,7 @@ export class Pools {
   }
 }
 
-function createPool(origin: string, timeout: number, secureContext: SecureContext | undefined): Pool {
+function createPool(origin: string, timeout: number, secureContext: SecureContext | undefined): Dispatcher {
   // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot send a credential to an unproven server.
   const connect = buildConnector({ timeout, secureContext, rejectUnauthorized: true });
   return new Pool(origin, {

@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream';
-import { withOthers } from '../model/turn.js';
+import { endOfTurn } from '../model/turn.js';
 import type { Sink } from './caller-side.js';
 import { StreamMask } from './redact/mask.js';
 import type { ResponseHead } from './response-head.js';
@@ -35,7 +35,7 @@ export class Relay {
   constructor(response: Sink, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
     response.writeHead(head.status, head.statusText, head.headers);
     // Answers that leave together wake their reader once, and waking another core costs more than the write.
-    withOthers().then(() => this.#release());
+    endOfTurn().then(() => this.#release());
     this.#response = response;
     this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;
     this.#mask = head.secrets.length > 0 ? new StreamMask(head.secrets) : undefined;

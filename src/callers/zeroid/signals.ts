@@ -1,8 +1,8 @@
-import { Agent, request } from 'undici';
 import { itemsOf } from '../../mcp/events.js';
 import { pause } from '../../mcp/pins/deadline.js';
 import type { Log } from '../../model/log.js';
 import { messageOf } from '../../model/refusal.js';
+import { Agent, request } from '../../model/undici.js';
 import type { Issuer } from '../issuer.js';
 
 const FIRST_RETRY_MS = 500;

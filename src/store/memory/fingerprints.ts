@@ -5,13 +5,14 @@ const WORDS = 3;
 const SECOND = 2;
 const GONE = 1;
 const MIN_SLOTS = 16;
+const PAGE_BYTES = 4096;
 const FULL = 0.85;
-const FILL_WHEN_REBUILT = 0.65;
+const FILL_WHEN_REBUILT = 0.7;
 
 type IsKept = (second: number) => boolean;
 
 /**
- * A set of keys that expire, in about 18 bytes each and outside the collected heap. Two keys share a fingerprint with a
+ * A set of keys that expire, in about 17 bytes each and outside the collected heap. Two keys share a fingerprint with a
  * chance of 2^-72, which would refuse the second and never admit one twice.
  */
 export class Fingerprints {
@@ -80,10 +81,7 @@ class Shard {
       const second = old[at + SECOND] as number;
       if (second > GONE && isKept(second)) kept.push(old[at] as number, old[at + 1] as number, second);
     }
-    const wanted = WORDS * Math.max(MIN_SLOTS, Math.ceil(kept.length / WORDS / FILL_WHEN_REBUILT));
-    // Under steady load the table is used again, since V8 takes long to free one that has grown old.
-    const suits = wanted <= 1.1 * old.length && old.length <= 2 * wanted;
-    this.#table = suits ? old.fill(0) : new Uint32Array(wanted);
+    this.#table = emptyTable(Math.ceil(kept.length / WORDS / FILL_WHEN_REBUILT), old);
     this.#used = 0;
     for (let at = 0; at < kept.length; at += WORDS)
       this.set(kept[at] as number, kept[at + 1] as number, kept[at + SECOND] as number);
@@ -98,4 +96,15 @@ class Shard {
     }
     return at;
   }
+}
+
+/** A large one is resized where it lies. Those that were dropped instead would leave holes that no later one fits. */
+function emptyTable(slots: number, old: Uint32Array<ArrayBuffer>): Uint32Array<ArrayBuffer> {
+  const length = WORDS * Math.max(MIN_SLOTS, slots);
+  const bytes = length * Uint32Array.BYTES_PER_ELEMENT;
+  if (bytes < PAGE_BYTES) return new Uint32Array(length);
+  const fits = bytes <= old.buffer.maxByteLength && old.buffer.resizable;
+  const buffer = fits ? old.buffer : new ArrayBuffer(0, { maxByteLength: 64 * bytes });
+  buffer.resize(bytes);
+  return new Uint32Array(buffer, 0, length).fill(0);
 }
