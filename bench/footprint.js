@@ -5,14 +5,16 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { applyLoad } from './load.js';
 import { describeMachine, megabytesOf } from './machine.js';
+import { startFloor } from './peers.js';
 import { writePool } from './pool.js';
+import { keepAwake } from './processes.js';
 import { median } from './report.js';
 import { openRig } from './rig.js';
 import { startSigned } from './rows/signed.js';
 import { DOWNLOAD_BYTES } from './upstream.js';
 
 const { minutes } = parseArgs({ options: { minutes: { type: 'string', default: '10' } } }).values;
-const MAX_RATE = 10_000;
+const MAX_RATE = 12_000;
 const misses = [];
 
 function report(line, holds) {
@@ -44,15 +46,23 @@ const direct = (index) => ({
   path: `/${index}`,
   headers: { Host: 'upstream', Authorization: rig.upstream.authorization },
 });
-const paced = { through: [], direct: [] };
-for (let round = 0; round < 3; round++) {
-  paced.direct.push(await load(rig.upstream, 5, { perSecond: 1000, make: direct }));
-  paced.through.push(await load(gateway, 10, { perSecond: 1000 }));
+const floor = await startFloor(rig);
+await load(floor, 5);
+const wakers = [rig.core, rig.loadCore].map(keepAwake);
+const paced = { gateway: [], floor: [], direct: [] };
+for (let round = 0; round < 7; round++) {
+  paced.direct.push(await load(rig.upstream, 3, { perSecond: 1000, make: direct }));
+  paced.floor.push(await load(floor, 3, { perSecond: 1000 }));
+  paced.gateway.push(await load(gateway, 5, { perSecond: 1000 }));
 }
-const [p50, p99] = ['p50Ms', 'p99Ms'].map((figure) => median(paced.through, figure) - median(paced.direct, figure));
+for (const waker of wakers) waker.kill();
+await floor.stop();
+const added = (samples, figure) => median(samples, figure) - median(paced.direct, figure);
+const adds = (samples) =>
+  `adds ${added(samples, 'p50Ms').toFixed(2)} ms at the median, and ${added(samples, 'p99Ms').toFixed(2)} ms at p99`;
 report(
-  `At ${Math.round(median(paced.through, 'rate'))} requests/s it adds ${p50.toFixed(2)} ms at the median, and ${p99.toFixed(2)} ms at p99.`,
-  p99 < 2,
+  `At ${Math.round(median(paced.gateway, 'rate'))} requests/s it ${adds(paced.gateway)}. ${floor.name} ${adds(paced.floor)}.`,
+  added(paced.gateway, 'p99Ms') < 2,
 );
 
 const before = megabytesOf(gateway.pid).now;
@@ -80,10 +90,11 @@ if (soak.length > 0) {
   const [early, late] = [soak.slice(quarter, 2 * quarter), soak.slice(-quarter)].map((part) =>
     median(part, 'megabytes'),
   );
+  const { peak } = megabytesOf(gateway.pid);
   const answered = soak.reduce((sum, sample) => sum + sample.answered, 0).toLocaleString('en-US');
   report(
-    `Over ${minutes} minutes and ${answered} requests: ${Math.round(early)} MB in the second quarter, and ${Math.round(late)} MB in the last.`,
-    late < 150 && late < 1.1 * early,
+    `Over ${minutes} minutes and ${answered} requests: ${Math.round(early)} MB in the second quarter, and ${Math.round(late)} MB in the last. Its peak was ${Math.round(peak)} MB.`,
+    peak < 150 && late < 1.1 * early,
   );
 }
 await gateway.stop();

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { createReadStream, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { AGENT_PREFIX, ISSUER, RESOURCE } from './agents.js';
 import { LAST_RULE, policyOf } from './policy.js';
@@ -10,7 +10,7 @@ const MAIN = join(import.meta.dirname, '../dist/cli/main.js');
 
 /** Runs `countersign serve` with a signed bundle, the policy, an injected header, and its decisions in a file. */
 export async function startGateway(
-  { dir, core, upstream, profile },
+  { dir, core, upstream, nodeFlags = [] },
   { jwks, route, config, ruleCount = 50, routeCount = 1 },
 ) {
   const others = Array.from({ length: routeCount - 1 }, (_, n) => ({
@@ -38,10 +38,7 @@ export async function startGateway(
     ...config,
   });
 
-  const profiling = profile
-    ? ['--cpu-prof', `--cpu-prof-dir=${dirname(profile)}`, `--cpu-prof-name=${basename(profile)}`]
-    : [];
-  const command = [process.execPath, ...profiling, MAIN, 'serve', '--config', join(dir, 'countersign.json')];
+  const command = [process.execPath, ...nodeFlags, MAIN, 'serve', '--config', join(dir, 'countersign.json')];
   const server = await startServer({ core, command, port, dir });
   return { ...server, name: 'Countersign', audit: (answered) => requireLogged(server.outputFile, answered) };
 }

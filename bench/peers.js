@@ -4,10 +4,10 @@ import { ISSUER, RESOURCE } from './agents.js';
 import { findProgram } from './machine.js';
 import { freePort, startServer } from './processes.js';
 
-async function startScript(file, name, { dir, core, upstream: { url, authorization } }) {
+async function startScript(file, name, { dir, core, nodeFlags = [], upstream: { url, authorization } }) {
   const port = await freePort();
   const settings = { port, authority: new URL(RESOURCE).host, upstream: url, authorization };
-  const command = [process.execPath, join(import.meta.dirname, 'peers', file), JSON.stringify(settings)];
+  const command = [process.execPath, ...nodeFlags, join(import.meta.dirname, 'peers', file), JSON.stringify(settings)];
   return { ...(await startServer({ core, command, port, dir })), name };
 }
 

@@ -19,6 +19,11 @@ export function spawnPinned(core, command, stdio, user = {}) {
   return child.on('exit', () => running.delete(child));
 }
 
+/** Spins on a core whenever nothing else wants it. A virtual core that has gone idle can take milliseconds to wake. */
+export function keepAwake(core) {
+  return spawnPinned(core, ['chrt', '--idle', '0', 'sh', '-c', 'while :; do :; done'], 'ignore');
+}
+
 export async function freePort() {
   const probe = createServer();
   await once(probe.listen(0, '127.0.0.1'), 'listening');

@@ -13,7 +13,7 @@ export async function openRig() {
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(128 + constants.signals[signal]));
   const upstream = await startUpstream(scratch, loadCore);
   return {
-    rigFor: (profile) => ({ dir: mkdtempSync(join(scratch, 'row-')), core, loadCore, upstream, profile }),
+    rigFor: () => ({ dir: mkdtempSync(join(scratch, 'row-')), core, loadCore, upstream }),
     stop: upstream.stop,
   };
 }

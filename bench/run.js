@@ -1,4 +1,3 @@
-import { resolve } from 'node:path';
 import { Argument, Command, InvalidArgumentError } from 'commander';
 import { CONNECTIONS } from './load.js';
 import { describeMachine } from './machine.js';
@@ -24,14 +23,14 @@ async function bench(names, options) {
   const { rigFor, stop } = await openRig();
   const lines = [];
   for (const row of ROWS.filter(({ name }) => names.length === 0 || names.includes(name))) {
-    lines.push(...summarise(row, await measureRow(row, rigFor(options.profile), options)));
+    lines.push(...summarise(row, await measureRow(row, rigFor(), options)));
   }
   await stop();
 
   const method = `${CONNECTIONS} connections, medians of ${options.rounds} × ${options.seconds} s`;
   console.log(`\n${markdownTable(lines)}\n\n${describeMachine()}, ${method}.`);
   const misses = lines.flatMap(({ miss }) => miss ?? []);
-  if (misses.length > 0 && !options.profile) throw new Error(misses.join('\n'));
+  if (misses.length > 0) throw new Error(misses.join('\n'));
 }
 
 await new Command('npm run bench --')
@@ -40,8 +39,7 @@ await new Command('npm run bench --')
   .option('--seconds <n>', 'the length of each measurement', upTo(MAX_SECONDS), 5)
   .option('--rounds <n>', 'measurements of each server', upTo(25), 3)
   .option('--warmup <n>', 'seconds of load on each server before measuring', upTo(MAX_SECONDS), 12)
-  .option('--max-rate <n>', 'requests to sign for each second of load', upTo(100_000), 14_000)
-  .option('--profile <file>', "write the gateway's CPU profile, and hold it to no target", (file) => resolve(file))
+  .option('--max-rate <n>', 'requests to sign for each second of load', upTo(100_000), 16_000)
   .action(bench)
   .parseAsync()
   .catch((error) => {

@@ -13,7 +13,7 @@ import { newFindings, type Verdict } from './verdict.js';
 
 export interface DecideOptions {
   /** The request is to be proxied, so a route without an upstream cannot serve it. */
-  readonly needsUpstream?: boolean;
+  readonly isProxied?: boolean;
   /** A front proxy asks, and will itself forward what is allowed. */
   readonly isCheck?: boolean;
 }
@@ -31,7 +31,7 @@ export async function decide(gateway: Gateway, request: Request, options: Decide
     const outcome =
       target instanceof Refusal
         ? target
-        : await judge({ gateway, request, target, findings, isProxied: options.needsUpstream === true }, options);
+        : await judge({ gateway, request, target, findings, isProxied: options.isProxied === true }, options);
     return { outcome, findings };
   } catch (error) {
     return { outcome: internalError(error), findings };
@@ -44,7 +44,7 @@ export function internalError(error: unknown): Refusal {
 }
 
 function judge(inquiry: Inquiry, options: DecideOptions): Promise<Verdict['outcome']> | Verdict['outcome'] {
-  const { gateway, request, findings } = inquiry;
+  const { gateway, request, findings, isProxied } = inquiry;
   const path = readPath(splitTarget(inquiry.target).path);
   if (path instanceof Refusal) return path;
   if (isOwnPath(path, gateway)) return options.isCheck ? NOT_BY_CHECK : answerOwnPath(inquiry, path);
@@ -53,10 +53,9 @@ function judge(inquiry: Inquiry, options: DecideOptions): Promise<Verdict['outco
   if (match instanceof Refusal) return match;
   findings.route = match.route;
   const { upstream, mcp } = match.route;
-  if (options.needsUpstream && !upstream && !mcp)
-    return refuse('route.no_match', 'This route is not served by the proxy.');
+  if (isProxied && !upstream && !mcp) return refuse('route.no_match', 'This route is not served by the proxy.');
   // Sessions are bound and lists filtered on the way back, which only the proxy sees.
-  if (mcp && !options.needsUpstream && !gateway.services.isDryRun) {
+  if (mcp && !isProxied && !gateway.services.isDryRun) {
     return refuse('route.no_match', 'An MCP route is served by the proxy listener alone.');
   }
   const foreign = checkOrigin(gateway, request, match.route);

@@ -83,7 +83,7 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     const fault = framingFault(headers, message);
     const { outcome, findings } = fault
       ? await host.refuse(gateway, request, fault, { clientAddress })
-      : await host.judge(gateway, request, { needsUpstream: true }, { clientAddress });
+      : await host.judge(gateway, request, { isProxied: true }, { clientAddress });
     cors = corsHeaders(gateway, request, findings);
     if (outcome instanceof Refusal) return answer(problemAnswer(outcome, request.id));
     if (outcome.type === 'answer') return answer(outcome.answer);

@@ -7,14 +7,14 @@ import { isPostgres } from './evidence-tables.js';
 /** The members of which many values are in use at once. */
 export const SCATTERED = ['mission_id', 'subject'] as const;
 
-/** 2,048 events. */
-const STRETCH = 'id >> 11';
+/** A stretch is 2,048 events. It is part of the stored indexes, so changing it takes a migration. */
+const STRETCH_BITS = 11;
 
 export async function indexByStretch<T>(db: Kysely<T>): Promise<void> {
   if (isPostgres(db)) return;
   for (const name of SCATTERED) {
     await sql.raw(`drop index evidence_${name}`).execute(db);
-    const columns = `${STRETCH}, ${name}, at`;
+    const columns = `id >> ${STRETCH_BITS}, ${name}, at`;
     await sql
       .raw(`create index evidence_${name} on evidence_events (${columns}) where ${name} is not null`)
       .execute(db);
@@ -23,11 +23,14 @@ export async function indexByStretch<T>(db: Kysely<T>): Promise<void> {
 
 /** The table, read by this index. The planner would rather take the one that is in order of time, and read every event. */
 export function byStretch(name: (typeof SCATTERED)[number]): 'evidence_events' {
-  return sql.raw(`evidence_events`).as(sql.raw(`evidence_events indexed by evidence_${name}`)) as never;
+  // Kysely has no word for this, but writes an alias as it is given.
+  return sql.raw('evidence_events').as(sql.raw(`evidence_events indexed by evidence_${name}`)) as never;
 }
 
-export const IN_ANY_STRETCH: RawBuilder<boolean> = sql.raw(`${STRETCH} in (
+/** Those that hold an event, each found from the one before. */
+export const IN_ANY_STRETCH: RawBuilder<boolean> = sql.raw(`id >> ${STRETCH_BITS} in (
   with recursive stretches (n) as (
-    select ${STRETCH} from (select min(id) as id from evidence_events)
-    union all select n + 1 from stretches where n < (select ${STRETCH} from (select max(id) as id from evidence_events)))
+    select (select min(id) from evidence_events) >> ${STRETCH_BITS}
+    union all select (select min(id) from evidence_events where id >= (n + 1) * ${2 ** STRETCH_BITS}) >> ${STRETCH_BITS}
+    from stretches where n is not null)
   select n from stretches)`);

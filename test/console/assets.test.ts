@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { ROLES } from '../../src/admin/endpoint.js';
+import * as session from '../../src/console/session.js';
 import { startRefunds } from '../approvals/support.js';
 import { send } from '../support/gateway.js';
 
@@ -18,4 +20,8 @@ test('the console is on the admin listener alone, under a strict policy, and ser
   expect((await ask('/', 'POST')).status).toBe(405);
   expect((await ask('/v1/members', 'OPTIONS')).headers).not.toHaveProperty('access-control-allow-origin');
   expect((await gateway.send({ target: '/' })).status).toBe(404);
+});
+
+test("the console, which is built apart from the server, has the server's roles in the same order", () => {
+  expect(session.ROLES).toEqual(ROLES);
 });

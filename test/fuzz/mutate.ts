@@ -53,7 +53,8 @@ export function mutate(request, other, random) {
   const [name, value] = lines[at];
   const withValue = (text) => ({ lines: lines.with(at, [name, asDelivered(text)]) });
   const inValue = () => withValue(mutateText(value, random));
-  const inToken = (text) => text.replace(/(?<=jwt=")[^"]+/, (token) => mutateToken(token, random));
+  const inToken = (text) =>
+    text.replace(/(?<=jwt=")[^"]+|(?<=^|^Bearer |^DPoP )eyJ[\w.-]+$/, (token) => mutateToken(token, random));
   const change = pick([
     ...[inValue, inValue, inValue, inValue, inValue, inValue],
     () => ({ method: pick(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']) }),

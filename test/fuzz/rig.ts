@@ -13,10 +13,9 @@ export const SEED = Number(process.env.FUZZ_SEED ?? 9421);
 export const RESOURCE = 'https://api.test';
 
 /** A gateway with a stopped clock and no memory of signatures, so that only what was changed can refuse a request. */
-export async function openForgetful(keys) {
+export async function openForgetful(keys, kinds = ['aauth-agent', 'aauth-auth', 'signer', 'web-bot-auth']) {
   const issuer = await startIssuer();
   issuer.keys.push(...keys.map(({ publicJwk }) => publicJwk));
-  const kinds = ['aauth-agent', 'aauth-auth', 'signer', 'web-bot-auth'];
   const dir = folderWith({
     'allow.yaml': ALLOW_ALL,
     'countersign.yaml': {

@@ -1,4 +1,4 @@
-import { Histogram, Registry } from 'prom-client';
+import { AggregatorRegistry, Histogram, Registry } from 'prom-client';
 import { expect, test } from 'vitest';
 import { Durations } from '../../src/server/durations.js';
 
@@ -19,5 +19,9 @@ test("durations are reported as prom-client's own histogram reports them", async
     histogram.observe({ route }, seconds);
   }
   expect(await ours.metrics()).toBe(await theirs.metrics());
-  expect(await ours.getMetricsAsJSON()).toEqual(await theirs.getMetricsAsJSON());
+  const ofTwoWorkers = async (registry) => {
+    const report = await registry.getMetricsAsJSON();
+    return AggregatorRegistry.aggregate([report, report]).metrics();
+  };
+  expect(await ofTwoWorkers(ours)).toBe(await ofTwoWorkers(theirs));
 });
