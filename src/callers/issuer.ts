@@ -5,6 +5,7 @@ import { inOauthMetadata, inWellKnown, type MetadataLocation } from '../keys/iss
 import type { KeyChoice, KeySet } from '../keys/key-set.js';
 import { type RemoteKeys, unknownKey } from '../keys/remote-keys.js';
 import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding, type Lineage } from '../model/caller.js';
+import type { Eventually } from '../model/eventually.js';
 import { asText, isJsonObject, type JsonObject } from '../model/json.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Introspector } from './bearer/introspector.js';
@@ -74,7 +75,7 @@ export class Issuer {
   }
 
   /** Finds a key by way of `/.well-known/{document}`, unless the entry says where the keys are. */
-  findKey(document: string, kid: string, recheck = false): Promise<JsonObject | Refusal> {
+  findKey(document: string, kid: string, recheck = false): Eventually<JsonObject | Refusal> {
     const callerChosen = !PRESCRIBED_DOCUMENTS.has(document) || !(this.config || isServerIdentifier(this.id));
     if (document === WEB_BOT_AUTH_DIRECTORY) {
       return this.findKeyAt(`${this.id}/.well-known/${document}`, kid, recheck, callerChosen);
@@ -86,14 +87,19 @@ export class Issuer {
   }
 
   /** Finds a key by way of RFC 8414 or OpenID Connect metadata, unless the entry says where the keys are. */
-  findOauthKey(kid: string | undefined, recheck: boolean): Promise<JsonObject | Refusal> {
+  findOauthKey(kid: string | undefined, recheck: boolean): Eventually<JsonObject | Refusal> {
     this.#oauthKeys ??= inOauthMetadata(this.id, 'jwks_uri');
     const query = { location: this.#oauthKeys, kid, recheck, callerChosen: false };
     return this.#findConfigured(kid, recheck) ?? this.#remote().find(query);
   }
 
   /** Finds a key in the JWKS at this URL, unless the entry says where the keys are. */
-  findKeyAt(jwksUrl: string, kid: KeyChoice, recheck: boolean, callerChosen: boolean): Promise<JsonObject | Refusal> {
+  findKeyAt(
+    jwksUrl: string,
+    kid: KeyChoice,
+    recheck: boolean,
+    callerChosen: boolean,
+  ): Eventually<JsonObject | Refusal> {
     const location = { jwksUrl };
     return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
   }
@@ -104,8 +110,8 @@ export class Issuer {
     return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate(inWellKnown(this.id, asked.document));
   }
 
-  #findConfigured(kid: KeyChoice, recheck: boolean): Promise<JsonObject | Refusal> | undefined {
-    if (this.#pinned) return Promise.resolve(this.#pinned.get(kid) ?? unknownKey(kid));
+  #findConfigured(kid: KeyChoice, recheck: boolean): Eventually<JsonObject | Refusal> | undefined {
+    if (this.#pinned) return this.#pinned.get(kid) ?? unknownKey(kid);
     const jwksUrl = this.config?.jwks_uri;
     return jwksUrl ? this.#remote().find({ location: { jwksUrl }, kid, recheck, callerChosen: false }) : undefined;
   }

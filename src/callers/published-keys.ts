@@ -1,5 +1,6 @@
 import { ALGORITHM_NAMES, ALGORITHMS, type Algorithm, algorithmOfCurve } from '../keys/algorithms.js';
 import { importPublicKey, type PublicKey } from '../keys/public-key.js';
+import type { Eventually } from '../model/eventually.js';
 import { type JsonObject, quoted } from '../model/json.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import type { Proves } from './attempt.js';
@@ -12,7 +13,7 @@ export const BAD_SIGNATURE: Refusal = refuseSignature(
 
 /** Finds a published key that `proves`. If it does not, the publisher may have put a new key under the old name. */
 export async function findProvingKey(
-  find: (recheck: boolean) => Promise<JsonObject | Refusal>,
+  find: (recheck: boolean) => Eventually<JsonObject | Refusal>,
   read: (jwk: JsonObject) => PublicKey | Refusal,
   proves: Proves,
   failure: Refusal = BAD_SIGNATURE,

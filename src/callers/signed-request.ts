@@ -3,6 +3,7 @@ import { signatureBase } from '../httpsig/base.js';
 import { parseLabelled, readSignatureValue, type SignatureInput } from '../httpsig/signature-input.js';
 import { secondsFrom } from '../keys/jwt.js';
 import type { PublicKey } from '../keys/public-key.js';
+import { after, type Eventually } from '../model/eventually.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import { isRead } from '../model/request.js';
 import type { Attempt, Proof } from './attempt.js';
@@ -45,7 +46,7 @@ async function withoutStrangers(chosen: readonly Selected[]): Promise<readonly S
   return known.length > 0 ? known : chosen;
 }
 
-async function verifySignature(selected: Selected, values: Dictionary, attempt: Attempt): Promise<Proof | Refusal> {
+function verifySignature(selected: Selected, values: Dictionary, attempt: Attempt): Eventually<Proof | Refusal> {
   const { input, protocol } = selected;
   const { message, trust, dialect } = attempt;
   const signature = readSignatureValue(values, selected.label);
@@ -64,21 +65,22 @@ async function verifySignature(selected: Selected, values: Dictionary, attempt: 
       last = { key, holds: verifyAnyGeneration(key, signature, base, message, dialect.leniencies) };
     return last.holds;
   };
-  const signer = await selected.identify(proves);
-  if (signer instanceof Refusal) return signer;
-  if (!proves(signer.key)) return BAD_SIGNATURE;
+  return after(selected.identify(proves), (signer) => {
+    if (signer instanceof Refusal) return signer;
+    if (!proves(signer.key)) return BAD_SIGNATURE;
 
-  // AAuth's first generation sends its nonce as a signed header.
-  const isSingleUse = needsFullSigning(attempt) || input.nonce !== undefined || covers(input.components, 'nonce');
-  return {
-    caller: signer.caller,
-    signer,
-    restriction: signer.restriction,
-    singleUse: isSingleUse
-      ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt, signedAt: (input.created ?? 0) * 1000 }]
-      : [],
-    coversDigest: covers(input.components, 'content-digest'),
-  };
+    // AAuth's first generation sends its nonce as a signed header.
+    const isSingleUse = needsFullSigning(attempt) || input.nonce !== undefined || covers(input.components, 'nonce');
+    return {
+      caller: signer.caller,
+      signer,
+      restriction: signer.restriction,
+      singleUse: isSingleUse
+        ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt, signedAt: (input.created ?? 0) * 1000 }]
+        : [],
+      coversDigest: covers(input.components, 'content-digest'),
+    };
+  });
 }
 
 /** The moment from which the signature is too old, or why it cannot be used now. Whole seconds are compared. */

@@ -1,6 +1,7 @@
 import { isAlgorithm } from '../keys/algorithms.js';
 import { checkTokenTimes, invalidJwt, isSignedBy, type Jwt, parseJwt } from '../keys/jwt.js';
 import type { PublicKey } from '../keys/public-key.js';
+import { after, type Eventually } from '../model/eventually.js';
 import { asText, type JsonObject, quoted } from '../model/json.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import type { Attempt, Trust } from './attempt.js';
@@ -12,7 +13,7 @@ import type { CachedToken } from './token-cache.js';
 /** What a token would mean if its signature held, and how to get the key that has to have made it. */
 export interface TokenReading<T> {
   readonly meaning: T;
-  findKey(recheck: boolean): Promise<JsonObject | Refusal>;
+  findKey(recheck: boolean): Eventually<JsonObject | Refusal>;
   /** How to read that key, where not as AAuth does. */
   readonly importKey?: (jwk: JsonObject) => PublicKey | Refusal;
   /** Headers for the answer if the token has been revoked. */
@@ -34,11 +35,11 @@ const FORGED = invalidJwt("The token's signature does not verify with its issuer
  * Verifies a token. The cache saves only parsing and the signature check: its times, its revocation and the
  * presence of its key among the issuer's are checked on every use.
  */
-export async function verifyToken<T>(
+export function verifyToken<T>(
   token: string,
   reader: TokenReader<T>,
   { trust, now, dialect }: Attempt,
-): Promise<VerifiedToken<T> | Refusal> {
+): Eventually<VerifiedToken<T> | Refusal> {
   const cached = trust.tokens.get(token);
   const known = cached?.reader === reader ? cached : undefined;
   const leniencies = known?.leniencies ?? new Set<Leniency>();
@@ -52,13 +53,13 @@ export async function verifyToken<T>(
   // Revocation is the more useful answer, which the draft after -11 gives for an expired token too.
   if (untimely && (trust.strict || !isRevoked())) return untimely;
 
-  const verified =
-    stillVerified(entry, entry.verified && (await entry.reading.findKey(false))) ?? (await checkSignature(entry));
-  dialect.note(leniencies);
-  if (verified instanceof Refusal) return verified;
-  if (entry !== cached) keep(trust, entry);
-  if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
-  return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
+  return after(checkSignature(entry), (verified) => {
+    dialect.note(leniencies);
+    if (verified instanceof Refusal) return verified;
+    if (entry !== cached) keep(trust, entry);
+    if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
+    return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
+  });
 }
 
 /** The signature alone, for a kind that judges times and revocation in an order and in terms of its own. */
@@ -70,8 +71,7 @@ export async function verifyTokenSignature<T>(
   const cached = trust.tokens.get(token);
   const entry = cached?.reader === reader ? cached : read(token, reader, trust, new Set());
   if (entry instanceof Refusal) return entry;
-  const verified =
-    stillVerified(entry, entry.verified && (await entry.reading.findKey(false))) ?? (await checkSignature(entry));
+  const verified = await checkSignature(entry);
   if (entry !== cached && !(verified instanceof Refusal)) keep(trust, entry);
   return verified as VerifiedToken<T> | Refusal;
 }
@@ -95,12 +95,14 @@ function read(
   return reading instanceof Refusal ? reading : { token, reader, jwt, reading, leniencies, verified: undefined };
 }
 
-/** What was found of the token, if its issuer still has the same key. */
-function stillVerified({ verified }: CachedToken, currentKey: unknown): VerifiedToken<unknown> | undefined {
-  return verified?.jwk === currentKey ? verified : undefined;
+/** What was found before stands as long as the issuer has the same key. */
+function checkSignature(entry: CachedToken): Eventually<VerifiedToken<unknown> | Refusal> {
+  const { verified, reading } = entry;
+  if (!verified) return verifyAnew(entry);
+  return after(reading.findKey(false), (jwk) => (jwk === verified.jwk ? verified : verifyAnew(entry)));
 }
 
-async function checkSignature(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
+async function verifyAnew(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
   const { jwt, reading, leniencies } = entry;
   const found = await findProvingKey(
     reading.findKey,

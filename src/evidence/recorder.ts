@@ -168,8 +168,10 @@ export class Recorder implements Evidence {
     try {
       await within(WRITE_TIMEOUT_MS, 'the database', this.#store(batch.rows));
       // After a failure, the earlier attempt may still be reading them.
-      const spare = this.#outage.cause === undefined && batch.rows.reused();
-      if (spare) this.#spareRows.push(spare);
+      if (this.#outage.cause === undefined) {
+        batch.rows.clear();
+        this.#spareRows.push(batch.rows);
+      }
       this.#writing = undefined;
       this.#outage.end();
       batch.settle(undefined);

@@ -1,3 +1,4 @@
+import type { Eventually } from '../model/eventually.js';
 import { Refusal } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 
@@ -32,9 +33,11 @@ export class CachedDocument<T> {
     this.#clock = clock;
   }
 
-  async get(): Promise<T | Refusal> {
-    const fresh = this.#within(0);
-    if (fresh !== undefined) return fresh;
+  get(): Eventually<T | Refusal> {
+    return this.#within(0) ?? this.#renew();
+  }
+
+  async #renew(): Promise<T | Refusal> {
     const refreshed = this.#refresh();
     // Once an outage is known, those who can be served from the cache do not wait for each new attempt.
     if (!this.#failure || this.#within(this.#times.grace) === undefined) await refreshed;

@@ -1,3 +1,4 @@
+import { after, type Eventually } from '../model/eventually.js';
 import { type JsonObject, parseJsonObject, quoted } from '../model/json.js';
 import type { Log } from '../model/log.js';
 import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js';
@@ -51,24 +52,26 @@ export class RemoteKeys {
     this.#limits = options.listed ? LISTED_LIMITS : STRANGER_LIMITS;
   }
 
-  async find({ location, kid, callerChosen, recheck }: KeyQuery): Promise<JsonObject | Refusal> {
+  find({ location, kid, callerChosen, recheck }: KeyQuery): Eventually<JsonObject | Refusal> {
     const pool = callerChosen ? this.#callerChosen : this.#prescribed;
-    const url = 'jwksUrl' in location ? location.jwksUrl : await this.#discover(location, pool);
-    if (url instanceof Refusal) return url;
-    const document = this.#document(pool, 'keys', [url], 'jwksUrl' in location, (json) => KeySet.from(json));
-    if (document instanceof Refusal) return document;
-    let keys = await document.get();
-    if (keys instanceof KeySet && (recheck || !keys.get(kid))) keys = await document.recheck();
-    if (keys instanceof Refusal) return keys;
-    return keys.get(kid) ?? unknownKey(kid);
+    const pick = (keys: KeySet | Refusal): JsonObject | Refusal =>
+      keys instanceof Refusal ? keys : (keys.get(kid) ?? unknownKey(kid));
+    return after('jwksUrl' in location ? location.jwksUrl : this.#discover(location, pool), (url) => {
+      if (url instanceof Refusal) return url;
+      const document = this.#document(pool, 'keys', [url], 'jwksUrl' in location, (json) => KeySet.from(json));
+      if (document instanceof Refusal) return document;
+      return after(document.get(), (keys) =>
+        keys instanceof KeySet && (recheck || !keys.get(kid)) ? document.recheck().then(pick) : pick(keys),
+      );
+    });
   }
 
   /** A URL in a metadata document that a protocol prescribes. */
-  locate(location: MetadataLocation): Promise<string | Refusal> | Refusal {
+  locate(location: MetadataLocation): Eventually<string | Refusal> {
     return this.#discover(location, this.#prescribed);
   }
 
-  #discover(location: MetadataLocation, pool: Pool): Promise<string | Refusal> | Refusal {
+  #discover(location: MetadataLocation, pool: Pool): Eventually<string | Refusal> {
     const { issuer, issuerAlias, member, urls } = location;
     const reading = `${member} ${issuer} ${issuerAlias} ${urls.length}`;
     const document = this.#document(pool, reading, urls, true, (json, url) => readMetadata(location, json, url));

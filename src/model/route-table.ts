@@ -38,7 +38,7 @@ export class RouteTable<T> {
   match(method: string, segments: readonly string[]): Routed<T> | Refusal | undefined {
     const takes = ({ methods }: Entry<T>, name: string): boolean => methods?.includes(name) ?? true;
     const entry = this.#exact.first(segments, (other) => takes(other, method));
-    if (!entry) return undefined;
+    if (!entry || entry.order === 0) return entry;
     // Most servers answer HEAD with the handler for GET.
     const isRival = (other: Entry<T>): boolean =>
       other.order < entry.order &&

@@ -9,10 +9,19 @@ type Answer = Promise<undici.Dispatcher.ResponseData>;
 
 const require = createRequire(import.meta.url);
 
-export const Agent: typeof undici.Agent = require('undici/lib/dispatcher/agent.js');
-export const Pool: typeof undici.Pool = require('undici/lib/dispatcher/pool.js');
-export const buildConnector: typeof undici.buildConnector = require('undici/lib/core/connect.js');
-const send: (this: undici.Dispatcher, options: Options) => Answer = require('undici/lib/api/api-request.js');
+/** undici does not promise these paths, so its index stands in for one that a later release has moved. */
+export function partOf<Part>(path: string, inIndex: (index: typeof undici) => Part): Part {
+  try {
+    return require(`undici/lib/${path}.js`);
+  } catch {
+    return inIndex(require('undici'));
+  }
+}
+
+export const Agent: typeof undici.Agent = partOf('dispatcher/agent', (index) => index.Agent);
+export const Pool: typeof undici.Pool = partOf('dispatcher/pool', (index) => index.Pool);
+export const buildConnector: typeof undici.buildConnector = partOf('core/connect', (index) => index.buildConnector);
+const send = partOf<(options: Options) => Answer>('api/api-request', (index) => index.Dispatcher.prototype.request);
 
 export function request(
   url: string | URL,

@@ -1,15 +1,16 @@
 /** Where an event lies among the bytes, counted from 1 as SQL counts. */
 type Extent = [from: number, length: number, seal?: string];
 
-const USUAL_BYTES = 1024 * 1024;
+const FIRST_BYTES = 1024 * 1024;
 const MAX_BYTES_A_CHARACTER = 3;
 
 /**
  * The events of one commit, in memory that the SQLite thread shares. As strings they would be copied by each collection
- * while they wait, and three more times on their way to the database.
+ * while they wait, and three more times on their way to the database. V8 is slow to free shared memory, so these are
+ * used again and again, at whatever size they have grown to.
  */
 export class EventRows {
-  #memory: Buffer = Buffer.from(new SharedArrayBuffer(USUAL_BYTES));
+  #memory: Buffer = Buffer.from(new SharedArrayBuffer(FIRST_BYTES));
   #size = 0;
   #extents: Extent[] = [];
 
@@ -48,10 +49,9 @@ export class EventRows {
     return [this.#memory.subarray(0, this.#size), JSON.stringify(this.#extents)];
   }
 
-  /** Empties it for another commit, unless it has grown too large to keep. No write may still be reading it. */
-  reused(): EventRows | undefined {
+  /** Empties it for another commit. No write may still be reading it. */
+  clear(): void {
     this.#size = 0;
     this.#extents = [];
-    return this.#memory.length === USUAL_BYTES ? this : undefined;
   }
 }

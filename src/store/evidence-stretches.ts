@@ -14,7 +14,8 @@ export async function indexByStretch<T>(db: Kysely<T>): Promise<void> {
   if (isPostgres(db)) return;
   for (const name of SCATTERED) {
     await sql.raw(`drop index evidence_${name}`).execute(db);
-    const columns = `id >> ${STRETCH_BITS}, ${name}, at`;
+    // With the other filters, so that a search passes over a busy caller's events without reading them.
+    const columns = `id >> ${STRETCH_BITS}, ${name}, at, id, type, reason_code, route_id`;
     await sql
       .raw(`create index evidence_${name} on evidence_events (${columns}) where ${name} is not null`)
       .execute(db);

@@ -71,6 +71,9 @@ const MIGRATIONS: readonly Migration[] = [
   indexByStretch,
 ];
 
+/** A dry run reads a database of this version or later as it is, since the migrations after it change only indexes. */
+const READABLE_FROM = 10;
+
 export class NewerDatabase extends Error {}
 
 /** Brings the database up to date in one transaction, so that a crash leaves it at the version it had. */
@@ -92,10 +95,10 @@ export async function migrate(db: Kysely<Tables>, takeLock?: Migration): Promise
 }
 
 /** For a database that has `schema_version`. Rejects if a newer release wrote it. */
-export async function isUpToDate(db: Kysely<Tables>): Promise<boolean> {
+export async function isReadable(db: Kysely<Tables>): Promise<boolean> {
   const { version = 0 } = (await db.selectFrom('schema_version').select('version').executeTakeFirst()) ?? {};
   requireKnown(version);
-  return version === MIGRATIONS.length;
+  return version >= READABLE_FROM;
 }
 
 function requireKnown(version: number): void {

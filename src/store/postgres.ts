@@ -1,6 +1,6 @@
 import { Kysely, PostgresDialect, sql } from 'kysely';
 import { type DurableStore, durableStore, withoutWrites } from './durable.js';
-import { isUpToDate, migrate, type Tables } from './migrations.js';
+import { isReadable, migrate, type Tables } from './migrations.js';
 import { boundedPool } from './postgres-pool.js';
 
 /** Any number that nothing else in the database locks. */
@@ -27,7 +27,7 @@ export async function peekPostgres(url: string): Promise<DurableStore | undefine
   let store: DurableStore | undefined;
   try {
     const { rows } = await sql`select 1 where to_regclass('schema_version') is not null`.execute(db);
-    if (rows.length > 0 && (await isUpToDate(db))) store = withoutWrites(durableStore(db));
+    if (rows.length > 0 && (await isReadable(db))) store = withoutWrites(durableStore(db));
     return store;
   } finally {
     if (!store) await db.destroy();

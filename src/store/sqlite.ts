@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Kysely, SqliteDialect, sql } from 'kysely';
 import type Database from 'libsql';
 import { type DurableStore, durableStore, withoutWrites } from './durable.js';
-import { isUpToDate, migrate, type Tables } from './migrations.js';
+import { isReadable, migrate, type Tables } from './migrations.js';
 import { threadedSqlite } from './sqlite-dialect.js';
 
 const BUSY_TIMEOUT_MS = 5000;
@@ -39,7 +39,7 @@ export async function peekSqlite(file: string): Promise<DurableStore> {
     database.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma query_only = on`);
     const db = new Kysely<Tables>({ dialect: new SqliteDialect({ database }) });
     const isOurs = (await db.introspection.getTables()).some(({ name }) => name === 'schema_version');
-    if (isOurs && (await isUpToDate(db))) return withoutWrites(durableStore(db));
+    if (isOurs && (await isReadable(db))) return withoutWrites(durableStore(db));
     await db.destroy();
   }
   return openSqlite(':memory:');

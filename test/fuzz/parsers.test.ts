@@ -24,6 +24,8 @@ import { readForm } from '../../src/policy/form.js';
 import { readJson } from '../../src/policy/json-body.js';
 import { Members } from '../../src/policy/members.js';
 import { Undecidable } from '../../src/policy/truth.js';
+import { readClientRequest } from '../../src/server/forward-auth/client-request.js';
+import { FRONT_PROXY } from '../../src/server/forward-auth/front-proxies.js';
 import { folderWith } from '../support/files.js';
 import { makeKey, mintToken, signedRequest } from '../support/signing.js';
 import { mutateText, seeded } from './mutate.js';
@@ -53,6 +55,22 @@ const bent = (usual, ...more) =>
     .map((changes) => ({ ...usual, ...changes }));
 const base64url = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
 const key = makeKey('Ed25519', 'agent');
+
+fuzz("a front proxy's check is refused, or gives the method and target that it states", () =>
+  holds(
+    fc.tuple(textNear('POST'), textNear('/a/../b?c=/d', 'https://api.test:8443/a/../b?c=/d'), textNear('r-1')),
+    ([method, stated, id]) => {
+      for (const proxy of Object.values(FRONT_PROXY).filter(({ line }) => line)) {
+        const headers = new Fields([proxy.line.method, method, proxy.line.target, stated, 'X-Request-Id', id]);
+        const request = readClientRequest({ proxy, headers, message: {}, body: { present: false } }, RESOURCE);
+        if (request instanceof Refusal) continue;
+        const origin = proxy.line.isUrl ? stated.split('/', 3).join('/') : '';
+        expect([request.method, origin + request.target]).toEqual([method.toUpperCase(), stated]);
+        expect(request.id).toMatch(/^[\w.:-]+$/);
+      }
+    },
+  ),
+);
 
 fuzz('a path is refused, or has no dot segment, backslash or control character', () =>
   holds(textNear('a/b%20c/%C3%A9', 'a/%252e%2e/b;c//d', 'a/.%2Fb/...'), (text) => {

@@ -13,15 +13,16 @@ export const SEED = Number(process.env.FUZZ_SEED ?? 9421);
 export const RESOURCE = 'https://api.test';
 
 /** A gateway with a stopped clock and no memory of signatures, so that only what was changed can refuse a request. */
-export async function openForgetful(keys, kinds = ['aauth-agent', 'aauth-auth', 'signer', 'web-bot-auth']) {
+export async function openForgetful(keys, kinds = ['aauth-agent', 'aauth-auth', 'signer', 'web-bot-auth'], entry = {}) {
   const issuer = await startIssuer();
   issuer.keys.push(...keys.map(({ publicJwk }) => publicJwk));
   const dir = folderWith({
     'allow.yaml': ALLOW_ALL,
+    'keys.json': { keys: issuer.keys },
     'countersign.yaml': {
       resource: RESOURCE,
-      issuers: [{ issuer: issuer.url, accept: kinds }],
-      routes: [{ path: '/**', accept: ['key', ...kinds], signing: 'all', policy: 'allow.yaml' }],
+      issuers: [{ issuer: issuer.url, accept: kinds, ...entry }],
+      routes: [{ id: 'all', path: '/**', accept: ['key', ...kinds], signing: 'all', policy: 'allow.yaml' }],
     },
   });
   const now = Date.now();

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { ISSUER_KEY, mintPassport, provedRequest } from '../passports/trustplane-support.js';
 import { makeKey, mintToken } from '../support/signing.js';
 import { mutate, seeded } from './mutate.js';
 import { openForgetful, RESOURCE, SEED } from './rig.js';
@@ -27,27 +28,51 @@ function vouchedFor({ method, target, lines }) {
   return JSON.stringify([tokens, lines.length > 1 && [method, decodeURIComponent(target.split('?')[0])]]);
 }
 
-test(
-  'no mutation of an access token or a DPoP proof passes, though the gateway has the original in its cache',
-  async () => {
-    const keys = ['Ed25519', 'ES256', 'RS256'].map((alg) => makeKey(alg, `key-${alg}`));
-    const rig = await openForgetful(keys, ['oauth']);
-    const originals = keys.flatMap((key) => originalsOf(key, rig));
+async function expectNoMutantPasses(rig, originals, vouched) {
+  const controls = async () => {
     for (const original of originals) expect(await rig.judge(original)).toEqual({ reason: 'allowed' });
+  };
+  await controls();
+  const random = seeded(SEED);
+  let refused = 0;
+  for (let run = 0; run < RUNS; run++) {
+    const original = random.pick(originals);
+    const mutant = mutate(original, { lines: [] }, random);
+    const { reason, extras } = await rig.judge(mutant);
+    expect(reason, extras?.cause).not.toBe('gateway.error');
+    if (reason === 'allowed') expect(vouched(mutant), JSON.stringify(mutant)).toBe(vouched(original));
+    else refused++;
+  }
+  expect(refused).toBeGreaterThan(RUNS / 2);
+  expect(rig.strays).toEqual([]);
+  await controls();
+}
 
-    const random = seeded(SEED);
-    let refused = 0;
-    for (let run = 0; run < RUNS; run++) {
-      const original = random.pick(originals);
-      const mutant = mutate(original, { lines: [] }, random);
-      const { reason, extras } = await rig.judge(mutant);
-      expect(reason, extras?.cause).not.toBe('gateway.error');
-      if (reason === 'allowed') expect(vouchedFor(mutant), JSON.stringify(mutant)).toBe(vouchedFor(original));
-      else refused++;
-    }
-    expect(refused).toBeGreaterThan(RUNS / 2);
-    expect(rig.strays).toEqual([]);
-    for (const original of originals) expect(await rig.judge(original)).toEqual({ reason: 'allowed' });
-  },
-  Math.max(60_000, RUNS * 10),
-);
+const timeout = Math.max(60_000, RUNS * 10);
+
+test('no mutation of an access token or a DPoP proof passes, though the original is cached', { timeout }, async () => {
+  const keys = ['Ed25519', 'ES256', 'RS256'].map((alg) => makeKey(alg, `key-${alg}`));
+  const rig = await openForgetful(keys, ['oauth']);
+  await expectNoMutantPasses(
+    rig,
+    keys.flatMap((key) => originalsOf(key, rig)),
+    vouchedFor,
+  );
+});
+
+test('no mutation of a TrustPlane passport, its proof or the request that it proves passes', { timeout }, async () => {
+  const rig = await openForgetful([ISSUER_KEY], ['trustplane'], {
+    trust_domain: 'example.local',
+    jwks_file: 'keys.json',
+  });
+  const passport = mintPassport({ iss: rig.issuer.url, aud: RESOURCE, iat: rig.seconds });
+  const shape = { method: 'POST', target: '/orders?id=7', body: '{"amount":1}' };
+  const { headers } = provedRequest(RESOURCE, 'all', passport, shape);
+  const proved = ({ method, target, body, lines }) => {
+    const [path, query] = target.split(/\?(.*)/);
+    const field = (name) => lines.filter(([each]) => each === name);
+    const token = vouchedFor({ lines: field('authorization') });
+    return JSON.stringify([method, path, [...new URLSearchParams(query)], body, token, field('x-trustplane-nonce')]);
+  };
+  await expectNoMutantPasses(rig, [{ ...shape, lines: Object.entries(headers) }], proved);
+});

@@ -3,7 +3,7 @@ import Database from 'libsql';
 import { describe, expect, test } from 'vitest';
 import { EventRows } from '../../src/store/event-rows.js';
 import { openPostgres } from '../../src/store/postgres.js';
-import { openSqlite } from '../../src/store/sqlite.js';
+import { openSqlite, peekSqlite } from '../../src/store/sqlite.js';
 import { folderWith } from '../support/files.js';
 import { postgresForFile } from '../support/stores.js';
 import { closedWithTest } from './support.js';
@@ -15,6 +15,7 @@ const EVENTS = Array.from({ length: 5000 }, (_, seq) => ({
   at: new Date(1.8e12 + (seq % 1000) * 10 + (seq % 3)).toISOString(),
   chain: 'c',
   mission_id: seq % 700 === 0 ? 'rare' : undefined,
+  reason_code: seq % 500 === 0 ? 'seldom' : 'often',
   seq,
   subject: `agent-${seq % 7}`,
   type: 'decision',
@@ -50,6 +51,7 @@ describe.for(['SQLite', 'PostgreSQL'])('%s', (name) => {
     await store(evidence, EVENTS);
     await expectFound(evidence, { subject: 'agent-3' });
     await expectFound(evidence, { subject: 'agent-3', since: EVENTS[900].at });
+    await expectFound(evidence, { subject: 'agent-3', reason_code: 'seldom' });
     await expectFound(evidence, { subject: 'nobody' });
     await expectFound(evidence, { mission_id: 'rare' });
     await expectFound(evidence, { mission_id: 'rare', subject: 'agent-0', type: 'decision' });
@@ -60,19 +62,18 @@ describe.for(['SQLite', 'PostgreSQL'])('%s', (name) => {
     const events = ['é€𝄞 "\\\n', 'short', '€'.repeat(400_000), 'last'].map((note, seq) => ({ ...EVENTS[seq], note }));
     const rows = new EventRows();
     await store(evidence, events.slice(0, 1), rows);
-    expect(rows.reused()).toBe(rows);
+    rows.clear();
     rows.add(JSON.stringify(events[1]));
     rows.seal = '{"root":"ü"}';
     await store(evidence, events.slice(2), rows);
     await evidence.append(rows);
-    expect(rows.reused()).toBeUndefined();
     expect(await evidence.range('c', 0, 10)).toEqual(
       events.map((event, seq) => ({ event: JSON.stringify(event), seal: seq === 1 ? '{"root":"ü"}' : null, seq })),
     );
   });
 });
 
-test('events in a database of version 10 are found after its indexes are replaced', async () => {
+test('events in a database of version 10 are found by a dry run, and after its indexes are replaced', async () => {
   const file = join(folderWith(), 'c.db');
   const earlier = await openSqlite(file);
   await store(earlier.evidence, EVENTS);
@@ -83,6 +84,10 @@ test('events in a database of version 10 are found after its indexes are replace
       create index evidence_${name} on evidence_events (${name}, at) where ${name} is not null`);
   }
   database.exec('update schema_version set version = 10');
+
+  const dryRun = await peekSqlite(file);
+  await expectFound(dryRun.evidence, { subject: 'agent-3' });
+  await dryRun.close();
 
   const { evidence } = closedWithTest(await openSqlite(file));
   await expectFound(evidence, { subject: 'agent-3' });

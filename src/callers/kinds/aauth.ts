@@ -1,5 +1,6 @@
 import { invalidJwt, type Jwt, typeOf } from '../../keys/jwt.js';
 import type { Caller } from '../../model/caller.js';
+import { after } from '../../model/eventually.js';
 import { asText, quoted } from '../../model/json.js';
 import { Refusal } from '../../model/refusal.js';
 import type { Scheme, Signer, Trust } from '../attempt.js';
@@ -63,9 +64,11 @@ const readBoundToken: TokenReader<Signer> = (jwt, trust, noted) => {
 /** An issuer's token holds the key that signs. */
 export const jwtScheme: Scheme = {
   kinds: ['aauth-agent', 'aauth-person', 'aauth-auth', 'passport'],
-  async identify(params, attempt) {
+  identify(params, attempt) {
     const token = tokenOf(params);
-    const verified = token instanceof Refusal ? token : await verifyToken(token, readBoundToken, attempt);
-    return verified instanceof Refusal ? verified : verified.meaning;
+    if (token instanceof Refusal) return token;
+    return after(verifyToken(token, readBoundToken, attempt), (verified) =>
+      verified instanceof Refusal ? verified : verified.meaning,
+    );
   },
 };

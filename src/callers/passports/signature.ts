@@ -1,6 +1,7 @@
 import { importJoseKey, isSignedBy, type Jwt, parseJwt } from '../../keys/jwt.js';
 import type { KeyChoice } from '../../keys/key-set.js';
 import type { PublicKey } from '../../keys/public-key.js';
+import type { Eventually } from '../../model/eventually.js';
 import { asText, type JsonObject, quoted } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Trust } from '../attempt.js';
@@ -74,7 +75,7 @@ export function findPublishedKey(
   keyPath: string,
   choice: KeyChoice,
   recheck: boolean,
-): Promise<JsonObject | Refusal> {
+): Eventually<JsonObject | Refusal> {
   return issuer.findKeyAt(issuer.id.replace(/\/$/, '') + keyPath, choice, recheck, false);
 }
 
