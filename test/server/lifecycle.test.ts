@@ -39,6 +39,13 @@ test.for([undefined, 2])('SIGTERM drains, with workers: %s', { timeout: 60_000 }
   expect(await served.run.exited).toBe(0);
 });
 
+test('this Node knows each of the flags that serve gives V8, and so prints nothing but JSON', async () => {
+  const served = await startServed({ routes });
+  expect((await send(served.url)).status).toBe(200);
+  const lines = served.run.stderr.trimEnd().split('\n');
+  expect(lines.filter((line) => !line.startsWith('{"level":'))).toEqual([]);
+});
+
 describe('workers', () => {
   const key = makeKey();
   const pidsOf = ({ run }) => JSON.parse(/"pids":(\[.*?\])/.exec(run.stderr)[1]);
