@@ -1,11 +1,11 @@
-import { Worker } from 'node:worker_threads';
+import { fork } from 'node:child_process';
 import { z } from 'zod';
 import { type Refusal, refuse } from '../../model/refusal.js';
 import type { Scenario } from '../../policy/case-schema.js';
 import { DECISIONS } from '../../policy/schema.js';
 
-/** By way of the package's root, since a thread can run only what has been built. */
-const PROGRAM = new URL('../../../dist/admin/playground/thread.js', import.meta.url);
+/** By way of the package's root, since another process can run only what has been built. */
+const PROGRAM = new URL('../../../dist/admin/playground/program.js', import.meta.url);
 const TIMEOUT_MS = 10_000;
 const MAX_HEAP_MB = 128;
 const MAX_RUNNING = 2;
@@ -38,24 +38,32 @@ export const trialResult = z.union([
 
 export type TrialResult = z.output<typeof trialResult>;
 
-/** In a thread that can be stopped: a short pattern can take seconds to compile, and any member may send one. */
+/**
+ * In a process that can be stopped: a short pattern can take seconds to compile, and any member may send one. A thread
+ * would not do, since V8 may end the whole process when one runs out of memory.
+ */
 export async function runTrial(trial: Trial): Promise<TrialResult | Refusal> {
   if (running >= MAX_RUNNING) return BUSY;
-  const resourceLimits = { maxOldGenerationSizeMb: MAX_HEAP_MB };
-  const thread = new Worker(PROGRAM, { workerData: trial, env: {}, execArgv: [], resourceLimits });
+  const execArgv = [`--max-old-space-size=${MAX_HEAP_MB}`];
+  const child = fork(PROGRAM, {
+    env: {},
+    execArgv,
+    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    serialization: 'advanced',
+  });
   let timer: NodeJS.Timeout | undefined;
   running++;
   try {
     return await new Promise((resolve, reject) => {
       timer = setTimeout(resolve, TIMEOUT_MS, TOO_COSTLY);
-      thread.on('message', resolve).on('error', (error: NodeJS.ErrnoException) => {
-        if (error.code === 'ERR_WORKER_OUT_OF_MEMORY' || error.name === 'RangeError') resolve(TOO_COSTLY);
-        else reject(error);
-      });
+      child.on('message', (result: TrialResult | null) => resolve(result ?? TOO_COSTLY)).on('error', reject);
+      // An uncaught error exits with 1, and a full heap aborts.
+      child.on('close', (code) => (code === 1 ? reject(new Error('the trial failed')) : resolve(TOO_COSTLY)));
+      child.send(trial);
     });
   } finally {
     clearTimeout(timer);
-    await thread.terminate();
+    child.kill('SIGKILL');
     running--;
   }
 }

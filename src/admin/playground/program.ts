@@ -1,4 +1,3 @@
-import { parentPort, workerData } from 'node:worker_threads';
 import { SourceDocument } from '../../config/document.js';
 import { ConfigError } from '../../config/faults.js';
 import { Refusal } from '../../model/refusal.js';
@@ -11,7 +10,7 @@ import { buildPolicy } from '../../policy/policy.js';
 import { policySchema } from '../../policy/schema.js';
 import type { Trial, TrialResult } from './trial.js';
 
-// The program of the thread that runs one trial.
+// The program of the process that runs one trial.
 
 const MAX_TRACE_LINES = 2000;
 
@@ -30,10 +29,15 @@ function run({ policy: text, case: given }: Trial): TrialResult {
   return { ...named, decision, reason_code: reason, rule, detail, trace };
 }
 
-try {
-  parentPort?.postMessage(run(workerData));
-} catch (error) {
-  if (!(error instanceof ConfigError)) throw error;
-  const faults = error.faults.map(({ file: _file, ...fault }) => fault);
-  parentPort?.postMessage({ valid: false, faults } satisfies TrialResult);
+/** Null where the trial ran out of stack. */
+function attempt(trial: Trial): TrialResult | null {
+  try {
+    return run(trial);
+  } catch (error) {
+    if (error instanceof RangeError) return null;
+    if (!(error instanceof ConfigError)) throw error;
+    return { valid: false, faults: error.faults.map(({ file: _file, ...fault }) => fault) };
+  }
 }
+
+process.once('message', (trial: Trial) => process.send?.(attempt(trial)));
