@@ -1,4 +1,5 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { generateKeyPairSync } from 'node:crypto';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { MAIN, startCli, startProcess } from './support/cli.js';
@@ -85,4 +86,67 @@ test('approvals, then members: a held call runs once it is approved, and a membe
 
   expect(await desk.sh(blocksOf('docs/console.md', 'sh')[0])).toContain('csk_');
   expect(await desk.sh('countersign members list')).not.toContain('on-call');
+});
+
+test('key rotation, then revocation: the running gateway publishes a new key, and lists the revocation', async () => {
+  const desk = await withEnrolledAgent();
+  const keys = () => desk.sh('countersign call http://127.0.0.1:8080/.well-known/jwks.json --scheme none');
+  const before = await keys();
+  await desk.sh(blocksOf('docs/aauth.md', 'sh')[0]);
+  await expect.poll(keys, { timeout: 20_000 }).not.toBe(before);
+  await desk.sh(blocksOf('docs/revocation.md', 'sh')[0]);
+  expect(await desk.sh('countersign evidence events --type revocation')).toContain('aauth:support@agents.example');
+});
+
+test('policies: the packs pass their cases, a request is explained, and recorded decisions are replayed', async () => {
+  const desk = await newDesk();
+  cpSync(join(ROOT, 'policies'), join(desk.cwd, 'policies'), { recursive: true });
+  await desk.sh(blocksOf('docs/policy.md', 'sh')[0]);
+
+  const policy = (decision) => `id: refunds\nrules: [{ decision: ${decision} }]\n`;
+  desk.write('now.yaml', policy('allow'));
+  desk.write('policies/refunds.new.yaml', policy('deny'));
+  const route = '{ path: /v1/refunds, upstream: "http://127.0.0.1:3000", accept: [key], policy: now.yaml }';
+  desk.write('countersign.yaml', `resource: https://api.example.com\nlisten: 127.0.0.1:8080\nroutes: [${route}]\n`);
+  await desk.sh('countersign keygen --out agent.key');
+  expect(await desk.sh(blocksOf('docs/commands.md', 'sh')[0])).toContain('policy.allowed');
+  expect(desk.upstream.hits).toEqual([]);
+
+  await desk.serve();
+  await desk.sh(
+    `countersign call http://127.0.0.1:8080/v1/refunds --key agent.key --resource https://api.example.com -d '{}'`,
+  );
+  expect(await desk.sh(blocksOf('docs/evidence.md', 'sh')[1])).toMatch(/allow.*deny/);
+});
+
+test('bundles: the example verifies, and so does one that is built and signed from its source', async () => {
+  const desk = await newDesk();
+  for (const name of ['bundles', 'policies']) cpSync(join(ROOT, name), join(desk.cwd, name), { recursive: true });
+  await desk.sh('countersign keygen --out own.key');
+  await desk.sh(blocksOf('docs/bundles.md', 'sh')[0].replace('PRIVATE_KEY', 'own.key'));
+  await desk.sh('countersign bundle verify orders.json --public-key own.pub');
+  await desk.sh('countersign bundle verify orders.json --public-key bundles/orders.pub.jwk', 1);
+});
+
+test("passports: a vendor's PEM key becomes a JWKS", async () => {
+  const desk = await newDesk();
+  const { publicKey } = generateKeyPairSync('ed25519', { publicKeyEncoding: { type: 'spki', format: 'pem' } });
+  desk.write('ca.pem', publicKey);
+  const { keys } = JSON.parse(await desk.sh(blocksOf('docs/passports.md', 'sh')[0]));
+  expect(keys).toEqual([{ kty: 'OKP', crv: 'Ed25519', x: expect.stringMatching(/^[\w-]{43}$/) }]);
+});
+
+test("tool pinning: a server's tools differ until they are pinned", async () => {
+  const desk = await newDesk();
+  const server = join(ROOT, 'node_modules/@modelcontextprotocol/server-everything/dist/index.js');
+  const route = {
+    path: '/mcp',
+    accept: ['key'],
+    upstream: { command: [process.execPath, server, 'stdio'] },
+    mcp: { pin: 'tools.lock' },
+  };
+  desk.write('countersign.yaml', JSON.stringify({ resource: 'https://api.example.com', routes: [route] }));
+  const [diff, ...pins] = blocksOf('docs/tool-pinning.md', 'sh')[0].trim().split('\n');
+  expect(await desk.sh(diff, 1)).toContain('echo');
+  await desk.sh([...pins, diff].join('\n'));
 });
