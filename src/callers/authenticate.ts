@@ -1,4 +1,5 @@
 import { ANONYMOUS } from '../model/caller.js';
+import type { Eventually } from '../model/eventually.js';
 import type { Fields } from '../model/fields.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import type { Attempt, Demands, Proof } from './attempt.js';
@@ -10,7 +11,7 @@ import { verifySignedRequest } from './signed-request.js';
 
 interface CredentialForm {
   isPresent(headers: Fields, demands: Demands): boolean;
-  verify(attempt: Attempt): Promise<Proof | Refusal> | Refusal;
+  verify(attempt: Attempt): Eventually<Proof | Refusal>;
 }
 
 const SIGNED: readonly CredentialForm[] = [
@@ -40,7 +41,7 @@ const TOKEN_IN_QUERY = refuse('invalid_request', 'A token goes in the Authorizat
 const NOBODY: Proof = { caller: ANONYMOUS, singleUse: [], coversDigest: false };
 
 /** Proves who is calling. Whether that kind of caller is wanted is for the route to say. */
-export function authenticate(attempt: Attempt): Promise<Proof | Refusal> | Proof | Refusal {
+export function authenticate(attempt: Attempt): Eventually<Proof | Refusal> {
   const { demands, message } = attempt;
   const { accept, protectedResource } = demands;
   if (protectedResource && hasTokenInQuery(message.target)) return TOKEN_IN_QUERY;

@@ -38,7 +38,7 @@ const FORGED = invalidJwt("The token's signature does not verify with its issuer
 export function verifyToken<T>(
   token: string,
   reader: TokenReader<T>,
-  { trust, now, dialect }: Attempt,
+  { trust, now, dialect }: Pick<Attempt, 'trust' | 'now' | 'dialect'>,
 ): Eventually<VerifiedToken<T> | Refusal> {
   const cached = trust.tokens.get(token);
   const known = cached?.reader === reader ? cached : undefined;

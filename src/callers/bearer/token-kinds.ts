@@ -1,6 +1,7 @@
 import type { RouteConfig } from '../../config/route-schema.js';
 import type { Jwt } from '../../keys/jwt.js';
 import type { CallerKind } from '../../model/caller.js';
+import type { Eventually } from '../../model/eventually.js';
 import type { Refusal } from '../../model/refusal.js';
 import { actpass } from '../actpass/kind.js';
 import type { Attempt, Proof } from '../attempt.js';
@@ -21,7 +22,7 @@ export interface TokenKind {
   readonly readsAnyShape?: true;
   /** Decides by the token's shape and the entry of the issuer that it names. Nothing has been verified yet. */
   fits(jwt: Jwt, issuer: Issuer | undefined): boolean;
-  verify(presented: Presented, attempt: Attempt): Promise<Proof | Refusal>;
+  verify(presented: Presented, attempt: Attempt): Eventually<Proof | Refusal>;
 }
 
 /** The first that fits reads the token, and no other is tried. `oauth` has the loosest shape, so it comes last. */

@@ -1,4 +1,5 @@
 import { type Jwt, looksLikeJwt, parseJwt } from '../../keys/jwt.js';
+import type { Eventually } from '../../model/eventually.js';
 import type { Fields } from '../../model/fields.js';
 import { quoted } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
@@ -25,7 +26,7 @@ export function isTokenRequest(headers: Fields, demands: Demands): boolean {
 }
 
 /** Verifies a request that has `Authorization: Bearer` or `DPoP`, or a passport in its own header. */
-export function verifyTokenRequest(attempt: Attempt): Promise<Proof | Refusal> | Refusal {
+export function verifyTokenRequest(attempt: Attempt): Eventually<Proof | Refusal> {
   const { headers } = attempt.message;
   const own = inOwnHeaders(headers, attempt.demands);
   const [first] = own;
@@ -37,7 +38,7 @@ export function verifyTokenRequest(attempt: Attempt): Promise<Proof | Refusal> |
   return first ? first.kind.verify(presented, attempt) : verifyByShape(presented, attempt);
 }
 
-function verifyByShape(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> | Refusal {
+function verifyByShape(presented: Presented, attempt: Attempt): Eventually<Proof | Refusal> {
   const { token } = presented;
   const known = attempt.trust.tokens.get(token);
   const jwt = known?.jwt ?? (looksLikeJwt(token) ? parseJwt(token) : undefined);

@@ -1,5 +1,6 @@
 import { checkTokenTimes, importJoseKey, namesAudience, typeOf } from '../../keys/jwt.js';
 import type { Caller } from '../../model/caller.js';
+import { after } from '../../model/eventually.js';
 import { asText, type JsonObject } from '../../model/json.js';
 import { Refusal } from '../../model/refusal.js';
 import type { Attempt, Proof } from '../attempt.js';
@@ -11,6 +12,7 @@ import { kindsMarkedOn } from '../passports/shapes.js';
 import { type TokenReader, verifyToken } from '../tokens.js';
 import { oauthCaller } from './oauth-claims.js';
 
+const UNHEEDED = new Dialect();
 const TYPES: readonly unknown[] = ['at+jwt', 'jwt'];
 
 const readAccessToken: TokenReader<Caller> = (jwt, trust) => {
@@ -32,10 +34,12 @@ const readAccessToken: TokenReader<Caller> = (jwt, trust) => {
 export const oauthJwt: TokenKind = {
   kind: 'oauth',
   fits: (jwt) => jwt.header.typ === undefined || TYPES.includes(typeOf(jwt)),
-  async verify(presented, attempt) {
+  verify(presented, attempt) {
     // What AAuth counts as an old habit, such as "EdDSA", is ordinary here and is not noted.
-    const verified = await verifyToken(presented.token, readAccessToken, { ...attempt, dialect: new Dialect() });
-    return inOauthTerms(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, attempt));
+    const unnoted = { trust: attempt.trust, now: attempt.now, dialect: UNHEEDED };
+    return after(verifyToken(presented.token, readAccessToken, unnoted), (verified) =>
+      inOauthTerms(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, attempt)),
+    );
   },
 };
 
