@@ -19,7 +19,9 @@ export async function measureRow(row, rig, { warmup, seconds, rounds, maxRate })
     // Signed anew for each round, since a signature is good for a minute and for one use.
     if (request) writePool(pool, maxRate * duration, request);
     for (const contender of order) {
-      if (contender.request) writePool(pool, maxRate * duration, contender.request);
+      // It goes on from the last that was sent, so that no caller is passed over and then first seen in a measurement.
+      const sent = answeredIn(contender.samples);
+      if (contender.request) writePool(pool, maxRate * duration, (index) => contender.request(sent + index));
       const sample = await applyLoad(contender, { core: rig.loadCore, pool, seconds: duration });
       contender.samples.push(sample);
       console.error(`${label}: ${Math.round(sample.rate)} requests/s, ${contender.name}`);

@@ -8,8 +8,8 @@ export const ORDERS = { id: 'orders', path: '/v1/orders/{id}', methods: ['GET', 
 /** A gateway for 1,000 agents, and a way to sign their requests. `bodyOf` makes them POSTs. */
 export async function startSigned(rig, { bodyOf, agentCount = 1000, ...settings } = {}) {
   const { agents, jwks } = makeAgents(agentCount);
-  let turn = 0;
-  const request = (index) => signRequest(agents[turn++ % agentCount], `/v1/orders/ord_${index}`, bodyOf?.(index));
+  const request = (index) =>
+    signRequest(agents[(Number(index) || 0) % agentCount], `/v1/orders/ord_${index}`, bodyOf?.(index));
   return { request, gateway: await startGateway(rig, { jwks, route: ORDERS, ...settings }) };
 }
 

@@ -4,6 +4,8 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
 /** For each half of the young generation. V8 would take 16 MiB on Node 20, and more on later ones. */
 const SEMI_SPACE_BYTES = 6 * 1024 * 1024;
+/** Each collection of the young visits every page of the old, so a large heap needs fewer of them. */
+const OLD_BYTES_A_YOUNG_BYTE = 16;
 const MAX_GROWTH = 3;
 
 /** Left alone, V8 lets its heap grow to four times what is in use before it collects, which a sidecar cannot afford. */
@@ -33,8 +35,10 @@ function capYoungGeneration(): void {
   // Loading code would take it to V8's limit before the first look.
   growBy(1);
   new PerformanceObserver(() => {
-    const young = getHeapSpaceStatistics().find(({ space_name: name }) => name === 'new_space');
+    const spaces = getHeapSpaceStatistics();
+    const [young, old] = ['new_space', 'old_space'].map((name) => spaces.find((space) => space.space_name === name));
+    const wanted = Math.max(SEMI_SPACE_BYTES, (old?.space_size ?? 0) / OLD_BYTES_A_YOUNG_BYTE);
     const capacity = (young?.space_used_size ?? 0) + (young?.space_available_size ?? 0);
-    growBy(Math.max(1, Math.min(MAX_GROWTH, Math.floor(SEMI_SPACE_BYTES / capacity))));
+    growBy(Math.max(1, Math.min(MAX_GROWTH, Math.floor(wanted / capacity))));
   }).observe({ type: 'gc' });
 }
