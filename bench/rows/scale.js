@@ -10,8 +10,8 @@ async function startAt(rig, size) {
     { ...rig, dir },
     { agentCount: 10 * size, ruleCount: size, routeCount: size },
   );
-  // Each caller is seen once before anything is measured.
-  return { ...gateway, request, warmUpRequests: 10 * size, name: `${size.toLocaleString('en-US')} routes and rules` };
+  // Enough for each caller of the larger to be seen before anything is measured, and for both to be equally warm.
+  return { ...gateway, request, warmUpRequests: 100_000, name: `${size.toLocaleString('en-US')} routes and rules` };
 }
 
 export const scale = {
