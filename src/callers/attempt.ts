@@ -4,6 +4,7 @@ import type { Fetcher } from '../keys/fetcher.js';
 import type { PublicKey } from '../keys/public-key.js';
 import type { Action } from '../model/action.js';
 import type { Caller, CallerKind } from '../model/caller.js';
+import type { Eventually } from '../model/eventually.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { Args } from '../policy/args.js';
@@ -122,7 +123,7 @@ export type SchemeParams = Readonly<Record<string, unknown>>;
 /** One `Signature-Key` scheme. */
 export interface Scheme {
   readonly kinds: readonly CallerKind[];
-  identify(params: SchemeParams, attempt: Attempt, proves: Proves): Signer | Refusal | Promise<Signer | Refusal>;
+  identify(params: SchemeParams, attempt: Attempt, proves: Proves): Eventually<Signer | Refusal>;
 }
 
 /** A route that takes anonymous callers reads every credential, since one that fails must not pass for none. */

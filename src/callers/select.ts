@@ -1,5 +1,6 @@
 import type { Dictionary } from 'structured-headers';
 import { parseLabelled, readSignatureInput, type SignatureInput } from '../httpsig/signature-input.js';
+import type { Eventually } from '../model/eventually.js';
 import { quoted } from '../model/json.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import { type Attempt, type Proves, reads, type Signer } from './attempt.js';
@@ -14,7 +15,7 @@ export interface Selected {
   readonly label: string;
   readonly input: SignatureInput;
   readonly protocol: 'aauth' | 'web-bot-auth' | 'rfc9421';
-  identify(proves: Proves): Signer | Refusal | Promise<Signer | Refusal>;
+  identify(proves: Proves): Eventually<Signer | Refusal>;
 }
 
 /** Picks the signatures to verify by their shape alone. Others, such as a CDN's, are left unread. */

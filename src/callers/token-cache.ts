@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Jwt } from '../keys/jwt.js';
 import type { JsonObject } from '../model/json.js';
+import type { TokenKind } from './bearer/token-kinds.js';
 import type { Leniency } from './dialects/dialect.js';
 import type { TokenReader, TokenReading, VerifiedToken } from './tokens.js';
 
@@ -10,6 +11,8 @@ export interface CachedToken {
   readonly jwt: Jwt;
   readonly reading: TokenReading<unknown>;
   readonly leniencies: Set<Leniency>;
+  /** The kind that its shape fits, once it has come as a bearer token. */
+  fitting: TokenKind | undefined;
   verified: (VerifiedToken<unknown> & { readonly jwk: JsonObject }) | undefined;
 }
 

@@ -92,7 +92,9 @@ function read(
     return invalidJwt(`The token's "alg" is ${quoted(jwt.header.alg)}, which is not accepted.`);
   }
   const reading = reader(jwt, trust, leniencies);
-  return reading instanceof Refusal ? reading : { token, reader, jwt, reading, leniencies, verified: undefined };
+  return reading instanceof Refusal
+    ? reading
+    : { token, reader, jwt, reading, leniencies, fitting: undefined, verified: undefined };
 }
 
 /** What was found before stands as long as the issuer has the same key. */

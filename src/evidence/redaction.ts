@@ -28,7 +28,6 @@ export class Redaction {
   readonly #names: ReadonlySet<string>;
   readonly #paths: ReadonlySet<string>;
   readonly #secrets: readonly string[];
-  readonly #hiddenParams: ReadonlySet<string>;
   readonly #hiddenPaths: ReadonlySet<string>;
 
   constructor({ evidence, routes, issuers, admin, approvals, substitutions }: Config) {
@@ -42,10 +41,8 @@ export class Redaction {
     const parts = substitutions.filter((part) => configured.some((secret) => secret.includes(part)));
     const secrets = [...configured, ...parts, ...configured.map((secret) => secret.replace(/^\w+ /, ''))];
     this.#secrets = [...new Set(secrets)].filter(({ length }) => length >= MIN_SECRET_LENGTH);
-    const paramsIn = (path: string): string[] => [...path.matchAll(/\{([^}]*)\}/g)].map(([, name = '']) => name);
-    const params = routes.flatMap(({ path }) => paramsIn(path));
-    this.#hiddenParams = new Set(params.filter((name) => this.#isNamed('params', plainName(name))));
-    const hidesOne = (path: string): boolean => paramsIn(path).some((name) => this.#hiddenParams.has(name));
+    const hidesOne = (path: string): boolean =>
+      [...path.matchAll(/\{([^}]*)\}/g)].some(([, name = '']) => this.#isNamed('params', plainName(name)));
     this.#hiddenPaths = new Set(routes.filter(({ path }) => hidesOne(path)).map(({ id }) => id));
   }
 
@@ -68,16 +65,6 @@ export class Redaction {
 
   args(value: unknown): unknown {
     return this.#keepsArguments || value === undefined ? this.tree(value, 'args') : REDACTED;
-  }
-
-  /** As `tree` would give them. Their names come from the config, so each is judged once. */
-  params(params: ReadonlyMap<string, string>): unknown {
-    if (params.has('__proto__')) return this.tree(Object.fromEntries(params), 'params');
-    const kept: Record<string, string> = {};
-    for (const name of params.size > 1 ? [...params.keys()].sort() : params.keys()) {
-      kept[name] = this.#hiddenParams.has(name) ? REDACTED : this.text(params.get(name) as string);
-    }
-    return kept;
   }
 
   /** Plain JSON for a value as policies see it. `root` starts the paths that rules name. */

@@ -1,3 +1,4 @@
+import type { Eventually } from '../model/eventually.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
 import { objectionToHandingOver } from '../upstream/hand-over.js';
@@ -43,7 +44,7 @@ export function internalError(error: unknown): Refusal {
   return refuse('gateway.error', 'The gateway could not judge this request.', { cause });
 }
 
-function judge(inquiry: Inquiry, options: DecideOptions): Promise<Verdict['outcome']> | Verdict['outcome'] {
+function judge(inquiry: Inquiry, options: DecideOptions): Eventually<Verdict['outcome']> {
   const { gateway, request, findings, isProxied } = inquiry;
   const path = readPath(splitTarget(inquiry.target).path);
   if (path instanceof Refusal) return path;

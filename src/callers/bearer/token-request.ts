@@ -5,6 +5,7 @@ import { quoted } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { type Attempt, type Demands, type Proof, reads } from '../attempt.js';
 import { oauthJwt, verifyOpaqueToken } from '../kinds/oauth.js';
+import type { CachedToken } from '../token-cache.js';
 import { hasToken, inOauthTerms, invalidToken, type Presented, readPresented } from './presented.js';
 import { TOKEN_KINDS, type TokenKind } from './token-kinds.js';
 
@@ -42,24 +43,22 @@ function verifyByShape(presented: Presented, attempt: Attempt): Eventually<Proof
   const { token } = presented;
   const known = attempt.trust.tokens.get(token);
   const jwt = known?.jwt ?? (looksLikeJwt(token) ? parseJwt(token) : undefined);
-  const kind = kindOf(jwt instanceof Refusal ? undefined : jwt, attempt, known !== undefined);
+  const kind = kindOf(jwt instanceof Refusal ? undefined : jwt, attempt, known);
   if (kind) return kind.verify(presented, attempt);
   if (jwt === undefined) return verifyOpaqueToken(presented, attempt).then(inOauthTerms);
   if (jwt instanceof Refusal) return inOauthTerms<never>(jwt);
   return invalidToken(`A token whose "typ" is ${quoted(jwt.header.typ)} is not an access token.`);
 }
 
-/** Of the tokens in a gateway's cache, whose issuers' entries cannot change either. */
-const fittingKinds = new WeakMap<Jwt, TokenKind>();
-
 /** A token that is nobody's goes to the route's only kind, if it has one, to be refused in that kind's terms. */
-function kindOf(jwt: Jwt | undefined, { trust, demands }: Attempt, isCached: boolean): TokenKind | undefined {
+function kindOf(
+  jwt: Jwt | undefined,
+  { trust, demands }: Attempt,
+  known: CachedToken | undefined,
+): TokenKind | undefined {
   const issuer = trust.issuers.listed(jwt?.claims.iss);
-  let fitting = jwt && fittingKinds.get(jwt);
-  if (jwt && !fitting) {
-    fitting = TOKEN_KINDS.find((kind) => kind.fits(jwt, issuer));
-    if (fitting && isCached) fittingKinds.set(jwt, fitting);
-  }
+  const fitting = known?.fitting ?? (jwt && TOKEN_KINDS.find((kind) => kind.fits(jwt, issuer)));
+  if (known) known.fitting = fitting;
   if (fitting && (fitting !== oauthJwt || issuer?.vouchesFor('oauth'))) return fitting;
   const [only, second] = TOKEN_KINDS.filter(({ kind }) => demands.accept.includes(kind));
   return only?.readsAnyShape && !second ? only : fitting;

@@ -2,6 +2,7 @@ import type { RouteConfig } from '../../config/route-schema.js';
 import type { Fetcher } from '../../keys/fetcher.js';
 import type { SigningKey } from '../../keys/signing-key.js';
 import type { Caller } from '../../model/caller.js';
+import type { Eventually } from '../../model/eventually.js';
 import type { Log } from '../../model/log.js';
 import type { Refusal } from '../../model/refusal.js';
 import type { Clock } from '../../model/request.js';
@@ -25,7 +26,7 @@ export interface Outbound {
 }
 
 /** Adds one credential. It returns a promise only when it has to wait, and that wait is bounded. */
-export type Injector = (outbound: Outbound) => undefined | Refusal | Promise<Refusal | undefined>;
+export type Injector = (outbound: Outbound) => Eventually<Refusal | undefined>;
 
 /** One object for all the routes of a gateway, so a kind may key what they share by it. */
 export interface InjectDeps {

@@ -1,3 +1,4 @@
+import type { Eventually } from '../../model/eventually.js';
 import { type Refusal, refuse } from '../../model/refusal.js';
 import { maskText } from '../redact/mask.js';
 import { type Secret, secretsOf } from '../redact/secret.js';
@@ -43,7 +44,7 @@ export class TokenSource {
     this.#deps = deps;
   }
 
-  get(): AccessToken | Refusal | Promise<AccessToken | Refusal> {
+  get(): Eventually<AccessToken | Refusal> {
     const token = this.#token;
     if (!token || !this.#isWithin(token.at, token.lifetimeMs * USABLE_SHARE)) return this.#refresh();
     if (!this.#isWithin(token.at, token.lifetimeMs * REFRESH_AT_SHARE)) void this.#refresh();
