@@ -1,5 +1,6 @@
 import type { RouteConfig } from '../../config/route-schema.js';
 import { basicCredentials } from '../../keys/client-secret.js';
+import { after } from '../../model/eventually.js';
 import { Refusal } from '../../model/refusal.js';
 import { configuredSecrets, type InjectDeps, type InjectKind, type Outbound } from './injector.js';
 import type { ClientCredentialsConfig, OAuthClient } from './token-request.js';
@@ -34,7 +35,7 @@ export const clientCredentials: InjectKind<ClientCredentialsConfig> = {
     };
     return (outbound) => {
       const token = source.get();
-      return token instanceof Promise ? token.then((fetched) => attach(outbound, fetched)) : attach(outbound, token);
+      return after(token, (fetched) => attach(outbound, fetched));
     };
   },
 };
