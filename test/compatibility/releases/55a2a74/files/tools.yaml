@@ -1,0 +1,4 @@
+version: 1
+id: tools
+rules:
+  - decision: allow
