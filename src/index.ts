@@ -1,18 +1,18 @@
 import { AUTHORITY } from './authority/authority.js';
-import { problemAnswer } from './gateway/answers.js';
 import { decide } from './gateway/decide.js';
-import { openGateway } from './gateway/open.js';
 import { plainRequest } from './gateway/plain-request.js';
-import { record } from './gateway/record.js';
+import { record } from './gateway/recording/record.js';
+import { problemAnswer } from './gateway/responses/answers.js';
+import { openGateway } from './gateway/runtime/open.js';
 import type { Verdict as FullVerdict } from './gateway/verdict.js';
 import type { Caller as FullCaller } from './model/caller.js';
-import type { Log } from './model/log.js';
 import { Refusal } from './model/refusal.js';
 import { serve as serveConfig } from './server/serve.js';
+import type { Log } from './util/log.js';
 
 export { ConfigError, type Fault } from './config/faults.js';
 export type { CallerKind } from './model/caller.js';
-export type { Log } from './model/log.js';
+export type { Log } from './util/log.js';
 
 export interface GatewayOptions {
   /** The path of the config file. */

@@ -1,12 +1,12 @@
 import type { z } from 'zod';
-import { explainInvalid } from '../config/issues.js';
+import { explainInvalid } from '../config/schema-errors.js';
 import type { Event } from '../evidence/chain.js';
-import type { Gateway } from '../gateway/gateway.js';
-import { readPath } from '../gateway/path.js';
-import { parseJsonObject } from '../model/json.js';
-import { PathTable, paramsOf, parseTemplate, type TemplatePart } from '../model/path-table.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
+import { PathTable, paramsOf, parseTemplate, type TemplatePart } from '../routing/path-table.js';
+import { readPath } from '../routing/request-path.js';
+import { parseJsonObject } from '../util/json.js';
 import { ENDPOINTS } from './api/endpoints.js';
 import { type AdminAnswer, type Endpoint, type Member, ROLES } from './endpoint.js';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { advice } from '../config/issues.js';
+import { advice } from '../config/schema-errors.js';
 import type { Event } from '../evidence/chain.js';
-import type { Gateway, Route } from '../gateway/gateway.js';
+import type { Gateway, Route } from '../gateway/runtime/gateway.js';
 import type { Answer } from '../gateway/verdict.js';
 import type { Refusal } from '../model/refusal.js';
 

@@ -1,5 +1,5 @@
 import { hash, randomBytes, timingSafeEqual } from 'node:crypto';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { messageOf, type Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
 import { type Member, ROLES } from './endpoint.js';

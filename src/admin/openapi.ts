@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
-import type { JsonObject } from '../model/json.js';
+import type { JsonObject } from '../util/json.js';
 import { type Endpoint, endpoint, json } from './endpoint.js';
 
 const problem = z.looseObject({

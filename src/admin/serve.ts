@@ -1,6 +1,6 @@
-import { problemAnswer } from '../gateway/answers.js';
 import { internalError } from '../gateway/decide.js';
-import type { Gateway } from '../gateway/gateway.js';
+import { problemAnswer } from '../gateway/responses/answers.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Answer } from '../gateway/verdict.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';

@@ -1,10 +1,10 @@
 import { findNodeAtLocation, parseTree } from 'jsonc-parser';
-import { Fields } from '../model/fields.js';
 import { Refusal, refuse } from '../model/refusal.js';
+import { Members } from '../policy/arg-object.js';
 import { readArgs } from '../policy/args.js';
 import { JsonNumber } from '../policy/decimal.js';
 import { readJson } from '../policy/json-body.js';
-import { Members } from '../policy/members.js';
+import { Fields } from '../util/header-fields.js';
 import type { Held } from './approval.js';
 
 const isForm = (headers: Fields): boolean => /form-urlencoded/i.test(headers.get('content-type') ?? '');

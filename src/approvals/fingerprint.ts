@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Caller } from '../model/caller.js';
-import type { Fields } from '../model/fields.js';
+import type { Fields } from '../util/header-fields.js';
 
 /** These differ between two tries of one request, or say only how the answer is wanted. */
 const INCIDENTAL = new Set([

@@ -1,4 +1,4 @@
-import type { Reply } from '../upstream/passage.js';
+import type { Reply } from '../upstream/forward-request.js';
 
 const MAX_RESULT_BYTES = 1024 * 1024;
 

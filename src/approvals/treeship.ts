@@ -5,10 +5,10 @@ import { fileError } from '../config/faults.js';
 import { readPublicKeyFile } from '../keys/key-files.js';
 import type { PublicKey } from '../keys/public-key.js';
 import type { Action } from '../model/action.js';
-import { parseJsonObject } from '../model/json.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { FOREVER } from '../model/revocation.js';
 import type { StoredApprovals } from '../store/approvals.js';
+import { parseJsonObject } from '../util/json.js';
 
 const PAYLOAD_TYPE = 'application/vnd.treeship.approval.v1+json';
 const MAX_RACES = 200;

@@ -1,11 +1,11 @@
 import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ApprovalsConfig } from '../config/evidence-schema.js';
-import type { Log } from '../model/log.js';
-import { printable } from '../model/printable.js';
 import type { Clock } from '../model/request.js';
-import { isoTime } from '../model/time.js';
-import { Agent, request } from '../model/undici.js';
+import type { Log } from '../util/log.js';
+import { printable } from '../util/printable.js';
+import { isoTime } from '../util/time.js';
+import { Agent, request } from '../util/undici.js';
 import type { Approval } from './approval.js';
 
 const MAX_UNDER_WAY = 100;

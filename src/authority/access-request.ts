@@ -1,7 +1,7 @@
-import type { Attempt, Signer } from '../callers/attempt.js';
-import type { Gateway } from '../gateway/gateway.js';
-import type { JsonObject } from '../model/json.js';
+import type { Attempt, Signer } from '../callers/context.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../model/refusal.js';
+import type { JsonObject } from '../util/json.js';
 import { ownClaims, readToken } from './tokens.js';
 
 /** What a person server asks for, with every token in it verified. */

@@ -1,19 +1,19 @@
 import { type Approval, UNDECIDED } from '../approvals/approval.js';
 import { digestOf } from '../approvals/fingerprint.js';
-import { deferred, deniedRefusal } from '../gateway/approval-answers.js';
-import type { Gateway } from '../gateway/gateway.js';
+import { deferred, deniedRefusal } from '../gateway/responses/approvals.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Answered } from '../gateway/verdict.js';
 import type { Action } from '../model/action.js';
 import type { Caller } from '../model/caller.js';
-import { Fields } from '../model/fields.js';
-import { asText } from '../model/json.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { FOREVER } from '../model/revocation.js';
 import { evaluate, type PolicyDecision } from '../policy/evaluate.js';
 import { readJson } from '../policy/json-body.js';
+import { Fields } from '../util/header-fields.js';
+import { asText } from '../util/json.js';
 import { domainOf } from './agents.js';
-import { type Application, applications, missingClaims } from './applications.js';
 import { grant } from './auth-token.js';
+import { type Application, applications, missingClaims } from './pending-access.js';
 import { type Stored, Table } from './table.js';
 
 export const ACCESS_PATH = '/.countersign/access';

@@ -1,13 +1,13 @@
 import { hash, randomBytes } from 'node:crypto';
 import { z } from 'zod';
-import type { Signer } from '../callers/attempt.js';
-import { advice } from '../config/issues.js';
+import type { Signer } from '../callers/context.js';
+import { advice } from '../config/schema-errors.js';
 import { duration, scope, secureUrl } from '../config/values.js';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Caller } from '../model/caller.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { FOREVER } from '../model/revocation.js';
-import { isoTime } from '../model/time.js';
+import { isoTime } from '../util/time.js';
 import { newId, type Stored, Table } from './table.js';
 import { confirmationOf, HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
 

@@ -1,9 +1,9 @@
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Answered } from '../gateway/verdict.js';
 import type { Caller } from '../model/caller.js';
 import type { PolicyDecision } from '../policy/evaluate.js';
-import type { Application } from './applications.js';
 import { done } from './endpoint.js';
+import type { Application } from './pending-access.js';
 import { newId } from './table.js';
 import { HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
 

@@ -1,8 +1,7 @@
 import { document, type Extension, type OwnEndpoint } from '../gateway/endpoints/endpoint.js';
 import { JWKS_PATH, PASSPORTS_PATH, REVOKE_PATH } from '../gateway/endpoints/metadata.js';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { ACCESS_PATH } from './access.js';
-import { applications } from './applications.js';
 import { deviceRequests } from './devices.js';
 import { followAuthToken, requestAuthToken } from './endpoints/access.js';
 import { enrol, refreshAgentToken, startDeviceFlow } from './endpoints/enrolment.js';
@@ -11,6 +10,7 @@ import { exchangeToken, introspect, revokeToken } from './endpoints/oauth.js';
 import { delegatePassport, issueOrList, refreshPassport, rotatePassport } from './endpoints/passports.js';
 import { missions } from './missions.js';
 import { passports } from './passports.js';
+import { applications } from './pending-access.js';
 import { reviewOverdue } from './review.js';
 
 const HOUR_MS = 3_600_000;

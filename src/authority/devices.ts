@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { type Stored, Table } from './table.js';
 
 /** An agent's own request to be enrolled. Its id is the code that the operator compares. */

@@ -1,17 +1,17 @@
 import { hash } from 'node:crypto';
 import type { z } from 'zod';
-import type { Attempt, Demands, Proof } from '../callers/attempt.js';
+import type { Attempt, Demands, Proof } from '../callers/context.js';
 import type { AuthorityConfig } from '../config/authority-schema.js';
-import { explainInvalid } from '../config/issues.js';
-import { jsonAnswer } from '../gateway/answers.js';
+import { explainInvalid } from '../config/schema-errors.js';
+import { claimOnce, type Inquiry, readCheckedBody, refuseIfRevoked, withProof } from '../gateway/context.js';
 import type { OwnEndpoint } from '../gateway/endpoints/endpoint.js';
-import type { Gateway } from '../gateway/gateway.js';
-import { claimOnce, type Inquiry, readCheckedBody, refuseIfRevoked, withProof } from '../gateway/inquiry.js';
-import type { Path } from '../gateway/path.js';
+import { jsonAnswer } from '../gateway/responses/answers.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Answered } from '../gateway/verdict.js';
-import { parseJsonObject } from '../model/json.js';
 import { messageOf, Refusal, refuse } from '../model/refusal.js';
 import { readJson } from '../policy/json-body.js';
+import type { Path } from '../routing/request-path.js';
+import { parseJsonObject } from '../util/json.js';
 
 const MAX_BODY_BYTES = 32 * 1024;
 /** For all callers together, at an endpoint where anyone can be any number of them. */

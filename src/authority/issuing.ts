@@ -1,8 +1,8 @@
-import type { Signer } from '../callers/attempt.js';
-import { PASSPORT_TYPE, type WrittenConstraint } from '../callers/kinds/passport.js';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Signer } from '../callers/context.js';
+import { PASSPORT_TYPE, type WrittenConstraint } from '../callers/kinds/passport/kind.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { type Refusal, refuse } from '../model/refusal.js';
-import { isoTime } from '../model/time.js';
+import { isoTime } from '../util/time.js';
 import { type Agent, MODES } from './agents.js';
 import { type Intent, MAX_MISSION_MS, type Mission, missions } from './missions.js';
 import { endLink, lineageOf, MAX_IN_MISSION, type Passport, passports, stateOf } from './passports.js';

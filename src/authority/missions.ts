@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { label, type MODES } from './agents.js';
 import { type Stored, Table } from './table.js';
 

@@ -1,8 +1,8 @@
-import type { WrittenConstraint } from '../callers/kinds/passport.js';
-import type { Gateway } from '../gateway/gateway.js';
+import type { WrittenConstraint } from '../callers/kinds/passport/kind.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { ANONYMOUS } from '../model/caller.js';
-import type { JsonObject } from '../model/json.js';
-import { isoTime } from '../model/time.js';
+import type { JsonObject } from '../util/json.js';
+import { isoTime } from '../util/time.js';
 import { type Stored, Table } from './table.js';
 import { HOUR_SECONDS, revoke } from './tokens.js';
 

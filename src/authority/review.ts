@@ -1,7 +1,7 @@
 import type { AuthorityConfig } from '../config/authority-schema.js';
 import { parseRecord } from '../evidence/chain-check.js';
 import { matchingEvents } from '../evidence/ledger.js';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { flagsFor } from './flags.js';
 import { type Mission, missions, type Observed } from './missions.js';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Gateway } from '../gateway/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { RecordFilter, RecordRow, StoredRecords } from '../store/records.js';
 
 export interface Stored {

@@ -1,13 +1,13 @@
-import type { Attempt, Signer } from '../callers/attempt.js';
+import type { Attempt, Signer } from '../callers/context.js';
 import { Dialect } from '../callers/dialects/dialect.js';
-import { jwtScheme } from '../callers/kinds/aauth.js';
-import type { Gateway } from '../gateway/gateway.js';
+import { jwtScheme } from '../callers/kinds/aauth/kind.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { importJoseKey, isSignedBy, parseJwt, typeOf } from '../keys/jwt.js';
 import { signJwt } from '../keys/signing-key.js';
-import { asText, type JsonObject } from '../model/json.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import type { Revocable } from '../model/revocation.js';
 import { UNATTENDED_ROOM } from '../revocations/revocations.js';
+import { asText, type JsonObject } from '../util/json.js';
 
 export const HOUR_SECONDS = 3600;
 

@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { SourceDocument } from '../config/document.js';
 import { readSigningKeyFile } from '../keys/key-files.js';
-import { isJsonObject, type JsonObject } from '../model/json.js';
 import { policySchema } from '../policy/schema.js';
+import { isJsonObject, type JsonObject } from '../util/json.js';
 import { formatOf, POLICY_BUNDLE } from './formats.js';
 import { BUNDLE_KIND, BUNDLE_VERSION } from './schema.js';
 import { asObject, requireEd25519, SIGNATURE_FORMAT, signedBytes } from './signature.js';

@@ -1,9 +1,9 @@
 import type { KeyPath, SourceDocument } from '../config/document.js';
 import { ConfigError } from '../config/faults.js';
-import type { JsonObject } from '../model/json.js';
-import type { RouteTable } from '../model/route-table.js';
 import { canonicalBytes } from '../policy/canonical.js';
 import { buildPolicy, type Policy } from '../policy/policy.js';
+import type { RouteTable } from '../routing/route-table.js';
+import type { JsonObject } from '../util/json.js';
 import type { Versioned } from './format.js';
 import { Revocations } from './revocations.js';
 import { type BundleRoute, indexRoutes, listRoutes } from './routes.js';

@@ -1,7 +1,7 @@
 import type { Caller } from '../model/caller.js';
-import { isJsonObject } from '../model/json.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { compareDecimals, toDecimal } from '../policy/decimal.js';
+import { isJsonObject } from '../util/json.js';
 import type { ContextPolicy, ProvenancePolicy } from './schema.js';
 
 /** For each key of a policy, the claim that it is about. */

@@ -1,5 +1,5 @@
 import type { SourceDocument } from '../config/document.js';
-import type { JsonObject } from '../model/json.js';
+import type { JsonObject } from '../util/json.js';
 
 /** What every signed document has. */
 export interface Versioned {

@@ -1,7 +1,7 @@
 import type { KeyPath, SourceDocument } from '../config/document.js';
 import { ConfigError, type Fault } from '../config/faults.js';
-import { parseTemplate, type TemplatePart } from '../model/path-table.js';
-import { RouteTable } from '../model/route-table.js';
+import { parseTemplate, type TemplatePart } from '../routing/path-table.js';
+import { RouteTable } from '../routing/route-table.js';
 import type { BundleDefinition, RouteDefinition } from './schema.js';
 
 /** A route with its API's audience and the bundle's freshness defaults filled in. */

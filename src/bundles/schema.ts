@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { advice } from '../config/issues.js';
 import { method } from '../config/route-schema.js';
+import { advice } from '../config/schema-errors.js';
 import { identifier, pathTemplate, text } from '../config/values.js';
 import { KEY_BINDINGS } from '../model/caller.js';
 import { toDecimal } from '../policy/decimal.js';

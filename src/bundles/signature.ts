@@ -2,8 +2,8 @@ import { verifyAsync } from '@noble/ed25519';
 import type { SourceDocument } from '../config/document.js';
 import { fileError } from '../config/faults.js';
 import type { PublicKey } from '../keys/public-key.js';
-import { isJsonObject, type JsonObject } from '../model/json.js';
 import { canonicalBytes } from '../policy/canonical.js';
+import { isJsonObject, type JsonObject } from '../util/json.js';
 import { bundleError } from './bundle.js';
 
 export const SIGNATURE_FORMAT = 'countersign-jcs-v1';

@@ -4,13 +4,13 @@ import type { BundleConfig } from '../config/schema.js';
 import { parseHttpUrl } from '../config/values.js';
 import type { Fetcher } from '../keys/fetcher.js';
 import type { PublicKey } from '../keys/public-key.js';
-import type { Log } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { BundleSequences } from '../store/durable.js';
+import type { Log } from '../util/log.js';
 import { type Bundle, bundleError } from './bundle.js';
 import type { Format, Versioned } from './format.js';
-import { fileOrigin, type Origin, urlOrigin } from './origins.js';
+import { fileOrigin, type Origin, urlOrigin } from './loaders.js';
 import { type Loaded, readBundleKey, requireUnexpired, verifyBundle } from './verify.js';
 
 /** Where a signed document is, and whose it must be. Its sequence is remembered under `id`. */

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { SourceDocument } from '../config/document.js';
 import { ConfigError, type Fault } from '../config/faults.js';
-import { advice } from '../config/issues.js';
+import { advice } from '../config/schema-errors.js';
 import { text } from '../config/values.js';
 import { importRawEd25519 } from '../keys/raw-key.js';
 import { KEY_BINDINGS } from '../model/caller.js';

@@ -1,13 +1,13 @@
 import { ANONYMOUS } from '../model/caller.js';
-import type { Eventually } from '../model/eventually.js';
-import type { Fields } from '../model/fields.js';
 import { type Refusal, refuse } from '../model/refusal.js';
-import type { Attempt, Demands, Proof } from './attempt.js';
+import type { Fields } from '../util/header-fields.js';
+import type { Eventually } from '../util/maybe-promise.js';
 import { hasTokenInQuery } from './bearer/presented.js';
-import { isSignedKind } from './bearer/token-kinds.js';
 import { isTokenRequest, verifyTokenRequest } from './bearer/token-request.js';
-import { verifyLumoRequest } from './dialects/lumoauth.js';
-import { verifySignedRequest } from './signed-request.js';
+import type { Attempt, Demands, Proof } from './context.js';
+import { verifyLumoRequest } from './kinds/aauth/lumoauth.js';
+import { isSignedKind } from './registry.js';
+import { verifySignedRequest } from './signature/signed-request.js';
 
 interface CredentialForm {
   isPresent(headers: Fields, demands: Demands): boolean;

@@ -3,9 +3,9 @@ import { Agent, type Dispatcher, request } from 'undici';
 import { loadAdminSettings } from '../config/load.js';
 import { readText } from '../config/text.js';
 import { parseHttpUrl } from '../config/values.js';
-import { parseJsonObject } from '../model/json.js';
-import { printable } from '../model/printable.js';
 import { messageOf } from '../model/refusal.js';
+import { parseJsonObject } from '../util/json.js';
+import { printable } from '../util/printable.js';
 import { configOption, UsageError } from './terminal.js';
 
 const TOKEN_VARIABLE = 'COUNTERSIGN_ADMIN_TOKEN';

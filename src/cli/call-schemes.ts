@@ -1,5 +1,5 @@
 import { serializeString } from 'structured-headers';
-import { WEB_BOT_AUTH_TAG } from '../callers/kinds/web-bot-auth.js';
+import { WEB_BOT_AUTH_TAG } from '../callers/kinds/web-bot-auth/kind.js';
 import type { SignOptions } from '../httpsig/sign.js';
 import { ALGORITHMS } from '../keys/algorithms.js';
 import { generateSigningKey, type SigningKey, signJwt } from '../keys/signing-key.js';

@@ -4,11 +4,11 @@ import { readBundleKey } from '../bundles/verify.js';
 import { SourceDocument } from '../config/document.js';
 import { ConfigError } from '../config/faults.js';
 import { NamedFiles } from '../config/named-files.js';
-import { openGateway } from '../gateway/open.js';
+import { openGateway } from '../gateway/runtime/open.js';
 import { KeySet } from '../keys/key-set.js';
-import { asText, isJsonObject } from '../model/json.js';
-import { type LogFields, SILENT_LOG } from '../model/log.js';
 import { loadPolicy } from '../policy/policy.js';
+import { asText, isJsonObject } from '../util/json.js';
+import { type LogFields, SILENT_LOG } from '../util/log.js';
 import { configOption } from './terminal.js';
 
 export function addCheckCommand(program: Command): void {

@@ -2,9 +2,9 @@ import { STATUS_CODES } from 'node:http';
 import { Client, type Dispatcher } from 'undici';
 import { signRequest } from '../httpsig/sign.js';
 import { parseJwt } from '../keys/jwt.js';
-import { Fields } from '../model/fields.js';
-import { printableLines } from '../model/printable.js';
 import { messageOf, Refusal } from '../model/refusal.js';
+import { Fields } from '../util/header-fields.js';
+import { printableLines } from '../util/printable.js';
 import { CALL_SCHEMES, type Identity } from './call-schemes.js';
 import { indent, UsageError } from './terminal.js';
 

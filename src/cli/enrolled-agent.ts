@@ -4,9 +4,9 @@ import { toJsonText, writeWholeFile } from '../config/write-file.js';
 import { parseJwt } from '../keys/jwt.js';
 import { readSigningKeyFile } from '../keys/key-files.js';
 import type { SigningKey } from '../keys/signing-key.js';
-import { type JsonObject, parseJsonObject } from '../model/json.js';
-import { printable } from '../model/printable.js';
 import { Refusal } from '../model/refusal.js';
+import { type JsonObject, parseJsonObject } from '../util/json.js';
+import { printable } from '../util/printable.js';
 import { send, signed } from './client.js';
 import { UsageError } from './terminal.js';
 

@@ -8,9 +8,9 @@ import { type Checkpoint, isSelfConsistent } from '../evidence/statements.js';
 import { verifyFile } from '../evidence/verify-file.js';
 import { readPublicKeyFile } from '../keys/key-files.js';
 import { jwkThumbprint } from '../keys/public-key.js';
-import { isJsonObject, parseJsonObject } from '../model/json.js';
-import { printable } from '../model/printable.js';
 import { messageOf } from '../model/refusal.js';
+import { isJsonObject, parseJsonObject } from '../util/json.js';
+import { printable } from '../util/printable.js';
 import { type AdminOptions, callAdmin, printAdminAnswer, withAdminOptions } from './admin-client.js';
 import { UsageError } from './terminal.js';
 

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { ROLES } from '../admin/endpoint.js';
-import { quoted } from '../model/json.js';
+import { quoted } from '../util/json.js';
 import { type AdminOptions, callAdmin, printAdminAnswer, withAdminOptions } from './admin-client.js';
 import { UsageError } from './terminal.js';
 

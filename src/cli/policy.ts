@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { printable } from '../model/printable.js';
 import { findCaseFiles } from '../policy/case-files.js';
 import { runCases } from '../policy/cases.js';
+import { printable } from '../util/printable.js';
 import { addReplayCommand } from './replay.js';
 
 export function addPolicyCommands(program: Command): void {

@@ -1,8 +1,8 @@
 import { fileError } from '../config/faults.js';
 import { decodeText } from '../config/text.js';
 import { plainRequest } from '../gateway/plain-request.js';
-import { FIELD_NAME, Fields } from '../model/fields.js';
 import type { Request } from '../model/request.js';
+import { FIELD_NAME, Fields } from '../util/header-fields.js';
 import type { OutgoingRequest } from './client.js';
 
 export function formatRawRequest({ method, url, headers, body }: OutgoingRequest): Buffer {

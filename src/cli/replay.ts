@@ -5,11 +5,11 @@ import { headerIn } from '../evidence/formats.js';
 import { matchingEvents } from '../evidence/ledger.js';
 import { replay } from '../evidence/replay.js';
 import { linesOf } from '../evidence/verify-file.js';
-import type { JsonObject } from '../model/json.js';
-import { printable } from '../model/printable.js';
 import { messageOf } from '../model/refusal.js';
 import { loadPolicy } from '../policy/policy.js';
 import { openDurable } from '../store/open.js';
+import type { JsonObject } from '../util/json.js';
+import { printable } from '../util/printable.js';
 import { configOption, UsageError } from './terminal.js';
 
 interface ReplayOptions {

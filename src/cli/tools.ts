@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { RouteConfig } from '../config/route-schema.js';
-import { openGateway } from '../gateway/open.js';
+import { openGateway } from '../gateway/runtime/open.js';
 import { approve, lockFileOf } from '../mcp/pins/approve.js';
 import { findChanges, type ToolChange } from '../mcp/pins/changes.js';
 import type { Listing } from '../mcp/pins/definition.js';
@@ -9,7 +9,7 @@ import { listTools } from '../mcp/pins/list-tools.js';
 import { type Lock, readLock, writeLock } from '../mcp/pins/lock-file.js';
 import { literalPath, originOf } from '../mcp/pins/origin.js';
 import { visible, visibleJson } from '../mcp/pins/visible.js';
-import { quoted } from '../model/json.js';
+import { quoted } from '../util/json.js';
 import { configOption, UsageError } from './terminal.js';
 
 interface Options {

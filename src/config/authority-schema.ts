@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { advice } from './issues.js';
+import { advice } from './schema-errors.js';
 import { duration, identifier, text } from './values.js';
 
 const count = z.int().min(1).max(1_000_000);

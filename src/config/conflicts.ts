@@ -1,7 +1,7 @@
-import { foldFieldName } from '../model/fields.js';
-import { asText, isJsonObject, type JsonObject } from '../model/json.js';
-import type { Complaint } from './issues.js';
+import { foldFieldName } from '../util/header-fields.js';
+import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 import { issuerNameConflicts, passportConflicts } from './passport-conflicts.js';
+import type { Complaint } from './schema-errors.js';
 import { isSecureUrl, parseHttpUrl } from './values.js';
 
 const UNGUARDED = {

@@ -1,6 +1,6 @@
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
-import { advice } from './issues.js';
+import { advice } from './schema-errors.js';
 import { duration, listenAddress, text } from './values.js';
 
 export const FRONT_PROXIES = ['nginx', 'ingress-nginx', 'caddy', 'traefik', 'envoy'] as const;

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { ConfigError, type Fault, fileError } from './faults.js';
-import { describeIssues } from './issues.js';
 import { readJson } from './json-syntax.js';
+import { describeIssues } from './schema-errors.js';
 import type { KeyPath, Syntax } from './syntax.js';
 import { decodeText, readBytes } from './text.js';
 import { readYaml } from './yaml-syntax.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { advice } from './issues.js';
+import { advice } from './schema-errors.js';
 import { duration, identifier, secureUrl, text } from './values.js';
 
 const redactionRule = z

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { foldFieldName, HOP_BY_HOP } from '../model/fields.js';
-import { advice } from './issues.js';
+import { foldFieldName, HOP_BY_HOP } from '../util/header-fields.js';
+import { advice } from './schema-errors.js';
 import { duration, headerName, origin, scope, secureUrl, text } from './values.js';
 
 /** No token that the gateway signs lives longer, so a retired key need not be published for longer. */

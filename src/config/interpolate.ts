@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { isJsonObject } from '../model/json.js';
+import { isJsonObject } from '../util/json.js';
 import type { KeyPath, SourceDocument } from './document.js';
 import { ConfigError, type Fault } from './faults.js';
 import { readText } from './text.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { advice } from './issues.js';
+import { advice } from './schema-errors.js';
 import { duration, identifier } from './values.js';
 
 /** Amounts are counted in millionths, as whole numbers. */

@@ -1,6 +1,6 @@
-import { asText, isJsonObject, type JsonObject } from '../model/json.js';
-import type { Complaint } from './issues.js';
+import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 import { isBareName } from './passport-schema.js';
+import type { Complaint } from './schema-errors.js';
 
 const NEED_NO_URL: readonly unknown[] = ['trustplane', 'actpass', 'stack', 'vane', 'zeroid'];
 const KEY_SOURCES = ['jwks_uri', 'jwks_file', 'trust_material'];

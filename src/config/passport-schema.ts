@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { advice } from './issues.js';
+import { advice } from './schema-errors.js';
 import { duration, headerName, identifier, secureUrl, text } from './values.js';
 
 /** Whether the issuer has a name, such as `getstack.run` or a SPIFFE ID, in place of a URL. */

@@ -1,12 +1,12 @@
 import { z } from 'zod';
+import { trustplaneRouteSchema } from '../callers/kinds/trustplane/config.js';
 import { CALLER_KINDS } from '../model/caller.js';
 import { injectSchema } from './inject-schema.js';
-import { advice } from './issues.js';
 import { limitSchema } from './limit-schema.js';
 import { mcpSchema, type StdioConfig, stdioSchema } from './mcp-schema.js';
 import { corsSchema } from './oauth-schema.js';
 import { passportRouteShape } from './passport-schema.js';
-import { trustplaneRouteSchema } from './trustplane-schema.js';
+import { advice } from './schema-errors.js';
 import { duration, identifier, pathTemplate, scope, size, text, upstreamUrl } from './values.js';
 
 const PATH_ALLOWANCES = ['encoded_slash', 'double_slash', 'semicolon'] as const;

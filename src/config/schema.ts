@@ -1,14 +1,14 @@
 import { z } from 'zod';
+import { trustplaneIssuerShape } from '../callers/kinds/trustplane/config.js';
 import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
 import { authoritySchema } from './authority-schema.js';
 import { deploymentShape } from './deployment-schema.js';
 import { approvalsSchema, evidenceSchema } from './evidence-schema.js';
-import { advice } from './issues.js';
 import { detectorSchema } from './limit-schema.js';
 import { introspectionSchema } from './oauth-schema.js';
 import { issuerName, passportIssuerShape } from './passport-schema.js';
 import { routeSchema } from './route-schema.js';
-import { trustplaneIssuerShape } from './trustplane-schema.js';
+import { advice } from './schema-errors.js';
 import { duration, identifier, origin, scope, secureUrl, size, text } from './values.js';
 
 export const issuerSchema = z.strictObject({

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { FIELD_NAME } from '../model/fields.js';
-import { parseTemplate } from '../model/path-table.js';
-import { advice } from './issues.js';
+import { parseTemplate } from '../routing/path-table.js';
+import { FIELD_NAME } from '../util/header-fields.js';
+import { advice } from './schema-errors.js';
 
 /** A schema for a number, or for text such as `30s` whose unit scales it. */
 function quantity(units: Readonly<Record<string, number>>, plainUnit: number, max: number, message: string) {

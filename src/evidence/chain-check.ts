@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type JsonObject, parseJsonObject } from '../model/json.js';
+import { type JsonObject, parseJsonObject } from '../util/json.js';
 import { MARK_EVERY, NO_PREVIOUS } from './chain.js';
 import { leafHash, Tree } from './merkle.js';
 import { type Checkpoint, isSelfConsistent } from './statements.js';

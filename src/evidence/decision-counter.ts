@@ -1,5 +1,5 @@
 import type { Count, DecisionCounts, Outcome } from '../store/decision-counts.js';
-import { repeat, type Stop } from '../store/timing.js';
+import { repeat, type Stop } from '../util/timers.js';
 import type { Event } from './chain.js';
 
 const FLUSH_EVERY_MS = 2000;

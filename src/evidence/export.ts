@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { isoTime } from '../model/time.js';
 import type { EventFilter } from '../store/evidence.js';
+import { isoTime } from '../util/time.js';
 import { canonicalText } from './canonical.js';
 import type { Format } from './formats.js';
 import { Audit, allRecords, type Ledger, matchingEvents } from './ledger.js';

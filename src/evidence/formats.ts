@@ -1,5 +1,5 @@
-import type { JsonObject } from '../model/json.js';
-import { printable } from '../model/printable.js';
+import type { JsonObject } from '../util/json.js';
+import { printable } from '../util/printable.js';
 import { parseRecord } from './chain-check.js';
 
 export const FORMAT_NAMES = ['jsonl', 'json', 'csv', 'markdown'] as const;

@@ -1,9 +1,9 @@
-import type { Log } from '../model/log.js';
 import { messageOf, type Refusal, refuse } from '../model/refusal.js';
 import { EventRows } from '../store/event-rows.js';
 import type { StoredEvidence } from '../store/evidence.js';
 import { Outage } from '../store/outage.js';
-import { repeat, type Stop, within } from '../store/timing.js';
+import type { Log } from '../util/log.js';
+import { repeat, type Stop, within } from '../util/timers.js';
 import type { Chain, Event } from './chain.js';
 import type { DecisionCounter } from './decision-counter.js';
 import type { Checkpoint } from './statements.js';

@@ -1,8 +1,8 @@
 import type { Config } from '../config/load.js';
-import { isJsonObject } from '../model/json.js';
+import { MAX_DEPTH, Members } from '../policy/arg-object.js';
 import { compareDecimals, JsonNumber, toDecimal } from '../policy/decimal.js';
-import { MAX_DEPTH, Members } from '../policy/members.js';
 import { Undecidable } from '../policy/truth.js';
+import { isJsonObject } from '../util/json.js';
 
 export const REDACTED = '[redacted]';
 

@@ -1,11 +1,11 @@
 import type { Action } from '../model/action.js';
-import { isJsonObject, type JsonObject } from '../model/json.js';
+import { Members } from '../policy/arg-object.js';
 import { type Condition, testCondition } from '../policy/condition.js';
 import { Facts } from '../policy/facts.js';
-import { Members } from '../policy/members.js';
-import type { Path } from '../policy/path.js';
 import type { Policy } from '../policy/policy.js';
 import { Undecidable } from '../policy/truth.js';
+import type { Path } from '../policy/value-path.js';
+import { isJsonObject, type JsonObject } from '../util/json.js';
 import type { RecordedFacts } from './facts.js';
 import { REDACTED } from './redaction.js';
 

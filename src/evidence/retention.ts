@@ -1,4 +1,4 @@
-import { isoTime } from '../model/time.js';
+import { isoTime } from '../util/time.js';
 import { canonicalText } from './canonical.js';
 import type { Ledger } from './ledger.js';
 import type { Evidence } from './recorder.js';

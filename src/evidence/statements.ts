@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { hashes, verify } from '@noble/ed25519';
 import type { SigningKey } from '../keys/signing-key.js';
-import type { JsonObject } from '../model/json.js';
+import type { JsonObject } from '../util/json.js';
 import { canonicalText } from './canonical.js';
 
 hashes.sha512 = (message) => new Uint8Array(hash('sha512', message, 'buffer'));

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { isJsonObject, type JsonObject } from '../model/json.js';
+import { isJsonObject, type JsonObject } from '../util/json.js';
 import { canonicalText } from './canonical.js';
 import { Break, ChainCheck, parseRecord } from './chain-check.js';
 import { FORMATS, headerIn } from './formats.js';

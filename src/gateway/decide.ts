@@ -1,15 +1,15 @@
-import type { Eventually } from '../model/eventually.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
-import { objectionToHandingOver } from '../upstream/hand-over.js';
-import { answerPreflight, checkOrigin, corsHeaders, preflightMethod } from './cors.js';
+import { type Path, readPath, withoutOrigin } from '../routing/request-path.js';
+import { objectionToHandingOver } from '../upstream/inject/forward-auth.js';
+import type { Eventually } from '../util/maybe-promise.js';
+import { type Inquiry, withProof } from './context.js';
 import { answerOwnPath, isOwnPath } from './endpoints/own-paths.js';
-import type { Gateway, Route } from './gateway.js';
-import { type Inquiry, withProof } from './inquiry.js';
 import { judgeRoute } from './judge-route.js';
-import { type Path, readPath, withoutOrigin } from './path.js';
-import { demandsOf } from './protected-resource.js';
-import type { Match } from './router.js';
+import { answerPreflight, checkOrigin, corsHeaders, preflightMethod } from './responses/cors.js';
+import type { Gateway, Route } from './runtime/gateway.js';
+import type { Match } from './runtime/router.js';
+import { demandsOf } from './stages/auth-requirements.js';
 import { newFindings, type Verdict } from './verdict.js';
 
 export interface DecideOptions {

@@ -1,18 +1,18 @@
 import { judgeBundle } from '../bundles/judge.js';
-import type { Attempt, Proof } from '../callers/attempt.js';
+import type { Attempt, Proof } from '../callers/context.js';
 import type { Action } from '../model/action.js';
 import { ANONYMOUS, type Caller } from '../model/caller.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { splitTarget } from '../model/request.js';
 import type { Policy } from '../policy/policy.js';
+import type { Path } from '../routing/request-path.js';
 import { forwardableHeaders } from '../upstream/headers.js';
-import { askForMore } from './challenges.js';
-import type { Route } from './gateway.js';
-import { BODY_WITHHELD, hearHttp, hearMcp } from './hear.js';
-import type { Inquiry } from './inquiry.js';
-import type { Hearing } from './judge-action.js';
-import type { Path } from './path.js';
-import type { Match } from './router.js';
+import type { Inquiry } from './context.js';
+import { BODY_WITHHELD, hearHttp, hearMcp } from './protocols/http.js';
+import { askForMore } from './responses/challenges.js';
+import type { Route } from './runtime/gateway.js';
+import type { Match } from './runtime/router.js';
+import type { Hearing } from './stages/authorize.js';
 import type { Allowed } from './verdict.js';
 
 const NO_WEBSOCKET = refuse('route.no_websocket', 'This route takes no WebSocket.');

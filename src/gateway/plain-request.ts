@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { Fields } from '../model/fields.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
+import { Fields } from '../util/header-fields.js';
 
 export function bodyTooLarge(limitBytes: number): Refusal {
   return refuse('body.too_large', `A body that has to be checked may have ${limitBytes} bytes at most.`);

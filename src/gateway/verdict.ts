@@ -1,15 +1,15 @@
-import type { Proof } from '../callers/attempt.js';
+import type { Proof } from '../callers/context.js';
 import { Dialect } from '../callers/dialects/dialect.js';
-import type { McpPassage } from '../mcp/exchange.js';
+import type { McpPassage } from '../mcp/forward.js';
 import type { Action } from '../model/action.js';
 import type { Caller } from '../model/caller.js';
-import type { Fields } from '../model/fields.js';
-import type { JsonObject } from '../model/json.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Args } from '../policy/args.js';
 import type { PolicyDecision } from '../policy/evaluate.js';
 import type { Policy } from '../policy/policy.js';
-import type { Route } from './gateway.js';
+import type { Fields } from '../util/header-fields.js';
+import type { JsonObject } from '../util/json.js';
+import type { Route } from './runtime/gateway.js';
 
 /** A response that the gateway makes itself. */
 export interface Answer<Body = string> {

@@ -1,7 +1,7 @@
 import type { Parameters } from 'structured-headers';
-import { FIELD_NAME, type Fields } from '../model/fields.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import { splitTarget } from '../model/request.js';
+import { FIELD_NAME, type Fields } from '../util/header-fields.js';
 import { strictField, strictMembers } from './structured.js';
 
 /** A request as its signer addressed it. */

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { type Parameters, serializeItem, serializeParameters, Token } from 'structured-headers';
 import type { SigningKey } from '../keys/signing-key.js';
-import { Fields } from '../model/fields.js';
 import { Refusal } from '../model/refusal.js';
+import { Fields } from '../util/header-fields.js';
 import { signatureBase } from './base.js';
 import type { Message } from './components.js';
 import { contentDigest } from './digest.js';

@@ -1,6 +1,6 @@
-import type { Eventually } from '../model/eventually.js';
 import { Refusal } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
+import type { Eventually } from '../util/maybe-promise.js';
 
 export interface CacheTimes {
   readonly ttl: number;

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { messageOf } from '../model/refusal.js';
-import { Agent, request } from '../model/undici.js';
+import { Agent, request } from '../util/undici.js';
 import { BlockedAddress, isPublicAddress, lookupPublic } from './address-guard.js';
 
 export interface FetchOptions {

@@ -1,6 +1,6 @@
 import { isSecureUrl, parseHttpUrl } from '../config/values.js';
-import { type JsonObject, quoted } from '../model/json.js';
 import { type Refusal, refuseSignature } from '../model/refusal.js';
+import { type JsonObject, quoted } from '../util/json.js';
 
 /** A URL that an issuer publishes in its metadata. */
 export interface MetadataLocation {

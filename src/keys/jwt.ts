@@ -1,7 +1,7 @@
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { decodeJwt } from 'jose/jwt/decode';
-import { hasMemberNamed, type JsonObject, nestsDeeperThan, parseJsonObject } from '../model/json.js';
 import { type Refusal, refuseSignature } from '../model/refusal.js';
+import { hasMemberNamed, type JsonObject, nestsDeeperThan, parseJsonObject } from '../util/json.js';
 import { ALGORITHM_NAMES } from './algorithms.js';
 import { importPublicKey, type PublicKey } from './public-key.js';
 

@@ -1,6 +1,6 @@
 import { SourceDocument } from '../config/document.js';
 import { ConfigError } from '../config/faults.js';
-import { isJsonObject, type JsonObject } from '../model/json.js';
+import { isJsonObject, type JsonObject } from '../util/json.js';
 import { jwkThumbprint } from './public-key.js';
 
 /** A `kid` or a thumbprint; none, for a set's only key; or a way to pick among them all. */

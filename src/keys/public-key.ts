@@ -1,8 +1,8 @@
 import { createHash, createPublicKey, type JsonWebKey, type KeyObject, verify } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import sodium from 'sodium-native';
-import { type JsonObject, quoted } from '../model/json.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
+import { type JsonObject, quoted } from '../util/json.js';
 import { ALGORITHM_NAMES, ALGORITHMS, type Algorithm, isAlgorithm } from './algorithms.js';
 
 /** A checked key, tied to one algorithm. */

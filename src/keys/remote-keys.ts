@@ -1,8 +1,8 @@
-import { after, type Eventually } from '../model/eventually.js';
-import { type JsonObject, parseJsonObject, quoted } from '../model/json.js';
-import type { Log } from '../model/log.js';
 import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
+import { type JsonObject, parseJsonObject, quoted } from '../util/json.js';
+import type { Log } from '../util/log.js';
+import { after, type Eventually } from '../util/maybe-promise.js';
 import { CachedDocument, type CacheTimes, type Loaded } from './cached-document.js';
 import type { Fetched, Fetcher } from './fetcher.js';
 import { isOnIssuersHost, type MetadataLocation, readMetadata } from './issuer-metadata.js';

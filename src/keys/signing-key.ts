@@ -1,7 +1,7 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, sign } from 'node:crypto';
 import sodium from 'sodium-native';
-import type { JsonObject } from '../model/json.js';
 import { Refusal } from '../model/refusal.js';
+import type { JsonObject } from '../util/json.js';
 import { ALGORITHMS, type Algorithm, algorithmOfCurve } from './algorithms.js';
 import { importPublicKey } from './public-key.js';
 

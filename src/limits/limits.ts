@@ -7,9 +7,9 @@ import { isRead } from '../model/request.js';
 import type { Args } from '../policy/args.js';
 import { toDecimal } from '../policy/decimal.js';
 import { Facts } from '../policy/facts.js';
-import { inOnePlace } from '../policy/one-place.js';
-import { type Path, parsePath, resolve } from '../policy/path.js';
+import { inOnePlace } from '../policy/query-body-conflict.js';
 import { Undecidable } from '../policy/truth.js';
+import { type Path, parsePath, resolve } from '../policy/value-path.js';
 import type { Addition, Receipt, ShortLivedStore } from '../store/short-lived.js';
 
 /** A mission has no end that we are told of. */

@@ -1,6 +1,6 @@
-import type { JsonObject } from '../model/json.js';
 import type { Refusal } from '../model/refusal.js';
-import { Members } from '../policy/members.js';
+import { Members } from '../policy/arg-object.js';
+import type { JsonObject } from '../util/json.js';
 import { type McpMessage, memberAt } from './message.js';
 
 /** Our key in `inputRequests`, and so in the client's `inputResponses`. */

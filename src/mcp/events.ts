@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
-import type { Room } from '../model/room.js';
+import type { Room } from '../util/memory-budget.js';
 
 /** The most of one message from a server that is held in order to be read. */
 const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;

@@ -1,7 +1,7 @@
 import { Refusal, refuse } from '../model/refusal.js';
-import { loosestDecoding } from '../model/route-table.js';
+import { Members } from '../policy/arg-object.js';
 import type { Args } from '../policy/args.js';
-import { Members } from '../policy/members.js';
+import { loosestDecoding } from '../routing/route-table.js';
 import { invalidMessage, type McpMessage, memberAt } from './message.js';
 
 /** One thing that a message asks for, in the policy's terms. */

@@ -1,6 +1,6 @@
 import { visit } from 'jsonc-parser';
-import { asText, isJsonObject, type JsonObject } from '../model/json.js';
-import { foldName } from '../policy/members.js';
+import { foldName } from '../policy/arg-object.js';
+import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 
 /** The members of a result that are lists, and the member by which each entry is known. */
 const LISTS = {

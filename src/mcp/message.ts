@@ -1,10 +1,10 @@
-import type { Fields } from '../model/fields.js';
 import { Refusal, refuse } from '../model/refusal.js';
+import { Members } from '../policy/arg-object.js';
 import { readArgs } from '../policy/args.js';
 import { JsonNumber } from '../policy/decimal.js';
 import { MALFORMED } from '../policy/json-body.js';
-import { Members } from '../policy/members.js';
 import { Undecidable } from '../policy/truth.js';
+import type { Fields } from '../util/header-fields.js';
 
 /** One JSON-RPC message from a client. */
 export interface McpMessage {

@@ -1,5 +1,5 @@
-import type { JsonObject } from '../model/json.js';
 import type { Refusal } from '../model/refusal.js';
+import type { JsonObject } from '../util/json.js';
 import { type McpMessage, UNPARSABLE } from './message.js';
 
 /** Ours lie outside the range that JSON-RPC and MCP reserve. */

@@ -1,5 +1,5 @@
-import { isJsonObject, type JsonObject } from '../model/json.js';
-import type { Reply } from '../upstream/passage.js';
+import type { Reply } from '../upstream/forward-request.js';
+import { isJsonObject, type JsonObject } from '../util/json.js';
 import { itemsOf, wholeText } from './events.js';
 
 export function mediaTypeOf({ headers }: Reply): string | undefined {

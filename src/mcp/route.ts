@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import type { RouteConfig } from '../config/route-schema.js';
-import type { JsonObject } from '../model/json.js';
-import type { Log } from '../model/log.js';
 import type { Clock } from '../model/request.js';
-import type { Callable } from '../upstream/passage.js';
-import { type Mirror, mirrorsOf } from './mirrors.js';
+import type { Callable } from '../upstream/forward-request.js';
+import type { JsonObject } from '../util/json.js';
+import type { Log } from '../util/log.js';
+import { type Mirror, mirrorsOf } from './param-headers.js';
 import { ToolPins } from './pins/tool-pins.js';
 import { StdioServer } from './stdio/server.js';
 

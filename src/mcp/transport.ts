@@ -1,6 +1,6 @@
 import type { Action } from '../model/action.js';
-import { foldFieldName } from '../model/fields.js';
 import { type Refusal, refuse } from '../model/refusal.js';
+import { foldFieldName } from '../util/header-fields.js';
 
 const ALLOW = { headers: { Allow: 'POST, GET, DELETE' } };
 

@@ -1,5 +1,5 @@
+import type { Fields } from '../util/header-fields.js';
 import type { Caller } from './caller.js';
-import type { Fields } from './fields.js';
 
 /** What a caller asks to do: everything that a bundle or a policy may judge. */
 export interface Action {

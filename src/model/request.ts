@@ -1,4 +1,4 @@
-import type { Fields } from './fields.js';
+import type { Fields } from '../util/header-fields.js';
 import type { Refusal } from './refusal.js';
 
 /** A request body that is read only if a digest or a rule needs it. */

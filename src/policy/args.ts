@@ -1,5 +1,5 @@
-import type { Fields } from '../model/fields.js';
 import { Refusal } from '../model/refusal.js';
+import type { Fields } from '../util/header-fields.js';
 import { readForm } from './form.js';
 import { readJson } from './json-body.js';
 import { Undecidable } from './truth.js';

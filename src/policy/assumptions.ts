@@ -3,9 +3,9 @@ import { type Condition, testCondition } from './condition.js';
 import { toDecimal } from './decimal.js';
 import { Facts } from './facts.js';
 import { OPERATORS, type OperatorName } from './operators.js';
-import { type Path, resolve } from './path.js';
 import { type Sample, samplesAround } from './samples.js';
 import { Undecidable } from './truth.js';
+import { type Path, resolve } from './value-path.js';
 
 interface Claim {
   readonly condition: Condition;

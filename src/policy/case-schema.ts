@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { advice } from '../config/issues.js';
+import { advice } from '../config/schema-errors.js';
 import { text } from '../config/values.js';
 import { CALLER_KINDS } from '../model/caller.js';
 import { DECISIONS } from './schema.js';

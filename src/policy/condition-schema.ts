@@ -1,11 +1,11 @@
 import { RE2JS } from 're2js';
 import { z } from 'zod';
-import { advice } from '../config/issues.js';
+import { advice } from '../config/schema-errors.js';
 import { messageOf } from '../model/refusal.js';
 import type { Condition } from './condition.js';
 import { toDecimal } from './decimal.js';
 import { OPERATOR_NAMES, OPERATORS, type Operator } from './operators.js';
-import { type Flaw, type Path, parsePath } from './path.js';
+import { type Flaw, type Path, parsePath } from './value-path.js';
 
 const scalar = z.union([z.string(), z.number(), z.boolean(), z.null()]);
 

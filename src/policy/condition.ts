@@ -2,8 +2,8 @@ import { JsonNumber } from './decimal.js';
 import { sameIdentity, sameValue } from './equality.js';
 import type { Facts } from './facts.js';
 import { OPERATORS, type OperatorName } from './operators.js';
-import { type FanOut, type Path, resolve, resolveFanOut } from './path.js';
 import { allOf, anyOf, type Truth, Undecidable } from './truth.js';
+import { type FanOut, type Path, resolve, resolveFanOut } from './value-path.js';
 
 export interface Condition {
   readonly path: Path;

@@ -1,14 +1,14 @@
 import { RE2JS } from 're2js';
 import type { Action } from '../model/action.js';
-import { printable } from '../model/printable.js';
+import { printable } from '../util/printable.js';
 import type { Args } from './args.js';
 import { type Condition, testCondition } from './condition.js';
 import { JsonNumber } from './decimal.js';
 import { evaluate } from './evaluate.js';
 import { Facts } from './facts.js';
-import { type Path, resolve } from './path.js';
 import type { Policy } from './policy.js';
 import { Undecidable } from './truth.js';
+import { type Path, resolve } from './value-path.js';
 
 const MAX_SHOWN_ITEMS = 5;
 const MAX_SHOWN_LENGTH = 80;

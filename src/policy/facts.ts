@@ -1,5 +1,5 @@
 import type { Action } from '../model/action.js';
-import { foldFieldName } from '../model/fields.js';
+import { foldFieldName } from '../util/header-fields.js';
 import type { Args } from './args.js';
 import { readForm } from './form.js';
 import { Undecidable } from './truth.js';

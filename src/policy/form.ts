@@ -1,4 +1,4 @@
-import { FOLDED_LENGTH, foldName, MAX_DEPTH, Members, type Readings } from './members.js';
+import { FOLDED_LENGTH, foldName, MAX_DEPTH, Members, type Readings } from './arg-object.js';
 import { Undecidable } from './truth.js';
 
 /** PHP and Express drop the fields after this many, so we would judge what they never see. */

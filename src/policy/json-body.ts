@@ -1,7 +1,7 @@
 import { visit } from 'jsonc-parser';
 import { refuse } from '../model/refusal.js';
+import { MAX_DEPTH, Members } from './arg-object.js';
 import { JsonNumber } from './decimal.js';
-import { MAX_DEPTH, Members } from './members.js';
 import { Undecidable } from './truth.js';
 
 const MAX_JSON_VALUES = 200_000;

@@ -1,7 +1,7 @@
 import type { Condition } from './condition.js';
 import { STARTS_LIKE_A_NUMBER } from './equality.js';
 import type { Facts } from './facts.js';
-import { type Path, resolve } from './path.js';
+import { type Path, resolve } from './value-path.js';
 
 /** A condition that is false unless the text at its path is, or starts with, one of these. */
 interface Key {

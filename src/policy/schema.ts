@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { advice } from '../config/issues.js';
 import { limitSchema } from '../config/limit-schema.js';
+import { advice } from '../config/schema-errors.js';
 import { identifier } from '../config/values.js';
 import { conditionSchema } from './condition-schema.js';
 

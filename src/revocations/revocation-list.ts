@@ -1,6 +1,6 @@
 import type { Caller } from '../model/caller.js';
-import { asText } from '../model/json.js';
 import type { Revocable, Revocation, RevocationTarget } from '../model/revocation.js';
+import { asText } from '../util/json.js';
 
 /** Those of one target of one issuer, by value. */
 interface Table {

@@ -1,13 +1,13 @@
 import type { Caller } from '../model/caller.js';
-import { parseJsonObject } from '../model/json.js';
-import type { Log } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../model/revocation.js';
 import { Outage } from '../store/outage.js';
 import { REVOCATION_BATCH, type StoredRevocations } from '../store/revocations.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
-import { repeat, type Stop } from '../store/timing.js';
+import { parseJsonObject } from '../util/json.js';
+import type { Log } from '../util/log.js';
+import { repeat, type Stop } from '../util/timers.js';
 import { RevocationList } from './revocation-list.js';
 
 /** In force, of one target of one issuer. Each `issued_before` is looked at on every request, so there are few. */

@@ -3,7 +3,7 @@ import type { Server } from 'node:http';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { type Administered, answerAdmin } from '../admin/serve.js';
-import { Fields } from '../model/fields.js';
+import { Fields } from '../util/header-fields.js';
 import { type BodyBudget, IncomingBody } from './incoming-body.js';
 import { respond } from './respond.js';
 

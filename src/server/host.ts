@@ -1,14 +1,14 @@
-import type { Arrival } from '../gateway/audit.js';
 import { type DecideOptions, decide } from '../gateway/decide.js';
-import type { Gateway } from '../gateway/gateway.js';
-import { record } from '../gateway/record.js';
+import type { Arrival } from '../gateway/recording/decision-log.js';
+import { record } from '../gateway/recording/record.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { newFindings, type Verdict } from '../gateway/verdict.js';
 import type { Caller } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
-import type { Budget } from '../model/room.js';
-import { Roster } from '../model/roster.js';
-import { withOthers } from '../model/turn.js';
+import { withOthers } from '../util/event-loop-batch.js';
+import { Roster } from '../util/linked-list.js';
+import type { Budget } from '../util/memory-budget.js';
 import type { BodyBudget } from './incoming-body.js';
 import type { Metrics } from './metrics.js';
 

@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { bodyTooLarge } from '../gateway/plain-request.js';
-import type { Fields } from '../model/fields.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import type { Body } from '../model/request.js';
-import { type Budget, Room } from '../model/room.js';
+import type { Fields } from '../util/header-fields.js';
+import { type Budget, Room } from '../util/memory-budget.js';
 
 /** The room that all buffered bodies share. */
 export interface BodyBudget extends Budget {

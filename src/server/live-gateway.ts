@@ -1,12 +1,12 @@
 import { loadConfig } from '../config/load.js';
-import { type Gateway, loadGateway } from '../gateway/gateway.js';
-import { type Holding, startWatching, stopWatching } from '../gateway/lifecycle.js';
-import { noteConfig } from '../gateway/note-config.js';
-import { type OpenOptions, openGateway } from '../gateway/open.js';
-import { startUpkeep } from '../gateway/upkeep.js';
+import { noteConfig } from '../gateway/recording/config-event.js';
+import { type Gateway, loadGateway } from '../gateway/runtime/gateway.js';
+import { type Holding, startWatching, stopWatching } from '../gateway/runtime/lifecycle.js';
+import { startUpkeep } from '../gateway/runtime/maintenance.js';
+import { type OpenOptions, openGateway } from '../gateway/runtime/open.js';
 import { messageOf } from '../model/refusal.js';
 import { FileWatch } from './file-watch.js';
-import { withSettledKeys } from './settled.js';
+import { withSettledKeys } from './restart-only-config.js';
 
 /** A refused config may name files that are not watched yet, so it is simply tried again. */
 const RETRY_MS = 2000;

@@ -1,6 +1,6 @@
 import { pino, stdTimeFunctions } from 'pino';
-import type { Log } from '../model/log.js';
-import { LineBatch } from '../model/turn.js';
+import { LineBatch } from '../util/event-loop-batch.js';
+import type { Log } from '../util/log.js';
 import { lineOutput } from './line-output.js';
 
 /** Decisions on standard output and all else on standard error, one JSON object a line. */

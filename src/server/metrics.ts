@@ -1,6 +1,6 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import type { SignedSource } from '../bundles/source.js';
-import { summarise } from '../gateway/audit.js';
+import { summarise } from '../gateway/recording/decision-log.js';
 import type { Verdict } from '../gateway/verdict.js';
 import { Durations } from './durations.js';
 

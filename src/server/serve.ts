@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AUTHORITY } from '../authority/authority.js';
 import type { ListenAddress } from '../config/values.js';
-import type { Gateway, ListenerName } from '../gateway/gateway.js';
-import type { OpenOptions } from '../gateway/open.js';
-import { Door } from './door.js';
+import type { Gateway, ListenerName } from '../gateway/runtime/gateway.js';
+import type { OpenOptions } from '../gateway/runtime/open.js';
 import { serveForwardAuth } from './forward-auth/serve.js';
 import { createHost } from './host.js';
+import { Door } from './listener.js';
 import { LiveGateway } from './live-gateway.js';
 import { Metrics } from './metrics.js';
 import { serveProxy } from './proxy.js';

@@ -3,12 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AggregatorRegistry } from 'prom-client';
 import { ConfigError } from '../config/faults.js';
 import type { Config } from '../config/load.js';
-import { openShortLived } from '../gateway/services.js';
-import type { Log } from '../model/log.js';
+import { openShortLived } from '../gateway/runtime/services.js';
 import { messageOf } from '../model/refusal.js';
 import { IpcStore, shareStore } from '../store/ipc.js';
+import type { Log } from '../util/log.js';
+import { footingOf } from './restart-only-config.js';
 import type { GatewayProcess, ServeOptions } from './serve.js';
-import { footingOf } from './settled.js';
 
 /** What the primary and its workers tell each other, besides the store's and the metrics' own messages. */
 type Note =

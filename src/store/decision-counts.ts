@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { type Kysely, sql } from 'kysely';
-import { isoTime } from '../model/time.js';
+import { isoTime } from '../util/time.js';
 import { isPostgres } from './evidence-tables.js';
 import type { Tables } from './migrations.js';
 

@@ -1,6 +1,6 @@
 import { CompiledQuery, type Kysely, sql } from 'kysely';
 import type { EventRows } from './event-rows.js';
-import { byStretch, IN_ANY_STRETCH, SCATTERED } from './evidence-stretches.js';
+import { byStretch, IN_ANY_STRETCH, SCATTERED } from './evidence-index-buckets.js';
 import { indexable, isPostgres } from './evidence-tables.js';
 import type { Tables } from './migrations.js';
 

@@ -1,4 +1,5 @@
-import { type Log, SILENT_LOG } from '../model/log.js';
+import { type Log, SILENT_LOG } from '../util/log.js';
+import { Overdue, within } from '../util/timers.js';
 import { Channel, type Peer } from './ipc/channel.js';
 import type { Call, Counted, Operation, Reply } from './ipc/protocol.js';
 import { checkUse, isFirstReturn } from './rules.js';
@@ -13,7 +14,6 @@ import type {
   Unsubscribe,
 } from './short-lived.js';
 import { shielded } from './subscribers.js';
-import { Overdue, within } from './timing.js';
 
 export { shareStore } from './ipc/primary.js';
 

@@ -2,7 +2,7 @@ import { type Kysely, sql } from 'kysely';
 import type { Revocable } from '../model/revocation.js';
 import { APPROVAL_TABLES, type ApprovalTables } from './approvals.js';
 import { createDecisionCounts, type DecisionCountTables } from './decision-counts.js';
-import { indexByStretch } from './evidence-stretches.js';
+import { indexByStretch } from './evidence-index-buckets.js';
 import { createEvidenceTables, type EvidenceTables } from './evidence-tables.js';
 import { MEMBER_TABLES, type MemberTables } from './members.js';
 import { RECORD_TABLES, type RecordRow } from './records.js';

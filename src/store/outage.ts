@@ -1,5 +1,5 @@
-import type { Log } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
+import type { Log } from '../util/log.js';
 
 /** Logs one line when something stops working and one when it works again, however often it is tried between. */
 export class Outage {

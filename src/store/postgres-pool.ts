@@ -2,8 +2,8 @@ import { Socket } from 'node:net';
 import type { PostgresPool, PostgresPoolClient } from 'kysely';
 import pg from 'pg';
 import { messageOf } from '../model/refusal.js';
+import { Overdue, within } from '../util/timers.js';
 import { withoutPassword } from './passwords.js';
-import { Overdue, within } from './timing.js';
 
 const MAX_CONNECTIONS = 4;
 const MAX_WAITING = 1000;

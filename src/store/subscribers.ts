@@ -1,5 +1,5 @@
-import type { Log } from '../model/log.js';
 import { messageOf } from '../model/refusal.js';
+import type { Log } from '../util/log.js';
 import type { MessageHandler } from './short-lived.js';
 
 /** A handler that throws disturbs neither the sender nor the other subscribers. */

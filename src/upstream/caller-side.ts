@@ -1,8 +1,8 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { type Duplex, PassThrough, type Writable } from 'node:stream';
-import { Fields } from '../model/fields.js';
-import type { Reply } from './passage.js';
+import { Fields } from '../util/header-fields.js';
+import type { Reply } from './forward-request.js';
 
 /** Where a response is written. */
 export interface Sink extends Writable {

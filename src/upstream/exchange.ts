@@ -1,12 +1,12 @@
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { RouteConfig } from '../config/route-schema.js';
-import type { Log } from '../model/log.js';
 import type { Refusal } from '../model/refusal.js';
+import type { Log } from '../util/log.js';
 import type { CallerSide } from './caller-side.js';
 import { failureOf, invalidResponse, isConnectionError, STALLED_UPLOAD, type Stage, timedOut } from './failures.js';
+import type { Passage } from './forward-request.js';
 import type { Outbound } from './inject/injector.js';
-import type { Passage } from './passage.js';
 import { maskText } from './redact/mask.js';
 import { Relay } from './relay.js';
 import { type Asked, readFields, relayedHeaders, responseHead } from './response-head.js';

@@ -1,8 +1,8 @@
 import type { RouteConfig } from '../config/route-schema.js';
 import type { Caller } from '../model/caller.js';
-import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../model/fields.js';
-import { injectedHeaderNames, injectsSecret } from './inject/kinds.js';
-import type { Passage } from './passage.js';
+import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../util/header-fields.js';
+import type { Passage } from './forward-request.js';
+import { injectedHeaderNames, injectsSecret } from './inject/registry.js';
 
 const FRAMING = ['host', 'expect', 'content-length'];
 const CREDENTIALS = [

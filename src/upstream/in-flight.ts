@@ -1,4 +1,4 @@
-import { type Place, Roster } from '../model/roster.js';
+import { type Place, Roster } from '../util/linked-list.js';
 import type { Exchange } from './exchange.js';
 import { SHUTTING_DOWN } from './failures.js';
 

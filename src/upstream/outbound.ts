@@ -1,9 +1,9 @@
 import type { RouteConfig } from '../config/route-schema.js';
 import { splitTarget } from '../model/request.js';
+import type { Passage } from './forward-request.js';
 import { identityHeaders } from './headers.js';
 import type { Outbound } from './inject/injector.js';
-import { injectedHeaderNames, injectsSecret } from './inject/kinds.js';
-import type { Passage } from './passage.js';
+import { injectedHeaderNames, injectsSecret } from './inject/registry.js';
 
 /** Makes a route's upstream requests, up to the point where credentials are added. */
 export function outboundBuilder(route: RouteConfig, upstream: URL, resource: URL): (passage: Passage) => Outbound {

@@ -4,7 +4,7 @@ import type { Dispatcher } from 'undici';
 import { fileError } from '../config/faults.js';
 import type { RouteConfig } from '../config/route-schema.js';
 import { readText } from '../config/text.js';
-import { buildConnector, Pool } from '../model/undici.js';
+import { buildConnector, Pool } from '../util/undici.js';
 
 const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
 

@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream';
-import { endOfTurn } from '../model/turn.js';
+import { endOfTurn } from '../util/event-loop-batch.js';
 import type { Sink } from './caller-side.js';
 import { StreamMask } from './redact/mask.js';
 import type { ResponseHead } from './response-head.js';

@@ -1,8 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import type { Transform } from 'node:stream';
-import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../model/fields.js';
+import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../util/header-fields.js';
+import type { Passage } from './forward-request.js';
 import { withCors } from './headers.js';
-import type { Passage } from './passage.js';
 import { maskText } from './redact/mask.js';
 import { isBinaryMedia, readability } from './redact/readability.js';
 import type { Secret } from './redact/secret.js';

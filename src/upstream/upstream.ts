@@ -4,11 +4,11 @@ import { messageOf, type Refusal, refuse } from '../model/refusal.js';
 import { type CallerSide, httpSide, readingSide, webSocketSide } from './caller-side.js';
 import { type Destination, Exchange } from './exchange.js';
 import { TRACE_REFUSED } from './failures.js';
+import type { Callable, Passage, Reply } from './forward-request.js';
 import type { InFlight } from './in-flight.js';
 import type { InjectDeps, Injector, Outbound } from './inject/injector.js';
-import { createInjectors } from './inject/kinds.js';
+import { createInjectors } from './inject/registry.js';
 import { outboundBuilder } from './outbound.js';
-import type { Callable, Passage, Reply } from './passage.js';
 
 const ABANDONED = refuse('upstream.unreachable', 'The request was given up before the upstream answered.');
 

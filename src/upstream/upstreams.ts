@@ -2,14 +2,14 @@ import type { RouteConfig } from '../config/route-schema.js';
 import type { Caller } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
-import { injectedHeaders } from './hand-over.js';
 import { InFlight } from './in-flight.js';
+import { injectedHeaders } from './inject/forward-auth.js';
 import type { InjectDeps, Injector } from './inject/injector.js';
-import { createInjectors } from './inject/kinds.js';
+import { createInjectors } from './inject/registry.js';
 import { Pools } from './pools.js';
 import { Upstream } from './upstream.js';
 
-export type { Passage } from './passage.js';
+export type { Passage } from './forward-request.js';
 export type { Upstream };
 
 /** All the upstreams of one loaded config, with the connections and tokens that their routes share. */

@@ -1,4 +1,4 @@
-import { type Place, Roster } from '../model/roster.js';
+import { type Place, Roster } from '../util/linked-list.js';
 
 /** Most exchanges are over sooner than this, and so never need a timer of their own. */
 const GRACE_MS = 20;

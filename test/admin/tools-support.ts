@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { projectWith, routeTo, startModern } from '../mcp/pins-support.js';
+import { projectWith, routeTo, startModern } from '../mcp/pins/support.js';
 import { startAdministered } from '../support/admin.js';
 
 /** A gateway in front of a server whose tools `read` and `sum` are pinned. `drift` changes them, and gives the changes. */

@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { readLock } from '../../src/mcp/pins/lock-file.js';
-import { tool } from '../mcp/pins-support.js';
+import { tool } from '../mcp/pins/support.js';
 import { connect } from '../mcp/support.js';
 import { startPinned } from './tools-support.js';
 

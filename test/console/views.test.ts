@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { startPinned } from '../admin/tools-support.js';
 import { startRefunds } from '../approvals/support.js';
-import { tool } from '../mcp/pins-support.js';
+import { tool } from '../mcp/pins/support.js';
 import { runCli } from '../support/cli.js';
 import { browserForFile, HAS_CHROMIUM, PHONE } from './support.js';
 

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { decide } from '../../src/gateway/decide.js';
-import { openGateway } from '../../src/gateway/open.js';
 import { plainRequest } from '../../src/gateway/plain-request.js';
+import { openGateway } from '../../src/gateway/runtime/open.js';
 import { fetchDocument } from '../../src/keys/fetcher.js';
 import { Refusal } from '../../src/model/refusal.js';
 import { folderWith } from '../support/files.js';

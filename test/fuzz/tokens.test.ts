@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { ISSUER_KEY, mintPassport, provedRequest } from '../passports/trustplane-support.js';
+import { ISSUER_KEY, mintPassport, provedRequest } from '../callers/kinds/trustplane/support.js';
 import { makeKey, mintToken } from '../support/signing.js';
 import { mutate, seeded } from './mutate.js';
 import { openForgetful, RESOURCE, SEED } from './rig.js';

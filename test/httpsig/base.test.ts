@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { httpbis } from 'http-message-signatures';
 import { describe, expect, test } from 'vitest';
-import { importPublishedKey } from '../../src/callers/published-keys.js';
+import { importPublishedKey } from '../../src/callers/issuers/published-keys.js';
 import { signatureBase } from '../../src/httpsig/base.js';
 import { parseLabelled, readSignatureInput, readSignatureValue } from '../../src/httpsig/signature-input.js';
-import { Fields } from '../../src/model/fields.js';
 import { Refusal } from '../../src/model/refusal.js';
+import { Fields } from '../../src/util/header-fields.js';
 import { publicVectors } from '../support/files.js';
 
 function baseOf(list, { target = '/', headers = [], method = 'GET', origin = 'https://api.test' } = {}) {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { Fields } from '../../src/model/fields.js';
 import { readArgs, UNREAD_ARGS } from '../../src/policy/args.js';
+import { Fields } from '../../src/util/header-fields.js';
 import { argsOf, FORM_TYPE, formOf, JSON_TYPE, truthOf } from './support.js';
 
 const U = 'undecidable';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Refusal } from '../../src/model/refusal.js';
+import { Members } from '../../src/policy/arg-object.js';
 import { compareDecimals, JsonNumber, toDecimal } from '../../src/policy/decimal.js';
 import { evaluate } from '../../src/policy/evaluate.js';
-import { Members } from '../../src/policy/members.js';
 import { Undecidable } from '../../src/policy/truth.js';
 import { actionWith, argsOf, formOf, policyOf } from './support.js';
 

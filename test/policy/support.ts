@@ -3,13 +3,13 @@ import { Command } from 'commander';
 import { vi } from 'vitest';
 import { ConfigError } from '../../src/config/faults.js';
 import { ANONYMOUS } from '../../src/model/caller.js';
-import { Fields } from '../../src/model/fields.js';
-import { splitPath } from '../../src/model/path-table.js';
 import { readArgs } from '../../src/policy/args.js';
 import { canonicalBytes } from '../../src/policy/canonical.js';
 import { evaluate } from '../../src/policy/evaluate.js';
 import { buildPolicy, loadPolicy } from '../../src/policy/policy.js';
 import { policySchema } from '../../src/policy/schema.js';
+import { splitPath } from '../../src/routing/path-table.js';
+import { Fields } from '../../src/util/header-fields.js';
 import { folderWith } from '../support/files.js';
 
 export const JSON_TYPE = ['Content-Type', 'application/json'];

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { generate } from 'selfsigned';
 import { expect, test } from 'vitest';
 import { ConfigError } from '../../src/config/faults.js';
-import { Fields } from '../../src/model/fields.js';
+import { Fields } from '../../src/util/header-fields.js';
 import { folderWith } from '../support/files.js';
 import { CALLER, front, INJECT_KEY, listen, recordingServer, routeWith, upstreamsWith } from './harness.js';
 

@@ -6,9 +6,9 @@ import { routeSchema } from '../../src/config/route-schema.js';
 import { fetchDocument } from '../../src/keys/fetcher.js';
 import { generateSigningKey } from '../../src/keys/signing-key.js';
 import { ANONYMOUS } from '../../src/model/caller.js';
-import { Fields } from '../../src/model/fields.js';
 import { forwardableHeaders } from '../../src/upstream/headers.js';
 import { Upstreams } from '../../src/upstream/upstreams.js';
+import { Fields } from '../../src/util/header-fields.js';
 
 export const RESOURCE = 'https://gateway.example';
 export const KEY = 'sk_test/4eC39+HqLy=jWD';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { ANONYMOUS } from '../../src/model/caller.js';
-import { Fields } from '../../src/model/fields.js';
 import { forwardableHeaders, identityHeaders } from '../../src/upstream/headers.js';
+import { Fields } from '../../src/util/header-fields.js';
 import { CALLER, INJECT_KEY, routeWith } from './harness.js';
 
 const forwarded = (raw, settings = {}) => forwardableHeaders(new Fields(raw), routeWith(settings)).raw;

@@ -2,10 +2,10 @@ import { z } from 'zod';
 import { type Agent, agents, draftAgent, newCode, termsSchema } from '../../authority/agents.js';
 import { deviceRequests } from '../../authority/devices.js';
 import { revoke } from '../../authority/tokens.js';
-import type { Gateway } from '../../gateway/gateway.js';
+import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { FOREVER } from '../../model/revocation.js';
-import { isoTime } from '../../model/time.js';
+import { isoTime } from '../../util/time.js';
 import { type Endpoint, endpoint, json } from '../endpoint.js';
 import { onlyWithAuthority, paging, RETURNS } from './authority.js';
 

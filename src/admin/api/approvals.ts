@@ -2,12 +2,12 @@ import { z } from 'zod';
 import { type Approval, MOVES, questionOf, REVIEWS, STATUSES, wasEscalated } from '../../approvals/approval.js';
 import { argumentsOf, withArguments } from '../../approvals/arguments.js';
 import { boundHeaders, sortedLines } from '../../approvals/fingerprint.js';
-import type { Gateway } from '../../gateway/gateway.js';
-import { MAX_HELD_BYTES, MAX_NOTE_LENGTH } from '../../gateway/seek-approval.js';
-import { Fields } from '../../model/fields.js';
+import type { Gateway } from '../../gateway/runtime/gateway.js';
+import { MAX_HELD_BYTES, MAX_NOTE_LENGTH } from '../../gateway/stages/resolve-approval.js';
 import { Refusal, refuse } from '../../model/refusal.js';
-import { isoTime } from '../../model/time.js';
 import { readJson } from '../../policy/json-body.js';
+import { Fields } from '../../util/header-fields.js';
+import { isoTime } from '../../util/time.js';
 import { anyOf, type Endpoint, endpoint, json, type Member } from '../endpoint.js';
 import { RETURNS } from './returns.js';
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { isoTime } from '../../model/time.js';
 import { STEPS } from '../../store/decision-counts.js';
+import { isoTime } from '../../util/time.js';
 import { type Endpoint, endpoint, json, name } from '../endpoint.js';
 
 const WINDOWS = {

@@ -5,7 +5,7 @@ import { type Finding, headOf, verifyStored } from '../../evidence/ledger.js';
 import { leafHash } from '../../evidence/merkle.js';
 import { Prover } from '../../evidence/proofs.js';
 import type { Checkpoint } from '../../evidence/statements.js';
-import type { Gateway } from '../../gateway/gateway.js';
+import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Cursor, EventFilter } from '../../store/evidence.js';
 import { type Endpoint, endpoint, json, type Member, name, pageSize } from '../endpoint.js';

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
-import { advice } from '../../config/issues.js';
-import type { Gateway } from '../../gateway/gateway.js';
-import { quoted } from '../../model/json.js';
+import { advice } from '../../config/schema-errors.js';
+import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { type Refusal, refuse } from '../../model/refusal.js';
-import { isoTime } from '../../model/time.js';
 import { MAX_MEMBERS, type StoredMember } from '../../store/members.js';
+import { quoted } from '../../util/json.js';
+import { isoTime } from '../../util/time.js';
 import { type Endpoint, endpoint, json, name, ROLES } from '../endpoint.js';
 import { hashOfKey, newKey, TOKEN_HOLDER } from '../identify.js';
 

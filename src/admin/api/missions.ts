@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { MISSION_STATUSES, type Mission, missions } from '../../authority/missions.js';
 import { describePassport, MAX_IN_MISSION, passports } from '../../authority/passports.js';
 import { refuse } from '../../model/refusal.js';
-import { isoTime } from '../../model/time.js';
+import { isoTime } from '../../util/time.js';
 import { anyOf, type Endpoint, endpoint, json, name } from '../endpoint.js';
 import { onlyWithAuthority, paging, RETURNS } from './authority.js';
 

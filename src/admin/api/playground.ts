@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { refuse } from '../../model/refusal.js';
-import { isoTime } from '../../model/time.js';
 import { scenarioSchema } from '../../policy/case-schema.js';
+import { isoTime } from '../../util/time.js';
 import { type Endpoint, endpoint, json } from '../endpoint.js';
 import { runTrial, trialResult } from '../playground/trial.js';
 

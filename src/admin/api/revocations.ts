@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { advice } from '../../config/issues.js';
+import { advice } from '../../config/schema-errors.js';
 import { duration } from '../../config/values.js';
-import type { Gateway } from '../../gateway/gateway.js';
+import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
 import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../../model/revocation.js';
 import { type Endpoint, endpoint, json, name, pageSize } from '../endpoint.js';

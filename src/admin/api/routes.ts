@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Route } from '../../gateway/gateway.js';
+import type { Route } from '../../gateway/runtime/gateway.js';
 import { refuse } from '../../model/refusal.js';
 import type { Policy } from '../../policy/policy.js';
 import { type Endpoint, endpoint, json, offset, pageSize, routesOf } from '../endpoint.js';

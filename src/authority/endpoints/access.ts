@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import type { Demands } from '../../callers/attempt.js';
+import type { Demands } from '../../callers/context.js';
 import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
-import type { Gateway } from '../../gateway/gateway.js';
-import { quoted } from '../../model/json.js';
+import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
+import { quoted } from '../../util/json.js';
 import { advance } from '../access.js';
 import { readAccessRequest } from '../access-request.js';
-import { applications, apply, missingClaims } from '../applications.js';
 import { type Definition, endpoint } from '../endpoint.js';
+import { applications, apply, missingClaims } from '../pending-access.js';
 import { token } from './passports.js';
 
 function personServers({ trust }: Gateway): Demands['signers'] {

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { z } from 'zod';
-import type { Proof, Signer } from '../../callers/attempt.js';
+import type { Proof, Signer } from '../../callers/context.js';
 import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import { refuse } from '../../model/refusal.js';
 import { agents, agentToken, label, scopeList } from '../agents.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PASSPORT_TYPE } from '../../callers/kinds/passport.js';
+import { PASSPORT_TYPE } from '../../callers/kinds/passport/kind.js';
 import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, scopeList } from '../agents.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import type { Signer } from '../../callers/attempt.js';
-import { constraintSchema } from '../../callers/kinds/passport.js';
+import type { Signer } from '../../callers/context.js';
+import { constraintSchema } from '../../callers/kinds/passport/kind.js';
 import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import type { Answered } from '../../gateway/verdict.js';
 import { Refusal, refuse } from '../../model/refusal.js';

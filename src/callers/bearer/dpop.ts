@@ -2,10 +2,10 @@ import { hash } from 'node:crypto';
 import { parseHttpUrl } from '../../config/values.js';
 import { importJoseKey, isSignedBy, type Jwt, parseJwt, secondsFrom, typeOf } from '../../keys/jwt.js';
 import type { Caller } from '../../model/caller.js';
-import { asText, isJsonObject, type JsonObject } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { splitTarget } from '../../model/request.js';
-import type { Attempt, Proof } from '../attempt.js';
+import { asText, isJsonObject, type JsonObject } from '../../util/json.js';
+import type { Attempt, Proof } from '../context.js';
 import { singleUseKey } from '../single-use.js';
 import { invalidToken, type Presented } from './presented.js';
 

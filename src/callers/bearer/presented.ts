@@ -1,6 +1,6 @@
-import type { Fields } from '../../model/fields.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { splitTarget } from '../../model/request.js';
+import type { Fields } from '../../util/header-fields.js';
 
 /** A token as it stood in the Authorization header. */
 export interface Presented {

@@ -1,13 +1,13 @@
 import { type Jwt, looksLikeJwt, parseJwt } from '../../keys/jwt.js';
-import type { Eventually } from '../../model/eventually.js';
-import type { Fields } from '../../model/fields.js';
-import { quoted } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
-import { type Attempt, type Demands, type Proof, reads } from '../attempt.js';
-import { oauthJwt, verifyOpaqueToken } from '../kinds/oauth.js';
-import type { CachedToken } from '../token-cache.js';
+import type { Fields } from '../../util/header-fields.js';
+import { quoted } from '../../util/json.js';
+import type { Eventually } from '../../util/maybe-promise.js';
+import { type Attempt, type Demands, type Proof, reads } from '../context.js';
+import { oauthJwt, verifyOpaqueToken } from '../kinds/oauth/kind.js';
+import { TOKEN_KINDS, type TokenKind } from '../registry.js';
+import type { CachedToken } from '../tokens/cache.js';
 import { hasToken, inOauthTerms, invalidToken, type Presented, readPresented } from './presented.js';
-import { TOKEN_KINDS, type TokenKind } from './token-kinds.js';
 
 const TWO_TOKENS = refuse('invalid_request', 'The request has more than one token. Send one.');
 

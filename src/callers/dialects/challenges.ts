@@ -1,7 +1,7 @@
 import { serializeString } from 'structured-headers';
 import type { SigningKey } from '../../keys/signing-key.js';
 import type { CallerKind } from '../../model/caller.js';
-import type { JsonObject } from '../../model/json.js';
+import type { JsonObject } from '../../util/json.js';
 import type { DialectName } from './dialect.js';
 
 const EDDSA_READERS: readonly (DialectName | undefined)[] = ['aauth-early', 'aauth-dotnet', 'aauth-02', 'lumoauth'];

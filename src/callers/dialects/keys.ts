@@ -1,7 +1,7 @@
 import { algorithmOfCurve } from '../../keys/algorithms.js';
 import { importPublicKey, type PublicKey } from '../../keys/public-key.js';
-import { isJsonObject } from '../../model/json.js';
 import { type Refusal, refuseSignature } from '../../model/refusal.js';
+import { isJsonObject } from '../../util/json.js';
 import type { Leniency } from './dialect.js';
 
 /** A JOSE algorithm's name as the current drafts spell it. */

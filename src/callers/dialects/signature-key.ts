@@ -1,7 +1,7 @@
 import { parseHttpUrl } from '../../config/values.js';
-import { parseJsonObject } from '../../model/json.js';
-import type { Demands, SchemeParams } from '../attempt.js';
-import type { KeyMember } from '../signature-key.js';
+import { parseJsonObject } from '../../util/json.js';
+import type { Demands, SchemeParams } from '../context.js';
+import type { KeyMember } from '../signature/signature-key.js';
 
 const EARLY_MEMBER = /^([a-z*][a-z0-9_.*-]*)=\(scheme=([a-z0-9-]+)((?: +[a-z][a-z0-9-]*="[ !#-[\]-~]*")*) *\)$/;
 

@@ -1,4 +1,4 @@
-import type { TokenType } from '../kinds/aauth-claims.js';
+import type { TokenType } from '../kinds/aauth/claims.js';
 
 const EARLY = { required: [], leniency: 'early-token-type' } as const;
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { SigningKey } from '../../keys/signing-key.js';
-import { type JsonObject, parseJsonObject } from '../../model/json.js';
-import { printable } from '../../model/printable.js';
+import { type JsonObject, parseJsonObject } from '../../util/json.js';
+import { printable } from '../../util/printable.js';
 import { send, signed } from '../client.js';
 import { UsageError } from '../terminal.js';
 

@@ -6,9 +6,9 @@ import { createRemoteJWKSet, jwtVerify } from 'jose';
 import { toJsonText, writeWholeFile } from '../../config/write-file.js';
 import { createGateway } from '../../index.js';
 import { generateSigningKey, type SigningKey, signJwt } from '../../keys/signing-key.js';
-import { type JsonObject, parseJsonObject } from '../../model/json.js';
 import { messageOf } from '../../model/refusal.js';
-import { listen } from '../../server/listener.js';
+import { listen } from '../../server/http-server.js';
+import { type JsonObject, parseJsonObject } from '../../util/json.js';
 
 export interface DemoServer {
   readonly url: string;

@@ -1,5 +1,5 @@
 import type { SigningKey } from '../../keys/signing-key.js';
-import type { JsonObject } from '../../model/json.js';
+import type { JsonObject } from '../../util/json.js';
 import { resourceTokenIn, send, signed } from '../client.js';
 import { indent, UsageError } from '../terminal.js';
 import type { DemoIssuer } from './servers.js';

@@ -1,10 +1,10 @@
-import type { JsonObject } from '../../model/json.js';
 import { Refusal } from '../../model/refusal.js';
-import { jsonAnswer } from '../answers.js';
-import { ANY_ORIGIN, answerPreflight } from '../cors.js';
-import type { Gateway } from '../gateway.js';
-import type { Inquiry } from '../inquiry.js';
-import type { Path } from '../path.js';
+import type { Path } from '../../routing/request-path.js';
+import type { JsonObject } from '../../util/json.js';
+import type { Inquiry } from '../context.js';
+import { jsonAnswer } from '../responses/answers.js';
+import { ANY_ORIGIN, answerPreflight } from '../responses/cors.js';
+import type { Gateway } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
 
 /** Something that the gateway serves itself on its public listener. */

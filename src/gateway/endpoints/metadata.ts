@@ -2,8 +2,8 @@ import { asEddsaKey } from '../../callers/dialects/challenges.js';
 import type { RouteConfig } from '../../config/route-schema.js';
 import { ALGORITHM_NAMES } from '../../keys/algorithms.js';
 import type { CallerKind } from '../../model/caller.js';
-import type { JsonObject } from '../../model/json.js';
-import type { Gateway } from '../gateway.js';
+import type { JsonObject } from '../../util/json.js';
+import type { Gateway } from '../runtime/gateway.js';
 
 export const JWKS_PATH = '/.well-known/jwks.json';
 export const AUTHORIZE_PATH = '/.countersign/authorize';

@@ -1,10 +1,10 @@
 import { JOSE_ALGORITHM_NAMES } from '../../keys/jwt.js';
-import type { JsonObject } from '../../model/json.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { USUAL_METHODS } from '../../model/request.js';
-import type { Gateway, Route } from '../gateway.js';
-import { type Path, readPath } from '../path.js';
-import { identifierOf, OAUTH_METADATA_PATH } from '../protected-resource.js';
+import { type Path, readPath } from '../../routing/request-path.js';
+import type { JsonObject } from '../../util/json.js';
+import type { Gateway, Route } from '../runtime/gateway.js';
+import { identifierOf, OAUTH_METADATA_PATH } from '../stages/auth-requirements.js';
 import { scopesNamedBy } from './metadata.js';
 
 const NO_SUCH_RESOURCE = refuse('route.no_match', 'No route that accepts OAuth tokens has this path.');

@@ -1,10 +1,10 @@
 import { type Refusal, refuse } from '../../model/refusal.js';
-import { APPROVALS_PATH } from '../approval-answers.js';
-import type { Gateway } from '../gateway.js';
-import type { Inquiry } from '../inquiry.js';
-import type { Path } from '../path.js';
+import type { Path } from '../../routing/request-path.js';
+import type { Inquiry } from '../context.js';
+import { APPROVALS_PATH } from '../responses/approvals.js';
+import type { Gateway } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
-import { authorize } from './authorize.js';
+import { authorize } from './authorization.js';
 import { document, type OwnEndpoint } from './endpoint.js';
 import { AUTHORIZE_PATH, JWKS_PATH, publishedKeys, REVOKE_PATH, resourceMetadata } from './metadata.js';
 import { isOauthMetadataPath, oauthMetadata } from './oauth-metadata.js';

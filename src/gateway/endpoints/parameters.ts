@@ -1,7 +1,7 @@
-import type { Proof } from '../../callers/attempt.js';
-import { type JsonObject, parseJsonObject } from '../../model/json.js';
+import type { Proof } from '../../callers/context.js';
 import { Refusal, refuse } from '../../model/refusal.js';
-import { type Inquiry, readCheckedBody } from '../inquiry.js';
+import { type JsonObject, parseJsonObject } from '../../util/json.js';
+import { type Inquiry, readCheckedBody } from '../context.js';
 
 const MAX_BYTES = 16 * 1024;
 

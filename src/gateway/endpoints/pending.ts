@@ -1,19 +1,19 @@
 import { type Approval, UNDECIDED } from '../../approvals/approval.js';
 import { ownerOf } from '../../approvals/fingerprint.js';
 import { type Result, resultOf } from '../../approvals/results.js';
-import type { Attempt, Demands, Proof } from '../../callers/attempt.js';
-import { asText } from '../../model/json.js';
+import type { Attempt, Demands, Proof } from '../../callers/context.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
 import { splitTarget } from '../../model/request.js';
+import { type Path, readPath } from '../../routing/request-path.js';
 import type { Upstream } from '../../upstream/upstreams.js';
-import { problemAnswer } from '../answers.js';
-import { deferred, deniedRefusal } from '../approval-answers.js';
-import { claimOnce, type Inquiry, withProof } from '../inquiry.js';
+import { asText } from '../../util/json.js';
+import { claimOnce, type Inquiry, withProof } from '../context.js';
 import { judgeRoute } from '../judge-route.js';
-import { type Path, readPath } from '../path.js';
 import { plainRequest } from '../plain-request.js';
-import { noteFailure, record } from '../record.js';
-import { storeFailure, withAnswer } from '../seek-approval.js';
+import { noteFailure, record } from '../recording/record.js';
+import { problemAnswer } from '../responses/answers.js';
+import { deferred, deniedRefusal } from '../responses/approvals.js';
+import { storeFailure, withAnswer } from '../stages/resolve-approval.js';
 import { type Allowed, type Answered, newFindings } from '../verdict.js';
 import { readParameters } from './parameters.js';
 

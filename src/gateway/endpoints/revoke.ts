@@ -1,10 +1,10 @@
-import type { Demands } from '../../callers/attempt.js';
-import type { Issuer } from '../../callers/issuer.js';
+import type { Demands } from '../../callers/context.js';
+import type { Issuer } from '../../callers/issuers/issuer.js';
 import type { CallerKind } from '../../model/caller.js';
-import { asText, type JsonObject, quoted } from '../../model/json.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
-import type { Gateway } from '../gateway.js';
-import { type Inquiry, withProof } from '../inquiry.js';
+import { asText, type JsonObject, quoted } from '../../util/json.js';
+import { type Inquiry, withProof } from '../context.js';
+import type { Gateway } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
 import { ENDPOINT_SIGNING, readParameters } from './parameters.js';
 

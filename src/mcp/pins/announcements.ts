@@ -1,5 +1,5 @@
+import { pause, withDeadline } from '../../util/timers.js';
 import { Connection, type Endpoint } from './connection.js';
-import { pause, withDeadline } from './deadline.js';
 import { STEP_MS } from './list-tools.js';
 
 const FIRST_RETRY_MS = 1000;

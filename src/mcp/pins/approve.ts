@@ -1,6 +1,6 @@
 import { fileError } from '../../config/faults.js';
 import type { RouteConfig } from '../../config/route-schema.js';
-import { type JsonObject, quoted } from '../../model/json.js';
+import { type JsonObject, quoted } from '../../util/json.js';
 import { type Listing, readDefinition } from './definition.js';
 import { type Lock, type Pin, readLock, writeLock } from './lock-file.js';
 import { originOf } from './origin.js';

@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../model/json.js';
+import type { JsonObject } from '../../util/json.js';
 import { classify, type DriftClass } from './classify.js';
 import type { Definition, Listing, Sighting } from './definition.js';
 import type { Pin, Pins } from './lock-file.js';

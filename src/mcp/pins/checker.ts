@@ -1,7 +1,7 @@
 import type { Clock } from '../../model/request.js';
+import { atMost, pause } from '../../util/timers.js';
 import { followAnnouncements } from './announcements.js';
 import type { Connection, Endpoint } from './connection.js';
-import { atMost, pause } from './deadline.js';
 import type { Listing } from './definition.js';
 import { listOn, listTools } from './list-tools.js';
 

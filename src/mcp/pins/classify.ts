@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject } from '../../model/json.js';
+import { isJsonObject, type JsonObject } from '../../util/json.js';
 import { canonicalText, type Definition, withPlainSpacing } from './definition.js';
 import { proseOf, rewriteProse } from './prose.js';
 

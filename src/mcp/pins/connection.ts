@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { GATEWAY } from '../../model/caller.js';
-import { Fields } from '../../model/fields.js';
-import { isJsonObject, type JsonObject, quoted } from '../../model/json.js';
 import { Refusal } from '../../model/refusal.js';
-import type { Callable, Reply } from '../../upstream/passage.js';
-import { FIRST_STATELESS_REVISION } from '../mirrors.js';
+import type { Callable, Reply } from '../../upstream/forward-request.js';
+import { Fields } from '../../util/header-fields.js';
+import { isJsonObject, type JsonObject, quoted } from '../../util/json.js';
+import { FIRST_STATELESS_REVISION } from '../param-headers.js';
 import { messagesOf } from '../replies.js';
 
 /** `legacy` has a handshake and perhaps a session. `modern` is 2026-07-28, where each request stands alone. */

@@ -1,7 +1,7 @@
 import canonicalize from 'canonicalize';
-import { isJsonObject, type JsonObject } from '../../model/json.js';
+import { foldName, MAX_DEPTH } from '../../policy/arg-object.js';
 import { sha256Hex } from '../../policy/canonical.js';
-import { foldName, MAX_DEPTH } from '../../policy/members.js';
+import { isJsonObject, type JsonObject } from '../../util/json.js';
 import { rewriteProse } from './prose.js';
 
 const MAX_DEFINITION_BYTES = 256 * 1024;

@@ -1,4 +1,4 @@
-import { isJsonObject } from '../../model/json.js';
+import { isJsonObject } from '../../util/json.js';
 import { canonicalText } from './definition.js';
 
 /** A member that differs between two definitions. Undefined stands for its absence. */

@@ -1,7 +1,7 @@
-import { isJsonObject, type JsonObject } from '../../model/json.js';
 import { messageOf } from '../../model/refusal.js';
+import { isJsonObject, type JsonObject } from '../../util/json.js';
+import { withDeadline } from '../../util/timers.js';
 import { Connection, type Endpoint } from './connection.js';
-import { withDeadline } from './deadline.js';
 import { hasLookalikeKeys, type Listing, type Sighting, sightingOf } from './definition.js';
 
 const MAX_PAGES = 200;

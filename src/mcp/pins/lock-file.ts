@@ -2,9 +2,9 @@ import { statSync } from 'node:fs';
 import { z } from 'zod';
 import { SourceDocument } from '../../config/document.js';
 import { fileError } from '../../config/faults.js';
-import { advice } from '../../config/issues.js';
+import { advice } from '../../config/schema-errors.js';
 import { writeWholeFile } from '../../config/write-file.js';
-import { isJsonObject } from '../../model/json.js';
+import { isJsonObject } from '../../util/json.js';
 import { type Definition, readDefinition } from './definition.js';
 import { visibleJson } from './visible.js';
 

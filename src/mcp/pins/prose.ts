@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject } from '../../model/json.js';
+import { isJsonObject, type JsonObject } from '../../util/json.js';
 
 /** Gives the text to put in its place, or undefined to leave the member out. */
 type Rewrite = (text: string) => string | undefined;

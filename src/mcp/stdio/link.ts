@@ -1,7 +1,6 @@
 import type { Refusal } from '../../model/refusal.js';
 import { invalidResponse } from '../../upstream/failures.js';
 import type { Child } from './child.js';
-import type { Exchange } from './exchange.js';
 import {
   ASKED_PROGRESS_TOKEN,
   CANCELLED,
@@ -12,6 +11,7 @@ import {
   Message,
   MODERN_VERSION,
 } from './message.js';
+import type { Exchange } from './pending-request.js';
 import type { Program } from './program.js';
 import { NOT_READING, stopped } from './refusals.js';
 

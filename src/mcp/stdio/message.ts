@@ -1,5 +1,5 @@
 import { createScanner } from 'jsonc-parser';
-import { isJsonObject, type JsonObject } from '../../model/json.js';
+import { isJsonObject, type JsonObject } from '../../util/json.js';
 
 export type Path = readonly string[];
 

@@ -1,5 +1,5 @@
 import { Refusal } from '../../model/refusal.js';
-import type { Reply } from '../../upstream/passage.js';
+import type { Reply } from '../../upstream/forward-request.js';
 import type { Link } from './link.js';
 import { CANCELLED, CANCELLED_ID, type Message, NOTIFIED_SUBSCRIPTION, REPORTED_PROGRESS_TOKEN } from './message.js';
 import { emptyReply } from './replies.js';

@@ -1,9 +1,9 @@
 import type { StdioConfig } from '../../config/mcp-schema.js';
 import type { RouteConfig } from '../../config/route-schema.js';
-import type { Log, LogFields } from '../../model/log.js';
-import { printable } from '../../model/printable.js';
 import { StreamMask } from '../../upstream/redact/mask.js';
 import type { Secret } from '../../upstream/redact/secret.js';
+import type { Log, LogFields } from '../../util/log.js';
+import { printable } from '../../util/printable.js';
 import { secretsGivenTo } from './environment.js';
 
 export const MAX_LOGGED_BYTES = 2048;

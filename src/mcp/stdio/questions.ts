@@ -1,5 +1,5 @@
 import type { Refusal } from '../../model/refusal.js';
-import type { Reply } from '../../upstream/passage.js';
+import type { Reply } from '../../upstream/forward-request.js';
 import type { Link } from './link.js';
 import { CANCELLED, CANCELLED_ID, ID, type Message } from './message.js';
 import { NOT_READING } from './refusals.js';

@@ -1,6 +1,6 @@
 import { PassThrough, Readable } from 'node:stream';
-import { Fields } from '../../model/fields.js';
-import type { Reply } from '../../upstream/passage.js';
+import type { Reply } from '../../upstream/forward-request.js';
+import { Fields } from '../../util/header-fields.js';
 
 const KEEP_ALIVE_MS = 15_000;
 

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { RouteConfig } from '../../config/route-schema.js';
 import { type Caller, GATEWAY } from '../../model/caller.js';
-import { Fields } from '../../model/fields.js';
 import { Refusal } from '../../model/refusal.js';
 import { SHUTTING_DOWN } from '../../upstream/failures.js';
-import type { Callable, Passage, Reply } from '../../upstream/passage.js';
-import { isStateless } from '../mirrors.js';
+import type { Callable, Passage, Reply } from '../../upstream/forward-request.js';
+import { Fields } from '../../util/header-fields.js';
+import { isStateless } from '../param-headers.js';
 import { Backoff } from './backoff.js';
 import type { Child } from './child.js';
 import { Message } from './message.js';

@@ -1,9 +1,9 @@
 import { Refusal } from '../../model/refusal.js';
 import { invalidResponse } from '../../upstream/failures.js';
-import type { Reply } from '../../upstream/passage.js';
-import { Exchange } from './exchange.js';
+import type { Reply } from '../../upstream/forward-request.js';
 import type { Link } from './link.js';
 import { CANCELLED, CANCELLED_ID, ID, type Message, REPORTED_PROGRESS_TOKEN } from './message.js';
+import { Exchange } from './pending-request.js';
 import { Questions } from './questions.js';
 import { UNKNOWN_SESSION } from './refusals.js';
 import { EventStream, emptyReply, eventOf } from './replies.js';

@@ -1,10 +1,10 @@
 import { messageOf, Refusal } from '../../model/refusal.js';
-import type { Reply } from '../../upstream/passage.js';
+import type { Reply } from '../../upstream/forward-request.js';
 import type { Backoff } from './backoff.js';
 import { Child } from './child.js';
-import { Exchange } from './exchange.js';
 import { Link } from './link.js';
 import type { Message } from './message.js';
+import { Exchange } from './pending-request.js';
 import type { Program } from './program.js';
 import { backingOff, busy, NOT_READING, stopped } from './refusals.js';
 import { emptyReply } from './replies.js';

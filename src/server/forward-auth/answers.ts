@@ -1,4 +1,4 @@
-import { problemAnswer } from '../../gateway/answers.js';
+import { problemAnswer } from '../../gateway/responses/answers.js';
 import type { Allowed, Answer } from '../../gateway/verdict.js';
 import type { Refusal } from '../../model/refusal.js';
 import { isRead, type Request } from '../../model/request.js';

@@ -1,8 +1,8 @@
 import { hash, randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { Fields } from '../../model/fields.js';
 import { Refusal } from '../../model/refusal.js';
 import { type Body, isRead, type Request } from '../../model/request.js';
+import { Fields } from '../../util/header-fields.js';
 import { type FrontProxy, readRequestId, readRequestLine } from './front-proxies.js';
 
 /** The client's framing, from a proxy that takes it off the check. These can show a body, and never rule one out. */

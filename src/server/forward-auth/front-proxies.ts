@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { FRONT_PROXIES } from '../../config/deployment-schema.js';
-import type { Fields } from '../../model/fields.js';
 import { Refusal, refuse } from '../../model/refusal.js';
+import type { Fields } from '../../util/header-fields.js';
 
 export type FrontProxyName = (typeof FRONT_PROXIES)[number];
 

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { internalError } from '../../gateway/decide.js';
-import type { Gateway } from '../../gateway/gateway.js';
-import { noteFailure } from '../../gateway/record.js';
+import { noteFailure } from '../../gateway/recording/record.js';
+import type { Gateway } from '../../gateway/runtime/gateway.js';
 import type { Answer } from '../../gateway/verdict.js';
-import { Fields } from '../../model/fields.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Request } from '../../model/request.js';
+import { Fields } from '../../util/header-fields.js';
 import type { Host } from '../host.js';
 import { IncomingBody } from '../incoming-body.js';
 import { respond } from '../respond.js';

@@ -1,4 +1,4 @@
-import { isJsonObject } from '../../model/json.js';
+import { isJsonObject } from '../../util/json.js';
 
 /** The part of a cluster Worker, or of `process` in one, that the store uses. */
 export interface Peer {

@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync } from 'node:fs';
 import { open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Log } from '../../model/log.js';
 import type { Clock } from '../../model/request.js';
+import type { Log } from '../../util/log.js';
+import { repeat, type Stop } from '../../util/timers.js';
 import { Outage } from '../outage.js';
-import { repeat, type Stop } from '../timing.js';
 import type { CountRecord } from './counters.js';
 import { type JournalRecord, readSegment, Segment } from './segment.js';
 

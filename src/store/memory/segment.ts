@@ -10,7 +10,7 @@ import {
   writeSync,
 } from 'node:fs';
 import { promisify } from 'node:util';
-import { LineBatch } from '../../model/turn.js';
+import { LineBatch } from '../../util/event-loop-batch.js';
 import type { ClaimRecord } from './claims.js';
 import type { CountRecord } from './counters.js';
 

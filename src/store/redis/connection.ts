@@ -1,9 +1,9 @@
 import { Redis } from 'ioredis';
-import type { Log } from '../../model/log.js';
 import { messageOf } from '../../model/refusal.js';
+import type { Log } from '../../util/log.js';
+import { Overdue, repeat, type Stop, within } from '../../util/timers.js';
 import { Outage } from '../outage.js';
 import { withoutPassword } from '../passwords.js';
-import { Overdue, repeat, type Stop, within } from '../timing.js';
 import type { RedisAddress } from './address.js';
 
 const COMMAND_TIMEOUT_MS = 500;

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { writeWholeFile } from '../../config/write-file.js';
-import type { Log } from '../../model/log.js';
 import { messageOf } from '../../model/refusal.js';
+import type { Log } from '../../util/log.js';
 
 /** Since when Redis has held our state without a break, as it last told us. Any other answer means a loss. */
 export class KnownMarker {

@@ -1,5 +1,5 @@
+import { repeat, type Stop } from '../../util/timers.js';
 import type { MessageHandler } from '../short-lived.js';
-import { repeat, type Stop } from '../timing.js';
 import type { Connection } from './connection.js';
 
 const POLL_INTERVAL_MS = 100;

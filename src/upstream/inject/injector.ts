@@ -2,10 +2,10 @@ import type { RouteConfig } from '../../config/route-schema.js';
 import type { Fetcher } from '../../keys/fetcher.js';
 import type { SigningKey } from '../../keys/signing-key.js';
 import type { Caller } from '../../model/caller.js';
-import type { Eventually } from '../../model/eventually.js';
-import type { Log } from '../../model/log.js';
 import type { Refusal } from '../../model/refusal.js';
 import type { Clock } from '../../model/request.js';
+import type { Log } from '../../util/log.js';
+import type { Eventually } from '../../util/maybe-promise.js';
 import { MIN_SECRET_LENGTH, type Secret, secretsOf } from '../redact/secret.js';
 
 /** The request that the upstream will get. Each injector sees it as the earlier ones left it. */

@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import { createBrotliDecompress, createUnzip } from 'node:zlib';
-import { type Fields, listedNames } from '../../model/fields.js';
+import { type Fields, listedNames } from '../../util/header-fields.js';
 
 const BINARY_MEDIA = /^(?:(?:image|audio|video|font)\/[\w.-]+|application\/(?:pdf|zip|gzip|wasm))[ \t]*(?:;[^,]*)?$/i;
 

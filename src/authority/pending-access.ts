@@ -1,0 +1,55 @@
+import type { Gateway } from '../gateway/runtime/gateway.js';
+import type { Caller } from '../model/caller.js';
+import { asText, type JsonObject } from '../util/json.js';
+import type { AccessRequest } from './access-request.js';
+import { newId, type Stored, Table } from './table.js';
+import { confirmationOf } from './tokens.js';
+
+/** A request for an auth token, for as long as it waits. It holds no token, only what they were found to say. */
+export interface Application extends Stored {
+  readonly status: 'open' | 'granted';
+  readonly personServer: string;
+  readonly agent: Caller;
+  readonly presented: Caller | undefined;
+  readonly cnf: JsonObject;
+  readonly asked: JsonObject;
+  /** Undefined until the person server has answered for them. */
+  readonly claims: JsonObject | undefined;
+  readonly approvalId?: string;
+}
+
+export function applications(gateway: Gateway): Table<Application> {
+  return new Table(gateway, 'application', ({ personServer, asked }) => ({
+    owner: personServer,
+    alias: String(asked.jti),
+  }));
+}
+
+/** Undefined if its resource token has been brought before. */
+export function apply(
+  gateway: Gateway,
+  { personServer, agent, presented, asked }: AccessRequest,
+): Promise<Application | undefined> {
+  const createdAt = gateway.services.clock();
+  const expiries = [agent, presented ?? agent].map(({ caller }) => Number(caller.claims.exp) * 1000);
+  const expiresAt = Math.min(createdAt + gateway.config.approvals.expires_in, ...expiries);
+  const parties = { personServer, agent: agent.caller, presented: presented?.caller, cnf: confirmationOf(agent) };
+  return applications(gateway).add({
+    id: newId('acc'),
+    status: 'open',
+    ...parties,
+    asked,
+    claims: undefined,
+    createdAt,
+    expiresAt,
+  });
+}
+
+/** The claims still to be asked for. The person's `sub` is one where no person token has given it. */
+export function missingClaims({ config }: Gateway, { asked, claims }: Application): string[] {
+  const required = config.authority?.access?.required_claims ?? [];
+  if (required.length === 0) return [];
+  return [...new Set(['sub', ...required])].filter(
+    (name) => (name === 'sub' ? (asked.sub ?? asText(claims?.sub)) : claims?.[name]) == null,
+  );
+}

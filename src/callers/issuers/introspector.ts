@@ -1,0 +1,90 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { IntrospectionConfig } from '../../config/oauth-schema.js';
+import type { IssuerConfig } from '../../config/schema.js';
+import { basicCredentials } from '../../keys/client-secret.js';
+import type { Fetcher } from '../../keys/fetcher.js';
+import { inOauthMetadata, isOnIssuersHost } from '../../keys/issuer-metadata.js';
+import type { KeyDirectory } from '../../keys/key-directory.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import type { Clock } from '../../model/request.js';
+import { type JsonObject, parseJsonObject } from '../../util/json.js';
+import { invalidToken } from '../bearer/presented.js';
+import { Answers } from './answer-cache.js';
+
+export interface IntrospectorOptions {
+  readonly issuer: string;
+  readonly config: IntrospectionConfig;
+  readonly directory: KeyDirectory;
+  readonly fetcher: Fetcher;
+  readonly clock: Clock;
+  readonly timeoutMs: number;
+}
+
+const MAX_ANSWER_BYTES = 32 * 1024;
+const INACTIVE = invalidToken('The issuer says that the token is not active.');
+
+/** Keeps the running one if its settings are unchanged, so that a reload loses neither its answers nor its count. */
+export function introspectorFor(
+  { issuer, introspection: config }: IssuerConfig,
+  options: Omit<IntrospectorOptions, 'issuer' | 'config'>,
+  running: { readonly config: IssuerConfig | undefined; readonly introspector: Introspector | undefined } | undefined,
+): Introspector | undefined {
+  if (isDeepStrictEqual(running?.config?.introspection, config)) return running?.introspector;
+  return config && new Introspector({ ...options, issuer, config });
+}
+
+/** Asks one issuer about tokens, by RFC 7662. */
+export class Introspector {
+  readonly #options: IntrospectorOptions;
+  readonly #answers: Answers<JsonObject>;
+
+  constructor(options: IntrospectorOptions) {
+    this.#options = options;
+    this.#answers = new Answers(options.config.cache, options.clock, (cause) => this.#unavailable(cause));
+  }
+
+  /**
+   * What the issuer says of an active token. Its times and audience are left to the caller. `usualEndpoint` is for an
+   * issuer that is known to have it there, and spares reading its metadata.
+   */
+  ask(token: string, usualEndpoint?: string): Promise<JsonObject | Refusal> {
+    return this.#answers.about(token, () => this.#call(token, usualEndpoint));
+  }
+
+  /** Has the issuer asked afresh about every token that it has called active. */
+  flush(): void {
+    this.#answers.flush();
+  }
+
+  async #call(token: string, usualEndpoint: string | undefined): Promise<JsonObject | Refusal> {
+    const { issuer, config, directory, fetcher, timeoutMs } = this.#options;
+    const endpoint =
+      config.endpoint ??
+      usualEndpoint ??
+      (await directory.listed(issuer).locate(inOauthMetadata(issuer, 'introspection_endpoint')));
+    if (endpoint instanceof Refusal) return this.#unavailable(endpoint.extras.cause ?? endpoint.detail);
+    const fetched = await fetcher(endpoint, {
+      guarded: config.endpoint === undefined && !isOnIssuersHost(endpoint, issuer),
+      maxBytes: MAX_ANSWER_BYTES,
+      timeoutMs,
+      headers: {
+        authorization: `Basic ${basicCredentials(config)}`,
+        'content-type': 'application/x-www-form-urlencoded',
+      },
+      body: new URLSearchParams({ token, token_type_hint: 'access_token' }).toString(),
+    });
+    if ('failure' in fetched) return this.#unavailable(fetched.failure);
+    if (fetched.status !== 200) return this.#unavailable(`status ${fetched.status}`);
+    const { active, ...members } = parseJsonObject(fetched.body) ?? {};
+    if (typeof active !== 'boolean') return this.#unavailable('the answer has no boolean "active"');
+    if (!active) return INACTIVE;
+    // Some issuers write null for what they lack, and some give the token as its own `jti`, which is logged.
+    return Object.fromEntries(Object.entries(members).filter(([, value]) => value !== null && value !== token));
+  }
+
+  #unavailable(cause: string): Refusal {
+    return refuse('introspection.unavailable', 'The issuer cannot be asked about the token just now.', {
+      cause: `${this.#options.issuer}: ${cause}`,
+    });
+  }
+}

@@ -1,0 +1,51 @@
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { type JsonObject, parseJsonObject } from '../../util/json.js';
+import type { Asking } from '../context.js';
+
+export interface Question {
+  readonly apiKey?: string;
+  /** Makes it a POST. */
+  readonly body?: JsonObject;
+  readonly maxBytes?: number;
+}
+
+const MAX_ANSWER_BYTES = 64 * 1024;
+
+export function checkUnavailable(cause: string): Refusal {
+  return refuse('passport.check_unavailable', 'The issuer cannot be asked about the passport just now.', { cause });
+}
+
+/** Asks an endpoint that the operator named. An answer that is no JSON object counts as none. */
+export async function askIssuer(
+  { fetcher, timeoutMs }: Asking,
+  url: string,
+  { apiKey, body, maxBytes = MAX_ANSWER_BYTES }: Question,
+): Promise<{ readonly status: number; readonly json: JsonObject } | Refusal> {
+  const headers = {
+    ...(apiKey && { authorization: `Bearer ${apiKey}` }),
+    ...(body && { 'content-type': 'application/json' }),
+  };
+  const fetched = await fetcher(url, {
+    guarded: false,
+    maxBytes,
+    timeoutMs,
+    headers,
+    body: body && JSON.stringify(body),
+  });
+  if ('failure' in fetched) return checkUnavailable(`${url}: ${fetched.failure}`);
+  const { status } = fetched;
+  const json = parseJsonObject(fetched.body);
+  return json ? { status, json } : checkUnavailable(`${url}: status ${status}, and no JSON object`);
+}
+
+/** Keeps one thing for each settings object, so that it lasts as long as one reading of the config. */
+export function perSettings<Settings extends object, T>(
+  make: (settings: Settings, asking: Asking) => T,
+): (settings: Settings, asking: Asking) => T {
+  const made = new WeakMap<Settings, T>();
+  return (settings, asking) => {
+    const kept = made.get(settings) ?? make(settings, asking);
+    made.set(settings, kept);
+    return kept;
+  };
+}

@@ -1,0 +1,141 @@
+import type { SignedSource } from '../../bundles/source.js';
+import type { TrustMaterial } from '../../bundles/trust-material.js';
+import type { IssuerConfig } from '../../config/schema.js';
+import { inOauthMetadata, inWellKnown, type MetadataLocation } from '../../keys/issuer-metadata.js';
+import type { KeyChoice, KeySet } from '../../keys/key-set.js';
+import { type RemoteKeys, unknownKey } from '../../keys/remote-keys.js';
+import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding, type Lineage } from '../../model/caller.js';
+import type { Refusal } from '../../model/refusal.js';
+import { asText, isJsonObject, type JsonObject } from '../../util/json.js';
+import type { Eventually } from '../../util/maybe-promise.js';
+import { EARLY_DOCUMENTS } from '../dialects/token-types.js';
+import type { Introspector } from './introspector.js';
+
+export const WEB_BOT_AUTH_DIRECTORY = 'http-message-signatures-directory';
+
+const PRESCRIBED_DOCUMENTS = new Set([
+  ...['aauth-agent.json', 'aauth-person.json', 'aauth-access.json', 'aauth-resource.json'],
+  ...EARLY_DOCUMENTS.keys(),
+  WEB_BOT_AUTH_DIRECTORY,
+]);
+
+/** A lower-case `https://host`, with no port or path: the only form of server name that AAuth allows. */
+export function isServerIdentifier(id: string): boolean {
+  return /^https:\/\/[a-z0-9.-]+$/.test(id);
+}
+
+type Vouched = Pick<Caller, 'kind' | 'subject' | 'key'> &
+  Partial<Pick<Caller, 'claims' | 'scopes' | 'chain' | 'depth' | 'missionId'>>;
+
+function lineageIn({ lineage }: JsonObject): Lineage {
+  const { jtis, keys, sources, since } = isJsonObject(lineage) ? lineage : ({} as JsonObject);
+  return { tokenIds: jtis, keys, sources, since } as Lineage;
+}
+
+export interface ListedIssuer {
+  readonly config: IssuerConfig;
+  /** From its `jwks_file`. */
+  readonly pinned: Pick<KeySet, 'get'> | undefined;
+  readonly isOwn?: boolean;
+  readonly trustMaterial?: SignedSource<TrustMaterial> | undefined;
+  readonly introspector: Introspector | undefined;
+}
+
+/** Someone who publishes keys and vouches for callers: an entry of `issuers`, or a stranger under public discovery. */
+export class Issuer {
+  readonly id: string;
+  /** Absent for a stranger. */
+  readonly config: IssuerConfig | undefined;
+  readonly introspector: Introspector | undefined;
+  readonly trustMaterial: SignedSource<TrustMaterial> | undefined;
+  /** The built-in authority. */
+  readonly isOwn: boolean;
+  readonly #remote: () => RemoteKeys;
+  readonly #pinned: ListedIssuer['pinned'];
+  readonly #trustDomain: string;
+  #oauthKeys: MetadataLocation | undefined;
+
+  constructor(
+    id: string,
+    remote: () => RemoteKeys,
+    { config, pinned, trustMaterial, introspector, isOwn = false }: Partial<ListedIssuer> = {},
+  ) {
+    this.id = id;
+    this.config = config;
+    this.isOwn = isOwn;
+    this.introspector = introspector;
+    this.trustMaterial = trustMaterial;
+    this.#remote = remote;
+    this.#pinned = pinned;
+    this.#trustDomain = config?.trust_domain ?? ((URL.canParse(id) && new URL(id).hostname) || id);
+  }
+
+  vouchesFor(kind: CallerKind): boolean {
+    return !this.config || (this.config.accept as readonly CallerKind[]).includes(kind);
+  }
+
+  /** Finds a key by way of `/.well-known/{document}`, unless the entry says where the keys are. */
+  findKey(document: string, kid: string, recheck = false): Eventually<JsonObject | Refusal> {
+    const callerChosen = !PRESCRIBED_DOCUMENTS.has(document) || !(this.config || isServerIdentifier(this.id));
+    if (document === WEB_BOT_AUTH_DIRECTORY) {
+      return this.findKeyAt(`${this.id}/.well-known/${document}`, kid, recheck, callerChosen);
+    }
+    const configured = this.#findConfigured(kid, recheck);
+    if (configured) return configured;
+    const location = inWellKnown(this.id, document, EARLY_DOCUMENTS.get(document));
+    return this.#remote().find({ location, kid, recheck, callerChosen });
+  }
+
+  /** Finds a key by way of RFC 8414 or OpenID Connect metadata, unless the entry says where the keys are. */
+  findOauthKey(kid: string | undefined, recheck: boolean): Eventually<JsonObject | Refusal> {
+    this.#oauthKeys ??= inOauthMetadata(this.id, 'jwks_uri');
+    const query = { location: this.#oauthKeys, kid, recheck, callerChosen: false };
+    return this.#findConfigured(kid, recheck) ?? this.#remote().find(query);
+  }
+
+  /** Finds a key in the JWKS at this URL, unless the entry says where the keys are. */
+  findKeyAt(
+    jwksUrl: string,
+    kid: KeyChoice,
+    recheck: boolean,
+    callerChosen: boolean,
+  ): Eventually<JsonObject | Refusal> {
+    const location = { jwksUrl };
+    return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
+  }
+
+  /** The URL that keys asked for in this way really come from. Undefined for a `jwks_file`. */
+  async keySource(asked: { jwksUrl: string } | { document: string }): Promise<string | Refusal | undefined> {
+    if (this.#pinned || this.config?.jwks_uri) return this.config?.jwks_uri;
+    return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate(inWellKnown(this.id, asked.document));
+  }
+
+  #findConfigured(kid: KeyChoice, recheck: boolean): Eventually<JsonObject | Refusal> | undefined {
+    if (this.#pinned) return this.#pinned.get(kid) ?? unknownKey(kid);
+    const jwksUrl = this.config?.jwks_uri;
+    return jwksUrl ? this.#remote().find({ location: { jwksUrl }, kid, recheck, callerChosen: false }) : undefined;
+  }
+
+  /** The caller that this issuer's word stands for. */
+  caller({ claims = {}, ...vouched }: Vouched): Caller {
+    return {
+      scopes: [],
+      chain: [vouched.subject],
+      depth: 0,
+      missionId: undefined,
+      ...vouched,
+      ...(this.isOwn && { lineage: lineageIn(claims) }),
+      claims,
+      issuer: this.id,
+      tokenId: asText(claims.jti),
+      trustDomain: this.#trustDomain,
+      keyBinding: this.#keyBinding(claims),
+    };
+  }
+
+  #keyBinding({ cnf }: JsonObject): KeyBinding {
+    const claimed = KEY_BINDINGS.indexOf((isJsonObject(cnf) ? cnf.key_binding : undefined) as KeyBinding);
+    const ceiling = KEY_BINDINGS.indexOf(this.config?.max_key_binding ?? 'software');
+    return KEY_BINDINGS[Math.min(claimed, ceiling)] ?? 'software';
+  }
+}

@@ -1,0 +1,47 @@
+import { parseHttpUrl } from '../../config/values.js';
+import type { KeyDirectory } from '../../keys/key-directory.js';
+import type { CallerKind } from '../../model/caller.js';
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { quoted } from '../../util/json.js';
+import { Issuer, type ListedIssuer } from './issuer.js';
+
+/** Strangers may say who they are. They never say what a person allowed. */
+const PUBLIC_KINDS: readonly CallerKind[] = ['aauth-agent', 'signer', 'web-bot-auth'];
+
+/** Decides whose word is taken, and for which kinds of caller. */
+export class Issuers {
+  readonly all: readonly Issuer[];
+  readonly #byId: ReadonlyMap<unknown, Issuer>;
+  readonly #directory: KeyDirectory;
+  readonly #admitsStrangers: boolean;
+
+  constructor(listed: readonly ListedIssuer[], discovery: 'listed' | 'public', directory: KeyDirectory) {
+    this.all = listed.map(
+      (entry) => new Issuer(entry.config.issuer, () => directory.listed(entry.config.issuer), entry),
+    );
+    this.#byId = new Map(this.all.map((issuer) => [issuer.id, issuer]));
+    this.#directory = directory;
+    this.#admitsStrangers = discovery === 'public';
+  }
+
+  listed(id: unknown): Issuer | undefined {
+    return this.#byId.get(id);
+  }
+
+  trust(id: unknown, kind: CallerKind): Issuer | Refusal {
+    const untrusted = (why: string): Refusal =>
+      refuse('issuer.untrusted', `The issuer ${quoted(id)} ${why}.`, {
+        signatureError: kind === 'signer' || kind === 'web-bot-auth' ? 'invalid_key' : 'invalid_jwt',
+      });
+    const listed = this.listed(id);
+    if (listed) return listed.vouchesFor(kind) ? listed : untrusted(`may not vouch for ${kind} callers here`);
+    if (!this.#admitsStrangers || !PUBLIC_KINDS.includes(kind)) return untrusted('is not listed here');
+    const url = typeof id === 'string' && id.length <= 512 ? parseHttpUrl(id) : undefined;
+    // One spelling for each stranger, so that a rule or a revocation that names it cannot be dodged by another.
+    const spelling = url?.pathname === '/' ? url.origin : url?.href;
+    if (url?.protocol !== 'https:' || spelling !== id || /[?%]/.test(url.href) || url.hostname.endsWith('.')) {
+      return untrusted('is not listed, and is not a plain lower-case HTTPS URL');
+    }
+    return new Issuer(id as string, () => this.#directory.stranger(url.hostname));
+  }
+}

@@ -1,0 +1,69 @@
+import { ALGORITHM_NAMES, ALGORITHMS, type Algorithm, algorithmOfCurve } from '../../keys/algorithms.js';
+import { importPublicKey, type PublicKey } from '../../keys/public-key.js';
+import { Refusal, refuseSignature } from '../../model/refusal.js';
+import { type JsonObject, quoted } from '../../util/json.js';
+import type { Eventually } from '../../util/maybe-promise.js';
+import type { Proves } from '../context.js';
+import type { Issuer } from './issuer.js';
+
+export const BAD_SIGNATURE: Refusal = refuseSignature(
+  'invalid_signature',
+  'The signature does not verify with the key given. "countersign explain" shows the signature base built here.',
+);
+
+/** Finds a published key that `proves`. If it does not, the publisher may have put a new key under the old name. */
+export async function findProvingKey(
+  find: (recheck: boolean) => Eventually<JsonObject | Refusal>,
+  read: (jwk: JsonObject) => PublicKey | Refusal,
+  proves: Proves,
+  failure: Refusal = BAD_SIGNATURE,
+): Promise<{ readonly key: PublicKey; readonly jwk: JsonObject } | Refusal> {
+  for (const recheck of [false, true]) {
+    const jwk = await find(recheck);
+    if (jwk instanceof Refusal) return recheck && jwk.status !== 401 ? failure : jwk;
+    const key = read(jwk);
+    if (key instanceof Refusal) return key;
+    if (proves(key)) return { key, jwk };
+  }
+  return failure;
+}
+
+/** Asks all the issuers at once and takes the first key that proves, so that a slow one holds up nobody else. */
+export async function findAmong(
+  issuers: readonly Issuer[],
+  search: (issuer: Issuer) => Promise<{ readonly key: PublicKey } | Refusal>,
+  keyid: string,
+): Promise<{ readonly issuer: Issuer; readonly key: PublicKey } | Refusal> {
+  const refusals: Refusal[] = [];
+  const searches = issuers.map(async (issuer) => {
+    const found = await search(issuer);
+    if (!(found instanceof Refusal)) return { issuer, key: found.key };
+    refusals.push(found);
+    throw found;
+  });
+  return Promise.any(searches).catch((failed: AggregateError) => {
+    if (refusals.length < issuers.length) throw failed;
+    return (
+      (refusals.length === 1 ? refusals[0] : undefined) ??
+      refusals.find(({ status, reason }) => status === 401 && reason !== 'unknown_key') ??
+      refusals.find(({ status }) => status !== 401) ??
+      refuseSignature('unknown_key', `No listed issuer has a key named ${quoted(keyid)}.`)
+    );
+  });
+}
+
+function algorithmNamed(httpName: unknown): Algorithm | undefined {
+  return httpName === undefined ? undefined : ALGORITHM_NAMES.find((name) => ALGORITHMS[name].httpName === httpName);
+}
+
+/** Settles a key's algorithm as RFC 9421 does: by the key or by the `alg` parameter, and they must agree. */
+export function importPublishedKey(jwk: JsonObject, algParameter: string | undefined): PublicKey | Refusal {
+  const requested = algorithmNamed(algParameter);
+  if (algParameter !== undefined && requested === undefined) {
+    return refuseSignature('unsupported_algorithm', `The "alg" parameter ${quoted(algParameter)} is not supported.`);
+  }
+  const stated = jwk.alg === 'EdDSA' ? undefined : (algorithmNamed(jwk.alg) ?? jwk.alg);
+  const key = importPublicKey(jwk, stated ?? algorithmOfCurve(jwk.crv) ?? requested);
+  if (key instanceof Refusal || requested === undefined || requested === key.alg) return key;
+  return refuseSignature('invalid_signature', `The "alg" parameter is ${algParameter}, but the key is for ${key.alg}.`);
+}

@@ -1,0 +1,68 @@
+import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
+import { Refusal, refuse } from '../../../model/refusal.js';
+import type { Presented } from '../../bearer/presented.js';
+import type { Attempt, Proof } from '../../context.js';
+import type { TokenKind } from '../../registry.js';
+import { singleUseKey } from '../../single-use.js';
+import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
+import { issuersFor, readJwt, SignatureChecker } from '../../tokens/signature-checker.js';
+import { invalidPassport, readPassport } from './passport.js';
+import { restrictionOf } from './restriction.js';
+
+const signatures = new SignatureChecker({ keyPath: '/api/v1/passports/jwks', interpret: readPassport });
+const SPENT = refuse('passport.replay_detected', 'This passport has been used. Each action needs a new one.');
+
+export const actpass: TokenKind = {
+  kind: 'actpass',
+  headers: (route) => [route.actpass.header?.toLowerCase() ?? 'actpass-passport'],
+  readsAnyShape: true,
+  fits: (jwt, issuer) => fitsKind('actpass', jwt, issuer),
+  async verify(presented, attempt) {
+    const proof = await verify(presented, attempt);
+    if (!(proof instanceof Refusal)) return proof;
+    const code = proof.extras.signatureError;
+    return code ? refuse(code === 'expired_jwt' ? 'passport.expired' : 'passport.invalid', proof.detail) : proof;
+  },
+};
+
+async function verify({ scheme, token }: Presented, { trust, now, demands }: Attempt): Promise<Proof | Refusal> {
+  const jwt = readJwt(token, trust);
+  if (jwt instanceof Refusal) return jwt;
+  const flaw = scheme === 'bearer' ? signOfOtherKind('actpass', jwt) : 'Send a passport as Bearer.';
+  if (flaw || jwt.header.alg !== 'EdDSA') return invalidPassport(flaw ?? 'The passport\'s "alg" is not EdDSA.');
+  // One that names no issuer belongs to the first whose key signed it.
+  const issuers = issuersFor('actpass', jwt.claims.iss, trust);
+  const signed = issuers instanceof Refusal ? issuers : await signatures.check(token, issuers, trust);
+  if (signed instanceof Refusal) return signed;
+  const { issuer, terms: passport } = signed;
+  const untimely = checkTokenTimes(jwt.claims, now, trust.windowMs);
+  if (untimely) return untimely;
+  const audience = issuer.config?.audience;
+  const audiences = audience === undefined ? (demands.protectedResource?.audiences ?? []) : [audience];
+  if (!audiences.some((name) => namesAudience(jwt.claims, name))) {
+    return invalidPassport(`The passport's "aud" is not ${audiences[0]}.`);
+  }
+  if (passport instanceof Refusal) return passport;
+
+  const { exp, iat } = jwt.claims as { readonly exp: number; readonly iat?: number };
+  const expiresAt = exp * 1000;
+  // A spent passport is remembered until it expires, so that must not be far off.
+  const { max_lifetime: longest = 0, assumed_lifetime: assumed = 0 } = issuer.config?.actpass ?? {};
+  // With no "iat", this stands for when it was signed. That is safe only because it is refused until then.
+  const lifetime = iat === undefined ? Math.min(assumed, longest) : longest;
+  const usableFrom = expiresAt - lifetime;
+  if (usableFrom > now) {
+    const which = iat === undefined ? 'a passport with no "iat"' : 'a passport';
+    return invalidPassport(`The "exp" of ${which} may be ${lifetime / 1000} s ahead at most.`);
+  }
+  const { caller } = passport;
+  const key = singleUseKey('actpass', JSON.stringify([caller.issuer, caller.tokenId]));
+  return {
+    caller,
+    singleUse: [{ key, expiresAt, signedAt: iat === undefined ? usableFrom : iat * 1000 }],
+    whenSpent: SPENT,
+    isSpentByActionsOnly: true,
+    coversDigest: false,
+    restriction: demands.route && restrictionOf(passport, demands.route),
+  };
+}

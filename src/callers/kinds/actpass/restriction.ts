@@ -1,0 +1,129 @@
+import type { ActpassRouteConfig } from '../../../config/passport-schema.js';
+import type { RouteConfig } from '../../../config/route-schema.js';
+import type { Action } from '../../../model/action.js';
+import { Refusal, refuse } from '../../../model/refusal.js';
+import type { Condition } from '../../../policy/condition.js';
+import { Facts } from '../../../policy/facts.js';
+import type { Policy } from '../../../policy/policy.js';
+import { encodeFieldValue } from '../../../util/header-fields.js';
+import { type JsonObject, quoted } from '../../../util/json.js';
+import type { Restriction } from '../../context.js';
+import { TOOL_NOT_ALLOWED, unsupported } from '../../tokens/claims.js';
+import { type Constraint, checkConstraints, conditionOf } from '../../tokens/constraints.js';
+import type { Passport } from './passport.js';
+
+const RISK_TIERS: readonly unknown[] = ['low', 'medium', 'high', 'critical'];
+const OTHER_POLICY = refuse(
+  'passport.policy_mismatch',
+  'The passport was issued under a policy that this route does not name.',
+);
+
+/** What an ActPass passport allows on one route. */
+export function restrictionOf(passport: Passport, route: RouteConfig): Restriction {
+  const constraints = translate(passport.constraints, route.actpass);
+  const isUnsupported = constraints instanceof Refusal;
+  const onArgs = isUnsupported ? [] : constraints;
+  // On an MCP route a call names no resource of its own, and stands for the route's.
+  let routeResource: string | undefined;
+  const checkNames = (action: Action): Refusal | undefined => {
+    const { tool, resource } = action;
+    if (tool === undefined) return passport.resources?.includes(resource ?? '') ? undefined : notListed(resource);
+    return passport.tools.includes(tool) ? checkResource(passport, route, tool, routeResource) : TOOL_NOT_ALLOWED;
+  };
+  return {
+    readsArgs: onArgs.length > 0 || (passport.resources !== undefined && route.actpass.resources.length > 0),
+    checkRoute({ resource }) {
+      routeResource = resource;
+      return isUnsupported ? constraints : undefined;
+    },
+    riskTier: (ours) => higherTier(ours, passport.riskTier),
+    mightAllow: (action) => checkNames(action) === undefined,
+    check(action, args, policies) {
+      const refusal = checkPolicyHash(passport, route.actpass, policies) ?? checkNames(action);
+      if (refusal || action.tool === undefined) return refusal;
+      const facts = new Facts(action, args);
+      const unlisted = resourceArguments(passport, route, action.tool).find((one) => checkConstraints([one], facts));
+      return unlisted ? notAllowed(`the resource ${unlisted.name}`) : checkConstraints(onArgs, facts);
+    },
+    upstreamHeaders: () => ['X-ActPass-Tenant', encodeFieldValue(passport.caller.tenant ?? '')],
+  };
+}
+
+/** A passport can raise the route's tier, and never lower it. */
+function higherTier(ours: string | undefined, theirs: string | undefined): string | undefined {
+  const rank = RISK_TIERS.indexOf(ours);
+  return ours === undefined || (rank >= 0 && RISK_TIERS.indexOf(theirs) > rank) ? theirs : ours;
+}
+
+/** ActPass hashes its own policy document, so what it issues can only be among those that the route lists. */
+function checkPolicyHash(
+  { policyHash }: Passport,
+  { policy_hashes: listed = [] }: ActpassRouteConfig,
+  policies: readonly Policy[],
+): Refusal | undefined {
+  if (policyHash === undefined) return undefined;
+  const plain = (hash: string): string => hash.toLowerCase().replace(/^sha256:/, '');
+  const taken = [...listed, ...policies.map(({ hash }) => hash)].map(plain);
+  return taken.includes(plain(policyHash)) ? undefined : OTHER_POLICY;
+}
+
+function mappingsFor({ actpass }: RouteConfig, tool: string): ActpassRouteConfig['resources'] {
+  return actpass.resources.filter((mapping) => (mapping.tool ?? tool) === tool);
+}
+
+/** A route with no `resource` of its own is known by its URL, unless the arguments say what is acted on. */
+function checkResource(
+  { resources }: Passport,
+  route: RouteConfig,
+  tool: string,
+  resource: string | undefined,
+): Refusal | undefined {
+  if (resources === undefined) return undefined;
+  if (route.resource === undefined && (resources.length === 0 || mappingsFor(route, tool).length > 0)) return undefined;
+  return resource !== undefined && resources.includes(resource) ? undefined : notListed(resource);
+}
+
+function notListed(resource: string | undefined): Refusal {
+  return notAllowed(resource === undefined ? 'a request that names no resource' : `the resource ${quoted(resource)}`);
+}
+
+function notAllowed(what: string): Refusal {
+  return refuse('passport.resource_not_allowed', `The passport's "allowed_resources" does not cover ${what}.`);
+}
+
+function resourceArguments({ resources }: Passport, route: RouteConfig, tool: string): Constraint[] {
+  if (resources === undefined) return [];
+  return mappingsFor(route, tool).map(({ path, prefix }) => {
+    const names = resources.filter((name) => name.startsWith(prefix)).map((name) => name.slice(prefix.length));
+    // A refusal is logged, so it says where the argument is and not what.
+    const name = prefix ? `${quoted(prefix)} + ${path}` : path;
+    const condition = conditionOf(path, 'in', names);
+    if (!condition) return { name, alternatives: [] };
+    // As names, so that "7.0" is not the resource "7".
+    const root = { ...condition.path.root, isIdentity: true } as const;
+    return { name, alternatives: [[{ ...condition, path: { ...condition.path, root } }]] };
+  });
+}
+
+function translate(written: JsonObject, config: ActpassRouteConfig): Constraint[] | Refusal {
+  const constraints: Constraint[] = [];
+  for (const [name, value] of Object.entries(written)) {
+    if (value === null) continue;
+    const alternatives = alternativesFor(name, value, config);
+    if (!alternatives || alternatives.flat().includes(undefined)) return unsupported(`the constraint ${quoted(name)}`);
+    constraints.push({ name, alternatives: alternatives as Condition[][] });
+  }
+  return constraints;
+}
+
+function alternativesFor(
+  name: string,
+  value: unknown,
+  { amount, currency, default_currency: implied }: ActpassRouteConfig,
+): (Condition | undefined)[][] | undefined {
+  // A negative amount would move any sum the other way.
+  if (name === 'max_amount') return [[conditionOf(amount, '<=', value), conditionOf(amount, '>=', 0)]];
+  if (name !== 'currency' || typeof value !== 'string') return undefined;
+  const stated = [conditionOf(currency, 'in', [value.toLowerCase(), value.toUpperCase()])];
+  return implied?.toLowerCase() === value.toLowerCase() ? [stated, [conditionOf(currency, 'not_exists')]] : [stated];
+}

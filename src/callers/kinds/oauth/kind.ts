@@ -1,0 +1,74 @@
+import { checkTokenTimes, importJoseKey, namesAudience, typeOf } from '../../../keys/jwt.js';
+import type { Caller } from '../../../model/caller.js';
+import { Refusal } from '../../../model/refusal.js';
+import { asText, type JsonObject } from '../../../util/json.js';
+import { after } from '../../../util/maybe-promise.js';
+import { provePossession } from '../../bearer/dpop.js';
+import { inOauthTerms, invalidToken, type Presented } from '../../bearer/presented.js';
+import type { Attempt, Proof } from '../../context.js';
+import { Dialect } from '../../dialects/dialect.js';
+import type { TokenKind } from '../../registry.js';
+import { kindsMarkedOn } from '../../tokens/shapes.js';
+import { type TokenReader, verifyToken } from '../../tokens/verify.js';
+import { oauthCaller } from './claims.js';
+
+const UNHEEDED = new Dialect();
+const TYPES: readonly unknown[] = ['at+jwt', 'jwt'];
+
+const readAccessToken: TokenReader<Caller> = (jwt, trust) => {
+  const { header, claims } = jwt;
+  const issuer = trust.issuers.trust(claims.iss, 'oauth');
+  if (issuer instanceof Refusal) return issuer;
+  const kid = asText(header.kid);
+  if (kid !== header.kid) return invalidToken('The token\'s "kid" is not a string with something in it.');
+  const caller = oauthCaller(claims, issuer, typeOf(jwt) === 'at+jwt');
+  if (caller instanceof Refusal) return caller;
+  return {
+    meaning: caller,
+    findKey: (recheck) => issuer.findOauthKey(kid, recheck),
+    importKey: (jwk) => importJoseKey(jwk, header.alg),
+  };
+};
+
+/** An access token that is a JWT: by RFC 9068, or as issuers wrote them before it. */
+export const oauthJwt: TokenKind = {
+  kind: 'oauth',
+  fits: (jwt) => jwt.header.typ === undefined || TYPES.includes(typeOf(jwt)),
+  verify(presented, attempt) {
+    // What AAuth counts as an old habit, such as "EdDSA", is ordinary here and is not noted.
+    const unnoted = { trust: attempt.trust, now: attempt.now, dialect: UNHEEDED };
+    return after(verifyToken(presented.token, readAccessToken, unnoted), (verified) =>
+      inOauthTerms(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, attempt)),
+    );
+  },
+};
+
+/** An access token that only its issuer can read. The config allows one such issuer, so no other ever sees it. */
+export async function verifyOpaqueToken(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> {
+  const { trust, demands, now } = attempt;
+  const issuer = trust.issuers.all.find((listed) => listed.introspector && listed.vouchesFor('oauth'));
+  if (!issuer?.introspector || !demands.accept.includes('oauth')) {
+    return invalidToken('The token is not a JWT, and no issuer is asked about other tokens here.');
+  }
+  const claims = await issuer.introspector.ask(presented.token);
+  const caller = claims instanceof Refusal ? claims : oauthCaller(claims, issuer, false);
+  if (caller instanceof Refusal) return caller;
+  const [marked] = kindsMarkedOn({ header: {}, claims: caller.claims });
+  if (marked) return invalidToken(`The issuer describes a ${marked} token, which is taken only as a JWT.`);
+  if ((caller.claims.iss ?? issuer.id) !== issuer.id) return invalidToken('The token is from another issuer.');
+  if (trust.revocations.has(issuer.id, caller.tokenId)) return invalidToken('The issuer has revoked this token.');
+  // The issuer's word that it is active stands in for a missing `exp`.
+  const times: JsonObject = { exp: Number.MAX_SAFE_INTEGER, ...caller.claims };
+  return checkTokenTimes(times, now, trust.windowMs) ?? proveOnRoute(caller, presented, attempt);
+}
+
+/** What depends on the request, and so is never cached with the token. */
+function proveOnRoute(caller: Caller, presented: Presented, attempt: Attempt): Proof | Refusal {
+  const { trust, demands } = attempt;
+  const fixed = trust.issuers.listed(caller.issuer)?.config?.audience;
+  const audiences = fixed === undefined ? (demands.protectedResource?.audiences ?? [trust.resource]) : [fixed];
+  if (audiences.some((audience) => namesAudience(caller.claims, audience))) {
+    return provePossession(caller, presented, attempt);
+  }
+  return invalidToken(`The token's "aud" is not ${audiences[0]}.`);
+}

@@ -1,0 +1,75 @@
+import { z } from 'zod';
+import { invalidJwt, type Jwt, namesAudience } from '../../../keys/jwt.js';
+import type { PublicKey } from '../../../keys/public-key.js';
+import { Refusal } from '../../../model/refusal.js';
+import { Facts } from '../../../policy/facts.js';
+import { OPERATOR_NAMES } from '../../../policy/operators.js';
+import { asText } from '../../../util/json.js';
+import type { Restriction, Signer, Trust } from '../../context.js';
+import { actorsOf } from '../../tokens/actors.js';
+import { type Constraint, checkConstraints, conditionOf, mightHold, readsArgs } from '../../tokens/constraints.js';
+import type { TokenReading } from '../../tokens/verify.js';
+
+export const PASSPORT_TYPE = 'countersign-passport+jwt';
+
+/** A policy's condition, without `value_from`, and without `matches`, whose pattern could take seconds to compile. */
+export const constraintSchema = z
+  .strictObject({
+    path: z.string().max(256),
+    operator: z.enum(OPERATOR_NAMES).exclude(['matches']),
+    value: z.json().optional(),
+  })
+  .refine(
+    ({ path, operator, value }) => conditionOf(path, operator, value),
+    'this is not a condition that a policy could have',
+  );
+
+export type WrittenConstraint = z.output<typeof constraintSchema>;
+
+const claimsSchema = z.object({
+  sub: z.string(),
+  jti: z.string(),
+  scope: z.string(),
+  mission_id: z.string(),
+  constraints: z.array(constraintSchema).default([]),
+});
+
+/** Reads a passport of the built-in authority that is bound to this key. */
+export function readPassport({ header, claims }: Jwt, trust: Trust, key: PublicKey): TokenReading<Signer> | Refusal {
+  const issuer = trust.issuers.trust(claims.iss, 'passport');
+  if (issuer instanceof Refusal) return issuer;
+  const kid = asText(header.kid);
+  if (!issuer.isOwn || !kid || !namesAudience(claims, trust.resource))
+    return invalidJwt('This is no passport of ours.');
+  const findKey = () => issuer.findKey('aauth-agent.json', kid);
+  // Its claims are read only once it is known to be ours.
+  return {
+    findKey,
+    get meaning(): Signer {
+      const { sub: subject, scope, mission_id: missionId, constraints } = claimsSchema.parse(claims);
+      const delegators = actorsOf(claims, 'sub', 'sub') as string[];
+      const standing = {
+        chain: [...delegators, subject],
+        depth: delegators.length,
+        scopes: scope.split(' ').filter(Boolean),
+      };
+      return {
+        key,
+        caller: issuer.caller({ kind: 'passport', subject, key: key.thumbprint, claims, missionId, ...standing }),
+        restriction: constraints.length > 0 ? restrictionOf(constraints) : undefined,
+      };
+    },
+  };
+}
+
+function restrictionOf(written: readonly WrittenConstraint[]): Restriction {
+  const constraints = written.map(({ path, operator, value }): Constraint => {
+    const condition = conditionOf(path, operator, value);
+    return { name: path, alternatives: condition ? [[condition]] : [] };
+  });
+  return {
+    readsArgs: constraints.some(readsArgs),
+    check: (action, args) => checkConstraints(constraints, new Facts(action, args)),
+    mightAllow: (action) => mightHold(constraints, new Facts(action, { value: undefined })),
+  };
+}

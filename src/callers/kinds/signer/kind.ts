@@ -1,0 +1,118 @@
+import type { SignatureInput } from '../../../httpsig/signature-input.js';
+import { invalidJwt, namesAudience } from '../../../keys/jwt.js';
+import type { PublicKey } from '../../../keys/public-key.js';
+import { Refusal, refuseSignature } from '../../../model/refusal.js';
+import { asText, type JsonObject } from '../../../util/json.js';
+import type { Attempt, Proves, Scheme, Signer } from '../../context.js';
+import { importAnyGeneration } from '../../dialects/keys.js';
+import { EARLY_DOCUMENTS } from '../../dialects/token-types.js';
+import type { Issuer } from '../../issuers/issuer.js';
+import { findAmong, findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
+import { type TokenReader, tokenOf, verifyToken } from '../../tokens/verify.js';
+
+/** Where a signer's keys are looked for when its request does not say. */
+const DEFAULT_DOCUMENT = 'aauth-agent.json';
+
+function asDocumentName(dwk: unknown): string | undefined {
+  return typeof dwk === 'string' && /^[\w-][\w.-]{0,99}$/.test(dwk) ? dwk : undefined;
+}
+
+function signerOf(issuer: Issuer, key: PublicKey, subject = issuer.id, claims: JsonObject = {}): Signer {
+  return { key, caller: issuer.caller({ kind: 'signer', subject, key: key.thumbprint, claims }) };
+}
+
+/** The key is in the JWKS that the signer's metadata points to. */
+export const jwksUri: Scheme = {
+  kinds: ['signer'],
+  async identify(params, { trust, demands, dialect }, proves) {
+    const [id, dwk, kid] = [asText(params.id), asDocumentName(params.dwk), asText(params.kid)];
+    if (!id || !dwk || !kid) {
+      return refuseSignature('invalid_key', 'jwks_uri needs the strings "id", "kid" and "dwk", a plain file name.');
+    }
+    if (EARLY_DOCUMENTS.has(dwk)) dialect.leniencies.add('early-metadata');
+    const issuer = demands.signers ? demands.signers(id, dwk) : trust.issuers.trust(id, 'signer');
+    if (issuer instanceof Refusal) return issuer;
+    const read = (jwk: JsonObject): PublicKey | Refusal => importAnyGeneration(jwk, dialect.leniencies);
+    const found = await findProvingKey((recheck) => issuer.findKey(dwk, kid, recheck), read, proves);
+    return found instanceof Refusal ? found : signerOf(issuer, found.key);
+  },
+};
+
+/** The key is in the JWKS at a URL, and that URL is the signer's name. */
+export const jwks: Scheme = {
+  kinds: ['signer'],
+  async identify(params, { trust: { issuers }, dialect }, proves) {
+    const [url, kid] = [asText(params.url), asText(params.kid)];
+    if (!url || !kid) return refuseSignature('invalid_key', 'jwks needs the strings "url" and "kid".');
+    const owner =
+      issuers.listed(url) ??
+      issuers.all.find(({ config }) => config?.jwks_uri === url) ??
+      issuers.all.find(
+        ({ id }) => url.startsWith(`${id}/`) && /^(\/[\w~-][\w.~-]*|\/\.well-known)+$/.test(url.slice(id.length)),
+      );
+    const issuer = issuers.trust(owner?.id ?? url, 'signer');
+    if (issuer instanceof Refusal) return issuer;
+    // Others may be able to put a file on an issuer's host. Outside /.well-known/, only its own keys count.
+    const isFetched = url === issuer.id || url.startsWith(`${issuer.id}/.well-known/`);
+    const found = await findProvingKey(
+      (recheck) =>
+        isFetched
+          ? issuer.findKeyAt(url, kid, recheck, url !== owner?.id)
+          : issuer.findKey(DEFAULT_DOCUMENT, kid, recheck),
+      (jwk) => importAnyGeneration(jwk, dialect.leniencies),
+      proves,
+    );
+    if (found instanceof Refusal) return found;
+    // A URL that the key did not come from would let a signer take any name, and so shed a revoked one.
+    const source = await issuer.keySource(isFetched ? { jwksUrl: url } : { document: DEFAULT_DOCUMENT });
+    return signerOf(issuer, found.key, source === url ? url : issuer.id);
+  },
+};
+
+const readSelfIssued: TokenReader<{ issuer: Issuer; claims: JsonObject }> = ({ header, claims }, trust) => {
+  const [dwk, kid] = [asDocumentName(claims.dwk), asText(header.kid)];
+  if (!asText(claims.iss) || !dwk || !kid) return invalidJwt('A self-jwt token needs "iss", "dwk" and a "kid" header.');
+  if (claims.cnf !== undefined) return invalidJwt('A self-jwt token has no "cnf".');
+  const issuer = trust.issuers.trust(claims.iss, 'signer');
+  if (issuer instanceof Refusal) return issuer;
+  const audience = issuer.config?.audience ?? trust.resource;
+  if (claims.aud !== undefined && !namesAudience(claims, audience)) {
+    return invalidJwt(`The token's "aud" is not ${audience}.`);
+  }
+  return { meaning: { issuer, claims }, findKey: (recheck) => issuer.findKey(dwk, kid, recheck) };
+};
+
+/** One published key signs both a token and the request. */
+export const selfJwt: Scheme = {
+  kinds: ['signer'],
+  async identify(params, attempt) {
+    const token = tokenOf(params);
+    const verified = token instanceof Refusal ? token : await verifyToken(token, readSelfIssued, attempt);
+    if (verified instanceof Refusal) return verified;
+    const { issuer, claims } = verified.meaning;
+    return signerOf(issuer, verified.key, issuer.id, claims);
+  },
+};
+
+/** Plain RFC 9421: `keyid` names a key of a listed issuer. */
+export async function identifyByKeyId(
+  { keyid, alg }: SignatureInput,
+  { trust }: Attempt,
+  proves: Proves,
+): Promise<Signer | Refusal> {
+  if (keyid === undefined) {
+    return refuseSignature('invalid_signature', 'The signature names no key: send Signature-Key, or a "keyid".');
+  }
+  const search = (issuer: Issuer): ReturnType<typeof findProvingKey> =>
+    findProvingKey(
+      (recheck) => issuer.findKey(DEFAULT_DOCUMENT, keyid, recheck),
+      (jwk) => importPublishedKey(jwk, alg),
+      proves,
+    );
+  const found = await findAmong(
+    trust.issuers.all.filter((issuer) => issuer.vouchesFor('signer')),
+    search,
+    keyid,
+  );
+  return found instanceof Refusal ? found : signerOf(found.issuer, found.key);
+}

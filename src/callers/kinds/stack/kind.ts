@@ -1,0 +1,52 @@
+import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
+import { Refusal, refuse } from '../../../model/refusal.js';
+import type { Presented } from '../../bearer/presented.js';
+import type { Attempt, Proof } from '../../context.js';
+import type { TokenKind } from '../../registry.js';
+import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
+import { issuersFor, readJwt, SignatureChecker } from '../../tokens/signature-checker.js';
+import { invalidPassport, readPassport } from './passport.js';
+import { grantOf } from './route-access.js';
+import { verifyOnline } from './verification.js';
+
+/** STACK's keys sign other tokens too, and this tells a passport from them. */
+const AUDIENCE = 'stack:passport';
+const MAX_SKEW_MS = 60_000;
+const REVOKED = refuse('PASSPORT_REVOKED', 'This passport has been revoked.');
+
+const signatures = new SignatureChecker({ keyPath: '/v1/.well-known/jwks.json', interpret: readPassport });
+
+export const stack: TokenKind = {
+  kind: 'stack',
+  headers: () => ['x-passport-token', 'x-stack-passport'],
+  readsAnyShape: true,
+  fits: (jwt, issuer) => fitsKind('stack', jwt, issuer),
+  async verify(presented, attempt) {
+    const proof = await verify(presented, attempt);
+    if (!(proof instanceof Refusal) || !proof.extras.signatureError) return proof;
+    return refuse(proof.reason === 'expired_jwt' ? 'PASSPORT_EXPIRED' : 'PASSPORT_INVALID', proof.detail);
+  },
+};
+
+async function verify({ scheme, token }: Presented, { trust, now, demands }: Attempt): Promise<Proof | Refusal> {
+  const jwt = readJwt(token, trust);
+  if (jwt instanceof Refusal) return jwt;
+  const { header, claims } = jwt;
+  const flaw = scheme === 'bearer' ? signOfOtherKind('stack', jwt) : 'Send a passport as Bearer.';
+  if (flaw || header.alg !== 'EdDSA') return invalidPassport(flaw ?? 'The passport\'s "alg" is not EdDSA.');
+  const issuers = issuersFor('stack', claims.iss ?? '', trust);
+  const signed = issuers instanceof Refusal ? issuers : await signatures.check(token, issuers, trust);
+  if (signed instanceof Refusal) return signed;
+  const { issuer, terms: passport } = signed;
+  const untimely = checkTokenTimes(claims, now, Math.min(trust.windowMs, MAX_SKEW_MS));
+  if (untimely) return untimely;
+  const audience = issuer.config?.audience ?? AUDIENCE;
+  if (!namesAudience(claims, audience)) return invalidPassport(`The passport's "aud" is not ${audience}.`);
+  if (passport instanceof Refusal) return passport;
+
+  const online = issuer.config?.stack?.verify;
+  const withdrawn = online && (await verifyOnline(token, passport.caller.tokenId, online, trust.asking));
+  if (withdrawn) return withdrawn;
+  const grant = demands.route ? grantOf(passport, demands.route, trust.resource) : { caller: passport.caller };
+  return { ...grant, singleUse: [], coversDigest: false, whenRevoked: REVOKED };
+}

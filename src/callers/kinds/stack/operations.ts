@@ -1,0 +1,129 @@
+import { Refusal, refuse } from '../../../model/refusal.js';
+import { Members } from '../../../policy/arg-object.js';
+import { type Condition, testCondition } from '../../../policy/condition.js';
+import type { Facts } from '../../../policy/facts.js';
+import { allOf, type Truth } from '../../../policy/truth.js';
+import { isJsonObject } from '../../../util/json.js';
+import { isTextList, unsupported } from '../../tokens/claims.js';
+import { type Constraint, checkConstraints, mightHold, readsArgs } from '../../tokens/constraints.js';
+import {
+  hasOnly,
+  type Site,
+  translateConstraint,
+  translateConstraints,
+  withHeadAsGet,
+  withLaxPath,
+} from './constraints.js';
+
+interface Operation {
+  /** Its methods and its path. */
+  readonly when: readonly Condition[];
+  /** The same, as the laxest server would match them. */
+  readonly whenLax: readonly Condition[];
+  /** Each as the names that lead to it. Undefined allows all. */
+  readonly fields: readonly (readonly string[])[] | undefined;
+  readonly constraints: readonly Constraint[];
+}
+
+const PATH_OPS = new Map<unknown, string>([
+  ['exact', 'eq'],
+  ['prefix', 'starts_with'],
+  ['regex', 'matches'],
+]);
+
+const UNREADABLE = unsupported('an operations policy in an unknown form');
+const NOT_LISTED = refuse('passport.operation_not_allowed', 'The passport does not allow this operation.');
+const NEARLY_LISTED = refuse(
+  'passport.operation_not_allowed',
+  'The request might be an operation of the passport but for letter case, punctuation, or HEAD in place of GET.',
+);
+const OTHER_FIELD = refuse(
+  'passport.operation_not_allowed',
+  'The request has a field that the passport does not allow for this operation, or fields that cannot be read.',
+);
+
+/** The `policy` of a service in a passport. */
+export class Operations {
+  readonly readsArgs: boolean;
+  readonly #isClosed: boolean;
+  readonly #listed: readonly Operation[];
+
+  static read(written: unknown, site: Site): Operations | Refusal {
+    const policy = written ?? {};
+    if (!isJsonObject(policy) || !hasOnly(policy, ['mode', 'operations'])) return UNREADABLE;
+    const { mode = 'open', operations = [] } = policy;
+    if ((mode !== 'open' && mode !== 'closed') || !Array.isArray(operations)) return UNREADABLE;
+    const listed = operations.map((operation) => readOperation(operation, site));
+    return listed.find((read) => read instanceof Refusal) ?? new Operations(mode === 'closed', listed as Operation[]);
+  }
+
+  private constructor(isClosed: boolean, listed: readonly Operation[]) {
+    this.#isClosed = isClosed;
+    this.#listed = listed;
+    this.readsArgs = listed.some(({ fields, constraints }) => fields !== undefined || constraints.some(readsArgs));
+  }
+
+  /** One of the operations that name the request has to allow it. If none names it, the mode decides. */
+  check(facts: Facts): Refusal | undefined {
+    const naming = this.#naming(facts);
+    if (naming instanceof Refusal) return naming;
+    const refusals = naming.map(
+      ({ fields, constraints }) => checkFields(fields, facts) ?? checkConstraints(constraints, facts),
+    );
+    return refusals.includes(undefined) ? undefined : refusals[0];
+  }
+
+  mightAllow(facts: Facts): boolean {
+    const naming = this.#naming(facts);
+    if (naming instanceof Refusal) return false;
+    return naming.length === 0 || naming.some(({ constraints }) => mightHold(constraints, facts));
+  }
+
+  #naming(facts: Facts): Operation[] | Refusal {
+    const holds = (when: readonly Condition[]): Truth => allOf(when, (condition) => testCondition(condition, facts));
+    const naming = this.#listed.filter(({ when }) => holds(when) === true);
+    if (naming.length > 0) return naming;
+    if (this.#isClosed) return NOT_LISTED;
+    // The upstream might take it for a listed operation, whose terms it would then have escaped.
+    return this.#listed.some(({ whenLax }) => holds(whenLax) !== false) ? NEARLY_LISTED : naming;
+  }
+}
+
+function readOperation(written: unknown, site: Site): Operation | Refusal {
+  if (!isJsonObject(written) || !hasOnly(written, ['id', 'methods', 'path', 'allow_fields', 'constraints'])) {
+    return UNREADABLE;
+  }
+  const { methods, path, allow_fields: fields } = written;
+  if (!isTextList(methods) || !isJsonObject(path) || !hasOnly(path, ['kind', 'value'])) return UNREADABLE;
+  if (fields !== undefined && !isTextList(fields)) return UNREADABLE;
+  const byMethod = translateConstraint({ path: 'method', op: 'in', value: methods }, site);
+  const byPath = translateConstraint({ path: 'url.pathname', op: PATH_OPS.get(path.kind), value: path.value }, site);
+  if (!byMethod || !byPath || typeof path.value !== 'string') return UNREADABLE;
+  const constraints = translateConstraints(written.constraints, site);
+  if (constraints instanceof Refusal) return constraints;
+  const names = fields?.map((name) => name.replaceAll('[]', '').split('.'));
+  if (site.isMcp && names?.some(([first]) => first === 'jsonrpc' || first === 'params')) {
+    return unsupported('"allow_fields" for the JSON-RPC envelope');
+  }
+  return {
+    when: [byMethod, byPath],
+    whenLax: [withHeadAsGet(byMethod), withLaxPath(byPath)],
+    fields: names,
+    constraints,
+  };
+}
+
+/** The query counts too, since many APIs take a field from either place. */
+function checkFields(fields: Operation['fields'], { args, query }: Facts): Refusal | undefined {
+  return !fields || (keepsTo(fields, args.value) && keepsTo(fields, query)) ? undefined : OTHER_FIELD;
+}
+
+function keepsTo(fields: readonly (readonly string[])[], value: unknown): boolean {
+  if (value === undefined || fields.some((names) => names.length === 0)) return true;
+  if (Array.isArray(value)) return value.every((item) => keepsTo(fields, item));
+  if (!(value instanceof Members)) return false;
+  return [...value.entries].every(([name, member]) => {
+    const inner = fields.filter(([first]) => first === name).map((names) => names.slice(1));
+    return inner.length > 0 && keepsTo(inner, member);
+  });
+}

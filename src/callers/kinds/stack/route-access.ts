@@ -1,0 +1,82 @@
+import type { RouteConfig } from '../../../config/route-schema.js';
+import type { Caller } from '../../../model/caller.js';
+import { Refusal, refuse } from '../../../model/refusal.js';
+import { UNREAD_ARGS } from '../../../policy/args.js';
+import { Facts } from '../../../policy/facts.js';
+import { asText } from '../../../util/json.js';
+import type { Restriction } from '../../context.js';
+import { unsupported, withCoveredScopes } from '../../tokens/claims.js';
+import { checkConstraints, mightHold, readsArgs } from '../../tokens/constraints.js';
+import { translateConstraints } from './constraints.js';
+import { checkIdentity } from './identity.js';
+import { Operations } from './operations.js';
+import type { Passport, Service } from './passport.js';
+import { urlRootsOf } from './upstream-url.js';
+
+/** What a passport amounts to on one route. */
+export interface Grant {
+  readonly caller: Caller;
+  readonly restriction: Restriction;
+}
+
+const NO_CREDENTIAL = refuse(
+  'passport.credential_unknown',
+  'The passport\'s "credential_ref" names none of the credentials of this route.',
+);
+
+/** So that a passport's patterns are compiled once for each route. They go when it leaves the token cache. */
+const grants = new WeakMap<Passport, Map<RouteConfig, Grant>>();
+
+export function grantOf(passport: Passport, route: RouteConfig, resource: string): Grant {
+  const byRoute = grants.get(passport) ?? new Map<RouteConfig, Grant>();
+  const grant = byRoute.get(route) ?? makeGrant(passport, route, resource);
+  grants.set(passport, byRoute.set(route, grant));
+  return grant;
+}
+
+function makeGrant(passport: Passport, route: RouteConfig, resource: string): Grant {
+  const service = serviceFor(passport, route);
+  if (service instanceof Refusal) return { caller: passport.caller, restriction: barring(service) };
+  const scopes = withCoveredScopes(service.scopes, route, () => service.scopes.includes('*'));
+  const caller = { ...passport.caller, scopes, credentialRef: asText(service.credential_ref) };
+  return { caller, restriction: restrictionOf(passport, service, route, resource) };
+}
+
+/** A passport may hold several connections to one service. The first that the route has a credential for counts. */
+function serviceFor({ services }: Passport, { id, stack, inject }: RouteConfig): Service | Refusal {
+  const name = stack.service ?? id;
+  const named = services.filter((service) => service.service_name === name || service.service_id === name);
+  if (named.length === 0) {
+    return refuse('passport.service_not_granted', `The passport is not for the service ${name}.`, {
+      overreach: 'service',
+    });
+  }
+  const refs: readonly unknown[] = inject.flatMap((entry) => entry.credential_ref ?? []);
+  return named.find((service) => refs.length === 0 || refs.includes(service.credential_ref)) ?? NO_CREDENTIAL;
+}
+
+function restrictionOf(passport: Passport, service: Service, route: RouteConfig, resource: string): Restriction {
+  // It limits where the data in a request may come from, which a proxy does not see.
+  if ((service.allow_data_from ?? undefined) !== undefined) return barring(unsupported('"allow_data_from"'));
+  const site = { urls: urlRootsOf(route, resource), isMcp: route.mcp !== undefined };
+  const constraints = translateConstraints(service.constraints, site);
+  if (constraints instanceof Refusal) return barring(constraints);
+  const operations = Operations.read(service.policy, site);
+  if (operations instanceof Refusal) return barring(operations);
+  return {
+    readsArgs: operations.readsArgs || constraints.some(readsArgs),
+    checkRoute: ({ time }) => checkIdentity(route.stack.identity, passport.identityClaims, time),
+    check(action, args) {
+      const facts = new Facts(action, args);
+      return checkConstraints(constraints, facts) ?? operations.check(facts);
+    },
+    mightAllow(action) {
+      const facts = new Facts(action, UNREAD_ARGS);
+      return mightHold(constraints, facts) && operations.mightAllow(facts);
+    },
+  };
+}
+
+function barring(refusal: Refusal): Restriction {
+  return { readsArgs: false, checkRoute: () => refusal, check: () => refusal, mightAllow: () => false };
+}

@@ -1,0 +1,33 @@
+import { Refusal, refuse } from '../../../model/refusal.js';
+import { isJsonObject } from '../../../util/json.js';
+import type { Asking } from '../../context.js';
+import { Answers } from '../../issuers/answer-cache.js';
+import { askIssuer, checkUnavailable, perSettings } from '../../issuers/issuer-client.js';
+
+interface Settings {
+  readonly url: string;
+  readonly cache: number;
+}
+
+const CODES = ['PASSPORT_EXPIRED', 'PASSPORT_REVOKED', 'PASSPORT_INVALID'] as const;
+
+const answersOf = perSettings(({ cache }: Settings, { clock }) => new Answers<true>(cache, clock, checkUnavailable));
+
+/** Asks STACK about a passport that has already passed offline, so that no forgery spends its rate limit. */
+export async function verifyOnline(
+  token: string,
+  jti: string | undefined,
+  settings: Settings,
+  asking: Asking,
+): Promise<Refusal | undefined> {
+  const said = await answersOf(settings, asking).about(token, async () => {
+    const answer = await askIssuer(asking, settings.url, { body: { token } });
+    if (answer instanceof Refusal) return answer;
+    const { status, json } = answer;
+    if (status === 200 && json.valid === true && (json.jti ?? jti) === jti) return true;
+    const code = CODES.find((known) => isJsonObject(json.error) && json.error.code === known);
+    if (status === 401 && code) return refuse(code, 'The issuer does not honour this passport.');
+    return checkUnavailable(`${settings.url}: status ${status}, and no verdict on this passport`);
+  });
+  return said === true ? undefined : said;
+}

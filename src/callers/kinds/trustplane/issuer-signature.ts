@@ -1,0 +1,88 @@
+import { isExpired } from '../../../bundles/format.js';
+import type { TrustedKey } from '../../../bundles/trust-material.js';
+import { checkTokenTimes, importJoseKey, isSignedBy, type Jwt } from '../../../keys/jwt.js';
+import type { PublicKey } from '../../../keys/public-key.js';
+import { importRawEd25519 } from '../../../keys/raw-key.js';
+import { unknownKey } from '../../../keys/remote-keys.js';
+import { type Caller, KEY_BINDINGS } from '../../../model/caller.js';
+import { Refusal, refuse } from '../../../model/refusal.js';
+import { quoted } from '../../../util/json.js';
+import type { Attempt } from '../../context.js';
+import type { Issuer } from '../../issuers/issuer.js';
+import { findProvingKey } from '../../issuers/published-keys.js';
+import { invalidPassport, type Passport } from './passport.js';
+
+const FORGED = invalidPassport("The passport's signature does not verify with its issuer's key.");
+
+interface IssuerKey {
+  readonly key: PublicKey;
+  /** Its entry, where it is from trust material. */
+  readonly terms?: TrustedKey;
+}
+
+/**
+ * The caller that a passport stands for, if its issuer made it and may say so. A passport serves one request, so it
+ * is kept out of the token cache.
+ */
+export async function vouchedCaller(jwt: Jwt, passport: Passport, { trust, now }: Attempt): Promise<Caller | Refusal> {
+  const issuer = trust.issuers.trust(jwt.claims.iss, 'trustplane');
+  if (issuer instanceof Refusal) return refuse('issuer.untrusted', issuer.detail);
+  const signer =
+    checkTokenTimes(jwt.claims, now, trust.windowMs) ??
+    checkLifetime(passport, issuer) ??
+    (await findSigner(jwt, passport.kid, issuer, now));
+  if (signer instanceof Refusal) return inTrustplaneTerms(signer);
+
+  const { subject, proofKey, trustDomain } = passport;
+  const caller = issuer.caller({ kind: 'trustplane', subject, key: proofKey.thumbprint, claims: jwt.claims });
+  if (trustDomain !== caller.trustDomain) {
+    return refuse('trustplane.wrong_trust_domain', `The trust domain ${quoted(trustDomain)} is not this issuer's.`);
+  }
+  const { subject_exact = subject, subject_prefix = '', max_key_binding = caller.keyBinding } = signer.terms ?? {};
+  if (subject !== subject_exact || !subject.startsWith(subject_prefix)) {
+    return refuse('issuer.untrusted', `The key ${quoted(passport.kid)} may not vouch for this subject.`);
+  }
+  const isAboveCeiling = KEY_BINDINGS.indexOf(caller.keyBinding) > KEY_BINDINGS.indexOf(max_key_binding);
+  return {
+    ...caller,
+    keyBinding: isAboveCeiling ? max_key_binding : caller.keyBinding,
+    // A caller that issues its own passports could otherwise outlive its key's revocation by naming a new proof key.
+    lineage: { keys: [signer.key.thumbprint] },
+  };
+}
+
+/** A spent `jti` has to be remembered for as long as its passport lives. */
+function checkLifetime({ issuedAt, expiresAt }: Passport, { config }: Issuer): Refusal | undefined {
+  const maxSeconds = (config?.trustplane.max_lifetime ?? 0) / 1000;
+  if (expiresAt - issuedAt <= maxSeconds) return undefined;
+  return invalidPassport(`The passport lasts ${expiresAt - issuedAt} s; ${maxSeconds} s are allowed.`);
+}
+
+async function findSigner(jwt: Jwt, kid: string, issuer: Issuer, now: number): Promise<IssuerKey | Refusal> {
+  const source = issuer.trustMaterial;
+  if (!source) {
+    return findProvingKey(
+      (recheck) => issuer.findOauthKey(kid, recheck),
+      (jwk) => importJoseKey(jwk, 'EdDSA'),
+      (key) => isSignedBy(jwt, key),
+      FORGED,
+    );
+  }
+  const material = source.current;
+  if (!material || isExpired(material, now)) {
+    const state = material ? 'has expired' : 'is not loaded yet';
+    return refuse('keys.unavailable', `The issuer's trust material ${state}.`, { cause: source.problem });
+  }
+  const terms = material.find(issuer.id, kid);
+  if (!terms) return unknownKey(kid);
+  const key = importRawEd25519(terms.public_key_b64url);
+  return key instanceof Refusal || !isSignedBy(jwt, key) ? FORGED : { key, terms };
+}
+
+/** The checks of JWTs and keys refuse in the terms of RFC 9421 signatures, which this caller does not make. */
+function inTrustplaneTerms(refusal: Refusal): Refusal {
+  const { reason, detail, extras } = refusal;
+  if (!extras.signatureError) return refusal;
+  if (reason === 'expired_jwt') return refuse('trustplane.expired', detail);
+  return reason === 'unknown_key' ? refuse('trustplane.unknown_key', detail) : invalidPassport(detail);
+}

@@ -1,0 +1,103 @@
+import { parseJwt } from '../../../keys/jwt.js';
+import type { Caller } from '../../../model/caller.js';
+import { Refusal, refuse } from '../../../model/refusal.js';
+import { encodeFieldValue } from '../../../util/header-fields.js';
+import { isJsonObject } from '../../../util/json.js';
+import type { Presented } from '../../bearer/presented.js';
+import type { Attempt, Proof, Restriction } from '../../context.js';
+import type { TokenKind } from '../../registry.js';
+import { singleUseKey } from '../../single-use.js';
+import type { TrustplaneRouteConfig } from './config.js';
+import { vouchedCaller } from './issuer-signature.js';
+import { invalidPassport, readPassport } from './passport.js';
+import { verifyRequestProof } from './request-proof.js';
+import { sha256 } from './transcript.js';
+
+/** A route as a TrustPlane caller has to sign for it. */
+export interface TrustplaneRoute {
+  readonly config: TrustplaneRouteConfig | undefined;
+  /** Its id, and its audience if a bundle gives it one. */
+  names(): { readonly routeId: string; readonly audience?: string | undefined } | Refusal;
+}
+
+const EMPTY_BODY = sha256('');
+const OTHER_BODY = refuse('request_binding_mismatch', 'The body is not the one that was signed.');
+const SPENT = refuse('jti_replay', 'This passport has been used. Each request needs a new one.');
+
+export const trustplane: TokenKind = {
+  kind: 'trustplane',
+  fits({ claims: { cnf, trust_domain } }, issuer) {
+    // Whoever issued it: read as any other kind, a passport would serve without its proof.
+    if (isJsonObject(cnf) && cnf.public_key_b64url !== undefined) return true;
+    const accept = issuer?.config?.accept ?? [];
+    return accept.includes('trustplane') && (accept.length === 1 || trust_domain !== undefined);
+  },
+  verify,
+};
+
+async function verify({ scheme, token }: Presented, attempt: Attempt): Promise<Proof | Refusal> {
+  const { trust, demands, message } = attempt;
+  const route = demands.trustplaneRoute;
+  if (!route) return refuse('credential.wrong_kind', 'A TrustPlane passport is not taken here.');
+  if (scheme !== 'bearer') return invalidPassport('Send a passport as "Authorization: Bearer".');
+  const jwt = parseJwt(token);
+  if (jwt instanceof Refusal) return invalidPassport(jwt.detail);
+  const passport = readPassport(jwt);
+  if (passport instanceof Refusal) return passport;
+  const caller = await vouchedCaller(jwt, passport, attempt);
+  if (caller instanceof Refusal) return caller;
+
+  const names = route.names();
+  if (names instanceof Refusal) return names;
+  const audience = names.audience ?? trust.issuers.listed(caller.issuer)?.config?.audience ?? trust.resource;
+  if (passport.audience !== audience) {
+    return refuse('trustplane.wrong_audience', `The passport's "aud" is not ${audience}.`);
+  }
+  const proof = verifyRequestProof(message, passport, names.routeId, route.config);
+  if (proof instanceof Refusal) return proof;
+  const { bodySha256, transcriptSha256 } = proof;
+  const unverifiable = attempt.isBodyWithheld && checkWithheldBody(bodySha256, attempt);
+  if (unverifiable) return unverifiable;
+
+  const key = singleUseKey('trustplane', JSON.stringify([caller.issuer, passport.jti]));
+  const forApplication = attempt.isBodyWithheld ? ['X-TrustPlane-Body-SHA256', bodySha256] : [];
+  return {
+    caller,
+    singleUse: [{ key, expiresAt: passport.expiresAt * 1000, signedAt: passport.issuedAt * 1000 }],
+    whenSpent: SPENT,
+    coversDigest: false,
+    checkBody: (body) => (sha256(body) === bodySha256 ? undefined : OTHER_BODY),
+    restriction: telling([...identityHeaders(caller, passport.jti), ...forApplication]),
+    logged: { audience, transcriptSha256 },
+  };
+}
+
+/** What can be told of a body that a front proxy keeps to itself. */
+function checkWithheldBody(bodySha256: string, { message, demands }: Attempt): Refusal | undefined {
+  if (bodySha256 === EMPTY_BODY) {
+    return Number(message.headers.get('content-length')) > 0 ? OTHER_BODY : undefined;
+  }
+  if (demands.signing !== 'all') return undefined;
+  return refuse('body.unavailable', 'A body was signed, this route verifies it, and the proxy in front withholds it.');
+}
+
+function identityHeaders({ subject, issuer, trustDomain }: Caller, jti: string): string[] {
+  const values = { Subject: subject, Issuer: issuer, 'Trust-Domain': trustDomain, JTI: jti };
+  return Object.entries(values).flatMap(([name, value]) => [`X-TrustPlane-${name}`, encodeFieldValue(value)]);
+}
+
+/** A passport limits nothing beyond the request that it signs. */
+function telling(headers: readonly string[]): Restriction {
+  return {
+    readsArgs: false,
+    check: () => undefined,
+    mightAllow: () => true,
+    // An open route that does not list the kind treats the caller as anonymous.
+    upstreamHeaders: ({ caller }) => (caller.kind === 'trustplane' ? headers : []),
+  };
+}
+
+/** Adds the members in which TrustPlane's clients look for a denial. */
+export function asTrustplaneDenial(refusal: Refusal): Refusal {
+  return refusal.with({ members: { allowed: false, reason: refusal.reason, ...refusal.extras.members } });
+}

@@ -1,0 +1,28 @@
+import { hash } from 'node:crypto';
+import type { Refusal } from '../../../model/refusal.js';
+import type { Attempt } from '../../context.js';
+import type { Passport } from './passport.js';
+import { refuseAsVane } from './refusals.js';
+
+/** The nonce and the recipient, which count only where the route expects them. */
+export function checkBindings({ own }: Passport, { demands, message }: Attempt): Refusal | undefined {
+  const { nonce_header: header, recipient } = demands.route?.vane ?? {};
+  if (header !== undefined) {
+    if (own.nonce === undefined) return refuseAsVane('MISSING_NONCE', 'This route needs a passport with a nonce.');
+    if (own.nonce !== message.headers.get(header.toLowerCase())) {
+      return refuseAsVane('NONCE_MISMATCH', `The passport's nonce is not the one in ${header}.`);
+    }
+  }
+  if (recipient === undefined || own.aud === recipient) return undefined;
+  const code = own.aud === undefined ? 'MISSING_AUDIENCE' : 'AUDIENCE_MISMATCH';
+  return refuseAsVane(code, `This route needs a passport for the recipient ${recipient}.`);
+}
+
+/** Holds a request with this body to the passport's `requestHash`. Vane leaves open whether the URL has its origin. */
+export function checkRequestHash({ own }: Passport, { message }: Attempt, body: Uint8Array): Refusal | undefined {
+  const { method, origin, target } = message;
+  const digest = hash('sha256', body);
+  const isIt = (url: string): boolean => hash('sha256', `${method}|${url}|${digest}`) === own.requestHash;
+  if (isIt(origin + target) || isIt(target)) return undefined;
+  return refuseAsVane('REQUEST_MISMATCH', 'The passport is bound to another request.');
+}

@@ -1,0 +1,98 @@
+import type { Jwt } from '../../../keys/jwt.js';
+import { Refusal, refuse } from '../../../model/refusal.js';
+import type { Presented } from '../../bearer/presented.js';
+import type { Attempt, Proof, Trust } from '../../context.js';
+import type { TokenKind } from '../../registry.js';
+import { withCoveredScopes } from '../../tokens/claims.js';
+import { fitsKind } from '../../tokens/shapes.js';
+import { issuersFor, readJwt, SignatureChecker, type Signed } from '../../tokens/signature-checker.js';
+import { checkBindings, checkRequestHash } from './bindings.js';
+import { KEY_PATH, orgOf } from './orgs.js';
+import { type Passport, readPassport } from './passport.js';
+import { REVOKED, refuseAsVane } from './refusals.js';
+import { covering, restrictionOf } from './restriction.js';
+import { checkRevocation } from './revocation.js';
+
+const MAX_SKEW_MS = 30_000;
+const MALFORMED = refuseAsVane(
+  'MALFORMED_TOKEN',
+  'The passport is not a compact JWT, sent as Bearer or Vane-Passport.',
+);
+const OTHER_ALGORITHM = refuseAsVane('ALGORITHM_MISMATCH', '"alg" is not EdDSA.');
+const FORGED = refuseAsVane('SIGNATURE_INVALID', "The signature does not verify with the issuer's keys.");
+const BODY_WITHHELD = refuse(
+  'body.unavailable',
+  'The passport is bound to a body, which the proxy in front withholds.',
+);
+
+const signatures = new SignatureChecker({ keyPath: KEY_PATH, kidIsHint: true, interpret: readPassport });
+
+export const vane: TokenKind = {
+  kind: 'vane',
+  headers: () => ['vane-passport'],
+  readsAnyShape: true,
+  fits: (jwt, issuer) => fitsKind('vane', jwt, issuer),
+  verify,
+};
+
+async function verify(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> {
+  const { trust, demands } = attempt;
+  const jwt = readHeader(presented, trust);
+  if (jwt instanceof Refusal) return jwt;
+  const signed = await checkSignature(presented.token, jwt, trust);
+  if (signed instanceof Refusal) return signed;
+  const passport = checkTimes(jwt, attempt) ?? signed.terms;
+  if (passport instanceof Refusal) return passport;
+
+  const { issuer, key } = signed;
+  const orgs = issuer.config?.vane?.orgs;
+  const org = orgs && orgOf(passport, key, orgs);
+  if (org instanceof Refusal) return org;
+  const isBound = passport.own.requestHash !== undefined;
+  const refusal =
+    checkBindings(passport, attempt) ??
+    (isBound && attempt.isBodyWithheld ? BODY_WITHHELD : undefined) ??
+    (org && (await checkRevocation(passport.caller, org, issuer, trust.asking)));
+  if (refusal) return refusal;
+
+  const granted = passport.caller.scopes;
+  const isCovered = (scope: string): boolean => covering(granted, scope) !== undefined;
+  return {
+    caller: {
+      ...passport.caller,
+      scopes: demands.route ? withCoveredScopes(granted, demands.route, isCovered) : granted,
+    },
+    singleUse: [],
+    coversDigest: false,
+    whenRevoked: REVOKED,
+    restriction: restrictionOf(passport),
+    ...(isBound && { checkBody: (body: Uint8Array) => checkRequestHash(passport, attempt, body) }),
+  };
+}
+
+/** Steps 1 to 3. An empty signature is well-formed here, so that "alg": "none" fails at its own step. */
+function readHeader({ scheme, token }: Presented, trust: Trust): Jwt | Refusal {
+  const jwt = readJwt(/^[\w-]+\.[\w-]+\.$/.test(token) ? `${token}unsigned` : token, trust);
+  if (jwt instanceof Refusal || scheme !== 'bearer') return MALFORMED;
+  if (jwt.header.alg !== 'EdDSA') return OTHER_ALGORITHM;
+  return jwt.header.typ === 'CAP+JWT' ? jwt : refuseAsVane('WRONG_TOKEN_TYPE', '"typ" is not CAP+JWT.');
+}
+
+/** Step 4. It comes before `iss` is judged, so a passport that names no listed issuer is held to the keys of all. */
+async function checkSignature(
+  token: string,
+  { claims: { iss } }: Jwt,
+  trust: Trust,
+): Promise<Signed<Passport> | Refusal> {
+  const issuers = issuersFor('vane', trust.issuers.listed(iss)?.id, trust);
+  if (issuers instanceof Refusal) return issuers;
+  const signed = await signatures.check(token, issuers, trust);
+  return signed instanceof Refusal && signed.status === 401 ? FORGED : signed;
+}
+
+/** Steps 5 and 6. */
+function checkTimes({ claims: { exp, nbf = 0 } }: Jwt, { now, trust }: Attempt): Refusal | undefined {
+  if (typeof exp !== 'number' || exp * 1000 <= now) return refuseAsVane('TOKEN_EXPIRED', '"exp" is not in the future.');
+  if (typeof nbf === 'number' && nbf * 1000 <= now + Math.min(trust.windowMs, MAX_SKEW_MS)) return undefined;
+  return refuseAsVane('TOKEN_NOT_YET_VALID', '"nbf" is not in the past.');
+}

@@ -1,0 +1,53 @@
+import type { Action } from '../../../model/action.js';
+import type { Restriction } from '../../context.js';
+import type { Passport } from './passport.js';
+import { refuseAsVane } from './refusals.js';
+
+const SCOPE_DENIED = refuseAsVane('SCOPE_DENIED', 'No scope of the passport covers this.');
+
+/** The first of the granted scopes that covers the wanted one. */
+export function covering(granted: readonly string[], wanted: string): string | undefined {
+  const wildcard = `${wanted.slice(0, wanted.indexOf(':') + 1)}*`;
+  return granted.find((scope) => scope === '*' || scope === wildcard || scope === wanted);
+}
+
+/** Scopes list all that is allowed, so what Vane has no scope for, such as a prompt, needs `*`. */
+function scopeFor({ tool, mcpMethod }: Action): string {
+  if (tool !== undefined) return `tool:${tool}`;
+  return mcpMethod === 'resources/read' || mcpMethod === 'resources/subscribe' ? 'resource:read' : '*';
+}
+
+/** Step 14 of Vane's verification, and the receipt of a passport that passed it. */
+export function restrictionOf(passport: Passport): Restriction {
+  const { scopes } = passport.caller;
+  const granting = (action: Action): string | undefined => covering(scopes, scopeFor(action));
+  return {
+    readsArgs: false,
+    check: (action) => (granting(action) ? undefined : SCOPE_DENIED),
+    mightAllow: (action) => granting(action) !== undefined,
+    // An MCP handshake or list needs no scope.
+    upstreamHeaders: (action) => ['X-Vane-Receipt', receiptOf(passport, action, granting(action) ?? scopes[0])],
+  };
+}
+
+function receiptOf({ caller, own }: Passport, { tool = '', time }: Action, scopeGranted = ''): string {
+  const isoOf = (seconds: unknown): string | null => new Date(Number(seconds) * 1000).toJSON();
+  const receipt = {
+    v: 1,
+    type: 'VaneAttestationReceipt',
+    passportId: caller.tokenId,
+    agentId: own.agentId,
+    agentSpiffeId: caller.subject,
+    org: own.org,
+    orgSpiffeId: own.orgSpiffeId,
+    tool,
+    scopeGranted,
+    delegationChain: caller.chain,
+    issuedBy: caller.issuer,
+    passportIssuedAt: isoOf(caller.claims.iat),
+    passportExpiresAt: isoOf(caller.claims.exp),
+    verifiedAt: new Date(time).toISOString(),
+    verifier: 'countersign',
+  };
+  return Buffer.from(JSON.stringify(receipt)).toString('base64url');
+}

@@ -1,0 +1,94 @@
+import canonicalize from 'canonicalize';
+import type { VaneOrg } from '../../../config/passport-schema.js';
+import { CachedDocument, type Loaded } from '../../../keys/cached-document.js';
+import { importJoseKey } from '../../../keys/jwt.js';
+import type { Caller } from '../../../model/caller.js';
+import { Refusal } from '../../../model/refusal.js';
+import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
+import type { Asking } from '../../context.js';
+import { Answers } from '../../issuers/answer-cache.js';
+import type { Issuer } from '../../issuers/issuer.js';
+import { askIssuer, checkUnavailable, perSettings } from '../../issuers/issuer-client.js';
+import { findPublishedKey } from '../../tokens/signature-checker.js';
+import { KEY_PATH, signsFor } from './orgs.js';
+import { REVOKED } from './refusals.js';
+
+type ListSettings = NonNullable<VaneOrg['revocation_list']>;
+type StatusSettings = NonNullable<VaneOrg['status']>;
+
+const MAX_LIST_BYTES = 8 * 1024 * 1024;
+
+const listOf = perSettings((settings: ListSettings, asking) => {
+  const ttl = Math.min(settings.poll, settings.max_age);
+  const times = { ttl, cooldown: ttl, grace: settings.max_age - ttl };
+  return new CachedDocument(() => fetchList(settings, asking), times, asking.clock);
+});
+
+const answersOf = perSettings(
+  ({ cache }: StatusSettings, { clock }) => new Answers<true>(cache, clock, checkUnavailable),
+);
+
+/** Asks the company's revocation list and its status endpoint, where they are configured. */
+export async function checkRevocation(
+  { tokenId = '', lineage }: Caller,
+  org: VaneOrg,
+  issuer: Issuer,
+  asking: Asking,
+): Promise<Refusal | undefined> {
+  const { revocation_list: listed, status } = org;
+  const revoked = listed && (await listOf(listed, asking).get());
+  if (revoked instanceof Refusal) return revoked;
+  if ([tokenId, ...(lineage?.tokenIds ?? [])].some((id) => revoked?.has(id))) return REVOKED;
+  if (!status) return undefined;
+  const said = await answersOf(status, asking).about(tokenId, () => fetchStatus(tokenId, status, org, issuer, asking));
+  return said === true ? undefined : said;
+}
+
+async function fetchList({ url, api_key }: ListSettings, asking: Asking): Promise<Loaded<Set<unknown>> | Refusal> {
+  const answer = await askIssuer(asking, url, { apiKey: api_key, maxBytes: MAX_LIST_BYTES });
+  if (answer instanceof Refusal) return answer;
+  const { revoked } = answer.json;
+  const isList = Array.isArray(revoked) && revoked.every((entry) => isJsonObject(entry) && asText(entry.jti));
+  if (answer.status !== 200 || !isList) return checkUnavailable(`${url}: status ${answer.status}, and no list`);
+  return { value: new Set(revoked.map(({ jti }) => jti)), maxAgeMs: undefined };
+}
+
+async function fetchStatus(
+  jti: string,
+  { url, api_key, max_age }: StatusSettings,
+  org: VaneOrg,
+  issuer: Issuer,
+  asking: Asking,
+): Promise<true | Refusal> {
+  const name = encodeURIComponent(Buffer.from(jti).toString());
+  const answer = await askIssuer(asking, `${url.replace(/\/$/, '')}/${name}`, { apiKey: api_key });
+  if (answer instanceof Refusal) return answer;
+  const { json } = answer;
+  const unusable = (why: string): Refusal => checkUnavailable(`${url}: ${why}`);
+  if (answer.status !== 200) return unusable(`status ${answer.status}`);
+  if (!(await isSignedFor(json, org, issuer))) return unusable("the answer is not signed by the company's key");
+  if (json.jti !== jti || json.companyId !== org.name) return unusable('the answer is about another passport');
+  if (json.status === 'revoked') return REVOKED;
+  const age = Math.abs(asking.clock() - Date.parse(String(json.checkedAt)));
+  return json.status === 'valid' && age <= max_age ? true : unusable('the answer is too old, or has no status');
+}
+
+/** By one of the company's listed keys. The key that comes with the answer proves nothing. */
+async function isSignedFor(answer: JsonObject, org: VaneOrg, issuer: Issuer): Promise<boolean> {
+  const { caPublicKey: _theirKey, signature, ...signed } = answer;
+  const bytes = canonicalOf(signed);
+  if (!bytes || typeof signature !== 'string') return false;
+  const isSigner = (jwk: JsonObject): boolean => {
+    const key = importJoseKey(jwk, 'EdDSA');
+    return !(key instanceof Refusal) && signsFor(org, key) && key.verify(bytes, Buffer.from(signature, 'base64url'));
+  };
+  return !((await findPublishedKey(issuer, KEY_PATH, (keys) => keys.find(isSigner), false)) instanceof Refusal);
+}
+
+function canonicalOf(value: JsonObject): Buffer | undefined {
+  try {
+    return Buffer.from(canonicalize(value) ?? '');
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,91 @@
+import { type InnerList, type Item, parseItem } from 'structured-headers';
+import { parseHttpUrl } from '../../../config/values.js';
+import type { SignatureInput } from '../../../httpsig/signature-input.js';
+import { tryParse, tryParseDictionary } from '../../../httpsig/structured.js';
+import type { PublicKey } from '../../../keys/public-key.js';
+import { Refusal, refuseSignature } from '../../../model/refusal.js';
+import { type JsonObject, quoted } from '../../../util/json.js';
+import type { Attempt, Proves, Signer } from '../../context.js';
+import { type Issuer, WEB_BOT_AUTH_DIRECTORY } from '../../issuers/issuer.js';
+import { findAmong, findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
+
+export const WEB_BOT_AUTH_TAG = 'web-bot-auth';
+
+/** How long after `created` a read is accepted, however distant its `expires`. Its nonce is remembered as long. */
+export const WEB_BOT_AUTH_MAX_AGE_MS = 3_600_000;
+
+/** The key is in the directory that `Signature-Agent` names or, without that header, in a listed one. */
+export async function identifyBot(
+  label: string,
+  input: SignatureInput,
+  attempt: Attempt,
+  proves: Proves,
+): Promise<Signer | Refusal> {
+  const { keyid, expires, alg, tag } = input;
+  if (keyid === undefined || expires === undefined || tag !== WEB_BOT_AUTH_TAG) {
+    return refuseSignature('invalid_signature', 'Web Bot Auth needs "keyid", "expires" and tag="web-bot-auth".');
+  }
+  const directories = directoriesOf(label, input, attempt);
+  if (directories instanceof Refusal) return directories;
+  const read = (jwk: JsonObject): PublicKey | Refusal =>
+    isInForce(jwk, attempt.now)
+      ? importPublishedKey(jwk, alg)
+      : refuseSignature('invalid_key', 'The directory gives the key an "nbf" or "exp" that rules it out now.');
+  const found = await findAmong(
+    directories,
+    (issuer) => findProvingKey((recheck) => issuer.findKey(WEB_BOT_AUTH_DIRECTORY, keyid, recheck), read, proves),
+    keyid,
+  );
+  if (found instanceof Refusal) return found;
+  const { issuer, key } = found;
+  return {
+    key,
+    caller: issuer.caller({ kind: 'web-bot-auth', subject: new URL(issuer.id).origin, key: key.thumbprint }),
+  };
+}
+
+function directoriesOf(
+  label: string,
+  { components }: SignatureInput,
+  { message, trust }: Attempt,
+): readonly Issuer[] | Refusal {
+  const header = message.headers.get('signature-agent');
+  if (header === undefined) return trust.issuers.all.filter((issuer) => issuer.vouchesFor('web-bot-auth'));
+  const covered = components.filter(({ name }) => name === 'signature-agent').map(({ params }) => params.get('key'));
+  if (covered.length === 0) {
+    const requiredInput = ['@authority', 'signature-agent'];
+    return refuseSignature('invalid_input', 'The signature does not cover signature-agent.', { requiredInput });
+  }
+  const [agent, params] = signedAgent(header, covered, label) ?? [];
+  const type = String(params?.get('type') ?? 'directory');
+  if (type !== 'directory') {
+    return refuseSignature('invalid_key', `The Signature-Agent type ${quoted(type)} is not taken. Name a directory.`);
+  }
+  const url = typeof agent === 'string' ? parseHttpUrl(agent) : undefined;
+  // The caller is named for the origin, so only the directory that speaks for the whole origin will do.
+  if (url?.search !== '' || !['/', `/.well-known/${WEB_BOT_AUTH_DIRECTORY}`].includes(url.pathname)) {
+    return refuseSignature(
+      'invalid_key',
+      'Signature-Agent must give one quoted origin, as in sig="https://bot.example".',
+    );
+  }
+  const issuer = trust.issuers.trust(url.origin, 'web-bot-auth');
+  return issuer instanceof Refusal ? issuer : [issuer];
+}
+
+/**
+ * The header is a dictionary in the current draft, and a single string in those before it. A signer may cover the
+ * members of others too, and its own is then the one with its label.
+ */
+function signedAgent(header: string, coveredKeys: readonly unknown[], label: string): Item | InnerList | undefined {
+  const agents = tryParseDictionary(header);
+  if (!agents) return tryParse(() => parseItem(header));
+  const signed = new Map([...agents].filter(([key]) => coveredKeys.includes(key) || coveredKeys.includes(undefined)));
+  return signed.size === 1 ? [...signed.values()][0] : signed.get(label);
+}
+
+function isInForce({ nbf, exp }: JsonObject, now: number): boolean {
+  // The draft says seconds, but directories in use also give milliseconds.
+  const toMs = (time: number): number => (time > 1e11 ? time : time * 1000);
+  return !(typeof nbf === 'number' && toMs(nbf) > now) && !(typeof exp === 'number' && toMs(exp) <= now);
+}

@@ -1,0 +1,80 @@
+import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
+import { Refusal } from '../../../model/refusal.js';
+import { asText, type JsonObject } from '../../../util/json.js';
+import { provePossession } from '../../bearer/dpop.js';
+import { inOauthTerms, invalidToken, type Presented } from '../../bearer/presented.js';
+import type { Attempt, Proof } from '../../context.js';
+import type { Issuer } from '../../issuers/issuer.js';
+import type { TokenKind } from '../../registry.js';
+import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
+import { issuersFor, readJwt, SignatureChecker, type Signed } from '../../tokens/signature-checker.js';
+import { restrictionOf } from './restriction.js';
+import { readToken, type Token } from './token.js';
+
+const ALGORITHMS: readonly unknown[] = ['ES256', 'RS256'];
+const REVOKED = invalidToken('This token has been revoked.');
+
+const signatures = new SignatureChecker({ keyPath: '/.well-known/jwks.json', interpret: readToken });
+
+export const zeroid: TokenKind = {
+  kind: 'zeroid',
+  fits: (jwt, issuer) => fitsKind('zeroid', jwt, issuer),
+  verify: async (presented, attempt) => inOauthTerms(await verify(presented, attempt)),
+};
+
+async function verify(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> {
+  const { trust } = attempt;
+  const jwt = readJwt(presented.token, trust);
+  if (jwt instanceof Refusal) return jwt;
+  const { header, claims } = jwt;
+  const flaw = ALGORITHMS.includes(header.alg) ? signOfOtherKind('zeroid', jwt) : '"alg" is not ES256 or RS256.';
+  if (flaw) return invalidToken(flaw);
+  const issuers = issuersFor('zeroid', claims.iss ?? '', trust);
+  const signed = issuers instanceof Refusal ? issuers : await signatures.check(presented.token, issuers, trust);
+  if (signed instanceof Refusal) return signed;
+  const proof = inOauthTerms(await prove(claims, signed, presented, attempt));
+  return proof instanceof Refusal ? proof.with({ missionId: asText(claims.mission_id) }) : proof;
+}
+
+/** All that follows the signature, after which the token's mission can be believed. */
+async function prove(
+  claims: JsonObject,
+  { issuer, terms }: Signed<Token>,
+  presented: Presented,
+  attempt: Attempt,
+): Promise<Proof | Refusal> {
+  const { trust, now, demands } = attempt;
+  const token = checkTokenTimes(claims, now, trust.windowMs) ?? checkTarget(claims, issuer, attempt) ?? terms;
+  if (token instanceof Refusal) return token;
+  const proof = provePossession(token.caller, presented, attempt);
+  if (proof instanceof Refusal) return proof;
+  const active = await issuer.introspector?.ask(
+    presented.token,
+    `${issuer.id.replace(/\/$/, '')}/oauth2/token/introspect`,
+  );
+  if (active instanceof Refusal) return active;
+  if (['sub', 'jti'].some((name) => (active?.[name] ?? claims[name]) !== claims[name])) {
+    return invalidToken('The issuer knows this token as another.');
+  }
+  // Its answer may hold grants that the token itself leaves out.
+  const restriction = restrictionOf(
+    token,
+    demands.route,
+    active?.authorization_details ?? claims.authorization_details,
+  );
+  return { ...proof, whenRevoked: REVOKED, restriction };
+}
+
+/** ZeroID puts its own URL in `aud` unless asked otherwise. A `resource` claim is the binding that it means. */
+function checkTarget(claims: JsonObject, issuer: Issuer, { demands }: Attempt): Refusal | undefined {
+  const ours = demands.protectedResource?.audiences ?? [];
+  const fixed = issuer.config?.audience;
+  const audiences = fixed === undefined ? [...ours, issuer.id] : [fixed];
+  if (!audiences.some((audience) => namesAudience(claims, audience))) {
+    return invalidToken(`The token's "aud" is not ${audiences[0]}.`);
+  }
+  const { resource } = claims;
+  const names = fixed === undefined || fixed === issuer.id ? ours : [...ours, fixed];
+  if (resource === undefined || names.some((name) => namesAudience({ aud: resource }, name))) return undefined;
+  return invalidToken(`The token's "resource" is not ${ours[0]}.`);
+}

@@ -1,0 +1,34 @@
+import { TRUST_LEVELS } from '../../../config/passport-schema.js';
+import type { RouteConfig } from '../../../config/route-schema.js';
+import type { Action } from '../../../model/action.js';
+import type { Caller } from '../../../model/caller.js';
+import { type Refusal, refuse } from '../../../model/refusal.js';
+import type { Restriction } from '../../context.js';
+import { TOOL_NOT_ALLOWED, unsupported } from '../../tokens/claims.js';
+import type { Token } from './token.js';
+
+const HAS_DETAILS = unsupported('"authorization_details"');
+/** These call no tool. A method that we do not know might. */
+const TOOLLESS: readonly unknown[] = ['resources/read', 'resources/subscribe', 'prompts/get', 'completion/complete'];
+
+/** `details` are the token's RFC 9396 grants, whose meaning only their API knows. */
+export function restrictionOf({ caller, tools }: Token, route: RouteConfig | undefined, details: unknown): Restriction {
+  const mightAllow = ({ tool, mcpMethod }: Action): boolean =>
+    tools.length === 0 || (tool === undefined ? TOOLLESS.includes(mcpMethod) : tools.includes(tool));
+  return {
+    readsArgs: false,
+    checkRoute: () => ([details ?? []].flat().length > 0 ? HAS_DETAILS : checkStanding(caller, route?.zeroid)),
+    check: (action) => (mightAllow(action) ? undefined : TOOL_NOT_ALLOWED),
+    mightAllow,
+  };
+}
+
+function checkStanding({ claims, depth }: Caller, asked: RouteConfig['zeroid']): Refusal | undefined {
+  const { min_trust_level: least, max_depth: deepest } = asked ?? {};
+  const levels: readonly unknown[] = TRUST_LEVELS;
+  if (levels.indexOf(claims.trust_level) < levels.indexOf(least)) {
+    return refuse('passport.trust_too_low', `This route needs the trust level ${least} or more.`);
+  }
+  if (deepest === undefined || depth <= deepest) return undefined;
+  return refuse('passport.too_deep', `This route takes a "delegation_depth" of ${deepest} at most.`);
+}

@@ -1,0 +1,52 @@
+import type { Jwt } from '../../../keys/jwt.js';
+import type { Caller } from '../../../model/caller.js';
+import { Refusal } from '../../../model/refusal.js';
+import { asText } from '../../../util/json.js';
+import { boundKeyOf } from '../../bearer/dpop.js';
+import { invalidToken } from '../../bearer/presented.js';
+import type { Issuer } from '../../issuers/issuer.js';
+import { actorsOf } from '../../tokens/actors.js';
+import { checkTenant, isCount, isScopeList, isTextList } from '../../tokens/claims.js';
+
+export interface Token {
+  readonly caller: Caller;
+  /** Empty where the token does not limit them, as ZeroID's own libraries read it. */
+  readonly tools: readonly string[];
+}
+
+export function readToken({ claims }: Jwt, issuer: Issuer): Token | Refusal {
+  const missing = ['sub', 'jti', 'identity_type', 'trust_level'].find((name) => !asText(claims[name]));
+  if (missing) return invalidToken(`The token has no "${missing}".`);
+  const { status = 'active', delegation_depth: stated = 0 } = claims;
+  const [scopes, tools] = [claims.scopes ?? [], claims.allowed_tools ?? []];
+  if (status !== 'active') return invalidToken("The token's identity is not active.");
+  if (!isScopeList(scopes) || !isTextList(tools) || !isCount(stated)) {
+    return invalidToken('The token\'s "scopes", "allowed_tools" or "delegation_depth" is malformed.');
+  }
+  // The reverse of RFC 8693: `act` names who delegated, and `sub` who acts.
+  const delegators = actorsOf(claims, 'sub', 'client_id');
+  if (delegators instanceof Refusal) return delegators;
+  const key = boundKeyOf(claims);
+  if (key instanceof Refusal) return key;
+
+  const subject = claims.sub as string;
+  const caller = issuer.caller({
+    kind: 'zeroid',
+    subject,
+    key,
+    scopes,
+    chain: [...delegators, subject],
+    depth: Math.max(stated, delegators.length - 1),
+    missionId: asText(claims.mission_id),
+    claims,
+  });
+  const parent = asText(claims.parent_jti);
+  const { account_id: account, project_id: project } = issuer.config?.zeroid ?? {};
+  return (
+    checkTenant('account_id', claims.account_id, account === undefined ? undefined : [account]) ??
+    checkTenant('project_id', claims.project_id, project === undefined ? undefined : [project]) ?? {
+      caller: { ...caller, sessionId: asText(claims.session_id), lineage: { tokenIds: parent ? [parent] : [] } },
+      tools,
+    }
+  );
+}

@@ -1,0 +1,53 @@
+import { LRUCache } from 'lru-cache';
+import { Token } from 'structured-headers';
+import { parseLabelled } from '../../httpsig/signature-input.js';
+import { Refusal } from '../../model/refusal.js';
+import type { SchemeParams } from '../context.js';
+import type { Leniency } from '../dialects/dialect.js';
+import { readInnerListKey, unpackDotnetHwk } from '../dialects/signature-key.js';
+
+export interface KeyMember {
+  /** Empty if the member does not start with a token. */
+  readonly scheme: string;
+  readonly params: SchemeParams;
+  readonly leniency?: Leniency;
+}
+
+export type KeyMembers = ReadonlyMap<string, KeyMember>;
+
+/** The usual header, which needs neither the parser nor room in the cache. */
+const PLAIN_JWT = /^([a-z][a-z0-9_-]*)=jwt;jwt="([\w.-]+)"$/;
+
+/** A signer sends the same header on each request, and parsing it costs a third of a verification. */
+const parsed = new LRUCache<string, KeyMembers>({
+  max: 20_000,
+  maxSize: 4 * 1024 * 1024,
+  sizeCalculation: (_members, header) => header.length + 1,
+});
+
+/** The members of a `Signature-Key` header, by label. */
+export function readSignatureKey(header: string): KeyMembers | Refusal {
+  const [, label, jwt] = PLAIN_JWT.exec(header) ?? [];
+  if (label !== undefined) return new Map([[label, { scheme: 'jwt', params: { jwt } }]]);
+  const known = parsed.get(header);
+  if (known) return known;
+  const early = readInnerListKey(header);
+  const members = early ? new Map([early]) : readDictionary(header);
+  if (!(members instanceof Refusal)) parsed.set(header, members);
+  return members;
+}
+
+function readDictionary(header: string): KeyMembers | Refusal {
+  const dictionary = parseLabelled('Signature-Key', header);
+  if (dictionary instanceof Refusal) return dictionary;
+  const members = new Map<string, KeyMember>();
+  for (const [label, [scheme, params]] of dictionary) {
+    // The parser builds a string a character at a time; the copy keeps one flat string in place of that chain.
+    const member = {
+      scheme: scheme instanceof Token ? String(scheme) : '',
+      params: structuredClone(Object.fromEntries(params)),
+    };
+    members.set(label, unpackDotnetHwk(member));
+  }
+  return members;
+}

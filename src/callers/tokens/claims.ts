@@ -1,0 +1,38 @@
+import type { RouteConfig } from '../../config/route-schema.js';
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { asText } from '../../util/json.js';
+
+export function isTextList(value: unknown): value is readonly string[] {
+  return Array.isArray(value) && value.every((item) => asText(item) !== undefined);
+}
+
+/** Countersign-Scope would pass a name with a space in it on as two scopes. */
+export function isScopeList(value: unknown): value is readonly string[] {
+  return isTextList(value) && value.every((scope) => !scope.includes(' '));
+}
+
+export function isCount(value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+/** The granted scopes, and those of the route's that a wildcard among them covers. */
+export function withCoveredScopes(
+  granted: readonly string[],
+  { scopes, mcp }: RouteConfig,
+  isCovered: (scope: string) => boolean,
+): string[] {
+  const asked = [...scopes, ...Object.values(mcp?.tool_scopes ?? {}).flat()];
+  return [...new Set([...granted, ...asked.filter(isCovered)])];
+}
+
+/** A vendor's keys sign for all its customers, so an entry may say whose tokens it means. */
+export function checkTenant(claim: string, value: unknown, taken: readonly string[] | undefined): Refusal | undefined {
+  if (!taken || taken.includes(value as string)) return undefined;
+  return refuse('passport.tenant_mismatch', `The token's "${claim}" is not one that is taken here.`);
+}
+
+export function unsupported(what: string): Refusal {
+  return refuse('passport.unsupported', `The token has ${what}, which cannot be enforced here.`);
+}
+
+export const TOOL_NOT_ALLOWED: Refusal = refuse('passport.tool_not_allowed', 'The token does not allow this tool.');

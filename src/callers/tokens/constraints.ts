@@ -1,0 +1,53 @@
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { type Condition, testCondition } from '../../policy/condition.js';
+import { conditionSchema } from '../../policy/condition-schema.js';
+import type { Facts } from '../../policy/facts.js';
+import type { OperatorName } from '../../policy/operators.js';
+import { inOnePlace } from '../../policy/query-body-conflict.js';
+import { allOf, anyOf, type Truth } from '../../policy/truth.js';
+
+/** Something that a token demands, as the policy engine's conditions: all those of one alternative have to hold. */
+export interface Constraint {
+  /** What the token calls it. */
+  readonly name: string;
+  readonly alternatives: readonly (readonly Condition[])[];
+}
+
+/** The condition that a policy would get for this, or undefined where a policy would be at fault. */
+export function conditionOf(path: string, operator: OperatorName, value?: unknown): Condition | undefined {
+  // The token was parsed into doubles, so a larger number may not be the one that was signed.
+  const isRounded = (item: unknown): boolean => typeof item === 'number' && Math.abs(item) > Number.MAX_SAFE_INTEGER;
+  if ([value].flat().some(isRounded)) return undefined;
+  const { data } = conditionSchema.safeParse({ path, operator, value, each: path.includes('[]') ? 'all' : undefined });
+  return data && { ...data, path: inOnePlace(data.path) };
+}
+
+/** One on the query does too, to see that the body has no rival for it. */
+export function readsArgs({ alternatives }: Constraint): boolean {
+  return alternatives.flat().some((condition) => isAboutArgs(condition) || condition.path.rootName === 'request.query');
+}
+
+function isAboutArgs({ path }: Condition): boolean {
+  return path.rootName === 'args';
+}
+
+function truthOf({ alternatives }: Constraint, test: (condition: Condition) => Truth): Truth {
+  return anyOf(alternatives, (conditions) => allOf(conditions, test));
+}
+
+/** The refusal for the first constraint that is false or cannot be judged. */
+export function checkConstraints(constraints: readonly Constraint[], facts: Facts): Refusal | undefined {
+  for (const constraint of constraints) {
+    const truth = truthOf(constraint, (condition) => testCondition(condition, facts));
+    if (truth === true) continue;
+    const outcome = truth === false ? 'does not hold' : `cannot be judged: ${truth.why}`;
+    return refuse('passport.constraint_failed', `The passport's constraint on ${constraint.name} ${outcome}.`);
+  }
+  return undefined;
+}
+
+/** False only if no arguments would do. */
+export function mightHold(constraints: readonly Constraint[], facts: Facts): boolean {
+  const test = (condition: Condition): Truth => isAboutArgs(condition) || testCondition(condition, facts);
+  return constraints.every((constraint) => truthOf(constraint, test) === true);
+}

@@ -1,0 +1,107 @@
+import { importJoseKey, isSignedBy, type Jwt, parseJwt } from '../../keys/jwt.js';
+import type { KeyChoice } from '../../keys/key-set.js';
+import type { PublicKey } from '../../keys/public-key.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { asText, type JsonObject, quoted } from '../../util/json.js';
+import type { Eventually } from '../../util/maybe-promise.js';
+import type { Trust } from '../context.js';
+import type { Issuer } from '../issuers/issuer.js';
+import type { PassportKind } from './shapes.js';
+import { type TokenReader, verifyTokenSignature } from './verify.js';
+
+/** How one kind of token is signed, and what it means. */
+export interface Format<T> {
+  /** Where the vendor publishes keys, under an issuer that is a URL. */
+  readonly keyPath: string;
+  /** Whether a `kid` that no key has is passed over, for keys that are handed out without one. */
+  readonly kidIsHint?: true;
+  /** Runs once for each token, and only after its signature has held: a stranger gets no pattern compiled. */
+  interpret(jwt: Jwt, issuer: Issuer): T | Refusal;
+}
+
+export interface Signed<T> {
+  readonly issuer: Issuer;
+  readonly key: PublicKey;
+  readonly terms: T | Refusal;
+}
+
+/** A token that names no key costs one verification for each that is tried. */
+const MAX_KEYS_TRIED = 16;
+
+export function readJwt(token: string, { tokens }: Trust): Jwt | Refusal {
+  return tokens.get(token)?.jwt ?? parseJwt(token);
+}
+
+/** The issuer of this name, or with no name all that are listed, provided that they may vouch for the kind. */
+export function issuersFor(kind: PassportKind, id: unknown, { issuers }: Trust): [Issuer, ...Issuer[]] | Refusal {
+  const [first, ...rest] = issuers.all.filter(
+    (issuer) => issuer.vouchesFor(kind) && (id === undefined || id === issuer.id),
+  );
+  if (first) return [first, ...rest];
+  return refuse('issuer.untrusted', `The issuer ${quoted(id)} may not vouch for ${kind} callers here.`);
+}
+
+/** Checks signatures of one format against the issuers that could have made them. Times are left to the kind. */
+export class SignatureChecker<T> {
+  readonly #format: Format<T>;
+  readonly #readers = new WeakMap<Issuer, TokenReader<() => T | Refusal>>();
+
+  constructor(format: Format<T>) {
+    this.#format = format;
+  }
+
+  async check(
+    token: string,
+    [issuer, ...others]: readonly [Issuer, ...Issuer[]],
+    trust: Trust,
+  ): Promise<Signed<T> | Refusal> {
+    const verified = await verifyTokenSignature(token, this.#readerFor(issuer), trust);
+    if (!(verified instanceof Refusal)) return { issuer, key: verified.key, terms: verified.meaning() };
+    const [next, ...rest] = others;
+    const later = next ? await this.check(token, [next, ...rest], trust) : verified;
+    // An issuer that could not be asked may be the right one.
+    return later instanceof Refusal && verified.status !== 401 ? verified : later;
+  }
+
+  #readerFor(issuer: Issuer): TokenReader<() => T | Refusal> {
+    const reader = this.#readers.get(issuer) ?? readerOf(this.#format, issuer);
+    this.#readers.set(issuer, reader);
+    return reader;
+  }
+}
+
+export function findPublishedKey(
+  issuer: Issuer,
+  keyPath: string,
+  choice: KeyChoice,
+  recheck: boolean,
+): Eventually<JsonObject | Refusal> {
+  return issuer.findKeyAt(issuer.id.replace(/\/$/, '') + keyPath, choice, recheck, false);
+}
+
+function readerOf<T>({ keyPath, kidIsHint, interpret }: Format<T>, issuer: Issuer): TokenReader<() => T | Refusal> {
+  return (jwt) => {
+    const kid = asText(jwt.header.kid);
+    const choice = kid === undefined || kidIsHint ? signerOf(jwt) : kid;
+    let terms: T | Refusal | undefined;
+    return {
+      meaning: () => (terms ??= interpret(jwt, issuer)),
+      findKey: (recheck) => findPublishedKey(issuer, keyPath, choice, recheck),
+      importKey: (jwk) => importJoseKey(jwk, jwt.header.alg),
+    };
+  };
+}
+
+function signerOf(jwt: Jwt): KeyChoice {
+  const { kid, alg } = jwt.header;
+  let found: JsonObject | undefined;
+  return (keys) => {
+    if (found && keys.includes(found)) return found;
+    const named = keys.filter((jwk) => kid !== undefined && jwk.kid === kid);
+    found = (named.length > 0 ? named : keys).slice(0, MAX_KEYS_TRIED).find((jwk) => {
+      const key = importJoseKey(jwk, alg);
+      return !(key instanceof Refusal) && isSignedBy(jwt, key);
+    });
+    return found;
+  };
+}

@@ -1,0 +1,131 @@
+import { isAlgorithm } from '../../keys/algorithms.js';
+import { checkTokenTimes, invalidJwt, isSignedBy, type Jwt, parseJwt } from '../../keys/jwt.js';
+import type { PublicKey } from '../../keys/public-key.js';
+import { Refusal, refuseSignature } from '../../model/refusal.js';
+import { asText, type JsonObject, quoted } from '../../util/json.js';
+import { after, type Eventually } from '../../util/maybe-promise.js';
+import type { Attempt, Trust } from '../context.js';
+import type { Leniency } from '../dialects/dialect.js';
+import { currentAlgorithmName, importAnyGeneration } from '../dialects/keys.js';
+import { findProvingKey } from '../issuers/published-keys.js';
+import type { CachedToken } from './cache.js';
+
+/** What a token would mean if its signature held, and how to get the key that has to have made it. */
+export interface TokenReading<T> {
+  readonly meaning: T;
+  findKey(recheck: boolean): Eventually<JsonObject | Refusal>;
+  /** How to read that key, where not as AAuth does. */
+  readonly importKey?: (jwk: JsonObject) => PublicKey | Refusal;
+  /** Headers for the answer if the token has been revoked. */
+  readonly whenRevoked?: Readonly<Record<string, string>>;
+}
+
+/** Checks all that can be checked of one sort of token without a clock or a key. */
+export type TokenReader<T> = (jwt: Jwt, trust: Trust, noted: Set<Leniency>) => TokenReading<T> | Refusal;
+
+export interface VerifiedToken<T> {
+  readonly meaning: T;
+  /** The key that signed the token. */
+  readonly key: PublicKey;
+}
+
+const FORGED = invalidJwt("The token's signature does not verify with its issuer's key.");
+
+/**
+ * Verifies a token. The cache saves only parsing and the signature check: its times, its revocation and the
+ * presence of its key among the issuer's are checked on every use.
+ */
+export function verifyToken<T>(
+  token: string,
+  reader: TokenReader<T>,
+  { trust, now, dialect }: Pick<Attempt, 'trust' | 'now' | 'dialect'>,
+): Eventually<VerifiedToken<T> | Refusal> {
+  const cached = trust.tokens.get(token);
+  const known = cached?.reader === reader ? cached : undefined;
+  const leniencies = known?.leniencies ?? new Set<Leniency>();
+  const entry = known ?? read(token, reader, trust, leniencies);
+  // Noted now, so that a refused token's dialect is logged too, and again once its issuer's key has been seen.
+  dialect.note(leniencies);
+  if (entry instanceof Refusal) return entry;
+  const { claims } = entry.jwt;
+  const isRevoked = (): boolean => trust.revocations.has(String(claims.iss), asText(claims.jti));
+  const untimely = checkTokenTimes(claims, now, trust.windowMs);
+  // Revocation is the more useful answer, which the draft after -11 gives for an expired token too.
+  if (untimely && (trust.strict || !isRevoked())) return untimely;
+
+  return after(checkSignature(entry), (verified) => {
+    dialect.note(leniencies);
+    if (verified instanceof Refusal) return verified;
+    if (entry !== cached) keep(trust, entry);
+    if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
+    return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
+  });
+}
+
+/** The signature alone, for a kind that judges times and revocation in an order and in terms of its own. */
+export async function verifyTokenSignature<T>(
+  token: string,
+  reader: TokenReader<T>,
+  trust: Trust,
+): Promise<VerifiedToken<T> | Refusal> {
+  const cached = trust.tokens.get(token);
+  const entry = cached?.reader === reader ? cached : read(token, reader, trust, new Set());
+  if (entry instanceof Refusal) return entry;
+  const verified = await checkSignature(entry);
+  if (entry !== cached && !(verified instanceof Refusal)) keep(trust, entry);
+  return verified as VerifiedToken<T> | Refusal;
+}
+
+function keep({ tokens, issuers }: Trust, entry: CachedToken): void {
+  tokens.keep(entry, issuers.listed(entry.jwt.claims.iss) !== undefined);
+}
+
+function read(
+  token: string,
+  reader: TokenReader<unknown>,
+  trust: Trust,
+  leniencies: Set<Leniency>,
+): CachedToken | Refusal {
+  const jwt = parseJwt(token);
+  if (jwt instanceof Refusal) return jwt;
+  if (!isAlgorithm(currentAlgorithmName(jwt.header.alg, leniencies))) {
+    return invalidJwt(`The token's "alg" is ${quoted(jwt.header.alg)}, which is not accepted.`);
+  }
+  const reading = reader(jwt, trust, leniencies);
+  return reading instanceof Refusal
+    ? reading
+    : { token, reader, jwt, reading, leniencies, fitting: undefined, verified: undefined };
+}
+
+/** What was found before stands as long as the issuer has the same key. */
+function checkSignature(entry: CachedToken): Eventually<VerifiedToken<unknown> | Refusal> {
+  const { verified, reading } = entry;
+  if (!verified) return verifyAnew(entry);
+  return after(reading.findKey(false), (jwk) => (jwk === verified.jwk ? verified : verifyAnew(entry)));
+}
+
+async function verifyAnew(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
+  const { jwt, reading, leniencies } = entry;
+  const found = await findProvingKey(
+    reading.findKey,
+    reading.importKey ?? ((jwk) => importAnyGeneration(jwk, leniencies)),
+    (key) => isSignedBy(jwt, key),
+    FORGED,
+  );
+  if (found instanceof Refusal) return found;
+  entry.verified = { ...found, meaning: reading.meaning };
+  return entry.verified;
+}
+
+/** The key in a token's `cnf.jwk`, which has to sign the request. */
+export function confirmationKey({ claims }: Jwt, noted: Set<Leniency>): PublicKey | Refusal {
+  const { jwk, jkt } = (claims.cnf ?? {}) as JsonObject;
+  if (jwk === undefined) return invalidJwt('The token has no "cnf.jwk".');
+  const key = importAnyGeneration(jwk, noted);
+  if (key instanceof Refusal || jkt === undefined || jkt === key.thumbprint) return key;
+  return invalidJwt('The token\'s "cnf.jkt" and "cnf.jwk" name different keys.');
+}
+
+export function tokenOf(params: JsonObject): string | Refusal {
+  return asText(params.jwt) ?? invalidJwt('The Signature-Key member has no "jwt" string.');
+}

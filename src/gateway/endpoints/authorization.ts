@@ -1,0 +1,45 @@
+import type { Demands } from '../../callers/context.js';
+import { readsEarlyTokens } from '../../callers/dialects/challenges.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { asText, quoted } from '../../util/json.js';
+import { claimOnce, type Inquiry, withProof } from '../context.js';
+import { jsonAnswer } from '../responses/answers.js';
+import { askForPersonToken } from '../responses/challenges.js';
+import { isPersonFirst, mintResourceToken, RESOURCE_TOKEN_SECONDS } from '../responses/resource-token.js';
+import type { Answered } from '../verdict.js';
+import { knownScopes } from './metadata.js';
+import { ENDPOINT_SIGNING, readParameters } from './parameters.js';
+
+/** An agent token is read too, as on any route that leads to an auth token. */
+const DEMANDS: Demands = { ...ENDPOINT_SIGNING, accept: ['aauth-person', 'aauth-auth'] };
+
+/** AAuth's authorization endpoint: a resource token for the scopes that an agent names, without a failed call first. */
+export function authorize(inquiry: Inquiry): Promise<Answered | Refusal> {
+  const { gateway } = inquiry;
+  return withProof<Answered>(inquiry, DEMANDS, async (proof, attempt) => {
+    const { caller } = proof;
+    const agentWillDo = caller.kind !== 'aauth-auth' && !isPersonFirst(gateway, caller.issuer);
+    if (caller.kind !== 'aauth-person' && !agentWillDo) return askForPersonToken();
+    const parameters = await readParameters(inquiry, proof);
+    if (parameters instanceof Refusal) return parameters;
+
+    const scopes = [...new Set(asText(parameters.scope)?.split(' ').filter(Boolean))];
+    if (scopes.length === 0) return refuse('invalid_request', '"scope" is a string of scopes with spaces between.');
+    const known = knownScopes(gateway);
+    const unknown = scopes.find((scope) => !known.has(scope));
+    if (unknown) return refuse('invalid_scope', `This resource has no scope ${quoted(unknown)}.`);
+    const account = asText(parameters.account);
+    if (parameters.account !== undefined && !(account && account.length <= 256)) {
+      return refuse('invalid_request', '"account" is a string of up to 256 characters.');
+    }
+
+    const minted = mintResourceToken(gateway, attempt, caller, { scopes, account });
+    if (minted instanceof Refusal) return minted;
+    const spent = await claimOnce(gateway, proof);
+    if (spent) return spent;
+    const early = { auth_server: minted.audience, expires_in: RESOURCE_TOKEN_SECONDS };
+    const body = { resource_token: minted.token, ...(readsEarlyTokens(attempt.dialect.name) && early) };
+    const deed = { reason: 'aauth.resource_token_issued', detail: `Asked for: ${scopes.join(' ')}.` };
+    return { type: 'answer', answer: jsonAnswer(body, 'no-store'), deed };
+  });
+}

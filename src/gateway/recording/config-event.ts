@@ -1,0 +1,29 @@
+import { hash } from 'node:crypto';
+import { readBytes } from '../../config/text.js';
+import type { Gateway } from '../runtime/gateway.js';
+import type { Services } from '../runtime/services.js';
+
+const MAX_NAMED_ROUTES = 200;
+
+/** It covers the files that hold secrets too, and so stays in memory. */
+const lastNoted = new WeakMap<Services, string>();
+
+/** Records the config in force, unless a reload found every file as it was. */
+export function noteConfig({ config, routes, services }: Gateway): void {
+  const policies = routes.flatMap(({ policy, config: { id } }) => (policy ? [[id, policy.hash]] : []));
+  // As written, before secrets are put in.
+  const digest = hash('sha256', JSON.stringify([config.document.value, policies]));
+  const state = digest + config.files.map(digestOfFile).join();
+  if (lastNoted.get(services) === state) return;
+  lastNoted.set(services, state);
+  const named = routes.length <= MAX_NAMED_ROUTES ? Object.fromEntries(policies) : undefined;
+  services.evidence.note({ type: 'config', config_hash: digest, routes: routes.length, policies: named });
+}
+
+function digestOfFile(file: string): string {
+  try {
+    return hash('sha256', readBytes(file));
+  } catch {
+    return 'unreadable';
+  }
+}

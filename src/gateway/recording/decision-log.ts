@@ -1,0 +1,82 @@
+import { Refusal } from '../../model/refusal.js';
+import { type Request, splitTarget } from '../../model/request.js';
+import { isoTime } from '../../util/time.js';
+import type { Gateway } from '../runtime/gateway.js';
+import type { Verdict } from '../verdict.js';
+
+const MAX_PATH_LENGTH = 1024;
+const MAX_NAME_LENGTH = 256;
+
+const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(?=$|-)/;
+
+export interface Summary {
+  readonly outcome: 'allow' | 'warn' | 'deny';
+  readonly reason: string;
+  readonly detail: string;
+}
+
+/** How a request reached us. */
+export interface Arrival {
+  readonly frontProxy?: string | undefined;
+  readonly clientAddress?: string | undefined;
+}
+
+/** Undefined where nothing was decided, as for a public document. */
+export function summarise({ outcome }: Verdict): Summary | undefined {
+  if (outcome instanceof Refusal) return { outcome: 'deny', reason: outcome.reason, detail: outcome.detail };
+  if (outcome.type === 'answer') return outcome.deed && { outcome: 'allow', ...outcome.deed };
+  return { outcome: outcome.type, reason: outcome.reason, detail: outcome.detail };
+}
+
+/** Writes the one log line of a decision, in the fields of `trustplane-auth-audit-event-v0.1` and some of our own. */
+export function logDecision(gateway: Gateway, request: Request, verdict: Verdict, arrival: Arrival = {}): unknown {
+  const said = summarise(verdict);
+  if (!said) return undefined;
+  const { outcome } = verdict;
+  const isRefused = outcome instanceof Refusal;
+  const traceparent = request.headers.get('traceparent');
+  const trace = traceparent === undefined ? undefined : TRACEPARENT.exec(traceparent);
+  const { route, caller, action, decision, dialect, logged, requiredKeyBinding } = verdict.findings;
+  return gateway.services.log.decision({
+    version: 'trustplane-auth-audit-event-v0.1',
+    occurred_at: isoTime(gateway.services.clock()),
+    component: 'adapter',
+    outcome: said.outcome,
+    accepted: !isRefused,
+    reason_code: said.reason,
+    detail_reason: said.detail,
+    request_id: request.id,
+    route_id: route?.config.id,
+    audience: logged?.audience ?? gateway.config.resource,
+    issuer: caller?.issuer,
+    subject: caller?.subject,
+    jti: caller?.tokenId,
+    key_binding: caller?.keyBinding,
+    required_key_binding: requiredKeyBinding,
+    policy_id: decision?.policyId,
+    policy_version: decision?.policyHash,
+    transcript_sha256: logged?.transcriptSha256,
+
+    policy_hash: decision?.policyHash,
+    rule: decision?.rule,
+    decision: decision?.decision,
+    status: isRefused ? outcome.status : undefined,
+    cause: isRefused ? outcome.extras.cause : undefined,
+    method: request.method,
+    // The query stays out: callers put secrets in it.
+    path: splitTarget(request.target)
+      .path.replace(/^[^/]*\/\/[^/]*@/, '')
+      .slice(0, MAX_PATH_LENGTH),
+    mcp_method: action?.mcpMethod?.slice(0, MAX_NAME_LENGTH),
+    tool: action?.tool?.slice(0, MAX_NAME_LENGTH),
+    kind: caller?.kind,
+    key: caller?.key,
+    mission_id: caller?.missionId ?? (isRefused ? outcome.extras.missionId : undefined),
+    dialect: dialect.name,
+    leniencies: dialect.leniencies.size > 0 ? [...dialect.leniencies] : undefined,
+    traceparent: trace?.[0],
+    trace_id: trace?.[1],
+    front_proxy: arrival.frontProxy,
+    client_address: arrival.clientAddress,
+  });
+}

@@ -1,0 +1,82 @@
+import { hash } from 'node:crypto';
+import type { Detector } from '../../config/limit-schema.js';
+import { type Caller, type CallerKind, identityOf } from '../../model/caller.js';
+import { messageOf, Refusal } from '../../model/refusal.js';
+import type { Revocable } from '../../model/revocation.js';
+import { UNATTENDED_ROOM } from '../../revocations/revocations.js';
+import type { Gateway } from '../runtime/gateway.js';
+import type { Verdict } from '../verdict.js';
+
+const MAX_UNDER_WAY = 1000;
+let underWay = 0;
+
+/** Each of their requests has a new token, so revoking the one in use would stop nothing. */
+const SINGLE_USE_KINDS: readonly CallerKind[] = ['trustplane', 'actpass'];
+
+const COUNTS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> = {
+  burst: ({ outcome }) => !(outcome instanceof Refusal) || outcome.status === 429,
+  // Being held for approval is no overreach.
+  out_of_scope: ({ outcome, findings }) =>
+    outcome instanceof Refusal &&
+    (outcome.extras.overreach !== undefined ||
+      (outcome.status === 403 && findings.decision?.decision !== 'require_approval')),
+  undeclared_service: ({ outcome }) => outcome instanceof Refusal && outcome.extras.overreach === 'service',
+};
+
+/** Counts a verdict towards the detectors, beside the request and never in its way. */
+export function observe(gateway: Gateway, verdict: Verdict): void {
+  const { caller, route } = verdict.findings;
+  if (!caller || !route || caller.kind === 'anonymous') return;
+  for (const detector of gateway.config.detectors) {
+    if (detector.routes?.includes(route.config.id) === false || !COUNTS[detector.type](verdict)) continue;
+    if (underWay >= MAX_UNDER_WAY) return;
+    underWay++;
+    count(gateway, detector, caller, route.config.id)
+      .catch((error: unknown) => gateway.services.log.warn('a detector failed', { cause: messageOf(error) }))
+      .finally(() => underWay--);
+  }
+}
+
+async function count({ services }: Gateway, detector: Detector, caller: Caller, routeId: string): Promise<void> {
+  const { type, threshold, per: windowMs } = detector;
+  const { issuer, subject, tenant, tokenId: jti, missionId } = caller;
+  const name = hash('sha256', JSON.stringify([detector, ...identityOf(caller)]), 'base64url');
+  const addOne = async (key: string, limit: number): Promise<boolean> =>
+    limit > 0 && (await services.shortLived.count({ key, amount: 1n, limit: BigInt(limit), windowMs })).fits;
+  if (await addOne(`detector:${name}`, threshold - 1)) return;
+
+  // The event comes once in a window, but a caller that takes a new token and goes on loses that one too.
+  const wanted = services.revocations.against(caller) ? undefined : toRevoke(detector, caller);
+  const revoked = wanted && (await revoke(services, wanted, detector)) ? wanted : undefined;
+  // A revocation is recorded even if the store fails now.
+  const isFirst = await addOne(`detected:${name}`, 1).catch(() => true);
+  if (!isFirst && !revoked) return;
+  const fields = { detector: type, route_id: routeId, issuer, subject, tenant, jti, mission_id: missionId };
+  services.evidence.note({ type: 'detector', ...fields });
+  if (revoked) services.evidence.note({ type: 'revocation', ...fields, ...revoked, by: 'detector' });
+  const deed = wanted && !revoked ? { not_revoked: 'no_room' } : { revoked: revoked?.target };
+  services.log.warn('a detector fired', { event: 'detector.fired', ...fields, ...deed });
+}
+
+/** Whether it is now in force. */
+async function revoke(
+  { revocations, clock, log }: Gateway['services'],
+  what: Revocable,
+  detector: Detector,
+): Promise<boolean> {
+  try {
+    return (await revocations.add(what, clock() + detector.revoke_for, UNATTENDED_ROOM)) !== undefined;
+  } catch (error) {
+    log.warn("a detector's revocation holds on this replica, but is not yet stored or shared", {
+      cause: messageOf(error),
+    });
+    return true;
+  }
+}
+
+function toRevoke({ revoke }: Detector, { kind, issuer, subject, tokenId }: Caller): Revocable | undefined {
+  if (revoke === 'nothing') return undefined;
+  return revoke === 'token' && tokenId !== undefined && !SINGLE_USE_KINDS.includes(kind)
+    ? { issuer, target: 'jti', value: tokenId }
+    : { issuer, target: 'subject', value: subject };
+}

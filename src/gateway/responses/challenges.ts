@@ -1,0 +1,119 @@
+import type { Attempt } from '../../callers/context.js';
+import { earlyAuthTokenRequest, olderSignatureRequest, readsEarlyTokens } from '../../callers/dialects/challenges.js';
+import { isSignedKind } from '../../callers/registry.js';
+import { requiredComponents } from '../../callers/signature/coverage.js';
+import { acceptedSchemes } from '../../callers/signature/schemes.js';
+import { ALGORITHM_NAMES } from '../../keys/algorithms.js';
+import type { Caller } from '../../model/caller.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { asText } from '../../util/json.js';
+import { PASSPORTS_PATH } from '../endpoints/metadata.js';
+import type { Gateway } from '../runtime/gateway.js';
+import { isPersonFirst, mintResourceToken } from './resource-token.js';
+import { isAccessToken, isOauthError, tokenChallenge } from './token-challenge.js';
+
+const ALGORITHM_LIST = ALGORITHM_NAMES.join(', ');
+
+/** Refusals that another sort of credential would mend, as opposed to a better one of the same sort. */
+const WRONG_SORT = ['credential.missing', 'credential.wrong_kind', 'unsupported_scheme'];
+
+/** Adds to a 401 the headers that say what to bring. Of other refusals, only RFC 6750's have one. */
+export function withChallenge(
+  refusal: Refusal,
+  gateway: Gateway,
+  attempt: Attempt,
+  scopes?: readonly string[],
+): Refusal {
+  const { status, reason, extras } = refusal;
+  // A policy's rule may give any reason, and its "no" must not send a client off to log in again.
+  if (status !== 401 && !(status === 400 && isOauthError(reason))) return refusal;
+  const forToken = tokenChallenge(attempt, reason, scopes);
+  const asksForSignature = status === 401 && (!forToken || attempt.demands.accept.some(isSignedKind));
+  const forSignature = asksForSignature ? signatureChallenge(reason, gateway, attempt) : {};
+  // MCP clients read the first challenge alone.
+  const challenges = [forToken, forSignature['WWW-Authenticate']].filter(Boolean).join(', ');
+  if (!challenges) return refusal;
+  return refusal.with({ headers: { ...forSignature, 'WWW-Authenticate': challenges, ...extras.headers } });
+}
+
+function signatureChallenge(reason: string, gateway: Gateway, attempt: Attempt): Record<string, string> {
+  const { demands, trust } = attempt;
+  const takesAauth = demands.accept.some((kind) => kind.startsWith('aauth-') || kind === 'passport');
+  const schemes = acceptedSchemes(demands);
+  const components = new Set(requiredComponents(attempt));
+  const onlyBots = schemes.length === 0 && demands.accept.includes('web-bot-auth');
+  components.add(onlyBots ? 'signature-agent' : 'signature-key');
+  const older = trust.strict || onlyBots ? undefined : olderSignatureRequest(demands.accept);
+  const params = onlyBots ? ';created;expires;tag="web-bot-auth"' : `;created${older?.sigkey ?? ''}`;
+  const requirement = takesAauth && WRONG_SORT.includes(reason) && firstToken(gateway, attempt);
+  return {
+    'WWW-Authenticate': `${takesAauth ? 'AAuth' : 'Signature'} realm="${trust.resource}"`,
+    'Accept-Signature': `sig=(${[...components].map((name) => `"${name}"`).join(' ')})${params}`,
+    ...(schemes.length > 0 && { 'Accept-Signature-Scheme': schemes.join(', ') }),
+    'Accept-Signature-Alg': ALGORITHM_LIST,
+    ...(older && { 'Agent-Auth': older.agentAuth }),
+    ...(requirement && { 'AAuth-Requirement': `requirement=${requirement}` }),
+  };
+}
+
+/** The token that an agent with none should start with. */
+function firstToken(gateway: Gateway, { demands: { accept } }: Attempt): string {
+  const agentWillDo =
+    accept.includes('aauth-agent') ||
+    accept.includes('passport') ||
+    (accept.includes('aauth-auth') && !isPersonFirst(gateway));
+  return agentWillDo ? 'agent-token' : 'person-token';
+}
+
+export function askForPersonToken(): Refusal {
+  return refuse('aauth.person_token_required', "Bring a person token from the agent's person server.", {
+    headers: { 'AAuth-Requirement': 'requirement=person-token' },
+  });
+}
+
+/** The answer to a proved caller whose kind or scopes fall short: its next step if it has one, else a plain no. */
+export function askForMore(gateway: Gateway, attempt: Attempt, caller: Caller, scopes: readonly string[]): Refusal {
+  const { accept } = attempt.demands;
+  const isAccepted = accept.includes(caller.kind);
+  const isAgent = caller.kind === 'aauth-agent' || (caller.kind === 'signer' && readsEarlyTokens(attempt.dialect.name));
+  const isOurs = caller.issuer === gateway.config.resource && (isAgent || caller.kind === 'passport');
+  if (isOurs && accept.includes('passport')) return askForPassport(gateway, isAccepted, scopes);
+  if (accept.includes('aauth-auth') && (isAgent || caller.kind === 'aauth-person' || caller.kind === 'aauth-auth')) {
+    if (isAgent && isPersonFirst(gateway, caller.issuer)) return askForPersonToken();
+    return askForAuthToken(gateway, attempt, caller, scopes);
+  }
+  if (caller.kind === 'anonymous' && accept.length > 1) {
+    const remedy = accept.some(isSignedKind) ? 'Sign the request' : 'Bring a token';
+    const missing = refuse('credential.missing', `${remedy}: it needs the scopes ${scopes.join(' ')}.`);
+    return withChallenge(missing, gateway, attempt, scopes);
+  }
+  const needs = `This request needs the scopes ${scopes.join(' ')}.`;
+  const stepUp = isAccepted && isAccessToken(caller.kind) && tokenChallenge(attempt, 'insufficient_scope', scopes);
+  if (stepUp) return refuse('insufficient_scope', needs, { headers: { 'WWW-Authenticate': stepUp } });
+  if (isAccepted) return refuse('scope.insufficient', needs);
+  if (isAgent && accept.includes('aauth-person')) return askForPersonToken();
+  return refuse('credential.wrong_kind', `The caller is of kind ${caller.kind}. Accepted here: ${accept.join(', ')}.`);
+}
+
+function askForPassport({ config }: Gateway, isAccepted: boolean, scopes: readonly string[]): Refusal {
+  const endpoint = config.resource + PASSPORTS_PATH;
+  const wanted = scopes.length > 0 ? `a passport with the scopes ${scopes.join(' ')}` : 'a passport';
+  return refuse(isAccepted ? 'scope.insufficient' : 'credential.wrong_kind', `Get ${wanted} at ${endpoint}.`, {
+    headers: { 'Countersign-Passport-Scope': `"${scopes.join(' ')}"` },
+    members: { passport_endpoint: endpoint },
+  });
+}
+
+function askForAuthToken(gateway: Gateway, attempt: Attempt, caller: Caller, scopes: readonly string[]): Refusal {
+  const account = caller.kind === 'aauth-auth' ? asText(caller.claims.account) : undefined;
+  const minted = mintResourceToken(gateway, attempt, caller, { scopes, account });
+  if (minted instanceof Refusal) return minted;
+  const { token, audience } = minted;
+  const wanted = scopes.length > 0 ? `an auth token with the scopes ${scopes.join(' ')}` : 'an auth token';
+  return refuse('aauth.auth_token_required', `Exchange the resource token for ${wanted}, and sign with that.`, {
+    headers: {
+      'AAuth-Requirement': `requirement=auth-token; resource-token="${token}"`,
+      ...(readsEarlyTokens(attempt.dialect.name) && { 'Agent-Auth': earlyAuthTokenRequest(token, audience) }),
+    },
+  });
+}

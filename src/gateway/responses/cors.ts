@@ -1,0 +1,69 @@
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { type Request, USUAL_METHODS } from '../../model/request.js';
+import { FIELD_NAME, listedNames } from '../../util/header-fields.js';
+import type { Gateway, Route } from '../runtime/gateway.js';
+import type { Answered, Findings } from '../verdict.js';
+
+const ALLOWED_HEADERS = [
+  ...['authorization', 'dpop', 'content-type', 'content-digest'],
+  ...['signature', 'signature-input', 'signature-key', 'signature-agent'],
+  ...['mcp-session-id', 'mcp-protocol-version', 'mcp-method', 'mcp-name', 'last-event-id'],
+];
+
+/** The final `*` takes in the upstream's own, as cookies are never allowed. */
+const EXPOSED_HEADERS = [
+  ...['Mcp-Session-Id', 'MCP-Protocol-Version', 'WWW-Authenticate', 'Retry-After'],
+  ...['AAuth-Requirement', 'Agent-Auth', 'Signature-Error'],
+  ...['Accept-Signature', 'Accept-Signature-Scheme', 'Accept-Signature-Alg'],
+  ...['Countersign-Reason', 'Countersign-Request-Id', '*'],
+].join(', ');
+
+export const ANY_ORIGIN: Readonly<Record<string, string>> = { 'Access-Control-Allow-Origin': '*' };
+
+const FOREIGN_ORIGIN = refuse('origin.not_allowed', 'Pages of this origin may not call this route.');
+
+function allows({ config }: Gateway, route: Route, origin: string): boolean {
+  return origin === config.resource || route.config.cors?.origins.includes(origin) === true;
+}
+
+/** Keeps other sites' pages out, and with them one that has rebound its own name to our address. */
+export function checkOrigin(gateway: Gateway, request: Request, route: Route): Refusal | undefined {
+  if (!route.config.cors && !route.config.mcp) return undefined;
+  const origin = request.headers.get('origin');
+  return origin === undefined || allows(gateway, route, origin) ? undefined : FOREIGN_ORIGIN;
+}
+
+/** For every response on a route with `cors`, in place of the upstream's own. Undefined on any other route. */
+export function corsHeaders(
+  gateway: Gateway,
+  request: Request,
+  { route }: Readonly<Findings>,
+): Record<string, string> | undefined {
+  if (!route?.config.cors) return undefined;
+  const origin = request.headers.get('origin');
+  if (origin === undefined || !allows(gateway, route, origin)) return { Vary: 'Origin' };
+  return { 'Access-Control-Allow-Origin': origin, 'Access-Control-Expose-Headers': EXPOSED_HEADERS, Vary: 'Origin' };
+}
+
+/** The method that a browser asks leave for, if the request is a preflight. */
+export function preflightMethod({ method, headers }: Request): string | undefined {
+  return method === 'OPTIONS' && headers.has('origin') ? headers.get('access-control-request-method') : undefined;
+}
+
+/** Any header may be sent, since `Mcp-Param-*` has no fixed names and the request itself is still to be judged. */
+export function answerPreflight(
+  request: Request,
+  methods: readonly string[] | undefined,
+  originHeaders: Readonly<Record<string, string>> | undefined,
+): Answered {
+  const namesIn = (usual: readonly string[], asked: readonly string[]): string =>
+    [...new Set([...usual, ...asked.filter((name) => FIELD_NAME.test(name))])].join(', ');
+  const askedHeaders = listedNames(request.headers.get('access-control-request-headers'));
+  const headers = {
+    ...originHeaders,
+    'Access-Control-Allow-Methods': methods?.join(', ') ?? namesIn(USUAL_METHODS, [preflightMethod(request) ?? '']),
+    'Access-Control-Allow-Headers': namesIn(ALLOWED_HEADERS, askedHeaders),
+    'Access-Control-Max-Age': '600',
+  };
+  return { type: 'answer', answer: { status: 204, headers, body: '' } };
+}

@@ -1,0 +1,76 @@
+import { randomUUID } from 'node:crypto';
+import type { Attempt } from '../../callers/context.js';
+import { readsEarlyTokens, resourceTokenHeader } from '../../callers/dialects/challenges.js';
+import { signJwt } from '../../keys/signing-key.js';
+import type { Caller } from '../../model/caller.js';
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { asText, type JsonObject } from '../../util/json.js';
+import type { Gateway } from '../runtime/gateway.js';
+
+export const RESOURCE_TOKEN_SECONDS = 300;
+
+export interface ResourceToken {
+  readonly token: string;
+  /** The server that is to exchange it for an auth token. */
+  readonly audience: string;
+}
+
+/** Whether a caller of this issuer has to name a person before it is given a resource token. */
+export function isPersonFirst({ config, trust }: Gateway, issuer?: string): boolean {
+  return trust.issuers.listed(issuer)?.config?.person_first ?? config.aauth.person_first ?? trust.strict;
+}
+
+/** Our signed statement of what this caller's key asks for. */
+export function mintResourceToken(
+  gateway: Gateway,
+  { dialect, now }: Attempt,
+  caller: Caller,
+  asked: { readonly scopes: readonly string[]; readonly account?: string | undefined },
+): ResourceToken | Refusal {
+  const { resource, aauth, authority } = gateway.config;
+  const audience = aauth.access_server ?? (authority?.access ? resource : personServerOf(caller));
+  if (audience === undefined) {
+    const detail = 'An auth token is needed, but the caller names no person server and there is no access server.';
+    return refuse('aauth.no_authorization_server', detail);
+  }
+  const key = gateway.services.keyring.current();
+  const iat = Math.floor(now / 1000);
+  const token = signJwt(key, resourceTokenHeader(dialect.name, key), {
+    iss: resource,
+    dwk: 'aauth-resource.json',
+    aud: audience,
+    jti: randomUUID(),
+    iat,
+    exp: iat + RESOURCE_TOKEN_SECONDS,
+    agent_jkt: caller.key,
+    scope: asked.scopes.join(' '),
+    account: asked.account,
+    ...personClaims(caller, gateway.trust.strict),
+    ...agentClaims(caller, readsEarlyTokens(dialect.name), gateway.trust.strict),
+  });
+  return { token, audience };
+}
+
+function personServerOf({ kind, issuer, claims }: Caller): string | undefined {
+  if (kind === 'aauth-person') return issuer;
+  // An auth token from before `ps` existed came from the server to go back to, unless that was an access server.
+  const isOwnServer = kind === 'aauth-auth' && claims.dwk !== 'aauth-access.json';
+  return asText(claims.ps) ?? (isOwnServer ? issuer : undefined);
+}
+
+function personClaims(caller: Caller, strict: boolean): JsonObject {
+  const { kind, claims, tokenId } = caller;
+  if (kind !== 'aauth-person' && kind !== 'aauth-auth') return {};
+  const { sub, mission_s256, tenant } = claims;
+  const names = kind === 'aauth-person' || claims.ps !== undefined;
+  // `person_token_jti` is what previews of draft -11 call `presented_jti`.
+  const presented = { presented_jti: tokenId, person_token_jti: strict ? undefined : tokenId };
+  return { mission_s256, tenant, ...(names && { ps: personServerOf(caller), sub, ...presented }) };
+}
+
+/** Up to draft -10 a resource token names the agent. The first generation knows an agent by its server's URL. */
+function agentClaims({ kind, subject, issuer, claims }: Caller, isEarly: boolean, strict: boolean): JsonObject {
+  if (kind === 'aauth-person') return {};
+  if (kind === 'aauth-auth') return strict ? {} : { agent: claims.agent, mission: claims.mission };
+  return { agent: kind === 'aauth-agent' && isEarly && !subject.startsWith('aauth:') ? issuer : subject };
+}

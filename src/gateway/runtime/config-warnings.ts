@@ -1,0 +1,42 @@
+import type { Fault } from '../../config/faults.js';
+import type { Config } from '../../config/load.js';
+import type { RouteConfig } from '../../config/route-schema.js';
+import type { Policy } from '../../policy/policy.js';
+import { PathTable, parseTemplate, type TemplatePart } from '../../routing/path-table.js';
+
+interface Route {
+  readonly config: RouteConfig;
+  readonly policy: Policy | undefined;
+}
+
+/** What a valid config says that its author is unlikely to have meant. */
+export function findDoubts(routes: readonly Route[], { document, authority }: Config): Fault[] {
+  const doubts: Fault[] = [];
+  const earlier = new PathTable<Route & { readonly isOpenEnded: boolean }>();
+  for (const [index, route] of routes.entries()) {
+    const { path, methods } = route.config;
+    const parts = parseTemplate(path) as TemplatePart[];
+    const isOpenEnded = parts.at(-1)?.type === 'rest';
+    // No literal can be "{}", so only a template that takes any segment there matches this.
+    const sample = parts.flatMap((part) => (part.type === 'rest' ? [] : part.type === 'literal' ? part.text : '{}'));
+    const shadow = earlier.first(sample, ({ config: { methods: taken }, isOpenEnded: takesRest }) => {
+      return (takesRest || !isOpenEnded) && (!taken || methods?.every((method) => taken.includes(method)) === true);
+    });
+    if (shadow) {
+      const problem = `no request gets here, since the route ${shadow.config.id} comes first`;
+      doubts.push(document.fault(['routes', index, 'path'], problem, 'Put the narrower route first'));
+    }
+    earlier.add(parts, { ...route, isOpenEnded });
+
+    if (!authority && route.config.accept.includes('passport')) {
+      doubts.push(document.fault(['routes', index, 'accept'], 'nothing issues passports', 'Add "authority: {}"'));
+    }
+
+    const unknown = route.policy?.params.find((name) => !path.includes(`{${name}}`));
+    if (unknown) {
+      const problem = `the policy reads request.params.${unknown}, which this route does not have`;
+      doubts.push(document.fault(['routes', index, 'policy'], problem, 'Check its spelling against the path'));
+    }
+  }
+  return doubts;
+}

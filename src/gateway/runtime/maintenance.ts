@@ -1,0 +1,32 @@
+import { prune } from '../../evidence/retention.js';
+import { messageOf } from '../../model/refusal.js';
+import { repeat, type Stop } from '../../util/timers.js';
+import type { Gateway } from './gateway.js';
+
+const INTERVAL_MS = 15_000;
+const PRUNE_EVERY_MS = 600_000;
+
+/** Expires what has run out, and prunes evidence. Every replica may do so at once. */
+export function startUpkeep(current: () => Gateway): Stop {
+  let isStopping = false;
+  let prunedAt = 0;
+  const tidy = async ({ config, services }: Gateway): Promise<void> => {
+    const { approvals, ledger, evidence, clock } = services;
+    await approvals.sweep();
+    await services.extension?.tidy(current());
+    await services.durable.decisionCounts.prune(clock());
+    const days = config.evidence.retention_days;
+    if (days === undefined || Math.abs(clock() - prunedAt) < PRUNE_EVERY_MS) return;
+    prunedAt = clock();
+    await prune(ledger, days, evidence, () => isStopping);
+  };
+  const stop = repeat(INTERVAL_MS, () =>
+    tidy(current()).catch((error: unknown) =>
+      current().services.log.warn('upkeep failed', { cause: messageOf(error) }),
+    ),
+  );
+  return () => {
+    isStopping = true;
+    return stop();
+  };
+}

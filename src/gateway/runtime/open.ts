@@ -1,0 +1,31 @@
+import type { Environment } from '../../config/interpolate.js';
+import { loadConfig } from '../../config/load.js';
+import { noteConfig } from '../recording/config-event.js';
+import { type Gateway, loadGateway } from './gateway.js';
+import { startWatching, stopWatching } from './lifecycle.js';
+import { openServices, type ServiceOptions } from './services.js';
+
+export interface OpenOptions extends ServiceOptions {
+  /** The config file. */
+  readonly config: string;
+  readonly env?: Environment | undefined;
+}
+
+/** A gateway with services of its own, and its bundles watched. Throws a ConfigError. */
+export async function openGateway(options: OpenOptions): Promise<{ gateway: Gateway; close(): Promise<void> }> {
+  const config = loadConfig(options.config, options.env);
+  const services = await openServices(config, options);
+  const gateway = await loadGateway(config, services).catch(async (error: unknown) => {
+    await services.close();
+    throw error;
+  });
+  noteConfig(gateway);
+  startWatching(gateway, false);
+  return {
+    gateway,
+    async close() {
+      await Promise.all(stopWatching(gateway).map((holding) => holding.destroy()));
+      await services.close();
+    },
+  };
+}

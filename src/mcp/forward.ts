@@ -1,0 +1,147 @@
+import { once } from 'node:events';
+import type { ServerResponse } from 'node:http';
+import { messageOf, Refusal, refuse } from '../model/refusal.js';
+import type { Passage, Reply } from '../upstream/forward-request.js';
+import { withCors } from '../upstream/headers.js';
+import { Fields } from '../util/header-fields.js';
+import { asText, isJsonObject, type JsonObject } from '../util/json.js';
+import { type Budget, Room } from '../util/memory-budget.js';
+import { formatItem, itemsOf, NO_ROOM, wholeText } from './events.js';
+import { filterLists, mightHoldList, type Shows } from './lists.js';
+import { type Ownership, Unrecorded } from './owners.js';
+import { mediaTypeOf, parseMessages } from './replies.js';
+import type { McpRoute } from './route.js';
+
+/** What is needed to pass one allowed message to its server, and the server's answer to this caller. */
+export interface McpPassage {
+  readonly route: McpRoute;
+  readonly ownership: Ownership;
+  readonly shows: Shows;
+  /** The JSON-RPC method, if the request has one. */
+  readonly method: string | undefined;
+  readonly opensUrls: boolean;
+}
+
+/** Untrue of a body that is written anew. */
+const OF_ORIGINAL_BODY = /^(content-(length|type|digest|md5)|repr-digest|digest|etag|x-accel-buffering)$/;
+
+const NOT_LET_IN = refuse('upstream.invalid_response', "The server does not accept the gateway's credential.");
+
+/** Gives a refusal if the answer could not be passed on, whether or not the caller can still be told. */
+export async function exchangeMessages(
+  mcp: McpPassage,
+  passage: Passage,
+  response: ServerResponse,
+  budget: Budget,
+): Promise<Refusal | undefined> {
+  if (response.destroyed) return undefined;
+  const gone = new AbortController();
+  response.once('close', () => gone.abort());
+  const given = await mcp.route.server.call(passage, gone.signal);
+  if (given instanceof Refusal) return gone.signal.aborted ? undefined : given;
+  const reply = { ...given, headers: new Fields(withCors([...given.headers.raw], passage.cors)) };
+  const room = new Room(budget);
+  try {
+    // Its challenge would send the client to log in where only the gateway has any business.
+    if (reply.status === 401) return NOT_LET_IN;
+    await followSession(mcp, passage, reply);
+    response.setTimeout(mcp.route.idleMs, () => response.destroy());
+    const relay = mediaTypeOf(reply) === 'text/event-stream' ? relayEvents : relayWhole;
+    await relay(mcp, reply, response, room, gone.signal);
+    if (!gone.signal.aborted) await once(gone.signal, 'abort');
+    return undefined;
+  } catch (error) {
+    if (gone.signal.aborted) return undefined;
+    const reason = error === NO_ROOM || error instanceof Unrecorded ? 'mcp.answer_lost' : 'upstream.invalid_response';
+    return refuse(reason, "The server's answer cannot be passed on.", { cause: messageOf(error) });
+  } finally {
+    room.hold(0);
+    reply.body.destroy();
+  }
+}
+
+/** A new session is the caller's before the caller hears of it. */
+async function followSession(
+  { ownership, opensUrls }: McpPassage,
+  passage: Passage,
+  { status, headers }: Reply,
+): Promise<void> {
+  const [sent, given] = [passage.headers.get('mcp-session-id'), headers.get('mcp-session-id')];
+  if (status === 404 && sent !== undefined && passage.method === 'POST') await ownership.release('session', sent);
+  if (status >= 300) return;
+  if (given !== undefined && given !== sent) await ownership.take('session', given, opensUrls);
+  if (sent !== undefined && passage.method === 'DELETE') await ownership.release('session', sent);
+}
+
+function startResponse(response: ServerResponse, { status, headers }: Reply, own: readonly string[]): void {
+  response.writeHead(status, [...headers.filter((name) => !OF_ORIGINAL_BODY.test(name)).raw, ...own]);
+}
+
+async function relayWhole(mcp: McpPassage, reply: Reply, response: ServerResponse, room: Room): Promise<void> {
+  const text = await wholeText(reply.body, room);
+  const screened = await screen(mcp, text);
+  const owesAnswer = reply.status === 200 && mcp.method !== undefined && !mcp.method.startsWith('notifications/');
+  if (screened === undefined && owesAnswer) throw new Error('it is not JSON-RPC');
+  // An error page helps whoever debugs a client, but only one that cannot be taken for a list.
+  const plain = reply.status >= 400 && !text.includes('[') ? text : '';
+  const body = screened ?? plain;
+  const type =
+    body === '' ? [] : ['Content-Type', screened === undefined ? 'text/plain; charset=utf-8' : 'application/json'];
+  startResponse(
+    response,
+    reply,
+    reply.status === 204 ? [] : [...type, 'Content-Length', String(Buffer.byteLength(body))],
+  );
+  response.end(body);
+}
+
+async function relayEvents(
+  mcp: McpPassage,
+  reply: Reply,
+  response: ServerResponse,
+  room: Room,
+  signal: AbortSignal,
+): Promise<void> {
+  startResponse(response, reply, ['Content-Type', 'text/event-stream', 'X-Accel-Buffering', 'no']);
+  response.flushHeaders();
+  for await (let item of itemsOf(reply.body)) {
+    if ('data' in item && item.data !== '') {
+      // An `endpoint` event would point the client past the gateway.
+      const data = item.event === 'endpoint' ? undefined : await screen(mcp, item.data);
+      if (data === undefined) continue;
+      item = { ...item, data };
+    }
+    const text = formatItem(item);
+    if (!room.hold(text.length)) throw NO_ROOM;
+    if (!response.write(text)) await once(response, 'drain', { signal });
+    room.hold(0);
+  }
+  response.end();
+}
+
+/** The text that the caller may have, or undefined if it is no JSON-RPC. Only one that holds a list is rewritten. */
+async function screen(mcp: McpPassage, text: string): Promise<string | undefined> {
+  const messages = parseMessages(text);
+  if (!messages) return undefined;
+  for (const message of messages) await takeNote(mcp, message);
+  if (!mightHoldList(text)) return text;
+  const filtered = await Promise.all(
+    messages.map((message) => filterLists(message, mcp.shows).catch(() => unfilterable(message))),
+  );
+  return JSON.stringify(text.trimStart().startsWith('[') ? filtered : filtered[0]);
+}
+
+async function takeNote({ route, ownership, method }: McpPassage, message: JsonObject): Promise<void> {
+  if (message.method === 'notifications/tools/list_changed') route.pins?.noteListChanged();
+  const { result } = message;
+  if (!isJsonObject(result) || method?.startsWith('tasks/')) return;
+  const task = result.resultType === 'task' ? result : result.task;
+  const taskId = isJsonObject(task) ? asText(task.taskId) : undefined;
+  if (taskId !== undefined) await ownership.take('task', taskId);
+}
+
+function unfilterable({ id }: JsonObject): JsonObject {
+  const reason = 'upstream.invalid_response';
+  const error = { code: -32603, message: `${reason}: The list could not be filtered.`, data: { reason_code: reason } };
+  return { jsonrpc: '2.0', id, error };
+}

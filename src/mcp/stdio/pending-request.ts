@@ -1,0 +1,140 @@
+import type { Refusal } from '../../model/refusal.js';
+import { timedOut } from '../../upstream/failures.js';
+import type { Reply } from '../../upstream/forward-request.js';
+import {
+  ASKED_PROGRESS_TOKEN,
+  ENDED_SUBSCRIPTION,
+  errorResponse,
+  ID,
+  INTERNAL_ERROR,
+  METHOD_NOT_FOUND,
+  type Message,
+} from './message.js';
+import type { Program } from './program.js';
+import { HUNG_UP } from './refusals.js';
+import { EventStream, jsonReply } from './replies.js';
+
+/** Header mismatch, missing capability and unsupported version: only a modern server says these. */
+const MODERN_ERRORS: readonly unknown[] = [-32020, -32021, -32022];
+
+/** One request and its reply, which is JSON if the response is the first thing said, and otherwise a stream. */
+export class Exchange {
+  readonly request: Message;
+  /** The caller's id and progress token, as it wrote them. */
+  readonly id: string;
+  readonly progressToken: string | undefined;
+  readonly head: Promise<Reply | Refusal>;
+  /** Resolves when nothing more will be sent; with the caller's own cancellation, if that was why. */
+  readonly over: Promise<Message | undefined>;
+  response: Message | undefined;
+  isOver = false;
+  readonly #idleMs: number;
+  #sendHead!: (head: Reply | Refusal) => void;
+  #declareOver!: (cancellation: Message | undefined) => void;
+  #stream: EventStream | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #isAbandoned = false;
+
+  constructor(request: Message, { timeouts }: Program, signal?: AbortSignal) {
+    this.request = request;
+    this.id = request.literalAt(ID) ?? 'null';
+    this.progressToken = request.literalAt(ASKED_PROGRESS_TOKEN);
+    this.#idleMs = timeouts.idle;
+    this.head = new Promise((resolve) => {
+      this.#sendHead = resolve;
+    });
+    this.over = new Promise((resolve) => {
+      this.#declareOver = resolve;
+    });
+    this.#timer = this.isProbe
+      ? setTimeout(() => this.declineProbe(), timeouts.connect)
+      : setTimeout(() => this.fail(timedOut('response')), timeouts.response);
+    const abandon = (): void => this.#abandon();
+    signal?.addEventListener('abort', abandon);
+    void this.over.then(() => signal?.removeEventListener('abort', abandon));
+  }
+
+  get isProbe(): boolean {
+    return this.request.method === 'server/discover' && this.request.isModern;
+  }
+
+  /** An acknowledged subscription: it waits for news, and the process is doing nothing for it. */
+  get isStanding(): boolean {
+    return this.request.method === 'subscriptions/listen' && this.#stream !== undefined;
+  }
+
+  /** Whether its reply can take a message that is not known to belong to it. */
+  get canCarry(): boolean {
+    const isOpening = this.isProbe || this.request.method === 'initialize';
+    return !this.isOver && !this.#isAbandoned && !isOpening && this.request.method !== 'subscriptions/listen';
+  }
+
+  /** Sends a message ahead of the response. Resolves when the caller is ready for more. */
+  async relay(line: string): Promise<void> {
+    if (this.isOver || this.#isAbandoned) return;
+    const stream = this.#openStream();
+    clearTimeout(this.#timer);
+    if (!this.isStanding) this.#timer = setTimeout(() => this.fail(timedOut('body')), this.#idleMs);
+    await stream.send(line);
+  }
+
+  answer(response: Message): void {
+    this.response = response;
+    const line = response.with([ID, this.id], [ENDED_SUBSCRIPTION, this.id]);
+    this.#finish(line, jsonReply(this.#statusFor(response.at(['error', 'code'])), line));
+  }
+
+  fail(refusal: Refusal): void {
+    this.#finish(errorResponse(this.id, INTERNAL_ERROR, refusal.detail, { reason_code: refusal.reason }), refusal);
+  }
+
+  /** Some legacy servers meet an unknown first request with silence, or exit. This makes the client `initialize`. */
+  declineProbe(): void {
+    const line = errorResponse(this.id, METHOD_NOT_FOUND, 'The server did not answer server/discover.');
+    this.#finish(line, jsonReply(400, line));
+  }
+
+  /** A cancelled request has no response, so its stream just ends. */
+  cancel(cancellation?: Message): void {
+    if (this.isOver) return;
+    this.#openStream().end();
+    this.#end(cancellation);
+  }
+
+  #statusFor(errorCode: unknown): number {
+    if (errorCode === undefined || !this.request.isModern) return 200;
+    if (this.isProbe || MODERN_ERRORS.includes(errorCode)) return 400;
+    return errorCode === METHOD_NOT_FOUND ? 404 : 200;
+  }
+
+  #openStream(): EventStream {
+    if (this.#stream) return this.#stream;
+    this.#stream = new EventStream(this.#idleMs);
+    this.#stream.body.once('close', () => this.#abandon());
+    if (this.isStanding) this.#stream.keepAlive();
+    this.#sendHead(this.#stream);
+    return this.#stream;
+  }
+
+  /** Hanging up cancels a modern request. A legacy one runs on, unheard. */
+  #abandon(): void {
+    if (this.isOver) return;
+    this.#isAbandoned = true;
+    this.#sendHead(HUNG_UP);
+    this.#stream?.body.destroy();
+    if (this.request.isModern || this.request.method === 'initialize') this.#end();
+  }
+
+  #finish(lastEvent: string, wholeReply: Reply | Refusal): void {
+    if (this.isOver) return;
+    if (this.#stream) this.#stream.end(lastEvent);
+    else this.#sendHead(wholeReply);
+    this.#end();
+  }
+
+  #end(cancellation?: Message): void {
+    this.isOver = true;
+    clearTimeout(this.#timer);
+    this.#declareOver(cancellation);
+  }
+}

@@ -1,0 +1,29 @@
+import { Members } from './arg-object.js';
+import { UNREAD_ARGS } from './args.js';
+import type { Facts } from './facts.js';
+import { Undecidable } from './truth.js';
+import type { Path } from './value-path.js';
+
+const IN_QUERY = new Undecidable('the query has the same name, or cannot be read');
+const IN_BODY = new Undecidable('the body has the same name, or cannot be read');
+
+/**
+ * The same path, undecidable where its first name is also in the other of body and query. Many servers merge the two,
+ * and they differ on which wins. Whoever uses it on the query has to have the body read.
+ */
+export function inOnePlace(path: Path): Path {
+  const { root, rootName, steps } = path;
+  const name = steps.find((step) => typeof step === 'string');
+  if (name === undefined || (rootName !== 'args' && rootName !== 'request.query')) return path;
+  const [other, doubt] = rootName === 'args' ? [({ query }: Facts) => query, IN_QUERY] : [bodyFields, IN_BODY];
+  return { ...path, root: { ...root, read: (facts) => (mayHave(other(facts), name) ? doubt : root.read(facts, '')) } };
+}
+
+/** A body of another type, such as an uploaded file, has no fields. An MCP list asks before there is a body. */
+function bodyFields({ action, args }: Facts): unknown {
+  return args !== UNREAD_ARGS && /json|form/i.test(action.headers.get('content-type') ?? '') ? args.value : undefined;
+}
+
+function mayHave(fields: unknown, name: string): boolean {
+  return fields instanceof Undecidable || (fields instanceof Members && fields.get(name) !== undefined);
+}

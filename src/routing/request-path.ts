@@ -1,0 +1,44 @@
+import type { PathAllowance } from '../config/route-schema.js';
+import type { Refusal } from '../model/refusal.js';
+import { splitPath } from './path-table.js';
+import { ambiguous, loosestDecoding } from './route-table.js';
+
+/** A request's path, taken apart. */
+export interface Path {
+  readonly rawSegments: readonly string[];
+  /** Percent-decoded. */
+  readonly segments: readonly string[];
+  /** Percent-decoded, except that a slash inside a segment stays `%2F`. */
+  readonly decoded: string;
+  /** The forms in it that a route has to allow. */
+  readonly needs: readonly PathAllowance[];
+}
+
+const DOT_SEGMENT = /(?:^|\/)\.\.?\s*(?:[;/]|$)/;
+const CONTROL_OR_BACKSLASH = /[\p{Cc}\\]/u;
+
+/** A request line may hold a whole URL. This leaves the path and query of one at `origin`, and any other target as it is. */
+export function withoutOrigin(target: string, origin: string): string {
+  return target.startsWith(`${origin}/`) ? target.slice(origin.length) : target;
+}
+
+export function readPath(raw: string): Path | Refusal {
+  const rawSegments = splitPath(raw);
+  const isEncoded = raw.includes('%');
+  let segments = rawSegments;
+  try {
+    if (isEncoded) segments = rawSegments.map(decodeURIComponent);
+  } catch {
+    return ambiguous('has a "%" that does not start the escape of a UTF-8 character');
+  }
+  const loosest = isEncoded ? `/${segments.map(loosestDecoding).join('/')}` : raw;
+  if (DOT_SEGMENT.test(loosest)) return ambiguous('has a "." or ".." segment');
+  if (CONTROL_OR_BACKSLASH.test(loosest)) return ambiguous('has a backslash or a control character');
+
+  const needs: PathAllowance[] = [];
+  if (isEncoded && splitPath(loosest).length > segments.length) needs.push('encoded_slash');
+  if (raw.includes('//')) needs.push('double_slash');
+  if (raw.includes(';')) needs.push('semicolon');
+  const decoded = isEncoded ? `/${segments.map((segment) => segment.replaceAll('/', '%2F')).join('/')}` : raw;
+  return { rawSegments, segments, decoded, needs };
+}

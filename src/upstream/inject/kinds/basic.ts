@@ -1,0 +1,15 @@
+import type { InjectConfig } from '../../../config/inject-schema.js';
+import { MIN_SECRET_LENGTH } from '../../redact/secret.js';
+import { configuredSecrets, fixedHeader, type InjectKind } from '../injector.js';
+
+export const basic: InjectKind<Extract<InjectConfig, { basic: object }>> = {
+  headers: () => ['authorization'],
+  create({ basic: { username, password } }, route, deps) {
+    const pair = `${username}:${password}`;
+    const encoded = Buffer.from(pair).toString('base64');
+    // Some APIs take their key as the user name, with an empty password or a filler such as "X".
+    const key = password.length < MIN_SECRET_LENGTH ? username : password;
+    const secrets = configuredSecrets(key, route, deps, pair, encoded.replace(/=+$/, ''));
+    return fixedHeader('authorization', `Basic ${encoded}`, secrets);
+  },
+};

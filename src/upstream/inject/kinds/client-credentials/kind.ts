@@ -1,0 +1,41 @@
+import type { RouteConfig } from '../../../../config/route-schema.js';
+import { basicCredentials } from '../../../../keys/client-secret.js';
+import { Refusal } from '../../../../model/refusal.js';
+import { after } from '../../../../util/maybe-promise.js';
+import { configuredSecrets, type InjectDeps, type InjectKind, type Outbound } from '../../injector.js';
+import type { ClientCredentialsConfig, OAuthClient } from './token-request.js';
+import { type AccessToken, TokenSource } from './token-source.js';
+
+const sourcesByGateway = new WeakMap<InjectDeps, Map<string, TokenSource>>();
+
+/** Routes that would ask for the same token share it. */
+function sourceOf(client: OAuthClient, route: RouteConfig, deps: InjectDeps): TokenSource {
+  const sources = sourcesByGateway.get(deps) ?? new Map<string, TokenSource>();
+  sourcesByGateway.set(deps, sources);
+  const name = JSON.stringify(client);
+  let source = sources.get(name);
+  if (!source) {
+    const secrets = configuredSecrets(client.client_secret, route, deps, basicCredentials(client));
+    source = new TokenSource(client, secrets, deps);
+    sources.set(name, source);
+  }
+  return source;
+}
+
+export const clientCredentials: InjectKind<ClientCredentialsConfig> = {
+  headers: () => ['authorization'],
+  create(config, route, deps) {
+    const source = sourceOf(config.client_credentials, route, deps);
+    const attach = (outbound: Outbound, token: AccessToken | Refusal): Refusal | undefined => {
+      if (token instanceof Refusal) return token;
+      outbound.headers.push('authorization', `Bearer ${token.value}`);
+      outbound.secrets.push(...token.secrets);
+      outbound.onUnauthorized = () => source.drop(token);
+      return undefined;
+    };
+    return (outbound) => {
+      const token = source.get();
+      return after(token, (fetched) => attach(outbound, fetched));
+    };
+  },
+};

@@ -1,0 +1,66 @@
+import { LRUCache } from 'lru-cache';
+import type { InjectConfig } from '../../../config/inject-schema.js';
+import { type SigningKey, signJwt } from '../../../keys/signing-key.js';
+import { type Secret, secretsOf } from '../../redact/secret.js';
+import type { InjectDeps, InjectKind } from '../injector.js';
+
+/** Our own type, so that nobody takes this token for an access token or a resource token. */
+const TOKEN_TYPE = 'countersign-caller+jwt';
+
+/** The length of all cached tokens together: some 8,000 of ordinary size. */
+const MAX_CACHED_CHARACTERS = 4_000_000;
+
+interface Minted {
+  readonly token: string;
+  readonly secrets: readonly Secret[];
+  readonly key: SigningKey;
+  readonly at: number;
+}
+
+const caches = new WeakMap<InjectDeps, LRUCache<string, Minted>>();
+
+function cacheOf(deps: InjectDeps): LRUCache<string, Minted> {
+  const cache =
+    caches.get(deps) ??
+    new LRUCache<string, Minted>({ maxSize: MAX_CACHED_CHARACTERS, sizeCalculation: ({ token }) => token.length });
+  caches.set(deps, cache);
+  return cache;
+}
+
+export const jwt: InjectKind<Extract<InjectConfig, { jwt: object }>> = {
+  headers: (config) => [config.jwt.header],
+  create({ jwt: { audience, header, lifetime } }, route, deps) {
+    const aud = audience ?? new URL(route.upstream ?? deps.resource).origin;
+    const scheme = header.toLowerCase() === 'authorization' ? 'Bearer ' : '';
+    const cache = cacheOf(deps);
+    return (outbound) => {
+      const { kind, issuer, subject, tenant, scopes } = outbound.caller;
+      const name = JSON.stringify([aud, lifetime, kind, issuer, subject, tenant, scopes]);
+      const key = deps.signingKey();
+      const now = deps.clock();
+      let minted = cache.get(name);
+      if (minted?.key !== key || now < minted.at || now >= minted.at + lifetime / 2) {
+        const iat = Math.floor(now / 1000);
+        const claims = {
+          iss: deps.resource,
+          sub: subject,
+          aud,
+          iat,
+          exp: iat + Math.floor(lifetime / 1000),
+          caller_kind: kind,
+          caller_issuer: issuer,
+          ...(tenant !== undefined && { caller_tenant: tenant }),
+          ...(scopes.length > 0 && { scope: scopes.join(' ') }),
+        };
+        const token = signJwt(key, { typ: TOKEN_TYPE }, claims);
+        // An upstream that shows a token taken apart gives away just as much with the signature.
+        const signature = token.slice(token.lastIndexOf('.') + 1);
+        minted = { token, secrets: secretsOf([token, signature]), key, at: now };
+        cache.set(name, minted);
+      }
+      outbound.headers.push(header, scheme + minted.token);
+      outbound.secrets.push(...minted.secrets);
+      return undefined;
+    };
+  },
+};
