@@ -8,7 +8,7 @@ import { PathTable, paramsOf, parseTemplate, type TemplatePart } from '../routin
 import { readPath } from '../routing/request-path.js';
 import { parseJsonObject } from '../util/json.js';
 import { ENDPOINTS } from './api/endpoints.js';
-import { type AdminAnswer, type Endpoint, type Member, ROLES } from './endpoint.js';
+import { type AdminAnswer, type AdminUser, type Endpoint, ROLES } from './endpoint.js';
 
 export const MAX_BODY_BYTES = 1024 * 1024;
 
@@ -19,7 +19,7 @@ for (const endpoint of ENDPOINTS) {
 }
 
 /** Finds the endpoint, holds the member to its role and the input to its schemas, and runs it. */
-export async function dispatch(gateway: Gateway, member: Member, request: Request): Promise<AdminAnswer | Refusal> {
+export async function dispatch(gateway: Gateway, member: AdminUser, request: Request): Promise<AdminAnswer | Refusal> {
   const target = splitTarget(request.target);
   const path = readPath(target.path);
   if (path instanceof Refusal) return path;
@@ -39,7 +39,7 @@ export async function dispatch(gateway: Gateway, member: Member, request: Reques
   const given = endpoint.body && (await readJsonBody(request));
   const body = given instanceof Refusal ? given : validate(endpoint.body, given);
   if (body instanceof Refusal) return body;
-  const objection = changes && !endpoint.isUrgent && evidence.objection();
+  const objection = changes && !endpoint.isUrgent && evidence.checkAvailable();
   if (objection) return objection;
 
   const outcome = await endpoint.handle({ gateway, member, params: paramsOf(parts, path.segments), query, body, note });
@@ -47,11 +47,11 @@ export async function dispatch(gateway: Gateway, member: Member, request: Reques
     note({ type: 'admin', operation, input: gateway.redaction.tree(given, 'input'), status: outcome.status });
   }
   // What is done is done. If its record is late, it is written as soon as the database is back.
-  if (changes) await evidence.settled();
+  if (changes) await evidence.flush();
   return outcome;
 }
 
-function checkRights(endpoint: Endpoint, { role, routes }: Member): Refusal | undefined {
+function checkRights(endpoint: Endpoint, { role, routes }: AdminUser): Refusal | undefined {
   if (ROLES.indexOf(role) < ROLES.indexOf(endpoint.role))
     return refuse('admin.forbidden', `This takes the role ${endpoint.role}.`);
   return routes && !endpoint.mindsRoutes

@@ -11,7 +11,7 @@ export const ROLES = ['readonly', 'standard', 'admin'] as const;
 export type Role = (typeof ROLES)[number];
 
 /** Whoever is using the admin API. */
-export interface Member {
+export interface AdminUser {
   readonly name: string;
   readonly role: Role;
   /** The ids of the only routes that are their business. All when undefined. */
@@ -20,7 +20,7 @@ export interface Member {
 
 export interface Call<Body, Query> {
   readonly gateway: Gateway;
-  readonly member: Member;
+  readonly member: AdminUser;
   /** The path's `{name}` segments. */
   readonly params: ReadonlyMap<string, string>;
   readonly query: Query;
@@ -78,7 +78,7 @@ export const pageSize = z.coerce.number().int().min(1).max(1000).default(100);
 export const offset = z.coerce.number().int().min(0).default(0);
 
 /** The routes that are this member's business. */
-export function routesOf({ routes }: Gateway, member: Member): Route[] {
+export function routesOf({ routes }: Gateway, member: AdminUser): Route[] {
   return routes.filter(({ config }) => member.routes?.includes(config.id) ?? true);
 }
 

@@ -2,10 +2,10 @@ import { hash, randomBytes, timingSafeEqual } from 'node:crypto';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { messageOf, type Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
-import { type Member, ROLES } from './endpoint.js';
+import { type AdminUser, ROLES } from './endpoint.js';
 
 /** Whoever holds the config's token. */
-export const TOKEN_HOLDER: Member = { name: 'admin', role: 'admin', routes: undefined };
+export const TOKEN_HOLDER: AdminUser = { name: 'admin', role: 'admin', routes: undefined };
 
 const KEY_SHAPE = /^csk_[\w-]{43}$/;
 /** Anyone can cause a look-up, and must not be able to crowd evidence out of the database. */
@@ -26,7 +26,7 @@ export function hashOfKey(key: string): string {
 }
 
 /** Members are read anew each time, so that a removal needs no broadcast. The token needs no database. */
-export async function identify({ config, services }: Gateway, { headers }: Request): Promise<Member | Refusal> {
+export async function identify({ config, services }: Gateway, { headers }: Request): Promise<AdminUser | Refusal> {
   const token = config.admin?.token;
   const given = /^Bearer +(.+)$/i.exec(headers.get('authorization') ?? '')?.[1];
   // Taking the token out of the config closes the API to members too.

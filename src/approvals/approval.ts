@@ -33,7 +33,7 @@ export interface Step {
 }
 
 /** The action that waits, exactly as it would be forwarded. */
-export interface Held {
+export interface HeldRequest {
   readonly caller: Pick<Caller, 'kind' | 'issuer' | 'subject' | 'key' | 'chain' | 'missionId'>;
   readonly method: string;
   readonly target: string;
@@ -59,7 +59,7 @@ export interface Approval {
   readonly createdAt: number;
   readonly expiresAt: number;
   readonly revision: number;
-  readonly held: Held;
+  readonly held: HeldRequest;
   readonly history: readonly Step[];
   /** The arguments that a reviewer put in place of the caller's, as JSON. */
   readonly modified?: string | undefined;

@@ -16,7 +16,7 @@ const TOO_MANY = refuse('approval.too_many', 'Too many requests are waiting for 
   headers: { 'Retry-After': '60' },
 });
 
-export type Draft = Pick<Approval, 'fingerprint' | 'owner' | 'routeId' | 'held'>;
+export type ApprovalDraft = Pick<Approval, 'fingerprint' | 'owner' | 'routeId' | 'held'>;
 
 export interface Change extends Omit<Step, 'at'>, Partial<Pick<Approval, 'modified' | 'use' | 'expiresAt'>> {
   /** More for its event. */
@@ -54,7 +54,7 @@ export class Approvals {
   }
 
   /** Undefined if another request has just opened the same one. */
-  async open(draft: Draft, lifetimeMs: number): Promise<Approval | Refusal | undefined> {
+  async open(draft: ApprovalDraft, lifetimeMs: number): Promise<Approval | Refusal | undefined> {
     const [own, all] = [await this.stored.countOpen(draft.owner), await this.stored.countOpen()];
     if (own >= MAX_OPEN_FOR_ONE || all >= MAX_OPEN) return TOO_MANY;
     const now = Math.floor(this.#clock());

@@ -1,19 +1,19 @@
 import { findNodeAtLocation, parseTree } from 'jsonc-parser';
 import { Refusal, refuse } from '../model/refusal.js';
-import { Members } from '../policy/arg-object.js';
+import { ArgObject } from '../policy/arg-object.js';
 import { readArgs } from '../policy/args.js';
 import { JsonNumber } from '../policy/decimal.js';
 import { readJson } from '../policy/json-body.js';
-import { Fields } from '../util/header-fields.js';
-import type { Held } from './approval.js';
+import { HeaderFields } from '../util/header-fields.js';
+import type { HeldRequest } from './approval.js';
 
-const isForm = (headers: Fields): boolean => /form-urlencoded/i.test(headers.get('content-type') ?? '');
+const isForm = (headers: HeaderFields): boolean => /form-urlencoded/i.test(headers.get('content-type') ?? '');
 
 /** A parsed JSON value as text again, with its members in their order and its numbers as they were written. */
 export function exactJson(value: unknown): string {
   if (value instanceof JsonNumber) return value.text;
   if (Array.isArray(value)) return `[${value.map(exactJson).join(',')}]`;
-  if (!(value instanceof Members)) return JSON.stringify(value) ?? 'null';
+  if (!(value instanceof ArgObject)) return JSON.stringify(value) ?? 'null';
   return `{${[...value.entries].map(([name, member]) => `${JSON.stringify(name)}:${exactJson(member)}`).join(',')}}`;
 }
 
@@ -23,10 +23,10 @@ function argumentsNode(text: string): { offset: number; length: number } | undef
 }
 
 /** The arguments as JSON, if the body has a form in which a reviewer could change them. */
-export function argumentsOf({ headers: raw, body, mcpMethod }: Held): string | undefined {
-  const [headers, bytes] = [new Fields(raw), Buffer.from(body ?? '', 'base64')];
+export function argumentsOf({ headers: raw, body, mcpMethod }: HeldRequest): string | undefined {
+  const [headers, bytes] = [new HeaderFields(raw), Buffer.from(body ?? '', 'base64')];
   const args = readArgs(headers, bytes);
-  if (args instanceof Refusal || !(args.value instanceof Members)) return undefined;
+  if (args instanceof Refusal || !(args.value instanceof ArgObject)) return undefined;
   const text = bytes.toString();
   if (mcpMethod !== undefined) {
     const node = argumentsNode(text);
@@ -40,9 +40,14 @@ export function argumentsOf({ headers: raw, body, mcpMethod }: Held): string | u
 }
 
 /** The body with other arguments, which are a JSON object. */
-export function withArguments(headers: Fields, body: Uint8Array, isMcp: boolean, json: string): Uint8Array | Refusal {
+export function withArguments(
+  headers: HeaderFields,
+  body: Uint8Array,
+  isMcp: boolean,
+  json: string,
+): Uint8Array | Refusal {
   const value = readJson(json);
-  if (!(value instanceof Members))
+  if (!(value instanceof ArgObject))
     return refuse('admin.invalid', 'The arguments are not a JSON object with each key once.');
   if (isMcp) {
     const text = Buffer.from(body).toString();
@@ -53,7 +58,7 @@ export function withArguments(headers: Fields, body: Uint8Array, isMcp: boolean,
   if (!isForm(headers)) return Buffer.from(exactJson(value));
   const form = new URLSearchParams();
   for (const [name, member] of value.entries) {
-    if (member instanceof Members || Array.isArray(member) || member === null) {
+    if (member instanceof ArgObject || Array.isArray(member) || member === null) {
       return refuse('admin.invalid', 'The body is a form, whose values can only be texts and numbers.');
     }
     form.append(name, typeof member === 'string' ? member : exactJson(member));

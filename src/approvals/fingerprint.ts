@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Caller } from '../model/caller.js';
-import type { Fields } from '../util/header-fields.js';
+import type { HeaderFields } from '../util/header-fields.js';
 
 /** These differ between two tries of one request, or say only how the answer is wanted. */
 const INCIDENTAL = new Set([
@@ -22,7 +22,7 @@ const INCIDENTAL = new Set([
 const TELEMETRY = /^(x-b3|x-datadog|x-stainless|sec-fetch|sec-ch|sec-websocket-key)\b/;
 
 /** The headers that are part of the action. Of a body that we are not shown, its digest is all there is to hold to. */
-export function boundHeaders(headers: Fields, isBodySeen: boolean): Fields {
+export function boundHeaders(headers: HeaderFields, isBodySeen: boolean): HeaderFields {
   return headers.filter((name) => {
     if (name === 'content-digest') return !isBodySeen;
     return name === 'prefer'
@@ -40,7 +40,7 @@ export function ownerOf({ issuer, subject, chain, claims, missionId }: Caller): 
   return digestOf(issuer, subject, chain, claims.tenant_id, missionId);
 }
 
-export function sortedLines({ raw }: Fields): string[][] {
+export function sortedLines({ raw }: HeaderFields): string[][] {
   const lines = raw.flatMap((name, at) => (at % 2 === 0 ? [[name.toLowerCase(), raw[at + 1] as string]] : []));
   return lines.sort(([a = ''], [b = '']) => Number(a > b) - Number(a < b));
 }

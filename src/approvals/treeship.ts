@@ -59,7 +59,7 @@ const statementSchema = z.object({
   }),
 });
 
-export interface Grant {
+export interface SignedApproval {
   readonly id: string;
   readonly approver: string;
   readonly keyid: string;
@@ -76,12 +76,12 @@ function preAuthentication(type: string, payload: Buffer): Buffer {
 }
 
 /** Verifies a Treeship grant, and holds this action to its scope. `approvers` are those for this route and caller. */
-export function readGrant(
+export function readSignedApproval(
   header: string,
   approvers: readonly Approver[],
   action: Action,
   body: Uint8Array | undefined,
-): Grant | Refusal {
+): SignedApproval | Refusal {
   const sent = Buffer.from(header, header.startsWith('{') ? 'latin1' : 'base64url');
   const envelope = envelopeSchema.safeParse(parseJsonObject(sent)).data;
   if (!envelope) return invalid('is not a DSSE envelope of a Treeship approval with one signature');
@@ -124,7 +124,7 @@ export function readGrant(
 /** Takes the grant's next use for good, and gives its number. Rejects if the database does not answer. */
 export async function reserveUse(
   stored: StoredApprovals,
-  grant: Grant,
+  grant: SignedApproval,
   idempotencyKey: string | undefined,
 ): Promise<number | Refusal> {
   const key = idempotencyKey === undefined ? null : hash('sha256', idempotencyKey);

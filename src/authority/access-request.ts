@@ -1,4 +1,4 @@
-import type { Attempt, Signer } from '../callers/context.js';
+import type { AuthenticationContext, Signer } from '../callers/context.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { JsonObject } from '../util/json.js';
@@ -22,13 +22,13 @@ export interface AccessTokens {
 
 export async function readAccessRequest(
   gateway: Gateway,
-  attempt: Attempt,
+  authentication: AuthenticationContext,
   personServer: string,
   tokens: AccessTokens,
 ): Promise<AccessRequest | Refusal> {
-  const asked = readResourceToken(gateway, tokens.resource_token, attempt.now);
+  const asked = readResourceToken(gateway, tokens.resource_token, authentication.now);
   if (asked instanceof Refusal) return asked;
-  const agent = await readToken(gateway, attempt, tokens.agent_token);
+  const agent = await readToken(gateway, authentication, tokens.agent_token);
   if (agent instanceof Refusal) return about('agent', agent);
   if (agent.caller.kind !== 'aauth-agent') return refuse('invalid_agent_token', 'This is not an agent token.');
   if (asked.agent_jkt !== agent.key.thumbprint || (asked.agent ?? agent.caller.subject) !== agent.caller.subject) {
@@ -40,7 +40,7 @@ export async function readAccessRequest(
   if (asked.presented_jti === undefined) return { personServer, agent, asked, presented: undefined };
 
   if (!tokens.presented_token) return refuse('invalid_request', '"presented_token" is missing.');
-  const presented = await readToken(gateway, attempt, tokens.presented_token);
+  const presented = await readToken(gateway, authentication, tokens.presented_token);
   if (presented instanceof Refusal) return about('presented', presented);
   const { tokenId, key, claims, issuer } = presented.caller;
   const isTheOne =

@@ -9,11 +9,11 @@ import { Refusal, refuse } from '../model/refusal.js';
 import { FOREVER } from '../model/revocation.js';
 import { evaluate, type PolicyDecision } from '../policy/evaluate.js';
 import { readJson } from '../policy/json-body.js';
-import { Fields } from '../util/header-fields.js';
+import { HeaderFields } from '../util/header-fields.js';
 import { asText } from '../util/json.js';
 import { domainOf } from './agents.js';
-import { grant } from './auth-token.js';
-import { type Application, applications, missingClaims } from './pending-access.js';
+import { issueAuthToken } from './auth-token.js';
+import { missingClaims, type PendingAccess, pendingAccess } from './pending-access.js';
 import { type Stored, Table } from './table.js';
 
 export const ACCESS_PATH = '/.countersign/access';
@@ -21,7 +21,7 @@ export const ACCESS_PATH = '/.countersign/access';
 const TOOL = 'aauth.auth_token';
 
 /** Takes an application as far as it can go: to a 202, a refusal or an auth token. */
-export async function advance(gateway: Gateway, application: Application): Promise<Answered | Refusal> {
+export async function advance(gateway: Gateway, application: PendingAccess): Promise<Answered | Refusal> {
   const { config, services } = gateway;
   const { id, status, agent, presented, expiresAt } = application;
   const location = { Location: `${config.resource}${ACCESS_PATH}/${id}` };
@@ -43,7 +43,7 @@ export async function advance(gateway: Gateway, application: Application): Promi
   const policy = gateway.accessPolicy;
   const decision = policy && evaluate(policy, action, { value: readJson(args) });
   // With no policy we grant only what that server's own auth tokens would get anyway.
-  const isTrusted = gateway.trust.issuers.listed(application.personServer)?.vouchesFor('aauth-auth');
+  const isTrusted = gateway.trust.issuers.listed(application.personServer)?.accepts('aauth-auth');
   if (decision ? decision.decision === 'deny' : !isTrusted) {
     const members = decision && {
       policy_reason: decision.reason,
@@ -64,18 +64,18 @@ export async function advance(gateway: Gateway, application: Application): Promi
       (await services.approvals.move(approval, { move: 'use', use: { at: services.clock() } }));
     if (!isOurs) return deferred(approval, config.resource, undefined).with({ headers: location });
   }
-  const granted = await applications(gateway).update(id, (now) =>
+  const granted = await pendingAccess(gateway).update(id, (now) =>
     now.status === 'open' ? { status: 'granted' } : undefined,
   );
   return granted
-    ? grant(gateway, granted, action.caller, decision)
+    ? issueAuthToken(gateway, granted, action.caller, decision)
     : refuse('approval.gone', 'The auth token has been given.');
 }
 
 /** The caller is the one that the auth token would prove, except that its issuer is the person server. */
 function describe(
   { config, services }: Gateway,
-  { personServer, agent, asked, claims }: Application,
+  { personServer, agent, asked, claims }: PendingAccess,
 ): { action: Action; args: string } {
   const person = asText(asked.sub ?? claims?.sub);
   const scopes = String(asked.scope).split(' ').filter(Boolean);
@@ -91,7 +91,7 @@ function describe(
     chain: person ? [person, ...agent.chain] : agent.chain,
     claims: { tenant: asked.tenant, ...claims, sub: person },
   };
-  const headers = new Fields(['Content-Type', 'application/json']);
+  const headers = new HeaderFields(['Content-Type', 'application/json']);
   const request = {
     method: 'POST',
     path: ACCESS_PATH,
@@ -110,7 +110,7 @@ function describe(
 /** We are the issuer of all these tokens, so a name must stay with the server that first used it. */
 async function checkName(
   gateway: Gateway,
-  { personServer, agent }: Application,
+  { personServer, agent }: PendingAccess,
   subject: string,
 ): Promise<Refusal | undefined> {
   const { resource } = gateway.config;
@@ -129,7 +129,7 @@ async function checkName(
 
 async function approvalFor(
   gateway: Gateway,
-  application: Application,
+  application: PendingAccess,
   { caller, headers }: Action,
   args: string,
   decision: PolicyDecision,
@@ -163,6 +163,6 @@ async function approvalFor(
   if (opened instanceof Refusal) return opened;
   if (opened && hook) webhook.announce(hook, opened);
   const approval = opened ?? ((await approvals.find('open_key', fingerprint)) as Approval);
-  await applications(gateway).update(application.id, () => ({ approvalId: approval.id }));
+  await pendingAccess(gateway).update(application.id, () => ({ approvalId: approval.id }));
   return approval;
 }

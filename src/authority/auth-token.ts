@@ -3,14 +3,14 @@ import type { Answered } from '../gateway/verdict.js';
 import type { Caller } from '../model/caller.js';
 import type { PolicyDecision } from '../policy/evaluate.js';
 import { done } from './endpoint.js';
-import type { Application } from './pending-access.js';
+import type { PendingAccess } from './pending-access.js';
 import { newId } from './table.js';
 import { HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
 
 /** Signs the auth token for an application that has been granted, and records it. */
-export function grant(
+export function issueAuthToken(
   gateway: Gateway,
-  application: Application,
+  application: PendingAccess,
   caller: Caller,
   decision: PolicyDecision | undefined,
 ): Answered {

@@ -10,7 +10,7 @@ import { exchangeToken, introspect, revokeToken } from './endpoints/oauth.js';
 import { delegatePassport, issueOrList, refreshPassport, rotatePassport } from './endpoints/passports.js';
 import { missions } from './missions.js';
 import { passports } from './passports.js';
-import { applications } from './pending-access.js';
+import { pendingAccess } from './pending-access.js';
 import { reviewOverdue } from './review.js';
 
 const HOUR_MS = 3_600_000;
@@ -46,19 +46,19 @@ function metadata(paths: (gateway: Gateway) => Readonly<Record<string, string>>)
   return { ...published, isOn: ({ config }) => config.authority !== undefined };
 }
 
-async function tidy(gateway: Gateway): Promise<void> {
+async function maintain(gateway: Gateway): Promise<void> {
   if (!gateway.config.authority) return;
   const now = gateway.services.clock();
   await reviewOverdue(gateway);
   await deviceRequests(gateway).remove({ statuses: ['pending', 'approved', 'denied'], expiredBy: now - HOUR_MS });
-  await applications(gateway).remove({ statuses: ['open', 'granted'], expiredBy: now - HOUR_MS });
+  await pendingAccess(gateway).remove({ statuses: ['open', 'granted'], expiredBy: now - HOUR_MS });
   await passports(gateway).remove({ statuses: ['issued'], expiredBy: now - KEEP_MISSIONS_MS });
   await missions(gateway).remove({ statuses: ['closed', 'flagged', 'approved'], expiredBy: now - KEEP_MISSIONS_MS });
 }
 
 /** All that the authority adds to a gateway. It is handed in from above, so the request path knows nothing of it. */
 export const AUTHORITY: Extension = {
-  tidy,
+  maintain,
   endpoints: new Map([
     ...FOR_AGENTS.map(([, path, served]) => [path, served] as const),
     [

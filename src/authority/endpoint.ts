@@ -1,16 +1,16 @@
 import { hash } from 'node:crypto';
 import type { z } from 'zod';
-import type { Attempt, Demands, Proof } from '../callers/context.js';
+import type { AuthenticationContext, AuthRequirements, Proof } from '../callers/context.js';
 import type { AuthorityConfig } from '../config/authority-schema.js';
 import { explainInvalid } from '../config/schema-errors.js';
-import { claimOnce, type Inquiry, readCheckedBody, refuseIfRevoked, withProof } from '../gateway/context.js';
+import { claimOnce, type RequestContext, readCheckedBody, refuseIfRevoked, withProof } from '../gateway/context.js';
 import type { OwnEndpoint } from '../gateway/endpoints/endpoint.js';
 import { jsonAnswer } from '../gateway/responses/answers.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Answered } from '../gateway/verdict.js';
 import { messageOf, Refusal, refuse } from '../model/refusal.js';
 import { readJson } from '../policy/json-body.js';
-import type { Path } from '../routing/request-path.js';
+import type { RequestPath } from '../routing/request-path.js';
 import { parseJsonObject } from '../util/json.js';
 
 const MAX_BODY_BYTES = 32 * 1024;
@@ -22,19 +22,19 @@ export interface Call<Body> {
   readonly gateway: Gateway;
   readonly settings: AuthorityConfig;
   readonly proof: Proof;
-  readonly attempt: Attempt;
-  readonly path: Path;
+  readonly authentication: AuthenticationContext;
+  readonly path: RequestPath;
   readonly body: Body;
 }
 
-export interface Definition<Body> extends Pick<Demands, 'accept' | 'signers' | 'withBody'> {
+export interface Definition<Body> extends Pick<AuthRequirements, 'accept' | 'signers' | 'withBody'> {
   readonly methods?: readonly string[];
   readonly body: z.ZodType<Body>;
   handle(call: Call<Body>): Promise<Answered | Refusal>;
 }
 
 export function done(status: number, document: object, reason: string, detail: string): Answered {
-  return { type: 'answer', answer: { ...jsonAnswer({ ...document }, 'no-store'), status }, deed: { reason, detail } };
+  return { type: 'answer', answer: { ...jsonAnswer({ ...document }, 'no-store'), status }, audit: { reason, detail } };
 }
 
 /** An endpoint whose handler runs only for a proved caller, within its rate, with sound input and an unused signature. */
@@ -42,16 +42,21 @@ export function endpoint<Body>({
   methods = ['POST'],
   body: schema,
   handle,
-  ...demands
+  ...requirements
 }: Definition<Body>): OwnEndpoint {
-  const serve = async (inquiry: Inquiry, path: Path, proof: Proof, attempt: Attempt): Promise<Answered | Refusal> => {
-    const { gateway } = inquiry;
+  const serve = async (
+    context: RequestContext,
+    path: RequestPath,
+    proof: Proof,
+    authentication: AuthenticationContext,
+  ): Promise<Answered | Refusal> => {
+    const { gateway } = context;
     const settings = gateway.config.authority as AuthorityConfig;
     const { kind, issuer, subject } = proof.caller;
-    if (!demands.accept.includes(kind)) {
+    if (!requirements.accept.includes(kind)) {
       return refuse(
         'credential.wrong_kind',
-        `The caller is of kind ${kind}. Accepted here: ${demands.accept.join(', ')}.`,
+        `The caller is of kind ${kind}. Accepted here: ${requirements.accept.join(', ')}.`,
       );
     }
     const perMinute =
@@ -61,21 +66,21 @@ export function endpoint<Body>({
       .join()
       .replace(/_[\da-f]{32}/, '');
     const given =
-      gateway.services.evidence.objection() ??
+      gateway.services.evidence.checkAvailable() ??
       (await limit(gateway, [name, issuer, subject], perMinute)) ??
-      (await readBody(inquiry, proof));
+      (await readBody(context, proof));
     if (given instanceof Refusal) return given;
     const { data, error } = schema.safeParse(given);
     if (error) return refuse('invalid_request', explainInvalid(error, schema, given));
     const refusal = refuseIfRevoked(gateway, proof) ?? (await claimOnce(gateway, proof));
-    return refusal ?? handle({ gateway, settings, proof, attempt, path, body: data });
+    return refusal ?? handle({ gateway, settings, proof, authentication, path, body: data });
   };
   return {
     methods,
     isOn: ({ config }) => config.authority !== undefined,
-    answer: (inquiry, path) =>
-      withProof(inquiry, { ...demands, signing: 'writes' }, (proof, attempt) =>
-        serve(inquiry, path, proof, attempt).catch((error: unknown) =>
+    answer: (context, path) =>
+      withProof(context, { ...requirements, signing: 'writes' }, (proof, authentication) =>
+        serve(context, path, proof, authentication).catch((error: unknown) =>
           refuse('store.unavailable', "The authority's records cannot be reached just now.", {
             cause: messageOf(error),
           }),
@@ -100,7 +105,7 @@ async function limit({ services }: Gateway, names: readonly string[], perMinute:
 }
 
 /** JSON, or the form that OAuth's endpoints take. */
-async function readBody({ request }: Inquiry, proof: Proof): Promise<unknown> {
+async function readBody({ request }: RequestContext, proof: Proof): Promise<unknown> {
   const bytes = await readCheckedBody(request, proof, MAX_BODY_BYTES);
   if (bytes instanceof Refusal || !bytes?.length) return bytes instanceof Refusal ? bytes : {};
   const text = Buffer.from(bytes).toString();

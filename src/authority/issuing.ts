@@ -14,7 +14,7 @@ const USUAL_SECONDS = 900;
 /** A passport travels in a header. */
 const MAX_TERMS_LENGTH = 8000;
 
-export interface Wish {
+export interface PassportRequest {
   readonly scopes: readonly string[];
   readonly constraints?: readonly WrittenConstraint[] | undefined;
   readonly ttl_seconds?: number | undefined;
@@ -108,11 +108,11 @@ function tooLong(...terms: unknown[]): Refusal | undefined {
 export async function issue(
   gateway: Gateway,
   holder: Holder,
-  wish: Wish,
+  passportRequest: PassportRequest,
   intent: Intent | undefined,
 ): Promise<Issued | Refusal> {
   const { id: agentId, terms } = holder.agent;
-  const { scopes, constraints = [] } = wish;
+  const { scopes, constraints = [] } = passportRequest;
   const mode = terms.accountability;
   const undeclared = mode === 'enforced' && !intent?.services;
   const refusal = undeclared
@@ -122,7 +122,11 @@ export async function issue(
       (await blockOn(gateway, agentId, mode)));
   if (refusal) return refusal;
   const own = { ...newLink(gateway, holder, undefined), above: { jtis: [], keys: [], since: nowInSeconds(gateway) } };
-  const [missionId, expiresAt, { createdAt }] = [newId('msn'), expiryFor(gateway, holder.agent, wish.ttl_seconds), own];
+  const [missionId, expiresAt, { createdAt }] = [
+    newId('msn'),
+    expiryFor(gateway, holder.agent, passportRequest.ttl_seconds),
+    own,
+  ];
   const checkpoints = { count: 0, lastAt: createdAt, longestGapMs: 0 };
   await missions(gateway).add({
     id: missionId,
@@ -155,12 +159,12 @@ export async function delegate(
   parent: Passport,
   { agent, signer }: Holder,
   child: Holder,
-  wish: Wish,
+  passportRequest: PassportRequest,
 ): Promise<Issued | Refusal> {
   const { id, terms } = child.agent;
   const { missionId } = parent;
-  const { scopes } = wish;
-  const constraints = [...parent.constraints, ...(wish.constraints ?? [])];
+  const { scopes } = passportRequest;
+  const constraints = [...parent.constraints, ...(passportRequest.constraints ?? [])];
   const hopsLeft = Math.min(parent.hopsLeft, agent.terms.delegation_depth);
   if (hopsLeft === 0) return refuse('authority.too_deep', 'This passport may not be delegated any further.');
   const mission = await missions(gateway).find({ id: missionId });
@@ -180,13 +184,16 @@ export async function delegate(
   const expiresAt = expiryFor(
     gateway,
     child.agent,
-    wish.ttl_seconds,
+    passportRequest.ttl_seconds,
     Math.min(Number(signer.caller.claims.exp) * 1000, parent.expiresAt),
   );
   const placed = { missionId, delegators: [...parent.delegators, parent.agentId], expiresAt };
   const { tokenIds = [], keys = [] } = signer.caller.lineage ?? {};
   const above = { jtis: [...tokenIds, parent.id], keys, since: parent.above.since };
-  const notAfter = wish.ttl_seconds === undefined ? undefined : (nowInSeconds(gateway) + wish.ttl_seconds) * 1000;
+  const notAfter =
+    passportRequest.ttl_seconds === undefined
+      ? undefined
+      : (nowInSeconds(gateway) + passportRequest.ttl_seconds) * 1000;
   return add(
     gateway,
     { ...newLink(gateway, child, parent.id), ...narrowed, ...placed, above, notAfter },

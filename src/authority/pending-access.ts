@@ -6,7 +6,7 @@ import { newId, type Stored, Table } from './table.js';
 import { confirmationOf } from './tokens.js';
 
 /** A request for an auth token, for as long as it waits. It holds no token, only what they were found to say. */
-export interface Application extends Stored {
+export interface PendingAccess extends Stored {
   readonly status: 'open' | 'granted';
   readonly personServer: string;
   readonly agent: Caller;
@@ -18,7 +18,7 @@ export interface Application extends Stored {
   readonly approvalId?: string;
 }
 
-export function applications(gateway: Gateway): Table<Application> {
+export function pendingAccess(gateway: Gateway): Table<PendingAccess> {
   return new Table(gateway, 'application', ({ personServer, asked }) => ({
     owner: personServer,
     alias: String(asked.jti),
@@ -26,15 +26,15 @@ export function applications(gateway: Gateway): Table<Application> {
 }
 
 /** Undefined if its resource token has been brought before. */
-export function apply(
+export function openPendingAccess(
   gateway: Gateway,
   { personServer, agent, presented, asked }: AccessRequest,
-): Promise<Application | undefined> {
+): Promise<PendingAccess | undefined> {
   const createdAt = gateway.services.clock();
   const expiries = [agent, presented ?? agent].map(({ caller }) => Number(caller.claims.exp) * 1000);
   const expiresAt = Math.min(createdAt + gateway.config.approvals.expires_in, ...expiries);
   const parties = { personServer, agent: agent.caller, presented: presented?.caller, cnf: confirmationOf(agent) };
-  return applications(gateway).add({
+  return pendingAccess(gateway).add({
     id: newId('acc'),
     status: 'open',
     ...parties,
@@ -46,7 +46,7 @@ export function apply(
 }
 
 /** The claims still to be asked for. The person's `sub` is one where no person token has given it. */
-export function missingClaims({ config }: Gateway, { asked, claims }: Application): string[] {
+export function missingClaims({ config }: Gateway, { asked, claims }: PendingAccess): string[] {
   const required = config.authority?.access?.required_claims ?? [];
   if (required.length === 0) return [];
   return [...new Set(['sub', ...required])].filter(

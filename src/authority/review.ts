@@ -13,7 +13,7 @@ const OUT_OF_SCOPE: readonly unknown[] = ['scope.insufficient', 'passport.constr
 const isAction = ({ facts }: Readonly<Record<string, unknown>>): boolean => facts !== undefined;
 
 async function observe({ services: { evidence, ledger } }: Gateway, { id, agentId }: Mission): Promise<Observed> {
-  const lapse = await evidence.settled();
+  const lapse = await evidence.flush();
   if (lapse) throw new Error(lapse.extras.cause);
   const [services, ownServices, delegates] = [new Set<string>(), new Set<string>(), new Set<string>()];
   const counts = { actions: 0, own_actions: 0, out_of_scope: 0, widenings: 0, busiest_minute: 0 };

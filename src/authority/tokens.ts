@@ -1,4 +1,4 @@
-import type { Attempt, Signer } from '../callers/context.js';
+import type { AuthenticationContext, Signer } from '../callers/context.js';
 import { Dialect } from '../callers/dialects/dialect.js';
 import { jwtScheme } from '../callers/kinds/aauth/kind.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
@@ -28,13 +28,17 @@ export function confirmationOf({ key }: Pick<Signer, 'key'>): JsonObject {
 }
 
 /** Verifies a token that is a parameter, exactly as if it had signed a request, but for the proof of its key. */
-export async function readToken(gateway: Gateway, attempt: Attempt, jwt: string): Promise<Signer | Refusal> {
+export async function readToken(
+  gateway: Gateway,
+  authentication: AuthenticationContext,
+  jwt: string,
+): Promise<Signer | Refusal> {
   const dialect = new Dialect();
-  const signer = await jwtScheme.identify({ jwt }, { ...attempt, dialect }, () => true);
+  const signer = await jwtScheme.identify({ jwt }, { ...authentication, dialect }, () => true);
   if (signer instanceof Refusal) return signer;
   if (gateway.services.revocations.against(signer.caller))
     return refuseSignature('revoked_jwt', 'It has been revoked.');
-  return (gateway.trust.strict && dialect.objection()) || signer;
+  return (gateway.trust.strict && dialect.strictRefusal()) || signer;
 }
 
 /** The claims of a token of this type that we signed, whether or not it is still in force. */

@@ -5,7 +5,7 @@ import { buildPolicy, type Policy } from '../policy/policy.js';
 import type { RouteTable } from '../routing/route-table.js';
 import type { JsonObject } from '../util/json.js';
 import type { Versioned } from './format.js';
-import { Revocations } from './revocations.js';
+import { BundleRevocations } from './revocations.js';
 import { type BundleRoute, indexRoutes, listRoutes } from './routes.js';
 import { type BundleDefinition, bundleSchema } from './schema.js';
 
@@ -13,7 +13,7 @@ import { type BundleDefinition, bundleSchema } from './schema.js';
 export interface Bundle extends Versioned {
   readonly definition: BundleDefinition;
   readonly routes: RouteTable<BundleRoute>;
-  readonly revocations: Revocations;
+  readonly revocations: BundleRevocations;
   readonly policy: Policy | undefined;
 }
 
@@ -26,7 +26,7 @@ export function readBundle(document: SourceDocument, written: unknown = document
     sequence,
     expiresAt: expires_at,
     routes: indexRoutes(listRoutes(definition), document),
-    revocations: new Revocations(revocations),
+    revocations: new BundleRevocations(revocations),
     policy: policy && buildPolicy(policy, canonicalBytes((written as JsonObject).policy, document.file)),
   };
 }

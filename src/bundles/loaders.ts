@@ -11,7 +11,7 @@ export interface Snapshot {
 }
 
 /** Where a bundle comes from. */
-export interface Origin {
+export interface Loader {
   /** Safe to log. */
   readonly name: string;
   /** What is there now, changed or not. Throws a ConfigError. */
@@ -21,7 +21,7 @@ export interface Origin {
 /** File times are coarse, so a file this young can change again and keep the same ones. */
 const SETTLE_MS = 2000;
 
-export function fileOrigin(file: string, clock: Clock): Origin {
+export function fileLoader(file: string, clock: Clock): Loader {
   let held: { readonly stamp: string; readonly snapshot: Snapshot } | undefined;
   return {
     name: file,
@@ -48,7 +48,7 @@ export function fileOrigin(file: string, clock: Clock): Origin {
 
 const FETCH_LIMITS = { guarded: false, maxBytes: 4 * 1024 * 1024, timeoutMs: 5000 };
 
-export function urlOrigin(url: URL, fetcher: Fetcher, clock: Clock): Origin {
+export function urlLoader(url: URL, fetcher: Fetcher, clock: Clock): Loader {
   // Without the query, which may hold a token.
   const name = url.origin + url.pathname;
   let held: { readonly etag: string; readonly bytes: Uint8Array } | undefined;

@@ -4,7 +4,7 @@ import type { Revocation } from './schema.js';
 const KEY_SUBJECT = 'urn:jkt:sha-256:';
 
 /** A bundle's `revocations`, indexed so that their number costs a request nothing. */
-export class Revocations {
+export class BundleRevocations {
   readonly #keys = new Set<string | undefined>();
   readonly #byIssuer = new Map<string, { subjects: Set<string>; tokenIds: Set<string | undefined> }>();
 

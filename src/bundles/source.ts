@@ -10,7 +10,7 @@ import type { BundleSequences } from '../store/durable.js';
 import type { Log } from '../util/log.js';
 import { type Bundle, bundleError } from './bundle.js';
 import type { Format, Versioned } from './format.js';
-import { fileOrigin, type Origin, urlOrigin } from './loaders.js';
+import { fileLoader, type Loader, urlLoader } from './loaders.js';
 import { type Loaded, readBundleKey, requireUnexpired, verifyBundle } from './verify.js';
 
 /** Where a signed document is, and whose it must be. Its sequence is remembered under `id`. */
@@ -37,7 +37,7 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
   readonly #format: Format<T>;
   readonly #deps: BundleSourceDeps;
   readonly #key: PublicKey;
-  readonly #origin: Origin;
+  readonly #origin: Loader;
   #accepted: { readonly bundle: Loaded<T>; readonly freshAt: number } | undefined;
   #lastSeen: { readonly bytes: Uint8Array; readonly outcome: Promise<Verified<T>> } | undefined;
   #problem: string | undefined;
@@ -57,13 +57,13 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     const kept = running.find((source) => source.#format === format && source.#isFor(config));
     if (kept) return kept as SignedSource<T, Config>;
     const url = parseHttpUrl(config.source);
-    const origin = url ? urlOrigin(url, deps.fetcher, deps.clock) : fileOrigin(config.source, deps.clock);
+    const origin = url ? urlLoader(url, deps.fetcher, deps.clock) : fileLoader(config.source, deps.clock);
     const source = new SignedSource(format, config, deps, origin);
     await (url ? source.refresh() : source.#load());
     return source;
   }
 
-  private constructor(format: Format<T>, config: Config, deps: BundleSourceDeps, origin: Origin) {
+  private constructor(format: Format<T>, config: Config, deps: BundleSourceDeps, origin: Loader) {
     this.#format = format;
     this.config = config;
     this.#deps = deps;

@@ -1,17 +1,17 @@
 import { ANONYMOUS } from '../model/caller.js';
 import { type Refusal, refuse } from '../model/refusal.js';
-import type { Fields } from '../util/header-fields.js';
-import type { Eventually } from '../util/maybe-promise.js';
+import type { HeaderFields } from '../util/header-fields.js';
+import type { MaybePromise } from '../util/maybe-promise.js';
 import { hasTokenInQuery } from './bearer/presented.js';
 import { isTokenRequest, verifyTokenRequest } from './bearer/token-request.js';
-import type { Attempt, Demands, Proof } from './context.js';
+import type { AuthenticationContext, AuthRequirements, Proof } from './context.js';
 import { verifyLumoRequest } from './kinds/aauth/lumoauth.js';
 import { isSignedKind } from './registry.js';
 import { verifySignedRequest } from './signature/signed-request.js';
 
 interface CredentialForm {
-  isPresent(headers: Fields, demands: Demands): boolean;
-  verify(attempt: Attempt): Eventually<Proof | Refusal>;
+  isPresent(headers: HeaderFields, requirements: AuthRequirements): boolean;
+  verify(context: AuthenticationContext): MaybePromise<Proof | Refusal>;
 }
 
 const SIGNED: readonly CredentialForm[] = [
@@ -31,7 +31,7 @@ const TOKEN: CredentialForm = { isPresent: isTokenRequest, verify: verifyTokenRe
  * The first of these that a request has decides how it is read. If that reading fails, no other is tried. Where both
  * are accepted a signature beats a token, since SDKs that insist on an API key send a placeholder beside it.
  */
-function formsFor({ accept, protectedResource }: Demands): readonly CredentialForm[] {
+function formsFor({ accept, protectedResource }: AuthRequirements): readonly CredentialForm[] {
   if (!protectedResource) return SIGNED;
   if (accept.some(isSignedKind)) return [...SIGNED, TOKEN];
   return accept.includes('anonymous') ? [TOKEN, ...SIGNED] : [TOKEN];
@@ -41,12 +41,12 @@ const TOKEN_IN_QUERY = refuse('invalid_request', 'A token goes in the Authorizat
 const NOBODY: Proof = { caller: ANONYMOUS, singleUse: [], coversDigest: false };
 
 /** Proves who is calling. Whether that kind of caller is wanted is for the route to say. */
-export function authenticate(attempt: Attempt): Eventually<Proof | Refusal> {
-  const { demands, message } = attempt;
-  const { accept, protectedResource } = demands;
+export function authenticate(context: AuthenticationContext): MaybePromise<Proof | Refusal> {
+  const { requirements, message } = context;
+  const { accept, protectedResource } = requirements;
   if (protectedResource && hasTokenInQuery(message.target)) return TOKEN_IN_QUERY;
-  const form = formsFor(demands).find(({ isPresent }) => isPresent(message.headers, demands));
-  if (form) return form.verify(attempt);
+  const form = formsFor(requirements).find(({ isPresent }) => isPresent(message.headers, requirements));
+  if (form) return form.verify(context);
   if (accept.includes('anonymous')) return NOBODY;
   const accepted = `Accepted here: ${accept.join(', ')}.`;
   if (!accept.some(isSignedKind)) return refuse('credential.missing', `The request has no token. ${accepted}`);

@@ -10,7 +10,7 @@ import type { Args } from '../policy/args.js';
 import type { Policy } from '../policy/policy.js';
 import type { Revocations } from '../revocations/revocations.js';
 import type { SingleUse } from '../store/short-lived.js';
-import type { Eventually } from '../util/maybe-promise.js';
+import type { MaybePromise } from '../util/maybe-promise.js';
 import type { Dialect } from './dialects/dialect.js';
 import type { Issuer } from './issuers/issuer.js';
 import type { Issuers } from './issuers/issuers.js';
@@ -27,7 +27,7 @@ export interface ProtectedResource {
 }
 
 /** What a route, or one of our own endpoints, asks of its callers. */
-export interface Demands {
+export interface AuthRequirements {
   readonly accept: readonly CallerKind[];
   readonly signing: 'base' | 'writes' | 'all';
   /** Set where, and only where, a kind is accepted that comes in the Authorization header. */
@@ -43,7 +43,7 @@ export interface Demands {
 }
 
 /** The means to ask an issuer about a token. */
-export interface Asking {
+export interface IssuerClient {
   readonly fetcher: Fetcher;
   readonly clock: Clock;
   readonly timeoutMs: number;
@@ -55,18 +55,18 @@ export interface Trust {
   readonly issuers: Issuers;
   readonly tokens: TokenCache;
   readonly revocations: Pick<Revocations, 'has'>;
-  readonly asking: Asking;
+  readonly issuerClient: IssuerClient;
   readonly windowMs: number;
   readonly strict: boolean;
 }
 
 /** One request's attempt to prove who sent it. */
-export interface Attempt {
+export interface AuthenticationContext {
   readonly message: Message;
   readonly hasBody: boolean;
   /** A proxy in front keeps the body, if there is one, to itself. */
   readonly isBodyWithheld?: boolean | undefined;
-  readonly demands: Demands;
+  readonly requirements: AuthRequirements;
   readonly trust: Trust;
   readonly now: number;
   /** Filled in along the way, so that it is known of a refused caller too. */
@@ -116,17 +116,21 @@ export interface Signer {
 }
 
 /** Whether this key made the request's signature. */
-export type Proves = (key: PublicKey) => boolean;
+export type IsSigningKey = (key: PublicKey) => boolean;
 
 export type SchemeParams = Readonly<Record<string, unknown>>;
 
 /** One `Signature-Key` scheme. */
 export interface Scheme {
   readonly kinds: readonly CallerKind[];
-  identify(params: SchemeParams, attempt: Attempt, proves: Proves): Eventually<Signer | Refusal>;
+  identify(
+    params: SchemeParams,
+    context: AuthenticationContext,
+    isSigningKey: IsSigningKey,
+  ): MaybePromise<Signer | Refusal>;
 }
 
 /** A route that takes anonymous callers reads every credential, since one that fails must not pass for none. */
-export function reads({ accept }: Demands, kinds: readonly CallerKind[]): boolean {
+export function readsAnyOf({ accept }: AuthRequirements, kinds: readonly CallerKind[]): boolean {
   return accept.includes('anonymous') || kinds.some((kind) => accept.includes(kind));
 }

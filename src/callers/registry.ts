@@ -2,9 +2,9 @@ import type { RouteConfig } from '../config/route-schema.js';
 import type { Jwt } from '../keys/jwt.js';
 import type { CallerKind } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
-import type { Eventually } from '../util/maybe-promise.js';
-import type { Presented } from './bearer/presented.js';
-import type { Attempt, Proof } from './context.js';
+import type { MaybePromise } from '../util/maybe-promise.js';
+import type { PresentedToken } from './bearer/presented.js';
+import type { AuthenticationContext, Proof } from './context.js';
 import type { Issuer } from './issuers/issuer.js';
 import { actpass } from './kinds/actpass/kind.js';
 import { oauthJwt } from './kinds/oauth/kind.js';
@@ -22,7 +22,7 @@ export interface TokenKind {
   readonly readsAnyShape?: true;
   /** Decides by the token's shape and the entry of the issuer that it names. Nothing has been verified yet. */
   fits(jwt: Jwt, issuer: Issuer | undefined): boolean;
-  verify(presented: Presented, attempt: Attempt): Eventually<Proof | Refusal>;
+  verify(presented: PresentedToken, context: AuthenticationContext): MaybePromise<Proof | Refusal>;
 }
 
 /** The first that fits reads the token, and no other is tried. `oauth` has the loosest shape, so it comes last. */

@@ -3,7 +3,7 @@ import type { Dispatcher } from 'undici';
 import { type OutgoingRequest, send, signed } from './client.js';
 import type { EnrolledAgent } from './enrolled-agent.js';
 
-export interface PassportWish {
+export interface PassportOptions {
   /** Besides those that the route asks for. */
   readonly scopes: readonly string[];
   readonly intent: unknown;
@@ -21,7 +21,7 @@ function scopesAskedIn({ headers }: Dispatcher.ResponseData): string[] | undefin
 export async function callAsAgent(
   agent: EnrolledAgent,
   request: OutgoingRequest,
-  { scopes, intent }: PassportWish,
+  { scopes, intent }: PassportOptions,
 ): Promise<Dispatcher.ResponseData> {
   const sendWith = (token: string, what = request): Promise<Dispatcher.ResponseData> =>
     send(signed(what, 'jwt', { key: agent.key, token }, agent.state.resource));

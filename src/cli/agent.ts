@@ -131,8 +131,8 @@ async function checkOut({
 }
 
 /** It ends when the request expires, at the latest. */
-async function askOperator(agent: EnrolledAgent, wish: object): Promise<JsonObject> {
-  const { user_code: code, interval } = await agent.post('enrol/device', wish);
+async function askOperator(agent: EnrolledAgent, passportOptions: object): Promise<JsonObject> {
+  const { user_code: code, interval } = await agent.post('enrol/device', passportOptions);
   console.log(printable(`Ask an operator to approve the code ${code} in the console. Waiting…`));
   for (;;) {
     await sleep(Math.max(1, Number(interval) || 5) * 1000);

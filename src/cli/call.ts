@@ -6,7 +6,7 @@ import { parseHttpUrl } from '../config/values.js';
 import { readSigningKeyFile } from '../keys/key-files.js';
 import { generateSigningKey } from '../keys/signing-key.js';
 import { messageOf } from '../model/refusal.js';
-import { FIELD_NAME, Fields } from '../util/header-fields.js';
+import { FIELD_NAME, HeaderFields } from '../util/header-fields.js';
 import { parseJsonObject } from '../util/json.js';
 import { callAsAgent } from './agent-call.js';
 import { CALL_SCHEMES } from './call-schemes.js';
@@ -104,7 +104,7 @@ function prepare(address: string, options: CallOptions): OutgoingRequest {
   const { data, token, scheme = token ? 'jwt' : 'hwk' } = options;
   const body = data === undefined ? undefined : data.startsWith('@') ? readBytes(data.slice(1)) : Buffer.from(data);
   const headers = (options.header ?? []).flatMap(parseHeader);
-  if (body && !new Fields(headers).has('content-type')) {
+  if (body && !new HeaderFields(headers).has('content-type')) {
     const isJson = /^\s*[{[]/.test(body.toString('utf8', 0, 100));
     headers.push('Content-Type', isJson ? 'application/json' : 'application/x-www-form-urlencoded');
   }

@@ -3,7 +3,7 @@ import { Client, type Dispatcher } from 'undici';
 import { signRequest } from '../httpsig/sign.js';
 import { parseJwt } from '../keys/jwt.js';
 import { messageOf, Refusal } from '../model/refusal.js';
-import { Fields } from '../util/header-fields.js';
+import { HeaderFields } from '../util/header-fields.js';
 import { printableLines } from '../util/printable.js';
 import { CALL_SCHEMES, type Identity } from './call-schemes.js';
 import { indent, UsageError } from './terminal.js';
@@ -23,7 +23,12 @@ export function signed(request: OutgoingRequest, scheme: string, identity: Ident
   const context = { origin: origin ?? url.origin, iat: Math.floor(now / 1000) };
   const { headers: added = [], ...options } = CALL_SCHEMES[scheme]?.(identity, context) ?? {};
   const headers = [...request.headers, ...added];
-  const message = { method, origin: context.origin, target: url.pathname + url.search, headers: new Fields(headers) };
+  const message = {
+    method,
+    origin: context.origin,
+    target: url.pathname + url.search,
+    headers: new HeaderFields(headers),
+  };
   const signature = signRequest(message, { key: identity.key, now, body, ...options });
   if (signature instanceof Refusal) throw new UsageError(signature.detail);
   return { ...request, headers: [...headers, ...signature] };

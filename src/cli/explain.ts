@@ -48,7 +48,7 @@ async function explain(file: string, { config, at }: { config: string; at?: stri
   const sections = [
     section('Request', `${request.method} ${target}`, `judged for ${origin} at ${new Date(time).toISOString()}`),
     ...bases,
-    ...describeFindings(verdict),
+    ...describeTrace(verdict),
     describeOutcome(verdict),
   ];
   console.log(printableLines(sections.join('\n\n')));
@@ -74,8 +74,8 @@ function section(title: string, ...lines: (string | false | undefined)[]): strin
   return `${title}\n${indent(lines.filter(Boolean).join('\n'))}`;
 }
 
-function* describeFindings({ findings }: Verdict): Iterable<string> {
-  const { route, caller, dialect, action, args, policies = [], requiredKeyBinding } = findings;
+function* describeTrace({ trace }: Verdict): Iterable<string> {
+  const { route, caller, dialect, action, args, policies = [], requiredKeyBinding } = trace;
   if (route) {
     const { id, path, accept, scopes, signing, mode } = route.config;
     const needs = `accepts ${accept.join(', ')}; scopes ${scopes.join(' ') || 'none'}; signing ${signing}; mode ${mode}`;

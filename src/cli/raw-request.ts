@@ -2,12 +2,12 @@ import { fileError } from '../config/faults.js';
 import { decodeText } from '../config/text.js';
 import { plainRequest } from '../gateway/plain-request.js';
 import type { Request } from '../model/request.js';
-import { FIELD_NAME, Fields } from '../util/header-fields.js';
+import { FIELD_NAME, HeaderFields } from '../util/header-fields.js';
 import type { OutgoingRequest } from './client.js';
 
 export function formatRawRequest({ method, url, headers, body }: OutgoingRequest): Buffer {
   const lines = [`${method} ${url.pathname}${url.search} HTTP/1.1`];
-  if (!new Fields(headers).has('host')) lines.push(`Host: ${url.host}`);
+  if (!new HeaderFields(headers).has('host')) lines.push(`Host: ${url.host}`);
   for (let at = 0; at < headers.length; at += 2) lines.push(`${headers[at]}: ${headers[at + 1]}`);
   if (body) lines.push(`Content-Length: ${body.length}`);
   return Buffer.concat([Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1'), body ?? Buffer.alloc(0)]);
@@ -27,7 +27,7 @@ export function parseRawRequest(saved: Buffer, file: string): Request {
     if (FIELD_NAME.test(name)) return [name, value.replace(/^[ \t]+|[ \t]+$/g, '')];
     throw fileError(file, 'this is not a header', 'Write "Name: value", and an empty line before the body', index + 2);
   });
-  const fields = new Fields(headers);
+  const fields = new HeaderFields(headers);
   const rest = gap ? bytes.subarray(gap.index + gap[0].length) : Buffer.alloc(0);
   const length = Number(fields.get('content-length') ?? (rest.toString().trim() === '' ? 0 : rest.length));
   if (fields.has('transfer-encoding') || !(length >= 0 && length <= rest.length)) {

@@ -1,7 +1,7 @@
 import { foldFieldName } from '../util/header-fields.js';
 import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 import { issuerNameConflicts, passportConflicts } from './passport-conflicts.js';
-import type { Complaint } from './schema-errors.js';
+import type { ConfigProblem } from './schema-errors.js';
 import { isSecureUrl, parseHttpUrl } from './values.js';
 
 const UNGUARDED = {
@@ -13,7 +13,7 @@ const UNGUARDED = {
  * Finds keys that are each well-formed but cannot stand together. It reads the value before the schema has passed it,
  * so that one run of `check` reports these faults along with the others.
  */
-export function findConflicts(config: unknown): Complaint[] {
+export function findConflicts(config: unknown): ConfigProblem[] {
   if (!isJsonObject(config)) return [];
   const issuers = entriesOf(config.issuers);
   const bundles = entriesOf(config.bundles);
@@ -40,11 +40,11 @@ function entriesOf(list: unknown): JsonObject[] {
   return Array.isArray(list) ? list.map((entry) => (isJsonObject(entry) ? entry : {})) : [];
 }
 
-function under(prefix: readonly PropertyKey[], complaints: Iterable<Complaint>): Complaint[] {
-  return [...complaints].map((complaint) => ({ ...complaint, path: [...prefix, ...complaint.path] }));
+function under(prefix: readonly PropertyKey[], problems: Iterable<ConfigProblem>): ConfigProblem[] {
+  return [...problems].map((found) => ({ ...found, path: [...prefix, ...found.path] }));
 }
 
-function* repeats(entries: readonly JsonObject[], key: string): Iterable<Complaint> {
+function* repeats(entries: readonly JsonObject[], key: string): Iterable<ConfigProblem> {
   const seen = new Set<unknown>();
   for (const [index, { [key]: name }] of entries.entries()) {
     if (name !== undefined && seen.has(name)) {
@@ -54,7 +54,7 @@ function* repeats(entries: readonly JsonObject[], key: string): Iterable<Complai
   }
 }
 
-function* unknownRoutes(detectors: readonly JsonObject[], routes: readonly JsonObject[]): Iterable<Complaint> {
+function* unknownRoutes(detectors: readonly JsonObject[], routes: readonly JsonObject[]): Iterable<ConfigProblem> {
   for (const [at, { routes: named }] of detectors.entries()) {
     const index = Array.isArray(named)
       ? named.findIndex((name) => !routes.some(({ id, path }) => (id ?? path) === name))
@@ -64,7 +64,7 @@ function* unknownRoutes(detectors: readonly JsonObject[], routes: readonly JsonO
   }
 }
 
-function* issuerConflicts(issuer: JsonObject): Iterable<Complaint> {
+function* issuerConflicts(issuer: JsonObject): Iterable<ConfigProblem> {
   const path = ['trust_material'];
   if (issuer.trust_material !== undefined && (issuer.jwks_uri ?? issuer.jwks_file) !== undefined) {
     yield { path, problem: 'the keys are also given by a JWKS', remedy: 'Keep one of the two' };
@@ -78,7 +78,7 @@ function* issuerConflicts(issuer: JsonObject): Iterable<Complaint> {
   }
 }
 
-function* oauthConflicts(issuers: readonly JsonObject[], routes: readonly JsonObject[]): Iterable<Complaint> {
+function* oauthConflicts(issuers: readonly JsonObject[], routes: readonly JsonObject[]): Iterable<ConfigProblem> {
   const takesOauth = ({ accept }: JsonObject): boolean => Array.isArray(accept) && accept.includes('oauth');
   const first = issuers.find((issuer) => issuer.introspection !== undefined && takesOauth(issuer));
   for (const [index, issuer] of issuers.entries()) {
@@ -96,7 +96,7 @@ function* oauthConflicts(issuers: readonly JsonObject[], routes: readonly JsonOb
   yield { path: ['routes', at, 'accept'], problem: 'no issuer may vouch for "oauth" callers', remedy };
 }
 
-function* bundleConflicts(bundle: JsonObject): Iterable<Complaint> {
+function* bundleConflicts(bundle: JsonObject): Iterable<ConfigProblem> {
   const source = asText(bundle.source) ?? '';
   const url = parseHttpUrl(source);
   // The signature protects a bundle's content, but only TLS shows that the answer is a fresh one.
@@ -106,7 +106,7 @@ function* bundleConflicts(bundle: JsonObject): Iterable<Complaint> {
   }
 }
 
-function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): Iterable<Complaint> {
+function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): Iterable<ConfigProblem> {
   const injections = entriesOf(route.inject);
   const path = asText(route.path) ?? '';
   if (injections.length > 0 && route.policy === undefined && route.bundle === undefined) {
@@ -144,7 +144,7 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
 function* mcpConflicts(
   { path, mcp, upstream, inject, policy, bundle }: JsonObject,
   workers: number,
-): Iterable<Complaint> {
+): Iterable<ConfigProblem> {
   if (mcp !== undefined && upstream === undefined) {
     yield { path: ['mcp'], problem: 'forward-auth cannot filter what an MCP server says', remedy: 'Add an "upstream"' };
   }
@@ -187,7 +187,7 @@ function* mcpConflicts(
 }
 
 /** A route with no upstream is served by checks alone, whose answers can only add headers. */
-function* beyondForwardAuth(routes: readonly JsonObject[]): Iterable<Complaint> {
+function* beyondForwardAuth(routes: readonly JsonObject[]): Iterable<ConfigProblem> {
   for (const [at, { upstream, inject }] of routes.entries()) {
     for (const [index, entry] of entriesOf(inject).entries()) {
       const kind = ['query', 'signature'].find((key) => key in entry);

@@ -1,12 +1,12 @@
 import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 import { isBareName } from './passport-schema.js';
-import type { Complaint } from './schema-errors.js';
+import type { ConfigProblem } from './schema-errors.js';
 
 const NEED_NO_URL: readonly unknown[] = ['trustplane', 'actpass', 'stack', 'vane', 'zeroid'];
 const KEY_SOURCES = ['jwks_uri', 'jwks_file', 'trust_material'];
 
 /** Nothing can be discovered from a name that is no URL. */
-export function* issuerNameConflicts(entry: JsonObject): Iterable<Complaint> {
+export function* issuerNameConflicts(entry: JsonObject): Iterable<ConfigProblem> {
   if (!isBareName(asText(entry.issuer) ?? '')) return;
   const path = ['issuer'];
   const problem = 'this is not an HTTPS URL';
@@ -20,7 +20,7 @@ export function* issuerNameConflicts(entry: JsonObject): Iterable<Complaint> {
 }
 
 /** Settings that would be taken without a word and then guard nothing. */
-export function* passportConflicts(entry: JsonObject): Iterable<Complaint> {
+export function* passportConflicts(entry: JsonObject): Iterable<ConfigProblem> {
   for (const kind of ['actpass', 'stack', 'vane', 'zeroid']) {
     if (entry[kind] !== undefined && Array.isArray(entry.accept) && !entry.accept.includes(kind)) {
       yield { path: [kind], problem: `"accept" does not have ${kind}`, remedy: 'Add it there, or remove this' };

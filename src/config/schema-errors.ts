@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { isJsonObject, type JsonObject } from '../util/json.js';
 
-export interface Complaint {
+export interface ConfigProblem {
   readonly path: readonly PropertyKey[];
   readonly problem: string;
   readonly remedy: string;
@@ -25,12 +25,12 @@ const TYPE_NAMES: Readonly<Record<string, string>> = {
 };
 
 /** Turns a schema's findings into sentences. They name keys and never values, which may be secret. */
-export function describeIssues(issues: readonly z.core.$ZodIssue[], schema: z.ZodType, root: unknown): Complaint[] {
+export function describeIssues(issues: readonly z.core.$ZodIssue[], schema: z.ZodType, root: unknown): ConfigProblem[] {
   if (issues.length === 0) return [];
   const shape = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }) as JsonObject;
-  const describe = (issue: z.core.$ZodIssue, prefix: readonly PropertyKey[]): Complaint[] => {
+  const describe = (issue: z.core.$ZodIssue, prefix: readonly PropertyKey[]): ConfigProblem[] => {
     const path = [...prefix, ...issue.path];
-    const say = (problem: string, remedy: string): Complaint[] => [{ path, problem, remedy }];
+    const say = (problem: string, remedy: string): ConfigProblem[] => [{ path, problem, remedy }];
     const [problem = '', remedy] = issue.message.split(SEPARATOR);
     if (issue.code === 'unrecognized_keys') {
       const known = knownKeys(shape, path);
@@ -104,6 +104,6 @@ function suggest(key: string, known: readonly string[]): string {
 
 /** The first few faults in the input of an API call, in one line. */
 export function explainInvalid(error: z.ZodError, schema: z.ZodType, input: unknown): string {
-  const complaints = describeIssues(error.issues.slice(0, 5), schema, input).slice(0, 5);
-  return complaints.map(({ path, problem, remedy }) => `${path.join('.')}: ${problem}. ${remedy}.`).join(' ');
+  const problems = describeIssues(error.issues.slice(0, 5), schema, input).slice(0, 5);
+  return problems.map(({ path, problem, remedy }) => `${path.join('.')}: ${problem}. ${remedy}.`).join(' ');
 }

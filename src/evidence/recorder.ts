@@ -3,7 +3,7 @@ import { EventRows } from '../store/event-rows.js';
 import type { StoredEvidence } from '../store/evidence.js';
 import { Outage } from '../store/outage.js';
 import type { Log } from '../util/log.js';
-import { repeat, type Stop, within } from '../util/timers.js';
+import { repeat, type Stop, withTimeout } from '../util/timers.js';
 import type { Chain, Event } from './chain.js';
 import type { DecisionCounter } from './decision-counter.js';
 import type { Checkpoint } from './statements.js';
@@ -21,11 +21,11 @@ const TALLY_EVERY_MS = 10_000;
 /** Where the gateway puts what it has decided and done. */
 export interface Evidence {
   /** Why nothing can be allowed just now. */
-  objection(): Refusal | undefined;
+  checkAvailable(): Refusal | undefined;
   /** Writes it within 100 ms, or else as soon as the database is back. */
   note(event: Event): void;
   /** Resolves once all that has been noted is durable, or with why it may not be. */
-  settled(): Promise<Refusal | undefined>;
+  flush(): Promise<Refusal | undefined>;
   /** Whether notes are being written later than they should. */
   readonly isBehind: boolean;
   /** Counts the refusal of someone unknown, unless this tells the caller to note it in full. */
@@ -34,9 +34,9 @@ export interface Evidence {
 
 /** For a dry run. */
 export const NO_EVIDENCE: Evidence = {
-  objection: () => undefined,
+  checkAvailable: () => undefined,
   note() {},
-  settled: async () => undefined,
+  flush: async () => undefined,
   isBehind: false,
   tallies: () => true,
 };
@@ -106,7 +106,7 @@ export class Recorder implements Evidence {
     return this.#writing !== undefined && performance.now() - this.#writing.openedAt > MAX_LAG_MS;
   }
 
-  objection(): Refusal | undefined {
+  checkAvailable(): Refusal | undefined {
     const isFull = (this.#gathering?.rows.size ?? 0) > MAX_PENDING_BYTES / 2;
     const cause = this.#outage.cause ?? (isFull ? 'too much is waiting to be written' : undefined);
     return cause === undefined ? undefined : unavailable(cause);
@@ -122,9 +122,9 @@ export class Recorder implements Evidence {
     this.#counter.take(event);
   }
 
-  settled(): Promise<Refusal | undefined> {
+  flush(): Promise<Refusal | undefined> {
     const batch = this.#gathering ?? this.#writing;
-    const objection = this.objection();
+    const objection = this.checkAvailable();
     if (objection || !batch) return Promise.resolve(objection);
     // At the end of this turn, so that the requests in it share the commit.
     if (!batch.isAwaited) setImmediate(() => this.#write());
@@ -146,11 +146,11 @@ export class Recorder implements Evidence {
     this.#noteTallies();
     if (this.#chain.size > 0) this.note({ type: 'stopped' });
     if (this.#outage.cause !== undefined) await this.#write();
-    await this.settled();
+    await this.flush();
   }
 
   #noteTallies(): void {
-    if (this.objection()) return;
+    if (this.checkAvailable()) return;
     for (const tally of this.#tallies.values()) this.note({ type: 'refusals', ...tally });
     if (this.#dropped > 0) this.note({ type: 'dropped', count: this.#dropped });
     this.#tallies.clear();
@@ -166,7 +166,7 @@ export class Recorder implements Evidence {
     if (!batch) return;
     this.#isBusy = true;
     try {
-      await within(WRITE_TIMEOUT_MS, 'the database', this.#store(batch.rows));
+      await withTimeout(WRITE_TIMEOUT_MS, 'the database', this.#store(batch.rows));
       // After a failure, the earlier attempt may still be reading them.
       if (this.#outage.cause === undefined) {
         batch.rows.clear();

@@ -1,5 +1,5 @@
 import type { Config } from '../config/load.js';
-import { MAX_DEPTH, Members } from '../policy/arg-object.js';
+import { ArgObject, MAX_DEPTH } from '../policy/arg-object.js';
 import { compareDecimals, JsonNumber, toDecimal } from '../policy/decimal.js';
 import { Undecidable } from '../policy/truth.js';
 import { isJsonObject } from '../util/json.js';
@@ -76,7 +76,7 @@ export class Redaction {
       if (typeof part === 'string') return this.text(part);
       if (part instanceof JsonNumber) return exactly(part);
       if (Array.isArray(part)) return part.length > room ? REDACTED : part.map((item) => copy(item, path, depth + 1));
-      const entries = part instanceof Members ? [...part.entries] : isJsonObject(part) && Object.entries(part);
+      const entries = part instanceof ArgObject ? [...part.entries] : isJsonObject(part) && Object.entries(part);
       if (!entries) return part;
       room -= entries.reduce((sum, [name]) => sum + name.length + 16, 0);
       if (room < 0 || entries.some(([name]) => this.text(name) !== name)) return REDACTED;
@@ -86,7 +86,7 @@ export class Redaction {
           const plain = plainName(name);
           const isNamed = this.#isNamed(path, plain);
           // A name that a policy could not read for a lookalike must stay unreadable.
-          const seen = part instanceof Members ? part.get(name) : member;
+          const seen = part instanceof ArgObject ? part.get(name) : member;
           return [
             name,
             isNamed && member !== null && member !== undefined ? REDACTED : copy(seen, `${path}.${plain}`, depth + 1),

@@ -1,10 +1,10 @@
 import type { Action } from '../model/action.js';
-import { Members } from '../policy/arg-object.js';
+import { ArgObject } from '../policy/arg-object.js';
 import { type Condition, testCondition } from '../policy/condition.js';
 import { Facts } from '../policy/facts.js';
 import type { Policy } from '../policy/policy.js';
 import { Undecidable } from '../policy/truth.js';
-import type { Path } from '../policy/value-path.js';
+import type { ValuePath } from '../policy/value-path.js';
 import { isJsonObject, type JsonObject } from '../util/json.js';
 import type { RecordedFacts } from './facts.js';
 import { REDACTED } from './redaction.js';
@@ -29,7 +29,7 @@ function replayOne(policy: Policy, event: JsonObject): Replayed {
   const facts = new Facts(actionOf(event, recorded), { value: revived(recorded.args) });
   const test = (condition: Condition) => {
     const { path, valueFrom } = condition;
-    const from = (read: Path): Path => fromRecord(read, recorded);
+    const from = (read: ValuePath): ValuePath => fromRecord(read, recorded);
     return testCondition({ ...condition, path: from(path), valueFrom: valueFrom && from(valueFrom) }, facts);
   };
   for (const { name: rule, when, decision, reason } of policy.rules) {
@@ -48,14 +48,14 @@ function revived(value: unknown): unknown {
   if (value === REDACTED) return UNKNOWN;
   if (Array.isArray(value)) return value.map(revived);
   return isJsonObject(value)
-    ? new Members(new Map(Object.entries(value).map(([name, member]) => [name, revived(member)])))
+    ? new ArgObject(new Map(Object.entries(value).map(([name, member]) => [name, revived(member)])))
     : value;
 }
 
 /** The path, made to start in the record where the action that is rebuilt cannot stand in. */
-function fromRecord(path: Path, { params = {}, query, headers, claims }: RecordedFacts): Path {
+function fromRecord(path: ValuePath, { params = {}, query, headers, claims }: RecordedFacts): ValuePath {
   const name = String(path.steps[0]);
-  const starting = (value: unknown): Path => ({ ...path, root: { ...path.root, read: () => value } });
+  const starting = (value: unknown): ValuePath => ({ ...path, root: { ...path.root, read: () => value } });
   const member = (of: unknown, key: string): unknown =>
     isJsonObject(of) && Object.hasOwn(of, key) ? of[key] : undefined;
   const named = (of: unknown, key: string): unknown => revived(((member(of, key) ?? [REDACTED]) as unknown[])[0]);

@@ -1,6 +1,6 @@
 import type { Approval } from '../approvals/approval.js';
 import { authenticate } from '../callers/authenticate.js';
-import type { Attempt, Demands, Proof } from '../callers/context.js';
+import type { AuthenticationContext, AuthRequirements, Proof } from '../callers/context.js';
 import { asTrustplaneDenial } from '../callers/kinds/trustplane/kind.js';
 import { isSignedKind } from '../callers/registry.js';
 import { checkContentDigest } from '../httpsig/digest.js';
@@ -8,15 +8,15 @@ import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js
 import type { Request } from '../model/request.js';
 import { withChallenge } from './responses/challenges.js';
 import type { Gateway } from './runtime/gateway.js';
-import type { Findings } from './verdict.js';
+import type { DecisionTrace } from './verdict.js';
 
 /** One request on its way to a verdict. */
-export interface Inquiry {
+export interface RequestContext {
   readonly gateway: Gateway;
   readonly request: Request;
   /** The path and query, also where the request line had an absolute URL. */
   readonly target: string;
-  readonly findings: Findings;
+  readonly trace: DecisionTrace;
   /** Whether the gateway itself will forward it. */
   readonly isProxied: boolean;
   /** Set where this is a held request, which its caller's poll now runs. */
@@ -25,32 +25,36 @@ export interface Inquiry {
 
 /** Proves the caller and then runs `next`. A 401 from either says what to bring. */
 export async function withProof<T>(
-  { gateway, request, target, findings }: Inquiry,
-  demands: Demands,
-  next: (proof: Proof, attempt: Attempt) => Promise<T | Refusal>,
+  { gateway, request, target, trace }: RequestContext,
+  requirements: AuthRequirements,
+  next: (proof: Proof, authentication: AuthenticationContext) => Promise<T | Refusal>,
 ): Promise<T | Refusal> {
   const { method, headers } = request;
   const absoluteTarget = target === request.target ? undefined : request.target;
-  const attempt: Attempt = {
+  const authentication: AuthenticationContext = {
     message: { method, origin: gateway.config.resource, target, absoluteTarget, headers },
     hasBody: request.body.present,
     isBodyWithheld: request.body.withheld,
-    demands,
+    requirements,
     trust: gateway.trust,
     now: gateway.services.clock(),
-    dialect: findings.dialect,
+    dialect: trace.dialect,
   };
   const answer = (refusal: Refusal): Refusal =>
-    withChallenge(demands.accept.includes('trustplane') ? asTrustplaneDenial(refusal) : refusal, gateway, attempt);
-  const proof = await authenticate(attempt);
+    withChallenge(
+      requirements.accept.includes('trustplane') ? asTrustplaneDenial(refusal) : refusal,
+      gateway,
+      authentication,
+    );
+  const proof = await authenticate(authentication);
   if (proof instanceof Refusal) return answer(proof);
-  findings.caller = proof.caller;
-  findings.logged = proof.logged;
-  findings.refuseIfRevoked = () => {
+  trace.caller = proof.caller;
+  trace.logged = proof.logged;
+  trace.refuseIfRevoked = () => {
     const refusal = refuseIfRevoked(gateway, proof);
     return refusal && answer(refusal);
   };
-  const outcome = refuseIfRevoked(gateway, proof) ?? (await next(proof, attempt));
+  const outcome = refuseIfRevoked(gateway, proof) ?? (await next(proof, authentication));
   return outcome instanceof Refusal ? answer(outcome) : outcome;
 }
 

@@ -1,15 +1,15 @@
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
-import { type Path, readPath, withoutOrigin } from '../routing/request-path.js';
-import { objectionToHandingOver } from '../upstream/inject/forward-auth.js';
-import type { Eventually } from '../util/maybe-promise.js';
-import { type Inquiry, withProof } from './context.js';
+import { type RequestPath, readPath, withoutOrigin } from '../routing/request-path.js';
+import { checkFrontProxyCanInject } from '../upstream/inject/forward-auth.js';
+import type { MaybePromise } from '../util/maybe-promise.js';
+import { type RequestContext, withProof } from './context.js';
 import { answerOwnPath, isOwnPath } from './endpoints/own-paths.js';
 import { judgeRoute } from './judge-route.js';
 import { answerPreflight, checkOrigin, corsHeaders, preflightMethod } from './responses/cors.js';
 import type { Gateway, Route } from './runtime/gateway.js';
 import type { Match } from './runtime/router.js';
-import { demandsOf } from './stages/auth-requirements.js';
+import { requirementsOf } from './stages/auth-requirements.js';
 import { newFindings, type Verdict } from './verdict.js';
 
 export interface DecideOptions {
@@ -26,16 +26,16 @@ const NO_CORS_ROUTE = refuse('route.no_match', 'No route with "cors" has this pa
 
 /** The one function behind every door. It never rejects: an exception is a bug, and refuses the request. */
 export async function decide(gateway: Gateway, request: Request, options: DecideOptions = {}): Promise<Verdict> {
-  const findings = newFindings();
+  const trace = newFindings();
   try {
     const target = originForm(request.target, gateway.config.resource);
     const outcome =
       target instanceof Refusal
         ? target
-        : await judge({ gateway, request, target, findings, isProxied: options.isProxied === true }, options);
-    return { outcome, findings };
+        : await judge({ gateway, request, target, trace, isProxied: options.isProxied === true }, options);
+    return { outcome, trace };
   } catch (error) {
-    return { outcome: internalError(error), findings };
+    return { outcome: internalError(error), trace };
   }
 }
 
@@ -44,15 +44,15 @@ export function internalError(error: unknown): Refusal {
   return refuse('gateway.error', 'The gateway could not judge this request.', { cause });
 }
 
-function judge(inquiry: Inquiry, options: DecideOptions): Eventually<Verdict['outcome']> {
-  const { gateway, request, findings, isProxied } = inquiry;
-  const path = readPath(splitTarget(inquiry.target).path);
+function judge(context: RequestContext, options: DecideOptions): MaybePromise<Verdict['outcome']> {
+  const { gateway, request, trace, isProxied } = context;
+  const path = readPath(splitTarget(context.target).path);
   if (path instanceof Refusal) return path;
-  if (isOwnPath(path, gateway)) return options.isCheck ? NOT_BY_CHECK : answerOwnPath(inquiry, path);
-  const preflighted = preflightedRoute(inquiry, path);
+  if (isOwnPath(path, gateway)) return options.isCheck ? NOT_BY_CHECK : answerOwnPath(context, path);
+  const preflighted = preflightedRoute(context, path);
   const match = preflighted ?? gateway.router.match(request.method, path);
   if (match instanceof Refusal) return match;
-  findings.route = match.route;
+  trace.route = match.route;
   const { upstream, mcp } = match.route;
   if (isProxied && !upstream && !mcp) return refuse('route.no_match', 'This route is not served by the proxy.');
   // Sessions are bound and lists filtered on the way back, which only the proxy sees.
@@ -64,16 +64,18 @@ function judge(inquiry: Inquiry, options: DecideOptions): Eventually<Verdict['ou
   const { cors, methods } = match.route.config;
   if (cors && preflightMethod(request) !== undefined) {
     if (options.isCheck) return PREFLIGHT_BY_CHECK;
-    return preflighted ? answerPreflight(request, methods, corsHeaders(gateway, request, findings)) : NO_CORS_ROUTE;
+    return preflighted ? answerPreflight(request, methods, corsHeaders(gateway, request, trace)) : NO_CORS_ROUTE;
   }
-  const objection = options.isCheck && objectionToHandingOver(match.route.config, request.method);
+  const objection = options.isCheck && checkFrontProxyCanInject(match.route.config, request.method);
   if (objection) return objection;
-  const demands = demandsOf(gateway, match.route, request.method, path);
-  return withProof(inquiry, demands, (proof, attempt) => judgeRoute(inquiry, match, path, proof, attempt));
+  const requirements = requirementsOf(gateway, match.route, request.method, path);
+  return withProof(context, requirements, (proof, authentication) =>
+    judgeRoute(context, match, path, proof, authentication),
+  );
 }
 
 /** For a preflight: the route that the request itself would take, if that has `cors`. */
-function preflightedRoute({ gateway, request }: Inquiry, path: Path): Match<Route> | undefined {
+function preflightedRoute({ gateway, request }: RequestContext, path: RequestPath): Match<Route> | undefined {
   const method = preflightMethod(request);
   const match = method === undefined ? undefined : gateway.router.match(method, path);
   return match instanceof Refusal || !match?.route.config.cors ? undefined : match;

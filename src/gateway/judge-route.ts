@@ -1,18 +1,18 @@
 import { judgeBundle } from '../bundles/judge.js';
-import type { Attempt, Proof } from '../callers/context.js';
+import type { AuthenticationContext, Proof } from '../callers/context.js';
 import type { Action } from '../model/action.js';
 import { ANONYMOUS, type Caller } from '../model/caller.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { splitTarget } from '../model/request.js';
 import type { Policy } from '../policy/policy.js';
-import type { Path } from '../routing/request-path.js';
+import type { RequestPath } from '../routing/request-path.js';
 import { forwardableHeaders } from '../upstream/headers.js';
-import type { Inquiry } from './context.js';
+import type { RequestContext } from './context.js';
 import { BODY_WITHHELD, hearHttp, hearMcp } from './protocols/http.js';
 import { askForMore } from './responses/challenges.js';
 import type { Route } from './runtime/gateway.js';
 import type { Match } from './runtime/router.js';
-import type { Hearing } from './stages/authorize.js';
+import type { AuthorizationContext } from './stages/authorize.js';
 import type { Allowed } from './verdict.js';
 
 const NO_WEBSOCKET = refuse('route.no_websocket', 'This route takes no WebSocket.');
@@ -21,46 +21,47 @@ const APPROVED = { reason: 'approval.satisfied', detail: 'The policy held this a
 
 /** All that follows authentication on a route: kind, bundle, scopes, digest, the token's own terms, policy, approval, limits, claim. */
 export async function judgeRoute(
-  inquiry: Inquiry,
+  context: RequestContext,
   match: Match<Route>,
-  path: Path,
+  path: RequestPath,
   given: Proof,
-  attempt: Attempt,
+  authentication: AuthenticationContext,
 ): Promise<Allowed | Refusal> {
-  const { gateway, request, findings } = inquiry;
+  const { gateway, request, trace } = context;
   const { route } = match;
   const { accept, scopes, signing, websocket } = route.config;
 
   const caller = admit(given.caller, route);
   const proof = caller === given.caller ? given : { ...given, restriction: undefined };
-  findings.caller = caller;
-  if (!accept.includes(caller.kind)) return askForMore(gateway, attempt, caller, scopes);
+  trace.caller = caller;
+  if (!accept.includes(caller.kind)) return askForMore(gateway, authentication, caller, scopes);
   if (!websocket && request.headers.get('upgrade')?.toLowerCase().includes('websocket')) return NO_WEBSOCKET;
 
-  const described = describeAction(inquiry, match, path, caller, attempt.now);
+  const described = describeAction(context, match, path, caller, authentication.now);
   const grant = route.bundle && judgeBundle(route.bundle, described);
   if (grant instanceof Refusal) return grant;
   const routeTier = described.riskTier ?? grant?.risk;
   const riskTier = proof.restriction?.riskTier?.(routeTier) ?? routeTier;
   const action = riskTier === described.riskTier ? described : { ...described, riskTier };
-  findings.requiredKeyBinding = grant?.requiredKeyBinding;
+  trace.requiredKeyBinding = grant?.requiredKeyBinding;
   const barred = proof.restriction?.checkRoute?.(action);
   if (barred) return barred;
-  if (!scopes.every((scope) => caller.scopes.includes(scope))) return askForMore(gateway, attempt, caller, scopes);
+  if (!scopes.every((scope) => caller.scopes.includes(scope)))
+    return askForMore(gateway, authentication, caller, scopes);
   if (signing === 'all' && request.body.present && request.body.withheld) return BODY_WITHHELD;
 
   const policies = [grant?.policy, route.policy].filter((policy): policy is Policy => policy !== undefined);
-  const { target, isProxied, polled } = inquiry;
-  const hearing: Hearing = {
+  const { target, isProxied, polled } = context;
+  const hearing: AuthorizationContext = {
     gateway,
     request,
     target,
-    findings,
+    trace,
     isProxied,
     polled,
     route,
     proof,
-    attempt,
+    authentication,
     action,
     policies,
     charges: [],
@@ -68,15 +69,15 @@ export async function judgeRoute(
   const heard = await (route.mcp ? hearMcp(hearing, route.mcp) : hearHttp(hearing));
   if (heard instanceof Refusal) return heard;
 
-  const { decision } = findings;
-  const { reason, detail } = findings.approval ? APPROVED : (decision ?? NO_POLICY);
-  const type = findings.approval || !decision || decision.decision === 'allow' ? 'allow' : 'warn';
+  const { decision } = trace;
+  const { reason, detail } = trace.approval ? APPROVED : (decision ?? NO_POLICY);
+  const type = trace.approval || !decision || decision.decision === 'allow' ? 'allow' : 'warn';
   const body = request.body.present ? heard.body : undefined;
-  const told = proof.restriction?.upstreamHeaders?.(findings.action ?? action);
+  const extraHeaders = proof.restriction?.upstreamHeaders?.(trace.action ?? action);
   const headers = heard.isModified
     ? action.headers.filter((name) => !/^(content-|repr-)?digest$|^content-md5$/.test(name))
     : action.headers;
-  return { type, reason, detail, route, caller, target, headers, body, told, mcp: heard.mcp };
+  return { type, reason, detail, route, caller, target, headers, body, extraHeaders, mcp: heard.mcp };
 }
 
 /** A sound credential that an open route has no use for makes its bearer no worse off than having none. */
@@ -85,9 +86,9 @@ function admit(caller: Caller, { config: { accept, scopes } }: Route): Caller {
 }
 
 function describeAction(
-  inquiry: Inquiry,
+  context: RequestContext,
   { route, params }: Match<Route>,
-  path: Path,
+  path: RequestPath,
   caller: Caller,
   time: number,
 ): Action {
@@ -97,15 +98,15 @@ function describeAction(
     tool,
     resource:
       resource?.replace(/\{([^}]*)\}/g, (_placeholder, name: string) => params.get(name) ?? '') ??
-      inquiry.gateway.config.resource + path.decoded,
+      context.gateway.config.resource + path.decoded,
     riskTier,
     time,
-    method: inquiry.request.method,
+    method: context.request.method,
     path: path.decoded,
     segments: path.segments,
     params,
-    query: splitTarget(inquiry.target).query,
-    sentHeaders: inquiry.request.headers,
-    headers: forwardableHeaders(inquiry.request.headers, route.config),
+    query: splitTarget(context.target).query,
+    sentHeaders: context.request.headers,
+    headers: forwardableHeaders(context.request.headers, route.config),
   };
 }

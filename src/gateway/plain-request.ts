@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
-import { Fields } from '../util/header-fields.js';
+import { HeaderFields } from '../util/header-fields.js';
 
 export function bodyTooLarge(limitBytes: number): Refusal {
   return refuse('body.too_large', `A body that has to be checked may have ${limitBytes} bytes at most.`);
@@ -13,7 +13,7 @@ export function plainRequest(method: string, target: string, headers: readonly s
     id: randomUUID(),
     method,
     target,
-    headers: new Fields(headers),
+    headers: new HeaderFields(headers),
     body: { present: body.length > 0, read: async (limit) => (body.length > limit ? bodyTooLarge(limit) : body) },
   };
 }

@@ -1,13 +1,13 @@
 import type { Proof } from '../callers/context.js';
 import { Dialect } from '../callers/dialects/dialect.js';
-import type { McpPassage } from '../mcp/forward.js';
+import type { McpForwarding } from '../mcp/forward.js';
 import type { Action } from '../model/action.js';
 import type { Caller } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Args } from '../policy/args.js';
 import type { PolicyDecision } from '../policy/evaluate.js';
 import type { Policy } from '../policy/policy.js';
-import type { Fields } from '../util/header-fields.js';
+import type { HeaderFields } from '../util/header-fields.js';
 import type { JsonObject } from '../util/json.js';
 import type { Route } from './runtime/gateway.js';
 
@@ -19,7 +19,7 @@ export interface Answer<Body = string> {
 }
 
 /** What was established on the way to a verdict, however far that got. */
-export interface Findings {
+export interface DecisionTrace {
   readonly dialect: Dialect;
   route?: Route;
   caller?: Caller;
@@ -43,13 +43,13 @@ export interface Findings {
   readonly undo: (() => Promise<unknown>)[];
 }
 
-export function newFindings(dialect: Dialect = new Dialect()): Findings {
+export function newFindings(dialect: Dialect = new Dialect()): DecisionTrace {
   return { dialect, undo: [] };
 }
 
 /** For a request that is refused after all. What cannot be given back stays spent, which errs on the safe side. */
-export async function undo(findings: Pick<Findings, 'undo'>): Promise<void> {
-  await Promise.allSettled(findings.undo.splice(0).map((giveBack) => giveBack()));
+export async function undo(trace: Pick<DecisionTrace, 'undo'>): Promise<void> {
+  await Promise.allSettled(trace.undo.splice(0).map((giveBack) => giveBack()));
 }
 
 export interface Allowed {
@@ -61,13 +61,13 @@ export interface Allowed {
   /** The path and query, as sent. */
   readonly target: string;
   /** Those of the caller's headers that were judged, and are to be forwarded. */
-  readonly headers: Fields;
+  readonly headers: HeaderFields;
   /** Set if it was read in order to be judged. These bytes are the ones to forward. */
   readonly body: Uint8Array | undefined;
   /** Headers that the caller's kind has the upstream told, as names and values in turn. */
-  readonly told?: readonly string[] | undefined;
+  readonly extraHeaders?: readonly string[] | undefined;
   /** Set on an MCP route, whose answers have to be screened. */
-  readonly mcp?: McpPassage | undefined;
+  readonly mcp?: McpForwarding | undefined;
 }
 
 /** A request to the gateway's own documents and endpoints. */
@@ -75,10 +75,10 @@ export interface Answered {
   readonly type: 'answer';
   readonly answer: Answer<string | Uint8Array>;
   /** What was done for the caller. A public document is no decision, and has none. */
-  readonly deed?: { readonly reason: string; readonly detail: string };
+  readonly audit?: { readonly reason: string; readonly detail: string };
 }
 
 export interface Verdict {
   readonly outcome: Allowed | Answered | Refusal;
-  readonly findings: Readonly<Findings>;
+  readonly trace: Readonly<DecisionTrace>;
 }

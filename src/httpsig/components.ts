@@ -1,7 +1,7 @@
 import type { Parameters } from 'structured-headers';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import { splitTarget } from '../model/request.js';
-import { FIELD_NAME, type Fields } from '../util/header-fields.js';
+import { FIELD_NAME, type HeaderFields } from '../util/header-fields.js';
 import { strictField, strictMembers } from './structured.js';
 
 /** A request as its signer addressed it. */
@@ -13,7 +13,7 @@ export interface Message {
   readonly target: string;
   /** The request line's target, where that was an absolute URL. */
   readonly absoluteTarget?: string | undefined;
-  readonly headers: Fields;
+  readonly headers: HeaderFields;
 }
 
 /** One thing that a signature covers. */

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type Parameters, serializeItem, serializeParameters, Token } from 'structured-headers';
 import type { SigningKey } from '../keys/signing-key.js';
 import { Refusal } from '../model/refusal.js';
-import { Fields } from '../util/header-fields.js';
+import { HeaderFields } from '../util/header-fields.js';
 import { signatureBase } from './base.js';
 import type { Message } from './components.js';
 import { contentDigest } from './digest.js';
@@ -32,7 +32,7 @@ export function signRequest(message: Message, options: SignOptions): string[] | 
     const member = serializeItem([new Token(signatureKey.scheme), new Map(Object.entries(signatureKey.params))]);
     added.push('Signature-Key', `sig=${member}`);
   }
-  const headers = new Fields([...message.headers.raw, ...added]);
+  const headers = new HeaderFields([...message.headers.raw, ...added]);
   const fields = new Set(['content-type', 'content-digest', ...cover, 'signature-key']);
   const names = [
     ...['@method', '@authority', '@path'],

@@ -1,6 +1,6 @@
 import { Refusal } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
-import type { Eventually } from '../util/maybe-promise.js';
+import type { MaybePromise } from '../util/maybe-promise.js';
 
 export interface CacheTimes {
   readonly ttl: number;
@@ -33,7 +33,7 @@ export class CachedDocument<T> {
     this.#clock = clock;
   }
 
-  get(): Eventually<T | Refusal> {
+  get(): MaybePromise<T | Refusal> {
     return this.#within(0) ?? this.#renew();
   }
 

@@ -2,7 +2,7 @@ import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js
 import type { Clock } from '../model/request.js';
 import { type JsonObject, parseJsonObject, quoted } from '../util/json.js';
 import type { Log } from '../util/log.js';
-import { after, type Eventually } from '../util/maybe-promise.js';
+import { andThen, type MaybePromise } from '../util/maybe-promise.js';
 import { CachedDocument, type CacheTimes, type Loaded } from './cached-document.js';
 import type { Fetched, Fetcher } from './fetcher.js';
 import { isOnIssuersHost, type MetadataLocation, readMetadata } from './issuer-metadata.js';
@@ -52,26 +52,26 @@ export class RemoteKeys {
     this.#limits = options.listed ? LISTED_LIMITS : STRANGER_LIMITS;
   }
 
-  find({ location, kid, callerChosen, recheck }: KeyQuery): Eventually<JsonObject | Refusal> {
+  find({ location, kid, callerChosen, recheck }: KeyQuery): MaybePromise<JsonObject | Refusal> {
     const pool = callerChosen ? this.#callerChosen : this.#prescribed;
     const pick = (keys: KeySet | Refusal): JsonObject | Refusal =>
       keys instanceof Refusal ? keys : (keys.get(kid) ?? unknownKey(kid));
-    return after('jwksUrl' in location ? location.jwksUrl : this.#discover(location, pool), (url) => {
+    return andThen('jwksUrl' in location ? location.jwksUrl : this.#discover(location, pool), (url) => {
       if (url instanceof Refusal) return url;
       const document = this.#document(pool, 'keys', [url], 'jwksUrl' in location, (json) => KeySet.from(json));
       if (document instanceof Refusal) return document;
-      return after(document.get(), (keys) =>
+      return andThen(document.get(), (keys) =>
         keys instanceof KeySet && (recheck || !keys.get(kid)) ? document.recheck().then(pick) : pick(keys),
       );
     });
   }
 
   /** A URL in a metadata document that a protocol prescribes. */
-  locate(location: MetadataLocation): Eventually<string | Refusal> {
+  locate(location: MetadataLocation): MaybePromise<string | Refusal> {
     return this.#discover(location, this.#prescribed);
   }
 
-  #discover(location: MetadataLocation, pool: Pool): Eventually<string | Refusal> {
+  #discover(location: MetadataLocation, pool: Pool): MaybePromise<string | Refusal> {
     const { issuer, issuerAlias, member, urls } = location;
     const reading = `${member} ${issuer} ${issuerAlias} ${urls.length}`;
     const document = this.#document(pool, reading, urls, true, (json, url) => readMetadata(location, json, url));

@@ -7,9 +7,9 @@ import { isRead } from '../model/request.js';
 import type { Args } from '../policy/args.js';
 import { toDecimal } from '../policy/decimal.js';
 import { Facts } from '../policy/facts.js';
-import { inOnePlace } from '../policy/query-body-conflict.js';
+import { withQueryBodyConflictCheck } from '../policy/query-body-conflict.js';
 import { Undecidable } from '../policy/truth.js';
-import { type Path, parsePath, resolve } from '../policy/value-path.js';
+import { parsePath, resolve, type ValuePath } from '../policy/value-path.js';
 import type { Addition, Receipt, ShortLivedStore } from '../store/short-lived.js';
 
 /** A mission has no end that we are told of. */
@@ -55,7 +55,7 @@ export function chargesFor(
 
 function amountOf(sum: string, action: Action, args: Args): bigint | Refusal {
   let total = 0n;
-  for (const value of resolve(inOnePlace(parsePath(sum) as Path), new Facts(action, args))) {
+  for (const value of resolve(withQueryBodyConflictCheck(parsePath(sum) as ValuePath), new Facts(action, args))) {
     // A write with no amount may well mean "all of it".
     if (value === undefined && isRead(action.method)) continue;
     if (value instanceof Undecidable) {

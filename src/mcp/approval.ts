@@ -1,5 +1,5 @@
 import type { Refusal } from '../model/refusal.js';
-import { Members } from '../policy/arg-object.js';
+import { ArgObject } from '../policy/arg-object.js';
 import type { JsonObject } from '../util/json.js';
 import { type McpMessage, memberAt } from './message.js';
 
@@ -9,16 +9,16 @@ const CAN_ASK_FOR_INPUT = new Set(['tools/call', 'prompts/get', 'resources/read'
 const URL_ELICITATION_REQUIRED = -32042;
 
 /** The parameters that say what is asked for: not `_meta`, nor the answer to our own question. */
-export function essentialParams({ params }: McpMessage): Members {
+export function essentialParams({ params }: McpMessage): ArgObject {
   const entries = new Map(params?.entries);
   entries.delete('_meta');
   const responses = entries.get('inputResponses');
-  if (responses instanceof Members) {
+  if (responses instanceof ArgObject) {
     const others = new Map([...responses.entries].filter(([name]) => name !== ASKED));
-    if (others.size > 0) entries.set('inputResponses', new Members(others));
+    if (others.size > 0) entries.set('inputResponses', new ArgObject(others));
     else entries.delete('inputResponses');
   }
-  return new Members(entries);
+  return new ArgObject(entries);
 }
 
 export function contextIn({ params }: McpMessage): string | undefined {
@@ -29,7 +29,7 @@ export function contextIn({ params }: McpMessage): string | undefined {
 /** Whether a client says, in this request or this handshake, that it can show its user a URL. */
 export function opensUrls({ method, params }: McpMessage): boolean {
   const at = method === 'initialize' ? ['capabilities'] : ['_meta', 'io.modelcontextprotocol/clientCapabilities'];
-  return memberAt(params, ...at, 'elicitation', 'url') instanceof Members;
+  return memberAt(params, ...at, 'elicitation', 'url') instanceof ArgObject;
 }
 
 /** Has a client that can open URLs show its user where the request stands. Undefined if the user has declined that. */

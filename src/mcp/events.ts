@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
-import type { Room } from '../util/memory-budget.js';
+import type { MemoryReservation } from '../util/memory-budget.js';
 
 /** The most of one message from a server that is held in order to be read. */
 const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
@@ -43,14 +43,14 @@ export function formatItem(item: StreamItem): string {
 }
 
 /** Throws if the body breaks off or is too large. */
-export async function wholeText(body: Readable, room?: Room): Promise<string> {
+export async function wholeText(body: Readable, room?: MemoryReservation): Promise<string> {
   const decoder = new TextDecoder();
   let text = '';
   let bytes = 0;
   for await (const chunk of body as AsyncIterable<Buffer>) {
     bytes += chunk.length;
     if (bytes > MAX_MESSAGE_BYTES) throw new Error('a message is larger than 32 MiB');
-    if (room?.hold(bytes) === false) throw NO_ROOM;
+    if (room?.resize(bytes) === false) throw NO_ROOM;
     text += decoder.decode(chunk, { stream: true });
   }
   return text + decoder.decode();

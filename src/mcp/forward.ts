@@ -1,22 +1,22 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { messageOf, Refusal, refuse } from '../model/refusal.js';
-import type { Passage, Reply } from '../upstream/forward-request.js';
+import type { ForwardRequest, Reply } from '../upstream/forward-request.js';
 import { withCors } from '../upstream/headers.js';
-import { Fields } from '../util/header-fields.js';
+import { HeaderFields } from '../util/header-fields.js';
 import { asText, isJsonObject, type JsonObject } from '../util/json.js';
-import { type Budget, Room } from '../util/memory-budget.js';
+import { type MemoryBudget, MemoryReservation } from '../util/memory-budget.js';
 import { formatItem, itemsOf, NO_ROOM, wholeText } from './events.js';
-import { filterLists, mightHoldList, type Shows } from './lists.js';
+import { filterLists, type ListFilter, mightHoldList } from './lists.js';
 import { type Ownership, Unrecorded } from './owners.js';
 import { mediaTypeOf, parseMessages } from './replies.js';
 import type { McpRoute } from './route.js';
 
 /** What is needed to pass one allowed message to its server, and the server's answer to this caller. */
-export interface McpPassage {
+export interface McpForwarding {
   readonly route: McpRoute;
   readonly ownership: Ownership;
-  readonly shows: Shows;
+  readonly isVisible: ListFilter;
   /** The JSON-RPC method, if the request has one. */
   readonly method: string | undefined;
   readonly opensUrls: boolean;
@@ -28,23 +28,23 @@ const OF_ORIGINAL_BODY = /^(content-(length|type|digest|md5)|repr-digest|digest|
 const NOT_LET_IN = refuse('upstream.invalid_response', "The server does not accept the gateway's credential.");
 
 /** Gives a refusal if the answer could not be passed on, whether or not the caller can still be told. */
-export async function exchangeMessages(
-  mcp: McpPassage,
-  passage: Passage,
+export async function forwardMcp(
+  mcp: McpForwarding,
+  forwardRequest: ForwardRequest,
   response: ServerResponse,
-  budget: Budget,
+  budget: MemoryBudget,
 ): Promise<Refusal | undefined> {
   if (response.destroyed) return undefined;
   const gone = new AbortController();
   response.once('close', () => gone.abort());
-  const given = await mcp.route.server.call(passage, gone.signal);
+  const given = await mcp.route.server.call(forwardRequest, gone.signal);
   if (given instanceof Refusal) return gone.signal.aborted ? undefined : given;
-  const reply = { ...given, headers: new Fields(withCors([...given.headers.raw], passage.cors)) };
-  const room = new Room(budget);
+  const reply = { ...given, headers: new HeaderFields(withCors([...given.headers.raw], forwardRequest.cors)) };
+  const room = new MemoryReservation(budget);
   try {
     // Its challenge would send the client to log in where only the gateway has any business.
     if (reply.status === 401) return NOT_LET_IN;
-    await followSession(mcp, passage, reply);
+    await followSession(mcp, forwardRequest, reply);
     response.setTimeout(mcp.route.idleMs, () => response.destroy());
     const relay = mediaTypeOf(reply) === 'text/event-stream' ? relayEvents : relayWhole;
     await relay(mcp, reply, response, room, gone.signal);
@@ -55,29 +55,35 @@ export async function exchangeMessages(
     const reason = error === NO_ROOM || error instanceof Unrecorded ? 'mcp.answer_lost' : 'upstream.invalid_response';
     return refuse(reason, "The server's answer cannot be passed on.", { cause: messageOf(error) });
   } finally {
-    room.hold(0);
+    room.resize(0);
     reply.body.destroy();
   }
 }
 
 /** A new session is the caller's before the caller hears of it. */
 async function followSession(
-  { ownership, opensUrls }: McpPassage,
-  passage: Passage,
+  { ownership, opensUrls }: McpForwarding,
+  forwardRequest: ForwardRequest,
   { status, headers }: Reply,
 ): Promise<void> {
-  const [sent, given] = [passage.headers.get('mcp-session-id'), headers.get('mcp-session-id')];
-  if (status === 404 && sent !== undefined && passage.method === 'POST') await ownership.release('session', sent);
+  const [sent, given] = [forwardRequest.headers.get('mcp-session-id'), headers.get('mcp-session-id')];
+  if (status === 404 && sent !== undefined && forwardRequest.method === 'POST')
+    await ownership.release('session', sent);
   if (status >= 300) return;
   if (given !== undefined && given !== sent) await ownership.take('session', given, opensUrls);
-  if (sent !== undefined && passage.method === 'DELETE') await ownership.release('session', sent);
+  if (sent !== undefined && forwardRequest.method === 'DELETE') await ownership.release('session', sent);
 }
 
 function startResponse(response: ServerResponse, { status, headers }: Reply, own: readonly string[]): void {
   response.writeHead(status, [...headers.filter((name) => !OF_ORIGINAL_BODY.test(name)).raw, ...own]);
 }
 
-async function relayWhole(mcp: McpPassage, reply: Reply, response: ServerResponse, room: Room): Promise<void> {
+async function relayWhole(
+  mcp: McpForwarding,
+  reply: Reply,
+  response: ServerResponse,
+  room: MemoryReservation,
+): Promise<void> {
   const text = await wholeText(reply.body, room);
   const screened = await screen(mcp, text);
   const owesAnswer = reply.status === 200 && mcp.method !== undefined && !mcp.method.startsWith('notifications/');
@@ -96,10 +102,10 @@ async function relayWhole(mcp: McpPassage, reply: Reply, response: ServerRespons
 }
 
 async function relayEvents(
-  mcp: McpPassage,
+  mcp: McpForwarding,
   reply: Reply,
   response: ServerResponse,
-  room: Room,
+  room: MemoryReservation,
   signal: AbortSignal,
 ): Promise<void> {
   startResponse(response, reply, ['Content-Type', 'text/event-stream', 'X-Accel-Buffering', 'no']);
@@ -112,26 +118,26 @@ async function relayEvents(
       item = { ...item, data };
     }
     const text = formatItem(item);
-    if (!room.hold(text.length)) throw NO_ROOM;
+    if (!room.resize(text.length)) throw NO_ROOM;
     if (!response.write(text)) await once(response, 'drain', { signal });
-    room.hold(0);
+    room.resize(0);
   }
   response.end();
 }
 
 /** The text that the caller may have, or undefined if it is no JSON-RPC. Only one that holds a list is rewritten. */
-async function screen(mcp: McpPassage, text: string): Promise<string | undefined> {
+async function screen(mcp: McpForwarding, text: string): Promise<string | undefined> {
   const messages = parseMessages(text);
   if (!messages) return undefined;
   for (const message of messages) await takeNote(mcp, message);
   if (!mightHoldList(text)) return text;
   const filtered = await Promise.all(
-    messages.map((message) => filterLists(message, mcp.shows).catch(() => unfilterable(message))),
+    messages.map((message) => filterLists(message, mcp.isVisible).catch(() => unfilterable(message))),
   );
   return JSON.stringify(text.trimStart().startsWith('[') ? filtered : filtered[0]);
 }
 
-async function takeNote({ route, ownership, method }: McpPassage, message: JsonObject): Promise<void> {
+async function takeNote({ route, ownership, method }: McpForwarding, message: JsonObject): Promise<void> {
   if (message.method === 'notifications/tools/list_changed') route.pins?.noteListChanged();
   const { result } = message;
   if (!isJsonObject(result) || method?.startsWith('tasks/')) return;

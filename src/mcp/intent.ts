@@ -1,11 +1,11 @@
 import { Refusal, refuse } from '../model/refusal.js';
-import { Members } from '../policy/arg-object.js';
+import { ArgObject } from '../policy/arg-object.js';
 import type { Args } from '../policy/args.js';
 import { loosestDecoding } from '../routing/route-table.js';
 import { invalidMessage, type McpMessage, memberAt } from './message.js';
 
 /** One thing that a message asks for, in the policy's terms. */
-export interface Question {
+export interface McpAction {
   readonly mcpMethod: string;
   readonly tool: string | undefined;
   readonly resource: string | undefined;
@@ -14,7 +14,7 @@ export interface Question {
 
 export interface Intent {
   /** None where authentication is enough. */
-  readonly questions: readonly Question[];
+  readonly actions: readonly McpAction[];
   /** The tasks that it touches, which have to be the caller's own. */
   readonly taskIds: readonly string[];
   /** What `Mcp-Name` has to repeat. */
@@ -35,9 +35,9 @@ const NO_ARGS: Args = { value: undefined };
 export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash: boolean): Intent | Refusal {
   const read = new ParamReader(params);
   const related = read.optionalText('_meta', 'io.modelcontextprotocol/related-task', 'taskId');
-  const intent = { questions: [] as Question[], taskIds: [] as string[], name: undefined as string | undefined };
-  const ask = (subject: Partial<Question>): void => {
-    intent.questions.push({
+  const intent = { actions: [] as McpAction[], taskIds: [] as string[], name: undefined as string | undefined };
+  const ask = (subject: Partial<McpAction>): void => {
+    intent.actions.push({
       mcpMethod: method as string,
       tool: undefined,
       resource: undefined,
@@ -72,9 +72,9 @@ export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash:
 /** Reads members of `params`, and keeps the first fault so that its user need not stop at each. */
 class ParamReader {
   fault: Refusal | undefined;
-  readonly #params: Members | undefined;
+  readonly #params: ArgObject | undefined;
 
-  constructor(params: Members | undefined) {
+  constructor(params: ArgObject | undefined) {
     this.#params = params;
   }
 
@@ -98,7 +98,9 @@ class ParamReader {
   /** Some servers would parse a string here as JSON, and so get arguments that no rule saw. */
   args(name: string): Args {
     const value = this.#at([name]) ?? undefined;
-    return { value: value === undefined || value instanceof Members ? value : this.#fail([name], 'is not an object') };
+    return {
+      value: value === undefined || value instanceof ArgObject ? value : this.#fail([name], 'is not an object'),
+    };
   }
 
   plainUri(uri: string, allowsEncodedSlash: boolean): string {

@@ -14,7 +14,7 @@ const LISTS = {
 export type ListName = keyof typeof LISTS;
 
 /** Whether this caller may see an entry. It rejects if that cannot be told. */
-export type Shows = (list: ListName, name: string, entry: JsonObject) => boolean | Promise<boolean>;
+export type ListFilter = (list: ListName, name: string, entry: JsonObject) => boolean | Promise<boolean>;
 
 const FOLDED_LISTS = new Set(Object.keys(LISTS).map(foldName));
 const MIGHT_NAME_LIST = /"(?:tools|prompts|resources|resourcetemplates|tasks)"|\\u|[İı]/iu;
@@ -40,7 +40,7 @@ export function mightHoldList(text: string): boolean {
 }
 
 /** The message with only what the caller may see, and no second spelling of anything. Throws if that cannot be done. */
-export async function filterLists(message: JsonObject, shows: Shows): Promise<JsonObject> {
+export async function filterLists(message: JsonObject, shows: ListFilter): Promise<JsonObject> {
   const { result, ...envelope } = without(message, (key) => key !== 'result' && foldName(key) === 'RESULT');
   if (!isJsonObject(result)) return { ...envelope, result };
   const filtered = without(result, (key) => FOLDED_LISTS.has(foldName(key)));

@@ -1,10 +1,10 @@
 import { Refusal, refuse } from '../model/refusal.js';
-import { Members } from '../policy/arg-object.js';
+import { ArgObject } from '../policy/arg-object.js';
 import { readArgs } from '../policy/args.js';
 import { JsonNumber } from '../policy/decimal.js';
 import { MALFORMED } from '../policy/json-body.js';
 import { Undecidable } from '../policy/truth.js';
-import type { Fields } from '../util/header-fields.js';
+import type { HeaderFields } from '../util/header-fields.js';
 
 /** One JSON-RPC message from a client. */
 export interface McpMessage {
@@ -12,7 +12,7 @@ export interface McpMessage {
   readonly id: string | number | undefined;
   /** Undefined for a response to one of the server's own requests. */
   readonly method: string | undefined;
-  readonly params: Members | undefined;
+  readonly params: ArgObject | undefined;
   /** From `_meta`, where revisions from 2026-07-28 on carry it. */
   readonly version: string | undefined;
 }
@@ -32,14 +32,14 @@ export function undecidable(name: string): Refusal {
 export function memberAt(root: unknown, ...names: readonly string[]): unknown | Refusal {
   let value = root;
   for (const name of names) {
-    value = value instanceof Members ? value.get(name) : undefined;
+    value = value instanceof ArgObject ? value.get(name) : undefined;
     if (value instanceof Undecidable) return undecidable(name);
   }
   return value;
 }
 
 /** Reads the body as strictly as a policy reads any JSON. The message is given with its fault, for the sake of its id. */
-export function readMessage(headers: Fields, body: Uint8Array): { message?: McpMessage; fault?: Refusal } {
+export function readMessage(headers: HeaderFields, body: Uint8Array): { message?: McpMessage; fault?: Refusal } {
   const args = readArgs(headers, body);
   if (args instanceof Refusal) return { fault: args };
   const { value } = args;
@@ -47,7 +47,7 @@ export function readMessage(headers: Fields, body: Uint8Array): { message?: McpM
   if (value instanceof Undecidable) return { fault: invalidMessage(value.why) };
   if (Array.isArray(value))
     return { fault: refuse('mcp.batch', 'Batches are not taken. Send each message by itself.') };
-  if (!(value instanceof Members) || !/json/i.test(headers.get('content-type')?.split(';')[0] ?? '')) {
+  if (!(value instanceof ArgObject) || !/json/i.test(headers.get('content-type')?.split(';')[0] ?? '')) {
     return { fault: invalidMessage('it is not a JSON object') };
   }
 
@@ -59,7 +59,7 @@ export function readMessage(headers: Fields, body: Uint8Array): { message?: McpM
   const message: McpMessage = {
     id: hasId ? (id as string | number) : undefined,
     method: typeof method === 'string' ? method : undefined,
-    params: params instanceof Members ? params : undefined,
+    params: params instanceof ArgObject ? params : undefined,
     version: typeof version === 'string' ? version : undefined,
   };
   const lookalike = ['id', 'method', 'params', 'result', 'error'].find(

@@ -30,7 +30,7 @@ export class Ownership {
   }
 
   /** Whether the caller may open another session or task. */
-  async hasRoom(): Promise<boolean> {
+  async isUnderLimit(): Promise<boolean> {
     return (await this.#store.get(this.#key('full'))) === undefined;
   }
 

@@ -1,47 +1,47 @@
 import { type Refusal, refuse } from '../model/refusal.js';
 import { JsonNumber } from '../policy/decimal.js';
-import { FIELD_NAME, type Fields } from '../util/header-fields.js';
+import { FIELD_NAME, type HeaderFields } from '../util/header-fields.js';
 import { isJsonObject, type JsonObject } from '../util/json.js';
 import { type McpMessage, memberAt } from './message.js';
 
 export const FIRST_STATELESS_REVISION = '2026-07-28';
 const NAMED_METHODS = /^(tools\/call|prompts\/get|resources\/read|tasks\/(get|update|cancel))$/;
-const MAX_MIRRORS = 64;
+const MAX_PARAM_HEADERS = 64;
 
 /** An argument that clients repeat in `Mcp-Param-{name}`. */
-export interface Mirror {
+export interface ParamHeader {
   readonly header: string;
   readonly path: readonly string[];
 }
 
-export function isStateless(headers: Fields, message: McpMessage | undefined): boolean {
+export function isStateless(headers: HeaderFields, message: McpMessage | undefined): boolean {
   return (message?.version ?? headers.get('mcp-protocol-version') ?? '') >= FIRST_STATELESS_REVISION;
 }
 
-export function mirrorsOf({ inputSchema }: JsonObject): Mirror[] {
-  const mirrors: Mirror[] = [];
+export function paramHeadersOf({ inputSchema }: JsonObject): ParamHeader[] {
+  const paramHeaders: ParamHeader[] = [];
   const search = (schema: unknown, path: readonly string[]): void => {
-    if (!isJsonObject(schema) || path.length > 16 || mirrors.length >= MAX_MIRRORS) return;
+    if (!isJsonObject(schema) || path.length > 16 || paramHeaders.length >= MAX_PARAM_HEADERS) return;
     const name = schema['x-mcp-header'];
     if (typeof name === 'string' && FIELD_NAME.test(name))
-      mirrors.push({ header: `mcp-param-${name.toLowerCase()}`, path });
+      paramHeaders.push({ header: `mcp-param-${name.toLowerCase()}`, path });
     for (const [key, child] of Object.entries(isJsonObject(schema.properties) ? schema.properties : {})) {
       search(child, [...path, key]);
     }
   };
   search(inputSchema, []);
-  return mirrors;
+  return paramHeaders;
 }
 
 /**
  * Holds the headers that repeat parts of the body to the body. The stateless revision requires them on requests. In any
  * revision, one that is sent has to agree, since something behind us may route on it.
  */
-export function checkMirroredHeaders(
-  headers: Fields,
+export function checkHeadersMatchBody(
+  headers: HeaderFields,
   message: McpMessage,
   name: string | undefined,
-  mirrors: readonly Mirror[],
+  paramHeaders: readonly ParamHeader[],
 ): Refusal | undefined {
   const { id, method, version, params } = message;
   const areRequired = id !== undefined && method !== undefined && isStateless(headers, message);
@@ -49,7 +49,7 @@ export function checkMirroredHeaders(
     ...(version === undefined ? [] : [['mcp-protocol-version', version] as const]),
     ['mcp-method', method],
     ...(NAMED_METHODS.test(method ?? '') ? [['mcp-name', name] as const] : []),
-    ...mirrors.map(({ header, path }) => [header, memberAt(params, 'arguments', ...path)] as const),
+    ...paramHeaders.map(({ header, path }) => [header, memberAt(params, 'arguments', ...path)] as const),
   ];
   for (const [header, value] of expected) {
     const sent = headers.all(header);

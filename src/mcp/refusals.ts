@@ -17,7 +17,7 @@ const CODES: Readonly<Record<string, number>> = {
  * Puts a refusal into MCP's own terms. A "no" to a request is an HTTP 200, since clients take other statuses for a
  * broken connection; for a tool it is a result, which the model gets to read. A challenge stays as it is.
  */
-export function inMcpTerms(refusal: Refusal, message: McpMessage | undefined, isStateless: boolean): Refusal {
+export function asMcpError(refusal: Refusal, message: McpMessage | undefined, isStateless: boolean): Refusal {
   const { status, reason, detail, extras } = refusal;
   const id = message?.method === undefined ? undefined : message.id;
   const data = { reason_code: reason, ...extras.members };

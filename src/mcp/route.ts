@@ -2,10 +2,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import type { RouteConfig } from '../config/route-schema.js';
 import type { Clock } from '../model/request.js';
-import type { Callable } from '../upstream/forward-request.js';
+import type { CallableUpstream } from '../upstream/forward-request.js';
 import type { JsonObject } from '../util/json.js';
 import type { Log } from '../util/log.js';
-import { type Mirror, mirrorsOf } from './param-headers.js';
+import { type ParamHeader, paramHeadersOf } from './param-headers.js';
 import { ToolPins } from './pins/tool-pins.js';
 import { StdioServer } from './stdio/server.js';
 
@@ -17,18 +17,23 @@ export interface McpRouteDeps {
 
 /** What an MCP route has besides an ordinary one: its server, and what is known of that server's tools. */
 export class McpRoute {
-  readonly server: Callable;
+  readonly server: CallableUpstream;
   readonly pins: ToolPins | undefined;
   readonly #config: RouteConfig;
-  readonly #mirrors: LRUCache<string, readonly Mirror[]>;
+  readonly #paramHeaders: LRUCache<string, readonly ParamHeader[]>;
 
   /** Starts nothing. `previous` is this route before a reload, whose program and sessions live on if they can. */
-  constructor(config: RouteConfig, http: Callable | undefined, deps: McpRouteDeps, previous: McpRoute | undefined) {
+  constructor(
+    config: RouteConfig,
+    http: CallableUpstream | undefined,
+    deps: McpRouteDeps,
+    previous: McpRoute | undefined,
+  ) {
     const runsSame = ({ stdio, timeouts, mcp }: RouteConfig): unknown => [stdio, timeouts, mcp?.pin === undefined];
     const kept = previous && isDeepStrictEqual(runsSame(previous.#config), runsSame(config)) ? previous : undefined;
     this.#config = config;
     this.server = http ?? kept?.server ?? new StdioServer(config, deps);
-    this.#mirrors = previous ? previous.#mirrors : new LRUCache({ max: 5000 });
+    this.#paramHeaders = previous ? previous.#paramHeaders : new LRUCache({ max: 5000 });
     this.pins = config.mcp?.pin ? new ToolPins({ route: config, server: this.server, ...deps }) : undefined;
     if (previous?.pins) this.pins?.inherit(previous.pins);
   }
@@ -43,14 +48,14 @@ export class McpRoute {
   }
 
   /** Takes note of a tool in a list that is passing, and says whether its pin lets it be shown. */
-  sees(name: string, definition: JsonObject): boolean {
+  noteListedTool(name: string, definition: JsonObject): boolean {
     const isAdmitted = this.pins?.admits(definition) ?? true;
-    if (isAdmitted && name.length <= 256) this.#mirrors.set(name, mirrorsOf(definition));
+    if (isAdmitted && name.length <= 256) this.#paramHeaders.set(name, paramHeadersOf(definition));
     return isAdmitted;
   }
 
   /** The arguments that this tool has clients repeat in headers, as far as its definition has been seen. */
-  mirrors(tool: string): readonly Mirror[] {
-    return this.#mirrors.get(tool) ?? mirrorsOf(this.pins?.definitionOf(tool) ?? {});
+  paramHeaders(tool: string): readonly ParamHeader[] {
+    return this.#paramHeaders.get(tool) ?? paramHeadersOf(this.pins?.definitionOf(tool) ?? {});
   }
 }

@@ -1,4 +1,4 @@
-import type { Fields } from '../util/header-fields.js';
+import type { HeaderFields } from '../util/header-fields.js';
 import type { Caller } from './caller.js';
 
 /** What a caller asks to do: everything that a bundle or a policy may judge. */
@@ -22,7 +22,7 @@ export interface Action {
   /** As sent, without its `?`. */
   readonly query: string | undefined;
   /** Those of the caller's headers that the upstream will receive. */
-  readonly headers: Fields;
+  readonly headers: HeaderFields;
   /** All of them, as they arrived. */
-  readonly sentHeaders: Fields;
+  readonly sentHeaders: HeaderFields;
 }

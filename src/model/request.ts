@@ -1,4 +1,4 @@
-import type { Fields } from '../util/header-fields.js';
+import type { HeaderFields } from '../util/header-fields.js';
 import type { Refusal } from './refusal.js';
 
 /** A request body that is read only if a digest or a rule needs it. */
@@ -17,7 +17,7 @@ export interface Request {
   readonly method: string;
   /** The request target: a path and perhaps a query. */
   readonly target: string;
-  readonly headers: Fields;
+  readonly headers: HeaderFields;
   readonly body: Body;
   /** The same in each check of one request of a front proxy, and beyond the client's choosing. */
   readonly holder?: string | undefined;

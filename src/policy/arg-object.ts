@@ -17,7 +17,7 @@ const ignoringCase: Readings = (name) => [foldName(name)];
 const LOOKALIKE = new Undecidable('another name differs from it only in letter case or spelling');
 
 /** An object that the caller wrote, whose names the upstream may match more loosely than we do. */
-export class Members {
+export class ArgObject {
   readonly entries: ReadonlyMap<string, unknown>;
   readonly #readings: Readings;
   #claimants: Map<string, number> | undefined;

@@ -1,5 +1,5 @@
 import { Refusal } from '../model/refusal.js';
-import type { Fields } from '../util/header-fields.js';
+import type { HeaderFields } from '../util/header-fields.js';
 import { readForm } from './form.js';
 import { readJson } from './json-body.js';
 import { Undecidable } from './truth.js';
@@ -26,7 +26,7 @@ const PARAMETER = /^[\w.+-]+=(?:[\w.+-]+|"[^"\\,]*")$/;
 const UTF8_CHARSET = /^charset=("?)utf-?8\1$/;
 
 /** Reads a JSON or form body. `body` is undefined where a proxy withholds it, and empty where there is none. */
-export function readArgs(headers: Fields, body: Uint8Array | undefined): Args | Refusal {
+export function readArgs(headers: HeaderFields, body: Uint8Array | undefined): Args | Refusal {
   if (body === undefined) return unreadable('the proxy in front does not pass the body on');
   if (body.length === 0) return { value: undefined };
   const format = formatOf(headers);
@@ -47,7 +47,7 @@ export function readArgs(headers: Fields, body: Uint8Array | undefined): Args | 
   return { value: readForm(text) };
 }
 
-function formatOf(headers: Fields): 'json' | 'form' | Undecidable {
+function formatOf(headers: HeaderFields): 'json' | 'form' | Undecidable {
   if ((headers.get('content-encoding') ?? 'identity').toLowerCase() !== 'identity') {
     return new Undecidable('the body has a Content-Encoding');
   }

@@ -5,7 +5,7 @@ import { Facts } from './facts.js';
 import { OPERATORS, type OperatorName } from './operators.js';
 import { type Sample, samplesAround } from './samples.js';
 import { Undecidable } from './truth.js';
-import { type Path, resolve } from './value-path.js';
+import { resolve, type ValuePath } from './value-path.js';
 
 interface Claim {
   readonly condition: Condition;
@@ -95,7 +95,7 @@ export class Assumer {
   }
 }
 
-function isArgument(path: Path | undefined): path is Path & { readonly rootName: 'args' } {
+function isArgument(path: ValuePath | undefined): path is ValuePath & { readonly rootName: 'args' } {
   return path?.rootName === 'args';
 }
 
@@ -109,7 +109,7 @@ function readsOneValue({ path, valueFrom }: Condition): boolean {
 }
 
 /** So that a sample can be given as the whole of the arguments. */
-function atTop(path: Path): Path {
+function atTop(path: ValuePath): ValuePath {
   return isArgument(path) ? { ...path, steps: [] } : path;
 }
 

@@ -6,7 +6,7 @@ import { ANONYMOUS } from '../model/caller.js';
 import { Refusal } from '../model/refusal.js';
 import { splitPath } from '../routing/path-table.js';
 import { forwardableHeaders } from '../upstream/headers.js';
-import { Fields } from '../util/header-fields.js';
+import { HeaderFields } from '../util/header-fields.js';
 import { readArgs, UNREAD_ARGS } from './args.js';
 import { policyBeside } from './case-files.js';
 import { type Case, caseFileSchema, type Given, type Scenario } from './case-schema.js';
@@ -57,7 +57,7 @@ export function actionOf(given: Scenario, defaults: Given): Action {
   const lines = Object.entries(headers).flatMap(([name, values]) => [values].flat().flatMap((value) => [name, value]));
   const type = given.form === undefined ? 'application/json' : 'application/x-www-form-urlencoded';
   const hasBody = (given.args ?? given.form ?? given.body) !== undefined;
-  if (hasBody && !new Fields(lines).has('content-type')) lines.push('content-type', type);
+  if (hasBody && !new HeaderFields(lines).has('content-type')) lines.push('content-type', type);
   return {
     caller: { ...ANONYMOUS, ...caller, missionId: mission_id },
     tool,
@@ -69,7 +69,7 @@ export function actionOf(given: Scenario, defaults: Given): Action {
     segments: splitPath(path),
     params: new Map(Object.entries(params)),
     query,
-    headers: forwardableHeaders(new Fields(lines), BARE_ROUTE),
-    sentHeaders: new Fields(lines),
+    headers: forwardableHeaders(new HeaderFields(lines), BARE_ROUTE),
+    sentHeaders: new HeaderFields(lines),
   };
 }

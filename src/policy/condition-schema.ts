@@ -5,7 +5,7 @@ import { messageOf } from '../model/refusal.js';
 import type { Condition } from './condition.js';
 import { toDecimal } from './decimal.js';
 import { OPERATOR_NAMES, OPERATORS, type Operator } from './operators.js';
-import { type Flaw, type Path, parsePath } from './value-path.js';
+import { type Flaw, parsePath, type ValuePath } from './value-path.js';
 
 const scalar = z.union([z.string(), z.number(), z.boolean(), z.null()]);
 
@@ -35,7 +35,7 @@ export const conditionSchema = writtenCondition.transform((written, context): Co
   return path ? { path, operator, each, value: undefined, valueFrom: undefined, ...operand } : z.NEVER;
 });
 
-function readPath(text: string, key: keyof WrittenCondition, report: Report): Path | undefined {
+function readPath(text: string, key: keyof WrittenCondition, report: Report): ValuePath | undefined {
   const path = parsePath(text);
   if (!('problem' in path)) return path;
   report(key, path);

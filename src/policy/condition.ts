@@ -3,14 +3,14 @@ import { sameIdentity, sameValue } from './equality.js';
 import type { Facts } from './facts.js';
 import { OPERATORS, type OperatorName } from './operators.js';
 import { allOf, anyOf, type Truth, Undecidable } from './truth.js';
-import { type FanOut, type Path, resolve, resolveFanOut } from './value-path.js';
+import { type FanOut, resolve, resolveFanOut, type ValuePath } from './value-path.js';
 
 export interface Condition {
-  readonly path: Path;
+  readonly path: ValuePath;
   readonly operator: OperatorName;
   /** The policy's `value`; a compiled pattern for `matches`. */
   readonly value: unknown;
-  readonly valueFrom: Path | undefined;
+  readonly valueFrom: ValuePath | undefined;
   readonly each: 'all' | 'any' | undefined;
   readonly fanOut?: FanOut;
 }

@@ -8,7 +8,7 @@ import { evaluate } from './evaluate.js';
 import { Facts } from './facts.js';
 import type { Policy } from './policy.js';
 import { Undecidable } from './truth.js';
-import { type Path, resolve } from './value-path.js';
+import { resolve, type ValuePath } from './value-path.js';
 
 const MAX_SHOWN_ITEMS = 5;
 const MAX_SHOWN_LENGTH = 80;
@@ -41,7 +41,7 @@ function explainCondition(condition: Condition, facts: Facts): string {
   return `${String(truth).padEnd(11)}  ${question}: found ${found.join(' and ')}`;
 }
 
-function showFound(path: Path, facts: Facts): string {
+function showFound(path: ValuePath, facts: Facts): string {
   const values = resolve(path, facts);
   return show(path.ranges && values.some((value) => value !== undefined) ? values : values[0]);
 }

@@ -1,4 +1,4 @@
-import { FOLDED_LENGTH, foldName, MAX_DEPTH, Members, type Readings } from './arg-object.js';
+import { ArgObject, FOLDED_LENGTH, foldName, MAX_DEPTH, type Readings } from './arg-object.js';
 import { Undecidable } from './truth.js';
 
 /** PHP and Express drop the fields after this many, so we would judge what they never see. */
@@ -25,7 +25,7 @@ const formReadings: Readings = (name) => {
 };
 
 /** Reads a form body or a query. `a[b]=1` is an object; `a[]=1` and `a[0]=1` are lists. */
-export function readForm(text: string): Members | Undecidable {
+export function readForm(text: string): ArgObject | Undecidable {
   if (text.split(/[&;]/, MAX_FORM_FIELDS + 1).length > MAX_FORM_FIELDS) return TOO_MANY;
   const root = new Map<string, Node>();
   for (const field of text.split('&')) {
@@ -85,8 +85,8 @@ function place(parent: Map<string, Node>, [name = '', ...rest]: readonly string[
   }
 }
 
-function membersOf(nodes: ReadonlyMap<string, Node>): Members {
-  return new Members(new Map([...nodes].map(([name, node]) => [name, finish(node)])), formReadings);
+function membersOf(nodes: ReadonlyMap<string, Node>): ArgObject {
+  return new ArgObject(new Map([...nodes].map(([name, node]) => [name, finish(node)])), formReadings);
 }
 
 /** An object whose names are exactly 0, 1, 2… is a list. */

@@ -1,6 +1,6 @@
 import { visit } from 'jsonc-parser';
 import { refuse } from '../model/refusal.js';
-import { MAX_DEPTH, Members } from './arg-object.js';
+import { ArgObject, MAX_DEPTH } from './arg-object.js';
 import { JsonNumber } from './decimal.js';
 import { Undecidable } from './truth.js';
 
@@ -37,7 +37,7 @@ export function readJson(text: string): unknown {
   };
   const begin = (container: unknown[] | Map<string, unknown>): void => {
     if (open.length > MAX_DEPTH) throw TOO_DEEP;
-    add(Array.isArray(container) ? container : new Members(container));
+    add(Array.isArray(container) ? container : new ArgObject(container));
     open.push(container);
   };
   const wellFormed = (string: string): string => {

@@ -1,8 +1,8 @@
-import { Members } from './arg-object.js';
+import { ArgObject } from './arg-object.js';
 import { UNREAD_ARGS } from './args.js';
 import type { Facts } from './facts.js';
 import { Undecidable } from './truth.js';
-import type { Path } from './value-path.js';
+import type { ValuePath } from './value-path.js';
 
 const IN_QUERY = new Undecidable('the query has the same name, or cannot be read');
 const IN_BODY = new Undecidable('the body has the same name, or cannot be read');
@@ -11,7 +11,7 @@ const IN_BODY = new Undecidable('the body has the same name, or cannot be read')
  * The same path, undecidable where its first name is also in the other of body and query. Many servers merge the two,
  * and they differ on which wins. Whoever uses it on the query has to have the body read.
  */
-export function inOnePlace(path: Path): Path {
+export function withQueryBodyConflictCheck(path: ValuePath): ValuePath {
   const { root, rootName, steps } = path;
   const name = steps.find((step) => typeof step === 'string');
   if (name === undefined || (rootName !== 'args' && rootName !== 'request.query')) return path;
@@ -25,5 +25,5 @@ function bodyFields({ action, args }: Facts): unknown {
 }
 
 function mayHave(fields: unknown, name: string): boolean {
-  return fields instanceof Undecidable || (fields instanceof Members && fields.get(name) !== undefined);
+  return fields instanceof Undecidable || (fields instanceof ArgObject && fields.get(name) !== undefined);
 }

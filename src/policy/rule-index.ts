@@ -1,17 +1,17 @@
 import type { Condition } from './condition.js';
 import { STARTS_LIKE_A_NUMBER } from './equality.js';
 import type { Facts } from './facts.js';
-import { type Path, resolve } from './value-path.js';
+import { resolve, type ValuePath } from './value-path.js';
 
 /** A condition that is false unless the text at its path is, or starts with, one of these. */
 interface Key {
-  readonly path: Path;
+  readonly path: ValuePath;
   readonly isPrefix: boolean;
   readonly texts: readonly string[];
 }
 
 interface Shelf {
-  readonly path: Path;
+  readonly path: ValuePath;
   readonly exact: Map<string, number[]>;
   /** By the length of the prefix. */
   readonly prefixes: Map<number, Map<string, number[]>>;

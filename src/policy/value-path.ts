@@ -1,5 +1,5 @@
 import { isJsonObject } from '../util/json.js';
-import { Members } from './arg-object.js';
+import { ArgObject } from './arg-object.js';
 import { JsonNumber } from './decimal.js';
 import { type Facts, ROOTS, type Root } from './facts.js';
 import { Undecidable } from './truth.js';
@@ -8,15 +8,15 @@ import { Undecidable } from './truth.js';
 const EACH = Symbol('each');
 
 /** A member's name, a list's index, or each of a list's items. */
-export type Step = string | number | typeof EACH;
+export type PathStep = string | number | typeof EACH;
 
-export interface Path {
+export interface ValuePath {
   /** As the policy wrote it. */
   readonly text: string;
   /** A key of ROOTS. */
   readonly rootName: string;
   readonly root: Root;
-  readonly steps: readonly Step[];
+  readonly steps: readonly PathStep[];
   /** Whether it has a `[]`. */
   readonly ranges: boolean;
 }
@@ -29,7 +29,7 @@ export interface Flaw {
 
 const STEP = /\.([^.[\]"'*\s]+)|\["([^"]*)"\]|\['([^']*)'\]|\[(\d{1,9})\]|\[\]/gy;
 
-export function parsePath(text: string): Path | Flaw {
+export function parsePath(text: string): ValuePath | Flaw {
   const found = Object.entries(ROOTS).find(
     ([name]) => text.startsWith(name) && /^($|[.[])/.test(text.slice(name.length)),
   );
@@ -45,7 +45,7 @@ export function parsePath(text: string): Path | Flaw {
     };
   }
   const steps = matches.map(
-    ([, bare, double, single, index]): Step => bare ?? double ?? single ?? (index ? Number(index) : EACH),
+    ([, bare, double, single, index]): PathStep => bare ?? double ?? single ?? (index ? Number(index) : EACH),
   );
   return misfit(rootName, root, steps) ?? { text, rootName, root, steps, ranges: steps.includes(EACH) };
 }
@@ -56,7 +56,7 @@ function rootsLike(text: string): string[] {
   return family.length > 0 ? family : [...new Set(names.map((name) => name.replace(/\..*/, '.*')))];
 }
 
-function misfit(name: string, { shape }: Root, steps: readonly Step[]): Flaw | undefined {
+function misfit(name: string, { shape }: Root, steps: readonly PathStep[]): Flaw | undefined {
   const startsWithName = typeof steps[0] === 'string';
   if (shape === 'value' && steps.length > 0) return { problem: `${name} has no parts`, remedy: `Write just ${name}` };
   if (shape === 'name' && (steps.length !== 1 || !startsWithName)) {
@@ -80,8 +80,12 @@ export interface FanOut {
 
 const TOO_MANY = new Undecidable('it has too many values');
 
-export function resolveFanOut({ root, steps }: Path, facts: Facts, { intoLast, passesEmpty, max }: FanOut): unknown[] {
-  const take = (value: unknown, step: Step): readonly unknown[] =>
+export function resolveFanOut(
+  { root, steps }: ValuePath,
+  facts: Facts,
+  { intoLast, passesEmpty, max }: FanOut,
+): unknown[] {
+  const take = (value: unknown, step: PathStep): readonly unknown[] =>
     passesEmpty && step === EACH && Array.isArray(value) ? value : follow(value, step);
   const isNamed = root.shape === 'name';
   let values = [root.read(facts, isNamed ? String(steps[0]) : '')];
@@ -94,7 +98,7 @@ export function resolveFanOut({ root, steps }: Path, facts: Facts, { intoLast, p
 }
 
 /** The values at a path: one, unless it ranges over a list. An absent one is undefined, and so is an empty range. */
-export function resolve({ root, steps }: Path, facts: Facts): readonly unknown[] {
+export function resolve({ root, steps }: ValuePath, facts: Facts): readonly unknown[] {
   if (root.shape === 'name') return [root.read(facts, String(steps[0]))];
   let values: readonly unknown[] = [root.read(facts, '')];
   for (const step of steps) {
@@ -106,7 +110,7 @@ export function resolve({ root, steps }: Path, facts: Facts): readonly unknown[]
 const NOT_AN_OBJECT = new Undecidable('a part of it is not an object');
 const NOT_A_LIST = new Undecidable('a part of it is not a list');
 
-function follow(value: unknown, step: Step): readonly unknown[] {
+function follow(value: unknown, step: PathStep): readonly unknown[] {
   if (value === undefined || value instanceof Undecidable) return [value];
   if (typeof step === 'string') return [memberOf(value, step)];
   if (!Array.isArray(value)) return [NOT_A_LIST];
@@ -116,7 +120,7 @@ function follow(value: unknown, step: Step): readonly unknown[] {
 
 /** A member that the object itself has, never one that it inherits. */
 function memberOf(value: unknown, name: string): unknown {
-  if (value instanceof Members) return value.get(name);
+  if (value instanceof ArgObject) return value.get(name);
   if (!isJsonObject(value) || value instanceof JsonNumber) return NOT_AN_OBJECT;
   return Object.hasOwn(value, name) ? value[name] : undefined;
 }

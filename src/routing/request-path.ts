@@ -1,10 +1,10 @@
 import type { PathAllowance } from '../config/route-schema.js';
 import type { Refusal } from '../model/refusal.js';
 import { splitPath } from './path-table.js';
-import { ambiguous, loosestDecoding } from './route-table.js';
+import { ambiguousPath, loosestDecoding } from './route-table.js';
 
 /** A request's path, taken apart. */
-export interface Path {
+export interface RequestPath {
   readonly rawSegments: readonly string[];
   /** Percent-decoded. */
   readonly segments: readonly string[];
@@ -22,18 +22,18 @@ export function withoutOrigin(target: string, origin: string): string {
   return target.startsWith(`${origin}/`) ? target.slice(origin.length) : target;
 }
 
-export function readPath(raw: string): Path | Refusal {
+export function readPath(raw: string): RequestPath | Refusal {
   const rawSegments = splitPath(raw);
   const isEncoded = raw.includes('%');
   let segments = rawSegments;
   try {
     if (isEncoded) segments = rawSegments.map(decodeURIComponent);
   } catch {
-    return ambiguous('has a "%" that does not start the escape of a UTF-8 character');
+    return ambiguousPath('has a "%" that does not start the escape of a UTF-8 character');
   }
   const loosest = isEncoded ? `/${segments.map(loosestDecoding).join('/')}` : raw;
-  if (DOT_SEGMENT.test(loosest)) return ambiguous('has a "." or ".." segment');
-  if (CONTROL_OR_BACKSLASH.test(loosest)) return ambiguous('has a backslash or a control character');
+  if (DOT_SEGMENT.test(loosest)) return ambiguousPath('has a "." or ".." segment');
+  if (CONTROL_OR_BACKSLASH.test(loosest)) return ambiguousPath('has a backslash or a control character');
 
   const needs: PathAllowance[] = [];
   if (isEncoded && splitPath(loosest).length > segments.length) needs.push('encoded_slash');

@@ -13,7 +13,7 @@ interface Entry<T> extends Routed<T> {
   readonly laxShape: string;
 }
 
-export function ambiguous(why: string): Refusal {
+export function ambiguousPath(why: string): Refusal {
   return refuse('path.ambiguous', `The path ${why}, so the upstream might read it differently.`);
 }
 
@@ -45,7 +45,7 @@ export class RouteTable<T> {
       other.laxShape !== entry.laxShape &&
       (takes(other, method) || (method === 'HEAD' && takes(other, 'GET')));
     if (!this.#lax.first(laxSegments(segments), isRival)) return entry;
-    return ambiguous('would match an earlier route but for letter case, punctuation, or HEAD in place of GET');
+    return ambiguousPath('would match an earlier route but for letter case, punctuation, or HEAD in place of GET');
   }
 }
 

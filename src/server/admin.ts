@@ -3,7 +3,7 @@ import type { Server } from 'node:http';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { type Administered, answerAdmin } from '../admin/serve.js';
-import { Fields } from '../util/header-fields.js';
+import { HeaderFields } from '../util/header-fields.js';
 import { type BodyBudget, IncomingBody } from './incoming-body.js';
 import { respond } from './respond.js';
 
@@ -11,7 +11,7 @@ export function serveAdmin(server: Server, subject: Administered): void {
   // Its own, so that callers who fill the proxy's cannot keep an operator from revoking them.
   const budget: BodyBudget = { freeBytes: 32 * 1024 * 1024, timeoutMs: 30_000 };
   server.on('request', async (message, response) => {
-    const headers = new Fields(message.rawHeaders);
+    const headers = new HeaderFields(message.rawHeaders);
     const body = new IncomingBody(message, headers, budget);
     const request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
     const { body: content, ...head } = await answerAdmin(subject, request);

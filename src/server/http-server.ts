@@ -32,7 +32,7 @@ class Message extends IncomingMessage {
 }
 
 /** An HTTP server with our limits, which answers what it cannot parse with a problem document. */
-export function createListener(keepAliveMs: number, certificate?: Certificate): Server {
+export function createHttpServer(keepAliveMs: number, certificate?: Certificate): Server {
   const options = {
     IncomingMessage: Message,
     maxHeaderSize: MAX_HEADER_BYTES,

@@ -2,11 +2,11 @@ import type { IncomingMessage } from 'node:http';
 import { bodyTooLarge } from '../gateway/plain-request.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import type { Body } from '../model/request.js';
-import type { Fields } from '../util/header-fields.js';
-import { type Budget, Room } from '../util/memory-budget.js';
+import type { HeaderFields } from '../util/header-fields.js';
+import { type MemoryBudget, MemoryReservation } from '../util/memory-budget.js';
 
 /** The room that all buffered bodies share. */
-export interface BodyBudget extends Budget {
+export interface BodyBudget extends MemoryBudget {
   readonly timeoutMs: number;
 }
 
@@ -19,16 +19,16 @@ export class IncomingBody implements Body {
   readonly #announcedBytes: number;
   readonly #budget: BodyBudget;
   #invite: (() => void) | undefined;
-  readonly #room: Room;
+  readonly #room: MemoryReservation;
   #result: Promise<Uint8Array | Refusal> | undefined;
 
   /** `invite` sends `100 Continue`, where the caller waits for it. */
-  constructor(message: IncomingMessage, headers: Fields, budget: BodyBudget, invite?: () => void) {
+  constructor(message: IncomingMessage, headers: HeaderFields, budget: BodyBudget, invite?: () => void) {
     this.#message = message;
     this.#announcedBytes = Number(headers.get('content-length') ?? 0);
     this.present = this.#announcedBytes > 0 || headers.has('transfer-encoding');
     this.#budget = budget;
-    this.#room = new Room(budget);
+    this.#room = new MemoryReservation(budget);
     this.#invite = invite;
   }
 
@@ -45,7 +45,7 @@ export class IncomingBody implements Body {
 
   /** Gives the body's room back, once the exchange is over. */
   release(): void {
-    this.#room.hold(0);
+    this.#room.resize(0);
   }
 
   async #collect(limitBytes: number): Promise<Uint8Array | Refusal> {
@@ -69,7 +69,7 @@ export class IncomingBody implements Body {
         if (needed > limitBytes) return bodyTooLarge(limitBytes);
         if (needed > buffer.length) {
           const room = Math.min(this.#announcedBytes || limitBytes, Math.max(needed, 2 * buffer.length));
-          if (!this.#room.hold(room)) return refuse('gateway.busy', 'Too many bodies are being checked just now.');
+          if (!this.#room.resize(room)) return refuse('gateway.busy', 'Too many bodies are being checked just now.');
           const grown = Buffer.allocUnsafe(room);
           grown.set(buffer);
           buffer = grown;

@@ -4,19 +4,19 @@ import { Server as TlsServer } from 'node:tls';
 import { ConfigError } from '../config/faults.js';
 import type { ListenAddress } from '../config/values.js';
 import type { Gateway, ListenerName } from '../gateway/runtime/gateway.js';
-import { createListener, listen } from './http-server.js';
+import { createHttpServer, listen } from './http-server.js';
 
 const IDLE_SWEEP_MS = 50;
 
 /** One of the gateway's listeners, from opening to closing. */
-export class Door {
+export class Listener {
   readonly server: Server;
   readonly #name: ListenerName;
   readonly #sockets = new Set<Socket>();
 
   constructor(name: ListenerName, { config, certificates }: Gateway) {
     this.#name = name;
-    this.server = createListener(config.limits.keep_alive, certificates[name]);
+    this.server = createHttpServer(config.limits.keep_alive, certificates[name]);
     this.server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket)));
     });

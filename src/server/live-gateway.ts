@@ -1,12 +1,12 @@
 import { loadConfig } from '../config/load.js';
-import { noteConfig } from '../gateway/recording/config-event.js';
+import { recordConfig } from '../gateway/recording/config-event.js';
 import { type Gateway, loadGateway } from '../gateway/runtime/gateway.js';
-import { type Holding, startWatching, stopWatching } from '../gateway/runtime/lifecycle.js';
-import { startUpkeep } from '../gateway/runtime/maintenance.js';
+import { type Closable, startWatching, stopWatching } from '../gateway/runtime/lifecycle.js';
+import { startMaintenance } from '../gateway/runtime/maintenance.js';
 import { type OpenOptions, openGateway } from '../gateway/runtime/open.js';
 import { messageOf } from '../model/refusal.js';
 import { FileWatch } from './file-watch.js';
-import { withSettledKeys } from './restart-only-config.js';
+import { keepRestartOnlyKeys } from './restart-only-config.js';
 
 /** A refused config may name files that are not watched yet, so it is simply tried again. */
 const RETRY_MS = 2000;
@@ -20,8 +20,8 @@ export class LiveGateway {
   readonly #options: OpenOptions;
   readonly #watch = new FileWatch(() => this.reload());
   /** Those of earlier gateways that still have exchanges under way. */
-  readonly #retiring = new Set<Holding>();
-  readonly #stopUpkeep = startUpkeep(() => this.#current);
+  readonly #retiring = new Set<Closable>();
+  readonly #stopMaintenance = startMaintenance(() => this.#current);
   #listener: ReloadListener = () => {};
   #queue = Promise.resolve();
   #isQueued = false;
@@ -68,9 +68,9 @@ export class LiveGateway {
     this.#isClosed = true;
     this.#watch.close();
     await this.#queue;
-    await this.#stopUpkeep();
+    await this.#stopMaintenance();
     clearTimeout(this.#retry);
-    await Promise.all([...stopWatching(this.#current), ...this.#retiring].map((holding) => holding.destroy()));
+    await Promise.all([...stopWatching(this.#current), ...this.#retiring].map((resource) => resource.destroy()));
     await this.#current.services.close();
   }
 
@@ -79,17 +79,20 @@ export class LiveGateway {
     const readAt = Date.now();
     const previous = this.#current;
     const { services } = previous;
-    const { config, unapplied } = withSettledKeys(loadConfig(this.#options.config, this.#options.env), previous.config);
+    const { config, unapplied } = keepRestartOnlyKeys(
+      loadConfig(this.#options.config, this.#options.env),
+      previous.config,
+    );
     const next = await loadGateway(config, services, previous);
 
     this.#current = next;
     this.#problem = undefined;
     this.#watch.follow(config.files, readAt);
-    for (const holding of stopWatching(previous, next)) {
-      this.#retiring.add(holding);
-      holding.close().finally(() => this.#retiring.delete(holding));
+    for (const resource of stopWatching(previous, next)) {
+      this.#retiring.add(resource);
+      resource.close().finally(() => this.#retiring.delete(resource));
     }
-    noteConfig(next);
+    recordConfig(next);
     startWatching(next, true);
     this.#listener(next);
     services.log.info('config reloaded');

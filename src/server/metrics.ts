@@ -76,7 +76,7 @@ export class Metrics {
     const summary = summarise(verdict);
     if (!summary) return;
     this.#decisions.inc({
-      route: verdict.findings.route?.config.id ?? '',
+      route: verdict.trace.route?.config.id ?? '',
       outcome: summary.outcome,
       reason: summary.reason,
     });

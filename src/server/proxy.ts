@@ -2,17 +2,17 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { internalError } from '../gateway/decide.js';
-import { noteFailure } from '../gateway/recording/record.js';
+import { recordFailure } from '../gateway/recording/record.js';
 import { problemAnswer } from '../gateway/responses/answers.js';
 import { corsHeaders } from '../gateway/responses/cors.js';
 import { type Allowed, type Answered, undo } from '../gateway/verdict.js';
-import { exchangeMessages } from '../mcp/forward.js';
+import { forwardMcp } from '../mcp/forward.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
-import type { Passage, Upstream } from '../upstream/upstreams.js';
-import { Fields } from '../util/header-fields.js';
-import type { Place } from '../util/linked-list.js';
-import type { Host, OpenExchange } from './host.js';
+import type { ForwardRequest, Upstream } from '../upstream/upstreams.js';
+import { HeaderFields } from '../util/header-fields.js';
+import type { ListNode } from '../util/linked-list.js';
+import type { ActiveRequest, Host } from './host.js';
 import { IncomingBody } from './incoming-body.js';
 import { Pipelines } from './pipelines.js';
 import { respond, respondRaw } from './respond.js';
@@ -24,7 +24,7 @@ const MAX_PIPELINED = 64;
 interface CallerEnd {
   readonly invite?: (() => void) | undefined;
   answer(answer: Answered['answer']): void;
-  pass(allowed: Allowed, passage: Passage): Promise<Refusal | undefined>;
+  pass(allowed: Allowed, forwardRequest: ForwardRequest): Promise<Refusal | undefined>;
 }
 
 /** Makes the server a reverse proxy. */
@@ -33,16 +33,16 @@ export function serveProxy(server: Server, host: Host): void {
   const onRequest = (message: IncomingMessage, response: ServerResponse, invite?: () => void): unknown => {
     if (pipelines.add(message.socket, response) > MAX_PIPELINED) {
       const busy = refuse('gateway.busy', 'Too many requests are pipelined.');
-      const fault = framingFault(new Fields(message.rawHeaders), message);
+      const fault = framingFault(new HeaderFields(message.rawHeaders), message);
       return respond(response, problemAnswer(fault ?? busy, randomUUID()));
     }
     return exchange(host, message, {
       invite,
       answer: (answer) => respond(response, answer),
-      pass: ({ route, mcp }, passage) =>
+      pass: ({ route, mcp }, forwardRequest) =>
         mcp
-          ? exchangeMessages(mcp, passage, response, host.answerBudget)
-          : (route.upstream as Upstream).forward(passage, message, response),
+          ? forwardMcp(mcp, forwardRequest, response, host.answerBudget)
+          : (route.upstream as Upstream).forward(forwardRequest, message, response),
     });
   };
   server.on('request', onRequest);
@@ -53,20 +53,20 @@ export function serveProxy(server: Server, host: Host): void {
     if (pipelines.depth(socket) > 0) return socket.destroy();
     return exchange(host, message, {
       answer: (answer) => respondRaw(socket, answer),
-      pass: ({ route }, passage) => (route.upstream as Upstream).tunnel(passage, message, socket, head),
+      pass: ({ route }, forwardRequest) => (route.upstream as Upstream).tunnel(forwardRequest, message, socket, head),
     });
   });
 }
 
 async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): Promise<void> {
   const gateway = host.current();
-  const headers = new Fields(message.rawHeaders);
+  const headers = new HeaderFields(message.rawHeaders);
   const body = new IncomingBody(message, headers, host.budget, end.invite);
   const request: Request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
   const clientAddress = message.socket.remoteAddress;
-  let underWay: Place<OpenExchange> | undefined;
+  let underWay: ListNode<ActiveRequest> | undefined;
   let missionId: string | undefined;
-  let cors: Passage['cors'];
+  let cors: ForwardRequest['cors'];
   const answer = (given: Answered['answer']): void =>
     end.answer(cors ? { ...given, headers: { ...given.headers, ...cors } } : given);
   const fail = (refusal: Refusal): void => {
@@ -81,10 +81,10 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
   };
   try {
     const fault = framingFault(headers, message);
-    const { outcome, findings } = fault
+    const { outcome, trace } = fault
       ? await host.refuse(gateway, request, fault, { clientAddress })
       : await host.judge(gateway, request, { isProxied: true }, { clientAddress });
-    cors = corsHeaders(gateway, request, findings);
+    cors = corsHeaders(gateway, request, trace);
     if (outcome instanceof Refusal) return answer(problemAnswer(outcome, request.id));
     if (outcome.type === 'answer') return answer(outcome.answer);
     body.invite();
@@ -94,13 +94,13 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
     missionId = caller.missionId;
     const start = performance.now();
     const { socket } = message;
-    underWay = host.exchanges.join({ caller, cut: () => socket.destroy() });
+    underWay = host.activeRequests.add({ caller, abort: () => socket.destroy() });
     // One that landed while the claim or the record was under way found no exchange to cut.
-    const revoked = findings.refuseIfRevoked?.();
+    const revoked = trace.refuseIfRevoked?.();
     if (revoked) {
-      underWay.leave();
-      noteFailure(gateway, request.id, revoked, route.config.id);
-      await undo(findings);
+      underWay.remove();
+      recordFailure(gateway, request.id, revoked, route.config.id);
+      await undo(trace);
       return fail(revoked);
     }
     const failure = await end.pass(outcome, {
@@ -112,16 +112,16 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
       target,
       headers: outcome.headers,
       body: outcome.body,
-      told: outcome.told,
+      extraHeaders: outcome.extraHeaders,
     });
     host.metrics.countExchange(route.config.id, performance.now() - start, failure?.reason);
     if (!failure) return;
-    noteFailure(gateway, request.id, failure, route.config.id);
+    recordFailure(gateway, request.id, failure, route.config.id);
     fail(failure);
   } catch (error) {
     fail(internalError(error));
   } finally {
-    underWay?.leave();
+    underWay?.remove();
     body.release();
   }
 }
@@ -129,14 +129,14 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
 const spoiled = new WeakMap<Duplex, Refusal>();
 
 /** Where a misframed message ends is in doubt, so what Node takes for the next request may be part of its body. */
-function framingFault(headers: Fields, message: IncomingMessage): Refusal | undefined {
+function framingFault(headers: HeaderFields, message: IncomingMessage): Refusal | undefined {
   const fault = spoiled.get(message.socket) ?? misframed(headers, message)?.with({ headers: { Connection: 'close' } });
   if (fault) spoiled.set(message.socket, fault);
   return fault;
 }
 
 /** Refuses the messages that Node parses but that two servers could read differently. */
-function misframed(headers: Fields, { httpVersion: version, method }: IncomingMessage): Refusal | undefined {
+function misframed(headers: HeaderFields, { httpVersion: version, method }: IncomingMessage): Refusal | undefined {
   if (method === 'CONNECT') return refuse('request.invalid', 'This is no forward proxy.');
   const hosts = headers.all('host')?.length ?? (version === '1.0' ? 1 : 0);
   if (hosts !== 1) return refuse('request.invalid', 'The request needs exactly one Host header.');

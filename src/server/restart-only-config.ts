@@ -6,19 +6,19 @@ import type { Config } from '../config/load.js';
  * Sockets and stores are opened once. The signature window is settled too: widening it would bring back signatures
  * that have been forgotten as too old.
  */
-export function withSettledKeys(wanted: Config, running: Config): { config: Config; unapplied: string[] } {
+export function keepRestartOnlyKeys(wanted: Config, running: Config): { config: Config; unapplied: string[] } {
   const { listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window } = running;
-  const settled = {
+  const restartOnly = {
     ...{ listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window },
     limits: { ...running.limits, max_body: wanted.limits.max_body },
     tls: !wanted.tls === !running.tls ? wanted.tls : running.tls,
     forward_auth: onSameSocket(wanted.forward_auth, running.forward_auth),
     admin: onSameSocket(wanted.admin, running.admin),
   };
-  const keys = Object.keys(settled) as (keyof typeof settled)[];
+  const keys = Object.keys(restartOnly) as (keyof typeof restartOnly)[];
   return {
-    config: { ...wanted, ...settled },
-    unapplied: keys.filter((key) => !isDeepStrictEqual(settled[key], wanted[key])),
+    config: { ...wanted, ...restartOnly },
+    unapplied: keys.filter((key) => !isDeepStrictEqual(restartOnly[key], wanted[key])),
   };
 }
 
@@ -28,7 +28,7 @@ function onSameSocket<T extends { listen: unknown; tls?: unknown }>(next?: T, no
 }
 
 /** Stands for the settings on which all the workers of one gateway have to agree. */
-export function footingOf({
+export function sharedSettingsHash({
   listen,
   forward_auth,
   admin,

@@ -5,7 +5,7 @@ import type { Gateway, ListenerName } from '../gateway/runtime/gateway.js';
 import type { OpenOptions } from '../gateway/runtime/open.js';
 import { serveForwardAuth } from './forward-auth/serve.js';
 import { createHost } from './host.js';
-import { Door } from './listener.js';
+import { Listener } from './listener.js';
 import { LiveGateway } from './live-gateway.js';
 import { Metrics } from './metrics.js';
 import { serveProxy } from './proxy.js';
@@ -44,20 +44,24 @@ export async function serve(options: ServeOptions): Promise<GatewayProcess> {
   let isDraining = false;
   const metricsText = options.shareMetrics?.(metrics) ?? (() => metrics.registry.metrics());
   const administered = { current, metricsText, isDraining: () => isDraining };
-  const doors = new Map<ListenerName, Door>();
+  const listeners = new Map<ListenerName, Listener>();
   const urls: Partial<Record<ListenerName, string>> = {};
-  const open = async (name: ListenerName, address: ListenAddress, attach: (door: Door) => void): Promise<void> => {
-    const door = new Door(name, current());
-    attach(door);
-    urls[name] = await door.open(address, current());
-    doors.set(name, door);
+  const open = async (
+    name: ListenerName,
+    address: ListenAddress,
+    attach: (listener: Listener) => void,
+  ): Promise<void> => {
+    const listener = new Listener(name, current());
+    attach(listener);
+    urls[name] = await listener.open(address, current());
+    listeners.set(name, listener);
   };
 
   let closing: Promise<void> | undefined;
   const close = (timeoutMs: number): Promise<void> => {
     // The admin listener goes last, so that probes are answered to the end.
-    closing ??= Promise.all([doors.get('proxy')?.close(timeoutMs), doors.get('forward_auth')?.close(timeoutMs)])
-      .then(() => doors.get('admin')?.close(0))
+    closing ??= Promise.all([listeners.get('proxy')?.close(timeoutMs), listeners.get('forward_auth')?.close(timeoutMs)])
+      .then(() => listeners.get('admin')?.close(0))
       .then(() => live.close());
     return closing;
   };
@@ -75,7 +79,7 @@ export async function serve(options: ServeOptions): Promise<GatewayProcess> {
   }
   live.onReload((gateway) => {
     metrics.noteReload(gateway !== undefined);
-    if (gateway) for (const door of doors.values()) door.renewCertificate(gateway);
+    if (gateway) for (const listener of listeners.values()) listener.renewCertificate(gateway);
   });
   services.log.info('listening', { ...urls, resource: config.resource });
 
@@ -90,7 +94,7 @@ export async function serve(options: ServeOptions): Promise<GatewayProcess> {
       const { delay = config.admin ? DEFAULT_DRAIN_DELAY_MS : 0, timeout } = current().config.shutdown;
       isDraining = true;
       services.log.info('draining', { delay_ms: delay, timeout_ms: timeout });
-      for (const door of doors.values()) door.discourageReuse();
+      for (const listener of listeners.values()) listener.discourageReuse();
       await sleep(delay);
       await close(timeout);
     },

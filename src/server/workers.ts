@@ -7,7 +7,7 @@ import { openShortLived } from '../gateway/runtime/services.js';
 import { messageOf } from '../model/refusal.js';
 import { IpcStore, shareStore } from '../store/ipc.js';
 import type { Log } from '../util/log.js';
-import { footingOf } from './restart-only-config.js';
+import { sharedSettingsHash } from './restart-only-config.js';
 import type { GatewayProcess, ServeOptions } from './serve.js';
 
 /** What the primary and its workers tell each other, besides the store's and the metrics' own messages. */
@@ -19,7 +19,7 @@ export type Controls = Omit<GatewayProcess, 'url'>;
 
 /** Set for workers whose short-lived state is held by the primary. */
 const STORE_IN_PRIMARY = 'COUNTERSIGN_STORE_IN_PRIMARY';
-const FOOTING = 'COUNTERSIGN_FOOTING';
+const SHARED_SETTINGS = 'COUNTERSIGN_SHARED_SETTINGS';
 const RESTART_PAUSE_MS = 1000;
 const METRICS_TIMEOUT_MS = 6000;
 /** Beyond its shutdown times, before a worker that will not stop is killed. */
@@ -36,7 +36,10 @@ export async function startWorkers(config: Config, log: Log, onDeserted: () => v
   let isStopping = false;
 
   const start = (): Promise<boolean> => {
-    const worker = cluster.fork({ [STORE_IN_PRIMARY]: store ? '1' : '', [FOOTING]: footingOf(config) });
+    const worker = cluster.fork({
+      [STORE_IN_PRIMARY]: store ? '1' : '',
+      [SHARED_SETTINGS]: sharedSettingsHash(config),
+    });
     workers.add(worker);
     if (store) shareStore(store, worker);
     worker.on('error', (error) => log.warn('a worker could not be reached', { cause: messageOf(error) }));
@@ -98,7 +101,7 @@ function tell(worker: Worker, note: Note): void {
 
 /** What `serve` needs in a worker. Throws a ConfigError if the file would set it apart from the other workers. */
 export function workerOptions(config: Config, log: Log): Pick<ServeOptions, 'shortLived' | 'shareMetrics'> {
-  if (footingOf(config) !== process.env[FOOTING]) {
+  if (sharedSettingsHash(config) !== process.env[SHARED_SETTINGS]) {
     const problem = 'an address, a store or the signature window has changed since the gateway started';
     throw new ConfigError([config.document.fault([], problem, 'Restart the gateway')]);
   }

@@ -2,20 +2,20 @@ import { type Kysely, type RawBuilder, sql } from 'kysely';
 import { isPostgres } from './evidence-tables.js';
 
 // In a plain index by subject, each caller has a page of its own, and SQLite writes every such page anew with each
-// commit. So these indexes are sorted by stretch first: a commit touches a few pages, and a search looks in each stretch.
+// commit. So these indexes are sorted by bucket first: a commit touches a few pages, and a search looks in each bucket.
 
 /** The members of which many values are in use at once. */
 export const SCATTERED = ['mission_id', 'subject'] as const;
 
-/** A stretch is 2,048 events. It is part of the stored indexes, so changing it takes a migration. */
-const STRETCH_BITS = 11;
+/** A bucket is 2,048 events. It is part of the stored indexes, so changing it takes a migration. */
+const BUCKET_BITS = 11;
 
-export async function indexByStretch<T>(db: Kysely<T>): Promise<void> {
+export async function indexByBucket<T>(db: Kysely<T>): Promise<void> {
   if (isPostgres(db)) return;
   for (const name of SCATTERED) {
     await sql.raw(`drop index evidence_${name}`).execute(db);
     // With the other filters, so that a search passes over a busy caller's events without reading them.
-    const columns = `id >> ${STRETCH_BITS}, ${name}, at, id, type, reason_code, route_id`;
+    const columns = `id >> ${BUCKET_BITS}, ${name}, at, id, type, reason_code, route_id`;
     await sql
       .raw(`create index evidence_${name} on evidence_events (${columns}) where ${name} is not null`)
       .execute(db);
@@ -23,15 +23,15 @@ export async function indexByStretch<T>(db: Kysely<T>): Promise<void> {
 }
 
 /** The table, read by this index. The planner would rather take the one that is in order of time, and read every event. */
-export function byStretch(name: (typeof SCATTERED)[number]): 'evidence_events' {
+export function byBucket(name: (typeof SCATTERED)[number]): 'evidence_events' {
   // Kysely has no word for this, but writes an alias as it is given.
   return sql.raw('evidence_events').as(sql.raw(`evidence_events indexed by evidence_${name}`)) as never;
 }
 
 /** Those that hold an event, each found from the one before. */
-export const IN_ANY_STRETCH: RawBuilder<boolean> = sql.raw(`id >> ${STRETCH_BITS} in (
-  with recursive stretches (n) as (
-    select (select min(id) from evidence_events) >> ${STRETCH_BITS}
-    union all select (select min(id) from evidence_events where id >= (n + 1) * ${2 ** STRETCH_BITS}) >> ${STRETCH_BITS}
-    from stretches where n is not null)
-  select n from stretches)`);
+export const IN_ANY_BUCKET: RawBuilder<boolean> = sql.raw(`id >> ${BUCKET_BITS} in (
+  with recursive buckets (n) as (
+    select (select min(id) from evidence_events) >> ${BUCKET_BITS}
+    union all select (select min(id) from evidence_events where id >= (n + 1) * ${2 ** BUCKET_BITS}) >> ${BUCKET_BITS}
+    from buckets where n is not null)
+  select n from buckets)`);

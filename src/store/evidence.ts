@@ -1,6 +1,6 @@
 import { CompiledQuery, type Kysely, sql } from 'kysely';
 import type { EventRows } from './event-rows.js';
-import { byStretch, IN_ANY_STRETCH, SCATTERED } from './evidence-index-buckets.js';
+import { byBucket, IN_ANY_BUCKET, SCATTERED } from './evidence-index-buckets.js';
 import { indexable, isPostgres } from './evidence-tables.js';
 import type { Tables } from './migrations.js';
 
@@ -96,10 +96,10 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
       const isInChain = sql<boolean>`seq >= (select pruned from evidence_chains where chain = evidence_events.chain)`;
       const scattered = isPostgres(db) ? undefined : SCATTERED.find((name) => equal[name] !== undefined);
       let query = db
-        .selectFrom(scattered ? byStretch(scattered) : 'evidence_events')
+        .selectFrom(scattered ? byBucket(scattered) : 'evidence_events')
         .select([event, 'at', 'id'])
         .where(isInChain);
-      if (scattered) query = query.where(IN_ANY_STRETCH);
+      if (scattered) query = query.where(IN_ANY_BUCKET);
       for (const name of ['type', 'subject', 'mission_id', 'reason_code'] as const) {
         if (equal[name] !== undefined) query = query.where(name, '=', indexable(equal[name]));
       }

@@ -1,5 +1,5 @@
 import { type Log, SILENT_LOG } from '../util/log.js';
-import { Overdue, within } from '../util/timers.js';
+import { TimeoutError, withTimeout } from '../util/timers.js';
 import { Channel, type Peer } from './ipc/channel.js';
 import type { Call, Counted, Operation, Reply } from './ipc/protocol.js';
 import { checkUse, isFirstReturn } from './rules.js';
@@ -85,7 +85,7 @@ export class IpcStore implements ShortLivedStore {
     this.#handlers.set(subscription, shielded(handler, this.#log));
     await this.#call(['subscribe', topic, subscription]).catch((error: unknown) => {
       // A primary that is only slow will still subscribe us.
-      if (error instanceof Overdue) return;
+      if (error instanceof TimeoutError) return;
       this.#handlers.delete(subscription);
       throw error;
     });
@@ -105,7 +105,7 @@ export class IpcStore implements ShortLivedStore {
     const id = ++this.#lastId;
     const answer = new Promise((resolve, reject) => this.#unanswered.set(id, { resolve, reject }));
     this.#channel.send({ id, operation });
-    return within(TIMEOUT_MS, 'the primary process', answer as Promise<T>);
+    return withTimeout(TIMEOUT_MS, 'the primary process', answer as Promise<T>);
   }
 
   #receive(reply: Reply): void {

@@ -2,7 +2,7 @@ import { type Kysely, sql } from 'kysely';
 import type { Revocable } from '../model/revocation.js';
 import { APPROVAL_TABLES, type ApprovalTables } from './approvals.js';
 import { createDecisionCounts, type DecisionCountTables } from './decision-counts.js';
-import { indexByStretch } from './evidence-index-buckets.js';
+import { indexByBucket } from './evidence-index-buckets.js';
 import { createEvidenceTables, type EvidenceTables } from './evidence-tables.js';
 import { MEMBER_TABLES, type MemberTables } from './members.js';
 import { RECORD_TABLES, type RecordRow } from './records.js';
@@ -68,7 +68,7 @@ const MIGRATIONS: readonly Migration[] = [
   statements(APPROVAL_TABLES),
   statements(MEMBER_TABLES),
   createDecisionCounts,
-  indexByStretch,
+  indexByBucket,
 ];
 
 /** A dry run reads a database of this version or later as it is, since the migrations after it change only indexes. */

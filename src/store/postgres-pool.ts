@@ -2,7 +2,7 @@ import { Socket } from 'node:net';
 import type { PostgresPool, PostgresPoolClient } from 'kysely';
 import pg from 'pg';
 import { messageOf } from '../model/refusal.js';
-import { Overdue, within } from '../util/timers.js';
+import { TimeoutError, withTimeout } from '../util/timers.js';
 import { withoutPassword } from './passwords.js';
 
 const MAX_CONNECTIONS = 4;
@@ -44,7 +44,7 @@ export function boundedPool(url: string): PostgresPool {
       }
     },
     async end() {
-      await within(GOODBYE_MS, 'PostgreSQL', pool.end()).catch(() => {});
+      await withTimeout(GOODBYE_MS, 'PostgreSQL', pool.end()).catch(() => {});
       for (const socket of sockets) socket.destroy();
     },
   };
@@ -52,11 +52,11 @@ export function boundedPool(url: string): PostgresPool {
 
 /** A client that missed a deadline may be in any state, so it is asked nothing more and never used again. */
 function withDeadlines(client: pg.PoolClient, cleaned: (error: unknown) => Error): PostgresPoolClient {
-  let overdue: Overdue | undefined;
+  let overdue: TimeoutError | undefined;
   const query = async (sql: string, parameters: unknown[]): Promise<unknown> => {
     if (overdue) throw overdue;
-    return within(ANSWER_TIMEOUT_MS, 'PostgreSQL', client.query(sql, parameters)).catch((error: unknown) => {
-      if (error instanceof Overdue) overdue = error;
+    return withTimeout(ANSWER_TIMEOUT_MS, 'PostgreSQL', client.query(sql, parameters)).catch((error: unknown) => {
+      if (error instanceof TimeoutError) overdue = error;
       throw cleaned(error);
     });
   };

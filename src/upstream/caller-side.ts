@@ -1,7 +1,7 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { type Duplex, PassThrough, type Writable } from 'node:stream';
-import { Fields } from '../util/header-fields.js';
+import { HeaderFields } from '../util/header-fields.js';
 import type { Reply } from './forward-request.js';
 
 /** Where a response is written. */
@@ -28,7 +28,7 @@ export function httpSide(request: IncomingMessage, response: ServerResponse): Ca
 export function readingSide(onReply: (reply: Reply) => void): CallerSide {
   const body = new PassThrough();
   const writeHead: Sink['writeHead'] = (status, _text, headers) =>
-    onReply({ status, headers: new Fields(headers), body });
+    onReply({ status, headers: new HeaderFields(headers), body });
   return { connection: body, respond: () => Object.assign(body, { writeHead }) };
 }
 

@@ -5,11 +5,11 @@ import type { Refusal } from '../model/refusal.js';
 import type { Log } from '../util/log.js';
 import type { CallerSide } from './caller-side.js';
 import { failureOf, invalidResponse, isConnectionError, STALLED_UPLOAD, type Stage, timedOut } from './failures.js';
-import type { Passage } from './forward-request.js';
+import type { ForwardRequest } from './forward-request.js';
 import type { Outbound } from './inject/injector.js';
 import { maskText } from './redact/mask.js';
 import { Relay } from './relay.js';
-import { type Asked, readFields, relayedHeaders, responseHead } from './response-head.js';
+import { type RequestDetails, readFields, relayedHeaders, responseHead } from './response-head.js';
 import { Upload } from './upload.js';
 import { Watchdog } from './watchdog.js';
 
@@ -28,13 +28,13 @@ export interface Destination {
  * One request to the upstream, and its response or tunnel. The `on…` methods are undici's raw handler interface, which
  * leaves the headers unparsed. However the exchange ends, it ends in `end`, which lets go of everything.
  */
-export class Exchange implements Dispatcher.DispatchHandler {
+export class UpstreamExchange implements Dispatcher.DispatchHandler {
   /** Holds a refusal only if nothing was written to the caller. */
   readonly over: Promise<Refusal | undefined>;
   readonly #to: Destination;
   readonly #side: CallerSide;
   readonly #outbound: Outbound;
-  readonly #asked: Asked;
+  readonly #asked: RequestDetails;
   readonly #watchdog = new Watchdog(() => this.#expire());
   #resolve!: (refusal: Refusal | undefined) => void;
   #stage: Stage = 'connect';
@@ -45,7 +45,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
   #hasAnswered = false;
   #isOver = false;
 
-  constructor(to: Destination, side: CallerSide, outbound: Outbound, { requestId, cors }: Passage) {
+  constructor(to: Destination, side: CallerSide, outbound: Outbound, { requestId, cors }: ForwardRequest) {
     this.#to = to;
     this.#side = side;
     this.#outbound = outbound;

@@ -1,22 +1,22 @@
 import type { Readable } from 'node:stream';
 import type { Caller } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
-import type { Fields } from '../util/header-fields.js';
+import type { HeaderFields } from '../util/header-fields.js';
 
 /** A request that has been allowed, as it was judged. */
-export interface Passage {
+export interface ForwardRequest {
   readonly requestId: string;
   readonly caller: Caller;
   readonly method: string;
   /** The raw path and query. */
   readonly target: string;
   /** From `forwardableHeaders`. */
-  readonly headers: Fields;
+  readonly headers: HeaderFields;
   /** The whole body if it was buffered. Otherwise a body is streamed from the caller. */
   readonly body: Uint8Array | undefined;
   readonly clientAddress: string | undefined;
   /** Further headers about the caller, as names and values in turn. */
-  readonly told?: readonly string[] | undefined;
+  readonly extraHeaders?: readonly string[] | undefined;
   /** The gateway's own CORS headers for the response, which take the place of the upstream's. */
   readonly cors?: Readonly<Record<string, string>> | undefined;
 }
@@ -24,13 +24,13 @@ export interface Passage {
 /** A response for the gateway to read, already decoded and masked. Destroying `body` ends the exchange. */
 export interface Reply {
   readonly status: number;
-  readonly headers: Fields;
+  readonly headers: HeaderFields;
   /** It is destroyed before its end if the upstream breaks off. */
   readonly body: Readable;
 }
 
 /** An upstream whose responses the gateway reads itself. */
-export interface Callable {
+export interface CallableUpstream {
   /** Sends a request whose body, if any, is in the passage. Resolves with the response's head, and never rejects. */
-  call(passage: Passage, signal: AbortSignal): Promise<Reply | Refusal>;
+  call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal>;
 }

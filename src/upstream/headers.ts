@@ -1,7 +1,7 @@
 import type { RouteConfig } from '../config/route-schema.js';
 import type { Caller } from '../model/caller.js';
-import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../util/header-fields.js';
-import type { Passage } from './forward-request.js';
+import { encodeFieldValue, foldFieldName, HeaderFields, HOP_BY_HOP, listedNames } from '../util/header-fields.js';
+import type { ForwardRequest } from './forward-request.js';
 import { injectedHeaderNames, injectsSecret } from './inject/registry.js';
 
 const FRAMING = ['host', 'expect', 'content-length'];
@@ -49,7 +49,7 @@ function withheldOn(route: RouteConfig): readonly string[] {
 }
 
 /** Those of the caller's headers that the upstream will receive. */
-export function forwardableHeaders(headers: Fields, route: RouteConfig): Fields {
+export function forwardableHeaders(headers: HeaderFields, route: RouteConfig): HeaderFields {
   const withheld = withheldOn(route);
   const nominated = listedNames(headers.get('connection')).filter((name) => !NEVER_FORWARDED.has(name));
   const perHop = nominated.length > 0 ? new Set(nominated.map(foldFieldName)) : undefined;
@@ -82,8 +82,8 @@ export function identityHeaders(caller: Caller, requestId: string): string[] {
 }
 
 /** A response's headers, as names and values in turn, with our CORS headers if there are any. */
-export function withCors(headers: string[], cors: Passage['cors']): string[] {
+export function withCors(headers: string[], cors: ForwardRequest['cors']): string[] {
   if (!cors) return headers;
-  const others = new Fields(headers).filter((name) => !name.startsWith('access-control-'));
+  const others = new HeaderFields(headers).filter((name) => !name.startsWith('access-control-'));
   return [...others.raw, ...Object.entries(cors).flat()];
 }

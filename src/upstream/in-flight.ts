@@ -1,15 +1,15 @@
-import { type Place, Roster } from '../util/linked-list.js';
-import type { Exchange } from './exchange.js';
+import { LinkedList, type ListNode } from '../util/linked-list.js';
+import type { UpstreamExchange } from './exchange.js';
 import { SHUTTING_DOWN } from './failures.js';
 
 /** The exchanges that are not yet over, to be waited for or ended at shutdown. */
 export class InFlight {
-  readonly #exchanges = new Roster<Exchange>();
+  readonly #exchanges = new LinkedList<UpstreamExchange>();
   #isEnded = false;
 
-  add(exchange: Exchange): Place<Exchange> {
+  add(exchange: UpstreamExchange): ListNode<UpstreamExchange> {
     if (this.#isEnded) exchange.fail(SHUTTING_DOWN);
-    return this.#exchanges.join(exchange);
+    return this.#exchanges.add(exchange);
   }
 
   /** Calls back at a moment when there are none. Those added in the meantime are waited for too. */
@@ -24,7 +24,7 @@ export class InFlight {
     for (const exchange of this.#open()) exchange.fail(SHUTTING_DOWN);
   }
 
-  #open(): Exchange[] {
-    return this.#exchanges.all().filter(({ isOver }) => !isOver);
+  #open(): UpstreamExchange[] {
+    return this.#exchanges.toArray().filter(({ isOver }) => !isOver);
   }
 }

@@ -1,12 +1,16 @@
 import type { RouteConfig } from '../config/route-schema.js';
 import { splitTarget } from '../model/request.js';
-import type { Passage } from './forward-request.js';
+import type { ForwardRequest } from './forward-request.js';
 import { identityHeaders } from './headers.js';
 import type { Outbound } from './inject/injector.js';
 import { injectedHeaderNames, injectsSecret } from './inject/registry.js';
 
 /** Makes a route's upstream requests, up to the point where credentials are added. */
-export function outboundBuilder(route: RouteConfig, upstream: URL, resource: URL): (passage: Passage) => Outbound {
+export function outboundBuilder(
+  route: RouteConfig,
+  upstream: URL,
+  resource: URL,
+): (forwardRequest: ForwardRequest) => Outbound {
   const injected = injectedHeaderNames(route);
   const fixedHeaders = [
     ['host', (route.preserve_host ? resource : upstream).host],
@@ -21,10 +25,10 @@ export function outboundBuilder(route: RouteConfig, upstream: URL, resource: URL
   const { pathname } = upstream;
   const basePath = pathname.replace(/\/$/, '');
 
-  return ({ requestId, caller, method, target, headers: callerHeaders, body, clientAddress, told = [] }) => {
+  return ({ requestId, caller, method, target, headers: callerHeaders, body, clientAddress, extraHeaders = [] }) => {
     const { path, query } = splitTarget(target);
     const rest = dropSegments(path, prefixSegments);
-    const headers = [...fixedHeaders, ...callerHeaders.raw, ...identityHeaders(caller, requestId), ...told];
+    const headers = [...fixedHeaders, ...callerHeaders.raw, ...identityHeaders(caller, requestId), ...extraHeaders];
     if (tellsAddress && clientAddress !== undefined) headers.push('x-forwarded-for', clientAddress);
     return { caller, method, path: rest === '' ? pathname : basePath + rest, query, headers, body, secrets: [] };
   };

@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream';
-import { endOfTurn } from '../util/event-loop-batch.js';
+import { endOfLoopIteration } from '../util/event-loop-batch.js';
 import type { Sink } from './caller-side.js';
 import { StreamMask } from './redact/mask.js';
 import type { ResponseHead } from './response-head.js';
@@ -35,7 +35,7 @@ export class Relay {
   constructor(response: Sink, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
     response.writeHead(head.status, head.statusText, head.headers);
     // Answers that leave together wake their reader once, and waking another core costs more than the write.
-    endOfTurn().then(() => this.#release());
+    endOfLoopIteration().then(() => this.#release());
     this.#response = response;
     this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;
     this.#mask = head.secrets.length > 0 ? new StreamMask(head.secrets) : undefined;

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { Transform } from 'node:stream';
-import { encodeFieldValue, Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../util/header-fields.js';
-import type { Passage } from './forward-request.js';
+import { encodeFieldValue, foldFieldName, HeaderFields, HOP_BY_HOP, listedNames } from '../util/header-fields.js';
+import type { ForwardRequest } from './forward-request.js';
 import { withCors } from './headers.js';
 import { maskText } from './redact/mask.js';
 import { isBinaryMedia, readability } from './redact/readability.js';
@@ -13,13 +13,13 @@ const OUR_PREFIX = 'countersign-';
 const OF_ENCODED_BODY = ['content-encoding', 'content-digest', 'repr-digest', 'digest', 'content-md5'];
 
 /** What bears on a response, of the request that it answers. */
-export interface Asked {
+export interface RequestDetails {
   readonly requestId: string;
   readonly method: string;
   readonly secrets: readonly Secret[];
   /** The gateway reads the body, so it has to be decoded. */
   readonly isRead: boolean;
-  readonly cors: Passage['cors'];
+  readonly cors: ForwardRequest['cors'];
 }
 
 /** The start of the response for the caller, and what to do with the body that follows. */
@@ -35,12 +35,17 @@ export interface ResponseHead {
   readonly secrets: readonly Secret[];
 }
 
-export function readFields(raw: readonly (Buffer | string)[]): Fields {
-  return new Fields(raw.map((octets) => octets.toString('latin1')));
+export function readFields(raw: readonly (Buffer | string)[]): HeaderFields {
+  return new HeaderFields(raw.map((octets) => octets.toString('latin1')));
 }
 
 /** The head to send, or a phrase that says why this response cannot be passed on. */
-export function responseHead(status: number, statusText: string, fields: Fields, asked: Asked): ResponseHead | string {
+export function responseHead(
+  status: number,
+  statusText: string,
+  fields: HeaderFields,
+  asked: RequestDetails,
+): ResponseHead | string {
   const declaredLength = status === 204 ? undefined : fields.get('content-length')?.trim();
   const isBodiless = asked.method === 'HEAD' || status === 204 || status === 304;
   const bodyLength = isBodiless ? 0 : declaredLength === undefined ? undefined : Number(declaredLength);
@@ -73,8 +78,8 @@ export function responseHead(status: number, statusText: string, fields: Fields,
 
 /** The upstream's end-to-end headers, masked, and our request id. Framing is left out. */
 export function relayedHeaders(
-  fields: Fields,
-  { requestId, secrets, cors }: Asked,
+  fields: HeaderFields,
+  { requestId, secrets, cors }: RequestDetails,
   untrue: readonly string[] = [],
 ): string[] {
   const nominated = listedNames(fields.get('connection'));

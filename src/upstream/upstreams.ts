@@ -9,7 +9,7 @@ import { createInjectors } from './inject/registry.js';
 import { Pools } from './pools.js';
 import { Upstream } from './upstream.js';
 
-export type { Passage } from './forward-request.js';
+export type { ForwardRequest } from './forward-request.js';
 export type { Upstream };
 
 /** All the upstreams of one loaded config, with the connections and tokens that their routes share. */

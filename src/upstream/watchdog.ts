@@ -1,9 +1,9 @@
-import { type Place, Roster } from '../util/linked-list.js';
+import { LinkedList, type ListNode } from '../util/linked-list.js';
 
 /** Most exchanges are over sooner than this, and so never need a timer of their own. */
 const GRACE_MS = 20;
 
-const unarmed = new Roster<Watchdog>();
+const unarmed = new LinkedList<Watchdog>();
 let isRoundDue = false;
 
 /**
@@ -13,7 +13,7 @@ let isRoundDue = false;
 export class Watchdog {
   readonly #onExpiry: () => void;
   #timer: NodeJS.Timeout | undefined;
-  #place: Place<Watchdog> | undefined;
+  #place: ListNode<Watchdog> | undefined;
   #firesAt = Number.POSITIVE_INFINITY;
   #deadline = 0;
   #stopped = false;
@@ -32,23 +32,23 @@ export class Watchdog {
 
   stop(): void {
     this.#stopped = true;
-    this.#place?.leave();
+    this.#place?.remove();
     clearTimeout(this.#timer);
   }
 
-  static #armLater(watchdog: Watchdog): Place<Watchdog> {
+  static #armLater(watchdog: Watchdog): ListNode<Watchdog> {
     if (!isRoundDue) {
       setTimeout(() => {
         isRoundDue = false;
-        for (const waiting of unarmed.all()) waiting.#arm();
+        for (const waiting of unarmed.toArray()) waiting.#arm();
       }, GRACE_MS);
     }
     isRoundDue = true;
-    return unarmed.join(watchdog);
+    return unarmed.add(watchdog);
   }
 
   #arm(): void {
-    this.#place?.leave();
+    this.#place?.remove();
     clearTimeout(this.#timer);
     this.#firesAt = this.#deadline;
     const check = (): void => (performance.now() < this.#deadline ? this.#arm() : this.#onExpiry());

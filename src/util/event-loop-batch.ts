@@ -1,13 +1,13 @@
 /** Resolves once this turn of the event loop has read all that arrived. Answers that wait for it leave together. */
-export const endOfTurn: () => Promise<void> = gathering(1);
+export const endOfLoopIteration: () => Promise<void> = batchBarrier(1);
 
 /**
  * The same, but while more keep coming it waits for as many turns as an exchange takes. Requests that wait for it go
  * through each stage together, which keeps the stage in the processor's caches and lets them share its system calls.
  */
-export const withOthers: () => Promise<void> = gathering(4);
+export const nextRequestBatch: () => Promise<void> = batchBarrier(4);
 
-function gathering(maxTurns: number): () => Promise<void> {
+function batchBarrier(maxTurns: number): () => Promise<void> {
   let gathered: Promise<void> | undefined;
   let count = 0;
   const look = (go: () => void, turn: number, countBefore: number): void => {

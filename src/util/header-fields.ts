@@ -2,7 +2,7 @@
 const MAX_UNINDEXED = 24;
 
 /** The header fields of a message, in the order and spelling in which they arrived. */
-export class Fields {
+export class HeaderFields {
   /** Names and values in turn, one character for each octet, as in Node's `rawHeaders`. */
   readonly raw: readonly string[];
   #names: string[] | undefined;
@@ -49,17 +49,17 @@ export class Fields {
   }
 
   /** The fields whose lower-case name passes the test. */
-  filter(keep: (name: string) => boolean): Fields {
+  filter(keep: (name: string) => boolean): HeaderFields {
     const { names, raw } = this;
     const kept: string[] = [];
     for (let line = 0; line < names.length; line++) {
       if (keep(names[line] as string)) kept.push(raw[2 * line] as string, raw[2 * line + 1] as string);
     }
-    return new Fields(kept);
+    return new HeaderFields(kept);
   }
 }
 
-function indexByName({ names, raw }: Fields): Map<string, string[]> {
+function indexByName({ names, raw }: HeaderFields): Map<string, string[]> {
   const index = new Map<string, string[]>();
   for (const [line, name] of names.entries()) {
     const value = raw[2 * line + 1] as string;

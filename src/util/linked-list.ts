@@ -1,15 +1,15 @@
 /** A member's place on a roster. */
-export class Place<T> {
-  member: T | undefined;
-  before: Place<T> = this;
-  after: Place<T> = this;
+export class ListNode<T> {
+  value: T | undefined;
+  previous: ListNode<T> = this;
+  next: ListNode<T> = this;
 
   /** Leaving twice does no harm. */
-  leave(): void {
-    this.before.after = this.after;
-    this.after.before = this.before;
-    this.before = this.after = this;
-    this.member = undefined;
+  remove(): void {
+    this.previous.next = this.next;
+    this.next.previous = this.previous;
+    this.previous = this.next = this;
+    this.value = undefined;
   }
 }
 
@@ -17,22 +17,22 @@ export class Place<T> {
  * Those that are under way, in order of arrival. It is no Set, because each table that a busy Set discards points to
  * the next. That chain carries every finished request into V8's old generation.
  */
-export class Roster<T> {
-  readonly #ends = new Place<T>();
+export class LinkedList<T> {
+  readonly #ends = new ListNode<T>();
 
-  join(member: T): Place<T> {
-    const place = new Place<T>();
-    place.member = member;
-    place.before = this.#ends.before;
-    place.after = this.#ends;
-    place.before.after = this.#ends.before = place;
+  add(member: T): ListNode<T> {
+    const place = new ListNode<T>();
+    place.value = member;
+    place.previous = this.#ends.previous;
+    place.next = this.#ends;
+    place.previous.next = this.#ends.previous = place;
     return place;
   }
 
   /** A copy, so that members may leave while it is gone through. */
-  all(): T[] {
+  toArray(): T[] {
     const members: T[] = [];
-    for (let place = this.#ends.after; place !== this.#ends; place = place.after) members.push(place.member as T);
+    for (let place = this.#ends.next; place !== this.#ends; place = place.next) members.push(place.value as T);
     return members;
   }
 }

@@ -1,19 +1,19 @@
 /** Memory that many requests share. */
-export interface Budget {
+export interface MemoryBudget {
   freeBytes: number;
 }
 
 /** One request's part of a budget. */
-export class Room {
-  readonly #budget: Budget;
+export class MemoryReservation {
+  readonly #budget: MemoryBudget;
   #heldBytes = 0;
 
-  constructor(budget: Budget) {
+  constructor(budget: MemoryBudget) {
     this.#budget = budget;
   }
 
   /** Makes its part this large, if there is that much. */
-  hold(totalBytes: number): boolean {
+  resize(totalBytes: number): boolean {
     const more = totalBytes - this.#heldBytes;
     if (more > this.#budget.freeBytes) return false;
     this.#budget.freeBytes -= more;

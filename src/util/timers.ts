@@ -26,20 +26,20 @@ export function pause(ms: number, signal: AbortSignal): Promise<void> {
 }
 
 /** Waits for work that never rejects, but no longer than `ms`. */
-export function atMost(ms: number, work: Promise<void>): Promise<void> {
+export function waitAtMost(ms: number, work: Promise<void>): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, ms);
     work.then(() => resolve(clearTimeout(timer)));
   });
 }
 
-export class Overdue extends Error {}
+export class TimeoutError extends Error {}
 
 /** Rejects with `Overdue` if `work` has not settled in time. */
-export function within<T>(ms: number, who: string, work: Promise<T>): Promise<T> {
+export function withTimeout<T>(ms: number, who: string, work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     // One more turn of the loop, so that an answer which came while this process was busy still counts.
-    const giveUp = (): unknown => setImmediate(() => reject(new Overdue(`${who} did not answer within ${ms} ms`)));
+    const giveUp = (): unknown => setImmediate(() => reject(new TimeoutError(`${who} did not answer within ${ms} ms`)));
     const timer = setTimeout(giveUp, ms);
     work.then(resolve, reject).finally(() => clearTimeout(timer));
   });

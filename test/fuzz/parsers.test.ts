@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { readGrant } from '../../src/approvals/treeship.js';
+import { readSignedApproval } from '../../src/approvals/treeship.js';
 import { importAnyGeneration } from '../../src/callers/dialects/keys.js';
 import { respellBase64url } from '../../src/callers/dialects/signature.js';
 import { readSignatureKey } from '../../src/callers/signature/signature-key.js';
@@ -17,7 +17,7 @@ import { parseLabelled, readSignatureInput } from '../../src/httpsig/signature-i
 import { checkTokenTimes, looksLikeJwt, parseJwt } from '../../src/keys/jwt.js';
 import { readMessage } from '../../src/mcp/message.js';
 import { Refusal } from '../../src/model/refusal.js';
-import { Members } from '../../src/policy/arg-object.js';
+import { ArgObject } from '../../src/policy/arg-object.js';
 import { JsonNumber } from '../../src/policy/decimal.js';
 import { readForm } from '../../src/policy/form.js';
 import { readJson } from '../../src/policy/json-body.js';
@@ -25,7 +25,7 @@ import { Undecidable } from '../../src/policy/truth.js';
 import { readPath } from '../../src/routing/request-path.js';
 import { readClientRequest } from '../../src/server/forward-auth/client-request.js';
 import { FRONT_PROXY } from '../../src/server/forward-auth/front-proxies.js';
-import { Fields } from '../../src/util/header-fields.js';
+import { HeaderFields } from '../../src/util/header-fields.js';
 import { folderWith } from '../support/files.js';
 import { makeKey, mintToken, signedRequest } from '../support/signing.js';
 import { mutateText, seeded } from './mutate.js';
@@ -61,7 +61,7 @@ fuzz("a front proxy's check is refused, or gives the method and target that it s
     fc.tuple(textNear('POST'), textNear('/a/../b?c=/d', 'https://api.test:8443/a/../b?c=/d'), textNear('r-1')),
     ([method, stated, id]) => {
       for (const proxy of Object.values(FRONT_PROXY).filter(({ line }) => line)) {
-        const headers = new Fields([proxy.line.method, method, proxy.line.target, stated, 'X-Request-Id', id]);
+        const headers = new HeaderFields([proxy.line.method, method, proxy.line.target, stated, 'X-Request-Id', id]);
         const request = readClientRequest({ proxy, headers, message: {}, body: { present: false } }, RESOURCE);
         if (request instanceof Refusal) continue;
         const origin = proxy.line.isUrl ? stated.split('/', 3).join('/') : '';
@@ -92,7 +92,7 @@ fuzz('a form is undecidable, or agrees with URLSearchParams', () =>
 
 function plain(value) {
   if (value instanceof JsonNumber) return Number(value.text);
-  if (value instanceof Members)
+  if (value instanceof ArgObject)
     return Object.fromEntries([...value.entries].map(([name, each]) => [name, plain(each)]));
   return Array.isArray(value) ? value.map(plain) : value;
 }
@@ -106,7 +106,7 @@ fuzz('JSON is refused, undecidable, or what JSON.parse makes of it', () =>
 );
 
 fuzz('Signature-Input is refused, or gives a base with a line for each component', () => {
-  const headers = new Fields(['X-A', 'a=1.0, b=(c "d");e', 'X-B', '\xe9']);
+  const headers = new HeaderFields(['X-A', 'a=1.0, b=(c "d");e', 'X-B', '\xe9']);
   const message = { method: 'GET', origin: RESOURCE, target: '/a?b=%ff', headers };
   const inputs = textNear(
     'sig=("@method" "@path" "x-a");created=1;nonce="n";keyid="k"',
@@ -202,7 +202,7 @@ fuzz('an MCP message has a fault, or the method that JSON.parse finds', () => {
     bent(call, 'result', 'error', 'Method').map((each) => JSON.stringify(each)),
   );
   return holds(texts, (text) => {
-    const { message, fault } = readMessage(new Fields(['Content-Type', 'application/json']), Buffer.from(text));
+    const { message, fault } = readMessage(new HeaderFields(['Content-Type', 'application/json']), Buffer.from(text));
     if (fault) expect(fault).toBeInstanceOf(Refusal);
     else expect(message.method).toBe(JSON.parse(text).method);
   });
@@ -220,7 +220,7 @@ fuzz('a Treeship envelope is refused, or gives a grant that is still good', asyn
     return { payload: base64url(content), payloadType, signatures: [{ keyid: 'k', sig }] };
   };
   const approvers = [{ keyid: 'k', key: importAnyGeneration(key.publicJwk, new Set()) }];
-  const read = (header) => readGrant(header, approvers, { time: 1, tool: 'refund', caller: { subject: 's' } });
+  const read = (header) => readSignedApproval(header, approvers, { time: 1, tool: 'refund', caller: { subject: 's' } });
   expect(read(base64url(seal(statement)))).toMatchObject({ maxUses: 1 });
   const headers = fc.oneof(
     textNear(JSON.stringify(seal(statement)), base64url(seal(statement))),

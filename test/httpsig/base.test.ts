@@ -5,14 +5,14 @@ import { importPublishedKey } from '../../src/callers/issuers/published-keys.js'
 import { signatureBase } from '../../src/httpsig/base.js';
 import { parseLabelled, readSignatureInput, readSignatureValue } from '../../src/httpsig/signature-input.js';
 import { Refusal } from '../../src/model/refusal.js';
-import { Fields } from '../../src/util/header-fields.js';
+import { HeaderFields } from '../../src/util/header-fields.js';
 import { publicVectors } from '../support/files.js';
 
 function baseOf(list, { target = '/', headers = [], method = 'GET', origin = 'https://api.test' } = {}) {
   const input = readSignatureInput(parseLabelled('Signature-Input', `s=(${list})`).get('s'));
   return input instanceof Refusal
     ? input
-    : signatureBase({ method, origin, target, headers: new Fields(headers) }, input);
+    : signatureBase({ method, origin, target, headers: new HeaderFields(headers) }, input);
 }
 
 const lineOf = (component, message) =>
@@ -24,7 +24,7 @@ const rfc = publicVectors('rfc9421.json');
 
 describe.skipIf(!rfc)('the examples of RFC 9421', () => {
   test.for(rfc?.vectors ?? [{}])('$id', ({ request, alg, valid, signature_base: expected }) => {
-    const headers = new Fields(request.headers.flat());
+    const headers = new HeaderFields(request.headers.flat());
     const [[label, member]] = parseLabelled('Signature-Input', headers.get('signature-input'));
     const input = readSignatureInput(member);
     const base = signatureBase({ ...request, headers, origin: `https://${headers.get('host')}` }, input);

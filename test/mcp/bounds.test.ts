@@ -42,12 +42,12 @@ test('one caller cannot take the room for sessions from another, and ending one 
   const store = new MemoryStore(100, Date.now);
   const [greedy, other] = ['a', 'b'].map((subject) => new Ownership(store, Date.now, 'r', { ...ANONYMOUS, subject }));
   for (let id = 0; id < 10_000; id++) await greedy.take('session', String(id));
-  expect(await greedy.hasRoom()).toBe(true);
+  expect(await greedy.isUnderLimit()).toBe(true);
   await greedy.take('session', 'last');
-  expect([await greedy.hasRoom(), await other.hasRoom()]).toEqual([false, true]);
+  expect([await greedy.isUnderLimit(), await other.isUnderLimit()]).toEqual([false, true]);
   await greedy.release('session', '7');
   await greedy.take('session', 'again');
-  expect(await greedy.hasRoom()).toBe(true);
+  expect(await greedy.isUnderLimit()).toBe(true);
 });
 
 test('no session or task is begun while the store is down', async () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { readArgs, UNREAD_ARGS } from '../../src/policy/args.js';
-import { Fields } from '../../src/util/header-fields.js';
+import { HeaderFields } from '../../src/util/header-fields.js';
 import { argsOf, FORM_TYPE, formOf, JSON_TYPE, truthOf } from './support.js';
 
 const U = 'undecidable';
@@ -9,7 +9,7 @@ const missing = (path) => ({ path, operator: 'not_exists' });
 
 test('no body is absent, and a withheld or unread one is undecidable', () => {
   expect(truthOf(missing('args.a'), argsOf('', []))).toBe(true);
-  expect(truthOf(missing('args.a'), readArgs(new Fields(JSON_TYPE), undefined))).toBe(U);
+  expect(truthOf(missing('args.a'), readArgs(new HeaderFields(JSON_TYPE), undefined))).toBe(U);
   expect(truthOf(missing('args.a'), UNREAD_ARGS)).toBe(U);
 });
 

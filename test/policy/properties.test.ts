@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Refusal } from '../../src/model/refusal.js';
-import { Members } from '../../src/policy/arg-object.js';
+import { ArgObject } from '../../src/policy/arg-object.js';
 import { compareDecimals, JsonNumber, toDecimal } from '../../src/policy/decimal.js';
 import { evaluate } from '../../src/policy/evaluate.js';
 import { Undecidable } from '../../src/policy/truth.js';
@@ -126,7 +126,8 @@ test('decimals are ordered as BigInt orders them', () => {
 
 function plain(value) {
   if (value instanceof JsonNumber) return Number(value.text);
-  if (value instanceof Members) return Object.fromEntries([...value.entries].map(([key, item]) => [key, plain(item)]));
+  if (value instanceof ArgObject)
+    return Object.fromEntries([...value.entries].map(([key, item]) => [key, plain(item)]));
   return Array.isArray(value) ? value.map(plain) : value;
 }
 
@@ -147,7 +148,7 @@ test('whatever text is read from a form, URLSearchParams finds once and alike', 
   check(fc.array(piece, { maxLength: 8 }), (pieces) => {
     const text = pieces.join('');
     const { value } = formOf(text);
-    const found = value instanceof Members ? value.get('a') : value;
+    const found = value instanceof ArgObject ? value.get('a') : value;
     if (found === undefined || isText(found)) {
       expect(new URLSearchParams(text).getAll('a')).toEqual(found === undefined ? [] : [found]);
     }

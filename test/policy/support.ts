@@ -9,7 +9,7 @@ import { evaluate } from '../../src/policy/evaluate.js';
 import { buildPolicy, loadPolicy } from '../../src/policy/policy.js';
 import { policySchema } from '../../src/policy/schema.js';
 import { splitPath } from '../../src/routing/path-table.js';
-import { Fields } from '../../src/util/header-fields.js';
+import { HeaderFields } from '../../src/util/header-fields.js';
 import { folderWith } from '../support/files.js';
 
 export const JSON_TYPE = ['Content-Type', 'application/json'];
@@ -28,8 +28,8 @@ export function actionWith({ caller = {}, headers = [], path = '/', ...rest } = 
     path,
     segments: splitPath(path),
     caller: { ...ANONYMOUS, ...caller },
-    headers: new Fields(headers),
-    sentHeaders: new Fields(headers),
+    headers: new HeaderFields(headers),
+    sentHeaders: new HeaderFields(headers),
   };
 }
 
@@ -38,7 +38,7 @@ export function policyOf(rules, rest = {}) {
   return buildPolicy(policySchema.parse(written), canonicalBytes(written, 'test'));
 }
 
-export const argsOf = (body, headers = JSON_TYPE) => readArgs(new Fields(headers), Buffer.from(body));
+export const argsOf = (body, headers = JSON_TYPE) => readArgs(new HeaderFields(headers), Buffer.from(body));
 export const formOf = (body) => argsOf(body, FORM_TYPE);
 
 /** true, false or 'undecidable', as a policy of this one condition shows it. */

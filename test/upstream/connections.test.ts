@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { generate } from 'selfsigned';
 import { expect, test } from 'vitest';
 import { ConfigError } from '../../src/config/faults.js';
-import { Fields } from '../../src/util/header-fields.js';
+import { HeaderFields } from '../../src/util/header-fields.js';
 import { folderWith } from '../support/files.js';
 import { CALLER, front, INJECT_KEY, listen, recordingServer, routeWith, upstreamsWith } from './harness.js';
 
@@ -66,9 +66,9 @@ test('routes to one origin share a connection, which is opened on first use', as
   const upstream = await recordingServer();
   const { upstreams } = upstreamsWith();
   const routes = ['/a', '/b'].map((base) => upstreams.forRoute(routeWith({ upstream: upstream.url + base })));
-  const passage = { requestId: 'r', caller: CALLER, method: 'GET', target: '/', headers: new Fields([]) };
+  const forwardRequest = { requestId: 'r', caller: CALLER, method: 'GET', target: '/', headers: new HeaderFields([]) };
   const gateway = await listen(
-    http.createServer((request, response) => routes.pop().forward(passage, request, response)),
+    http.createServer((request, response) => routes.pop().forward(forwardRequest, request, response)),
   );
   expect(upstream.sockets.size).toBe(0);
   await (await fetch(gateway.url)).text();

@@ -8,7 +8,7 @@ import { generateSigningKey } from '../../src/keys/signing-key.js';
 import { ANONYMOUS } from '../../src/model/caller.js';
 import { forwardableHeaders } from '../../src/upstream/headers.js';
 import { Upstreams } from '../../src/upstream/upstreams.js';
-import { Fields } from '../../src/util/header-fields.js';
+import { HeaderFields } from '../../src/util/header-fields.js';
 
 export const RESOURCE = 'https://gateway.example';
 export const KEY = 'sk_test/4eC39+HqLy=jWD';
@@ -88,7 +88,7 @@ export async function front(settings, { buffered = false, callerOf = () => CALLE
       caller: callerOf(request),
       method: request.method,
       target: request.url,
-      headers: forwardableHeaders(new Fields(request.rawHeaders), route),
+      headers: forwardableHeaders(new HeaderFields(request.rawHeaders), route),
       body: buffered ? new Uint8Array(await bodyOf(request)) : undefined,
       clientAddress: request.socket.remoteAddress,
     };

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { ANONYMOUS } from '../../src/model/caller.js';
 import { forwardableHeaders, identityHeaders } from '../../src/upstream/headers.js';
-import { Fields } from '../../src/util/header-fields.js';
+import { HeaderFields } from '../../src/util/header-fields.js';
 import { CALLER, INJECT_KEY, routeWith } from './harness.js';
 
-const forwarded = (raw, settings = {}) => forwardableHeaders(new Fields(raw), routeWith(settings)).raw;
+const forwarded = (raw, settings = {}) => forwardableHeaders(new HeaderFields(raw), routeWith(settings)).raw;
 
 test.each(
   `Connection Keep-Alive TE Trailer Transfer-Encoding Upgrade Proxy-Authorization Host Expect Content-Length
@@ -55,6 +55,6 @@ test('identity headers leave out a key and scopes that the caller lacks', () => 
 });
 
 test('identity headers percent-encode what a header cannot carry', () => {
-  const headers = new Fields(identityHeaders({ ...CALLER, subject: 'é\r\nX: 100%' }, 'r'));
+  const headers = new HeaderFields(identityHeaders({ ...CALLER, subject: 'é\r\nX: 100%' }, 'r'));
   expect(headers.get('countersign-subject')).toBe('%C3%A9%0D%0AX: 100%25');
 });

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { withOthers } from '../../src/util/event-loop-batch.js';
+import { nextRequestBatch } from '../../src/util/event-loop-batch.js';
 
 /** Has so many requests arrive in each turn, and gives the sizes of the groups in which they go on. */
 async function groupsOf(arrivals) {
@@ -10,7 +10,7 @@ async function groupsOf(arrivals) {
     // Asked for first, so that this turn's arrivals come before the group is looked at, as those from sockets do.
     const turn = nextTurn();
     for (let n = 0; n < count; n++) {
-      const group = withOthers();
+      const group = nextRequestBatch();
       groups.set(group, (groups.get(group) ?? 0) + 1);
     }
     await turn;

@@ -1,20 +1,20 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Roster } from '../../src/util/linked-list.js';
+import { LinkedList } from '../../src/util/linked-list.js';
 
-test('a roster holds what a Set would, however often and in whatever order its members leave', () => {
+test('a linked list holds what a Set would, however often and in whatever order its members leave', () => {
   fc.assert(
     fc.property(fc.array(fc.option(fc.nat(20)), { maxLength: 60 }), (moves) => {
-      const [roster, expected, places] = [new Roster(), new Set(), []];
+      const [list, expected, nodes] = [new LinkedList(), new Set(), []];
       for (const leaver of moves) {
         if (leaver === null) {
-          expected.add(places.length);
-          places.push(roster.join(places.length));
+          expected.add(nodes.length);
+          nodes.push(list.add(nodes.length));
         } else {
-          places[leaver]?.leave();
+          nodes[leaver]?.remove();
           expected.delete(leaver);
         }
-        expect(roster.all()).toEqual([...expected]);
+        expect(list.toArray()).toEqual([...expected]);
       }
     }),
   );

@@ -6,9 +6,9 @@ import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { MAX_HELD_BYTES, MAX_NOTE_LENGTH } from '../../gateway/stages/resolve-approval.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { readJson } from '../../policy/json-body.js';
-import { Fields } from '../../util/header-fields.js';
+import { HeaderFields } from '../../util/header-fields.js';
 import { isoTime } from '../../util/time.js';
-import { anyOf, type Endpoint, endpoint, json, type Member } from '../endpoint.js';
+import { type AdminUser, anyOf, type Endpoint, endpoint, json } from '../endpoint.js';
 import { RETURNS } from './returns.js';
 
 const MAX_QUESTIONS = 5;
@@ -34,7 +34,7 @@ function shown(approval: Approval): object {
       method: held.method,
       target: held.target,
     },
-    headers: sortedLines(boundHeaders(new Fields(held.headers), body !== undefined)),
+    headers: sortedLines(boundHeaders(new HeaderFields(held.headers), body !== undefined)),
     body_seen: body !== undefined,
     ...bodyOf(Buffer.from(body ?? '', 'base64')),
     // As text too, since parsing rounds large numbers.
@@ -54,7 +54,7 @@ function bodyOf(bytes: Buffer): object {
   }
 }
 
-async function visible({ services }: Gateway, member: Member, id: string | undefined): Promise<Approval | Refusal> {
+async function visible({ services }: Gateway, member: AdminUser, id: string | undefined): Promise<Approval | Refusal> {
   const approval = await services.approvals.find('id', id as string);
   return approval && member.routes?.includes(approval.routeId) !== false
     ? approval
@@ -73,7 +73,7 @@ const review = z.strictObject({
 function objectionTo(
   { decision, comment, arguments: args }: z.output<typeof review>,
   approval: Approval,
-  member: Member,
+  member: AdminUser,
 ): Refusal | undefined {
   const { status, held, history } = approval;
   if ((decision === 'modify') !== (args !== undefined))
@@ -90,7 +90,7 @@ function objectionTo(
   if (!held.isProxied || argumentsOf(held) === undefined)
     return refuse('admin.conflict', 'The arguments of this request cannot be changed.');
   const body = withArguments(
-    new Fields(held.headers),
+    new HeaderFields(held.headers),
     Buffer.from(held.body as string, 'base64'),
     held.mcpMethod !== undefined,
     args,

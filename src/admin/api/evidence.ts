@@ -8,7 +8,7 @@ import type { Checkpoint } from '../../evidence/statements.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Cursor, EventFilter } from '../../store/evidence.js';
-import { type Endpoint, endpoint, json, type Member, name, pageSize } from '../endpoint.js';
+import { type AdminUser, type Endpoint, endpoint, json, name, pageSize } from '../endpoint.js';
 import { RETURNS } from './returns.js';
 
 const time = z.iso
@@ -28,7 +28,7 @@ const filters = z.strictObject({
 
 function filterOf(
   { type, subject, mission, route, reason, since, until }: z.output<typeof filters>,
-  member: Member,
+  member: AdminUser,
 ): EventFilter {
   const routes = route === undefined ? member.routes : [route].filter((id) => member.routes?.includes(id) ?? true);
   return { type, subject, mission_id: mission, reason_code: reason, routes, since, until };
@@ -75,7 +75,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     }),
     returns: RETURNS.events,
     async handle({ gateway: { services }, member, query }) {
-      await services.evidence.settled();
+      await services.evidence.flush();
       const filter = { ...filterOf(query, member), omitsPolls: query.polls === 'omit' };
       const rows = await services.ledger.stored.search(filter, query.limit, query.cursor);
       const items = rows.map(({ event }) => ({ ...JSON.parse(event), hash: leafHash(event) }));
@@ -89,7 +89,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     role: 'readonly',
     returns: RETURNS.finding,
     async handle({ gateway }) {
-      await gateway.services.evidence.settled();
+      await gateway.services.evidence.flush();
       return json(200, await verify(gateway));
     },
   }),
@@ -100,7 +100,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     role: 'readonly',
     returns: RETURNS.head,
     async handle({ gateway: { services } }) {
-      await services.evidence.settled();
+      await services.evidence.flush();
       return json(200, await headOf(services.ledger));
     },
   }),
@@ -149,7 +149,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
       const isPart = Object.values(filter).some((value) => value !== undefined);
       const format = FORMATS[query.format];
       note({ type: 'export', format: query.format, filter });
-      await services.evidence.settled();
+      await services.evidence.flush();
       const headers = {
         'Content-Type': format.mediaType,
         'Content-Disposition': `attachment; filename="evidence.${format.extension}"`,

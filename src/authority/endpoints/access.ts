@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Demands } from '../../callers/context.js';
+import type { AuthRequirements } from '../../callers/context.js';
 import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
@@ -7,13 +7,13 @@ import { quoted } from '../../util/json.js';
 import { advance } from '../access.js';
 import { readAccessRequest } from '../access-request.js';
 import { type Definition, endpoint } from '../endpoint.js';
-import { applications, apply, missingClaims } from '../pending-access.js';
+import { missingClaims, openPendingAccess, pendingAccess } from '../pending-access.js';
 import { token } from './passports.js';
 
-function personServers({ trust }: Gateway): Demands['signers'] {
+function personServers({ trust }: Gateway): AuthRequirements['signers'] {
   return (id, document) => {
     const issuer = document === 'aauth-person.json' ? trust.issuers.listed(id) : undefined;
-    const isTrusted = issuer && !issuer.isOwn && (issuer.vouchesFor('aauth-person') || issuer.vouchesFor('aauth-auth'));
+    const isTrusted = issuer && !issuer.isOwn && (issuer.accepts('aauth-person') || issuer.accepts('aauth-auth'));
     return isTrusted ? issuer : refuse('unsupported_iss', `${quoted(id)} is not a person server that is trusted here.`);
   };
 }
@@ -26,7 +26,7 @@ function forPersonServers<Body>(definition: Omit<Definition<Body>, 'accept'>): O
       signers: gateway && personServers(gateway),
       withBody: ['content-type'],
     });
-  return { ...on(), answer: (inquiry, path) => on(inquiry.gateway).answer(inquiry, path) };
+  return { ...on(), answer: (context, path) => on(context.gateway).answer(context, path) };
 }
 
 const unsupported = z.undefined('sub-agents and call chaining are not supported').optional();
@@ -39,15 +39,15 @@ export const requestAuthToken: OwnEndpoint = forPersonServers({
     subagent_token: unsupported,
     upstream_token: unsupported,
   }),
-  async handle({ gateway, attempt, proof, body }) {
-    const request = await readAccessRequest(gateway, attempt, proof.caller.issuer, body);
+  async handle({ gateway, authentication, proof, body }) {
+    const request = await readAccessRequest(gateway, authentication, proof.caller.issuer, body);
     if (request instanceof Refusal) return request;
-    const application = await apply(gateway, request);
+    const application = await openPendingAccess(gateway, request);
     if (!application) return refuse('invalid_resource_token', 'This resource token has been used.');
     const outcome = await advance(gateway, application);
     // What is refused outright leaves nothing behind.
     if (outcome instanceof Refusal && !outcome.extras.rendering)
-      await applications(gateway).remove({ id: application.id });
+      await pendingAccess(gateway).remove({ id: application.id });
     return outcome;
   },
 });
@@ -58,21 +58,21 @@ const claim = z.union([z.string().min(1).max(512), z.number(), z.boolean(), z.ar
 export const followAuthToken: OwnEndpoint = forPersonServers({
   methods: ['GET', 'POST'],
   body: z.record(z.string(), z.unknown()),
-  async handle({ gateway, attempt, proof, path, body }) {
-    const application = await applications(gateway).find({
+  async handle({ gateway, authentication, proof, path, body }) {
+    const application = await pendingAccess(gateway).find({
       id: path.segments[2] as string,
       owner: proof.caller.issuer,
     });
     if (!application) return refuse('approval.unknown', 'This server has no such request.');
     const missing = missingClaims(gateway, application);
-    if (attempt.message.method === 'GET' || missing.length === 0) return advance(gateway, application);
+    if (authentication.message.method === 'GET' || missing.length === 0) return advance(gateway, application);
     const faulty = missing.find(
       (name) => !(name === 'sub' ? z.string().min(1).max(512) : claim).safeParse(body[name]).success,
     );
     if (faulty) return refuse('invalid_request', `The claim "${faulty}" is missing, too long or of the wrong type.`);
     // Only what was asked for: anything else would be our word for what we never checked.
     const claims = { ...application.claims, ...Object.fromEntries(missing.map((name) => [name, body[name]])) };
-    const answered = await applications(gateway).change(application, { claims });
+    const answered = await pendingAccess(gateway).change(application, { claims });
     return answered ? advance(gateway, answered) : refuse('invalid_request', 'The claims have just been given.');
   },
 });

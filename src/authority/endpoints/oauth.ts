@@ -32,13 +32,13 @@ export const exchangeToken: OwnEndpoint = endpoint({
     audience: z.string().optional(),
   }),
   async handle(call) {
-    const { gateway, proof, attempt, body } = call;
+    const { gateway, proof, authentication, body } = call;
     if (body.grant_type !== TOKEN_EXCHANGE)
       return refuse('unsupported_grant_type', `The only grant is ${TOKEN_EXCHANGE}.`);
     if ([body.resource, body.audience].some((target) => target !== undefined && target !== gateway.config.resource)) {
       return refuse('invalid_target', `Passports are for ${gateway.config.resource} alone.`);
     }
-    const subject = await readToken(gateway, attempt, body.subject_token);
+    const subject = await readToken(gateway, authentication, body.subject_token);
     if (
       subject instanceof Refusal ||
       subject.caller.kind !== 'passport' ||
@@ -71,10 +71,10 @@ export const introspect: OwnEndpoint = endpoint({
   accept: ['aauth-agent', 'passport'],
   body: z.object({ token }),
   async handle(call) {
-    const { gateway, proof, attempt, body } = call;
+    const { gateway, proof, authentication, body } = call;
     const asker = await agentOf(gateway, proof.caller);
     if (asker instanceof Refusal) return asker;
-    const read = await readToken(gateway, attempt, body.token);
+    const read = await readToken(gateway, authentication, body.token);
     const signer = read instanceof Refusal || read.caller.issuer !== gateway.config.resource ? undefined : read;
     const { iss, sub, aud, jti, iat, exp, scope, cnf, act, mission_id, constraints } = signer?.caller.claims ?? {};
     const answer = {

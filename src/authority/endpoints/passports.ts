@@ -6,14 +6,18 @@ import type { Answered } from '../../gateway/verdict.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, label, scopeList } from '../agents.js';
 import { type Call, done, endpoint } from '../endpoint.js';
-import { delegate, type Holder, type Issued, issue, renew, type Wish } from '../issuing.js';
+import { delegate, type Holder, type Issued, issue, type PassportRequest, renew } from '../issuing.js';
 import { intentSchema } from '../missions.js';
 import { describePassport, MAX_IN_MISSION, passports } from '../passports.js';
 import { HOUR_SECONDS, readToken } from '../tokens.js';
 
 export const token = z.string().min(1).max(16_384);
 const seconds = z.int().min(1).max(HOUR_SECONDS).optional();
-const wish = { scopes: scopeList, constraints: z.array(constraintSchema).max(32).optional(), ttl_seconds: seconds };
+const passportRequest = {
+  scopes: scopeList,
+  constraints: z.array(constraintSchema).max(32).optional(),
+  ttl_seconds: seconds,
+};
 
 async function holderIn({ gateway, proof }: Call<unknown>): Promise<Holder | Refusal> {
   const agent = await agentOf(gateway, proof.caller);
@@ -26,7 +30,7 @@ function created(issued: Issued | Refusal): Answered | Refusal {
 
 const issuing = endpoint({
   accept: ['aauth-agent'],
-  body: z.strictObject({ ...wish, intent: intentSchema.optional() }),
+  body: z.strictObject({ ...passportRequest, intent: intentSchema.optional() }),
   async handle(call) {
     const holder = await holderIn(call);
     return holder instanceof Refusal ? holder : created(await issue(call.gateway, holder, call.body, call.body.intent));
@@ -56,7 +60,7 @@ const listing = endpoint({
 export const issueOrList: OwnEndpoint = {
   ...issuing,
   methods: ['GET', 'POST'],
-  answer: (inquiry, path) => (inquiry.request.method === 'GET' ? listing : issuing).answer(inquiry, path),
+  answer: (context, path) => (context.request.method === 'GET' ? listing : issuing).answer(context, path),
 };
 
 /** Signed with the agent token, so that a passport and its key alone cannot be kept alive. */
@@ -77,13 +81,17 @@ export const refreshPassport: OwnEndpoint = renewing('refresh', z.strictObject({
 export const rotatePassport: OwnEndpoint = renewing('rotate', z.strictObject({ jti: label }));
 
 /** Gives the agent of `childToken` a passport under the one that signed the call. */
-export async function delegateTo(call: Call<unknown>, childToken: string, wished: Wish): Promise<Issued | Refusal> {
-  const { gateway, proof, attempt } = call;
+export async function delegateTo(
+  call: Call<unknown>,
+  childToken: string,
+  requested: PassportRequest,
+): Promise<Issued | Refusal> {
+  const { gateway, proof, authentication } = call;
   const holder = await holderIn(call);
   if (holder instanceof Refusal) return holder;
   const parent = await passports(gateway).find({ id: proof.caller.tokenId as string });
   if (!parent) return refuse('authority.no_passport', 'This passport is not on record.');
-  const signer = await readToken(gateway, attempt, childToken);
+  const signer = await readToken(gateway, authentication, childToken);
   const agent =
     signer instanceof Refusal || signer.caller.kind !== 'aauth-agent'
       ? undefined
@@ -92,11 +100,11 @@ export async function delegateTo(call: Call<unknown>, childToken: string, wished
     const why = signer instanceof Refusal ? ` ${signer.detail}` : '';
     return refuse('invalid_request', `The child's token is not an agent token of an active agent here.${why}`);
   }
-  return delegate(gateway, parent, holder, { agent, signer }, wished);
+  return delegate(gateway, parent, holder, { agent, signer }, requested);
 }
 
 export const delegatePassport: OwnEndpoint = endpoint({
   accept: ['passport'],
-  body: z.strictObject({ ...wish, child_token: token }),
+  body: z.strictObject({ ...passportRequest, child_token: token }),
   handle: async (call) => created(await delegateTo(call, call.body.child_token, call.body)),
 });

@@ -5,9 +5,9 @@ import type { Caller } from '../../model/caller.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { splitTarget } from '../../model/request.js';
 import { asText, isJsonObject, type JsonObject } from '../../util/json.js';
-import type { Attempt, Proof } from '../context.js';
+import type { AuthenticationContext, Proof } from '../context.js';
 import { singleUseKey } from '../single-use.js';
-import { invalidToken, type Presented } from './presented.js';
+import { invalidToken, type PresentedToken } from './presented.js';
 
 const SPENT = invalidProof('This DPoP proof has been used, or grew too old on the way. Make one for each request.');
 
@@ -30,7 +30,11 @@ export function boundKeyOf({ cnf }: JsonObject): string | undefined | Refusal {
 }
 
 /** The proof of a verified token's caller. If `caller.key` is set, the request must have a DPoP proof by that key. */
-export function provePossession(caller: Caller, { scheme, token }: Presented, attempt: Attempt): Proof | Refusal {
+export function provePossession(
+  caller: Caller,
+  { scheme, token }: PresentedToken,
+  context: AuthenticationContext,
+): Proof | Refusal {
   const { key } = caller;
   if (key === undefined) {
     if (scheme === 'bearer') return { caller, singleUse: [], coversDigest: false };
@@ -38,17 +42,17 @@ export function provePossession(caller: Caller, { scheme, token }: Presented, at
   }
   if (scheme === 'bearer') return invalidToken('The token is bound to a key. Send it as DPoP, with a proof.');
 
-  const jwt = readProof(attempt);
+  const jwt = readProof(context);
   if (jwt instanceof Refusal) return jwt;
-  const fault = checkRequest(jwt.claims, token, attempt) ?? checkKey(jwt, key);
+  const fault = checkRequest(jwt.claims, token, context) ?? checkKey(jwt, key);
   if (fault) return fault;
-  const times = checkAge(jwt.claims, attempt);
+  const times = checkAge(jwt.claims, context);
   if (times instanceof Refusal) return times;
   const use = { key: singleUseKey(key, `dpop ${jwt.claims.jti}`), ...times };
   return { caller, singleUse: [use], coversDigest: false, whenSpent: SPENT };
 }
 
-function readProof({ message }: Attempt): Jwt | Refusal {
+function readProof({ message }: AuthenticationContext): Jwt | Refusal {
   const [proof, ...more] = message.headers.all('dpop') ?? [];
   if (proof === undefined || more.length > 0) return invalidProof('Send exactly one DPoP header.');
   const jwt = parseJwt(proof);
@@ -57,7 +61,11 @@ function readProof({ message }: Attempt): Jwt | Refusal {
   return asText(jwt.claims.jti) ? jwt : invalidProof('The DPoP proof has no "jti".');
 }
 
-function checkRequest({ htm, htu, ath }: JsonObject, token: string, { message }: Attempt): Refusal | undefined {
+function checkRequest(
+  { htm, htu, ath }: JsonObject,
+  token: string,
+  { message }: AuthenticationContext,
+): Refusal | undefined {
   if (htm !== message.method) return invalidProof(`The DPoP proof's "htm" is not ${message.method}.`);
   const url = message.origin + splitTarget(message.target).path;
   const named = htu === url ? url : normalised(htu);
@@ -88,7 +96,7 @@ function checkKey(jwt: Jwt, thumbprint: string): Refusal | undefined {
 
 function checkAge(
   { iat, exp }: JsonObject,
-  { now, trust }: Attempt,
+  { now, trust }: AuthenticationContext,
 ): { signedAt: number; expiresAt: number } | Refusal {
   if (typeof iat !== 'number') return invalidProof('The DPoP proof has no numeric "iat".');
   const signedAt = Math.floor(iat) * 1000;

@@ -58,7 +58,7 @@ export class Dialect {
   }
 
   /** The strict profile's answer to the first leniency that the caller needs. */
-  objection(): Refusal | undefined {
+  strictRefusal(): Refusal | undefined {
     const [first] = this.leniencies;
     if (first === undefined) return undefined;
     const [, code, remedy] = LENIENCIES[first];

@@ -5,16 +5,16 @@ import { isJsonObject } from '../../util/json.js';
 import type { Leniency } from './dialect.js';
 
 /** A JOSE algorithm's name as the current drafts spell it. */
-export function currentAlgorithmName(alg: unknown, noted: Set<Leniency>): unknown {
+export function currentAlgorithmName(alg: unknown, leniencies: Set<Leniency>): unknown {
   if (alg !== 'EdDSA') return alg;
-  noted.add('eddsa');
+  leniencies.add('eddsa');
   return 'Ed25519';
 }
 
 /** Imports a key of any generation. A missing `alg` is supplied only where the curve leaves one choice. */
-export function importAnyGeneration(jwk: unknown, noted: Set<Leniency>): PublicKey | Refusal {
+export function importAnyGeneration(jwk: unknown, leniencies: Set<Leniency>): PublicKey | Refusal {
   if (!isJsonObject(jwk)) return refuseSignature('invalid_key', 'The key is not a JWK object.');
-  if (jwk.alg !== undefined) return importPublicKey(jwk, currentAlgorithmName(jwk.alg, noted));
-  noted.add('key-without-alg');
+  if (jwk.alg !== undefined) return importPublicKey(jwk, currentAlgorithmName(jwk.alg, leniencies));
+  leniencies.add('key-without-alg');
   return importPublicKey(jwk, algorithmOfCurve(jwk.crv));
 }

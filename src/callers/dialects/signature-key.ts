@@ -1,6 +1,6 @@
 import { parseHttpUrl } from '../../config/values.js';
 import { parseJsonObject } from '../../util/json.js';
-import type { Demands, SchemeParams } from '../context.js';
+import type { AuthRequirements, SchemeParams } from '../context.js';
 import type { KeyMember } from '../signature/signature-key.js';
 
 const EARLY_MEMBER = /^([a-z*][a-z0-9_.*-]*)=\(scheme=([a-z0-9-]+)((?: +[a-z][a-z0-9-]*="[ !#-[\]-~]*")*) *\)$/;
@@ -26,8 +26,10 @@ function earlyJwks({ id, jwks: url, kid, 'well-known': document }: SchemeParams)
 }
 
 /** An early agent may have no token and sign as its server. It has to be heard in order to be told what to bring. */
-export function withEarlyAgents(demands: Demands): Demands {
-  return demands.accept.includes('aauth-auth') ? { ...demands, accept: [...demands.accept, 'signer'] } : demands;
+export function withEarlyAgents(requirements: AuthRequirements): AuthRequirements {
+  return requirements.accept.includes('aauth-auth')
+    ? { ...requirements, accept: [...requirements.accept, 'signer'] }
+    : requirements;
 }
 
 /** Unpacks the `jwk` parameter that early .NET agents send with `hwk`. The `jkt` beside it is not believed. */

@@ -6,11 +6,11 @@ import { splitTarget } from '../../model/request.js';
 import type { Leniency } from './dialect.js';
 
 /** The `Signature` header with any base64url bytes in it spelt as base64. */
-export function respellBase64url(header: string, noted: Set<Leniency>): string {
+export function respellBase64url(header: string, leniencies: Set<Leniency>): string {
   if (!/[-_]/.test(header)) return header;
   return header.replace(/=:([\w-]+={0,2}):/g, (whole, bytes: string) => {
     if (!/[-_]/.test(bytes)) return whole;
-    noted.add('base64url-signature');
+    leniencies.add('base64url-signature');
     return `=:${bytes.replaceAll('-', '+').replaceAll('_', '/')}:`;
   });
 }
@@ -24,23 +24,23 @@ export function verifyAnyGeneration(
   signature: Buffer,
   base: string,
   message: Message,
-  noted: Set<Leniency>,
+  leniencies: Set<Leniency>,
 ): boolean {
   const rawLength = RAW_ECDSA_LENGTHS[ALGORITHMS[key.alg].crv ?? ''];
   const isDer = rawLength !== undefined && signature.length !== rawLength && signature[0] === DER_SEQUENCE;
   const verifies = (text: string): boolean => {
     const data = Buffer.from(text, 'latin1');
-    return key.verify(data, signature, isDer) || verifiesWithAnySalt(key, data, signature, noted);
+    return key.verify(data, signature, isDer) || verifiesWithAnySalt(key, data, signature, leniencies);
   };
-  if (isDer) noted.add('der-ecdsa');
+  if (isDer) leniencies.add('der-ecdsa');
   if (verifies(base)) return true;
-  const stray = strayBases(base, message).find(([, text]) => text !== base && verifies(text));
-  if (stray) noted.add(stray[0]);
-  return stray !== undefined;
+  const nonstandard = nonstandardBases(base, message).find(([, text]) => text !== base && verifies(text));
+  if (nonstandard) leniencies.add(nonstandard[0]);
+  return nonstandard !== undefined;
 }
 
 /** The base as particular libraries build it. Neither form is the proper base of some other request. */
-function strayBases(base: string, { target, headers }: Message): (readonly [Leniency, string])[] {
+function nonstandardBases(base: string, { target, headers }: Message): (readonly [Leniency, string])[] {
   // Without its mark, the query "?a" would sign the same as the query "a" with one.
   const isMarkNeeded = splitTarget(target).query?.startsWith('?');
   const wholeAgent = (_line: string, id: string): string => id + headers.get('signature-agent');
@@ -51,11 +51,16 @@ function strayBases(base: string, { target, headers }: Message): (readonly [Leni
 }
 
 /** Node salts RSA-PSS with all the room in the key unless it is told not to, and some libraries do not tell it. */
-function verifiesWithAnySalt({ alg, jwk }: PublicKey, data: Buffer, signature: Buffer, noted: Set<Leniency>): boolean {
+function verifiesWithAnySalt(
+  { alg, jwk }: PublicKey,
+  data: Buffer,
+  signature: Buffer,
+  leniencies: Set<Leniency>,
+): boolean {
   const { hash, options } = ALGORITHMS[alg];
   if (options?.padding !== constants.RSA_PKCS1_PSS_PADDING) return false;
   const key = { key: jwk, format: 'jwk', ...options, saltLength: constants.RSA_PSS_SALTLEN_AUTO } as const;
   const holds = verify(hash, data, key, signature);
-  if (holds) noted.add('pss-salt-length');
+  if (holds) leniencies.add('pss-salt-length');
   return holds;
 }

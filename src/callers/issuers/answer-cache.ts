@@ -12,7 +12,7 @@ interface Answer<T> {
 }
 
 /** What one issuer has lately said of its tokens, which are remembered by their hash alone. */
-export class Answers<T> {
+export class AnswerCache<T> {
   readonly #good = new LRUCache<string, Answer<T>>({
     max: MAX_CACHED,
     maxSize: 16 * 1024 * 1024,

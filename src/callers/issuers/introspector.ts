@@ -9,7 +9,7 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import type { Clock } from '../../model/request.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
 import { invalidToken } from '../bearer/presented.js';
-import { Answers } from './answer-cache.js';
+import { AnswerCache } from './answer-cache.js';
 
 export interface IntrospectorOptions {
   readonly issuer: string;
@@ -36,11 +36,11 @@ export function introspectorFor(
 /** Asks one issuer about tokens, by RFC 7662. */
 export class Introspector {
   readonly #options: IntrospectorOptions;
-  readonly #answers: Answers<JsonObject>;
+  readonly #answers: AnswerCache<JsonObject>;
 
   constructor(options: IntrospectorOptions) {
     this.#options = options;
-    this.#answers = new Answers(options.config.cache, options.clock, (cause) => this.#unavailable(cause));
+    this.#answers = new AnswerCache(options.config.cache, options.clock, (cause) => this.#unavailable(cause));
   }
 
   /**

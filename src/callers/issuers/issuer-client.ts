@@ -1,8 +1,8 @@
 import { type Refusal, refuse } from '../../model/refusal.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
-import type { Asking } from '../context.js';
+import type { IssuerClient } from '../context.js';
 
-export interface Question {
+export interface IssuerRequest {
   readonly apiKey?: string;
   /** Makes it a POST. */
   readonly body?: JsonObject;
@@ -17,9 +17,9 @@ export function checkUnavailable(cause: string): Refusal {
 
 /** Asks an endpoint that the operator named. An answer that is no JSON object counts as none. */
 export async function askIssuer(
-  { fetcher, timeoutMs }: Asking,
+  { fetcher, timeoutMs }: IssuerClient,
   url: string,
-  { apiKey, body, maxBytes = MAX_ANSWER_BYTES }: Question,
+  { apiKey, body, maxBytes = MAX_ANSWER_BYTES }: IssuerRequest,
 ): Promise<{ readonly status: number; readonly json: JsonObject } | Refusal> {
   const headers = {
     ...(apiKey && { authorization: `Bearer ${apiKey}` }),
@@ -40,11 +40,11 @@ export async function askIssuer(
 
 /** Keeps one thing for each settings object, so that it lasts as long as one reading of the config. */
 export function perSettings<Settings extends object, T>(
-  make: (settings: Settings, asking: Asking) => T,
-): (settings: Settings, asking: Asking) => T {
+  make: (settings: Settings, issuerClient: IssuerClient) => T,
+): (settings: Settings, issuerClient: IssuerClient) => T {
   const made = new WeakMap<Settings, T>();
-  return (settings, asking) => {
-    const kept = made.get(settings) ?? make(settings, asking);
+  return (settings, issuerClient) => {
+    const kept = made.get(settings) ?? make(settings, issuerClient);
     made.set(settings, kept);
     return kept;
   };

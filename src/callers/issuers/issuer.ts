@@ -7,7 +7,7 @@ import { type RemoteKeys, unknownKey } from '../../keys/remote-keys.js';
 import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding, type Lineage } from '../../model/caller.js';
 import type { Refusal } from '../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../util/json.js';
-import type { Eventually } from '../../util/maybe-promise.js';
+import type { MaybePromise } from '../../util/maybe-promise.js';
 import { EARLY_DOCUMENTS } from '../dialects/token-types.js';
 import type { Introspector } from './introspector.js';
 
@@ -24,7 +24,7 @@ export function isServerIdentifier(id: string): boolean {
   return /^https:\/\/[a-z0-9.-]+$/.test(id);
 }
 
-type Vouched = Pick<Caller, 'kind' | 'subject' | 'key'> &
+type CallerClaims = Pick<Caller, 'kind' | 'subject' | 'key'> &
   Partial<Pick<Caller, 'claims' | 'scopes' | 'chain' | 'depth' | 'missionId'>>;
 
 function lineageIn({ lineage }: JsonObject): Lineage {
@@ -70,12 +70,12 @@ export class Issuer {
     this.#trustDomain = config?.trust_domain ?? ((URL.canParse(id) && new URL(id).hostname) || id);
   }
 
-  vouchesFor(kind: CallerKind): boolean {
+  accepts(kind: CallerKind): boolean {
     return !this.config || (this.config.accept as readonly CallerKind[]).includes(kind);
   }
 
   /** Finds a key by way of `/.well-known/{document}`, unless the entry says where the keys are. */
-  findKey(document: string, kid: string, recheck = false): Eventually<JsonObject | Refusal> {
+  findKey(document: string, kid: string, recheck = false): MaybePromise<JsonObject | Refusal> {
     const callerChosen = !PRESCRIBED_DOCUMENTS.has(document) || !(this.config || isServerIdentifier(this.id));
     if (document === WEB_BOT_AUTH_DIRECTORY) {
       return this.findKeyAt(`${this.id}/.well-known/${document}`, kid, recheck, callerChosen);
@@ -87,7 +87,7 @@ export class Issuer {
   }
 
   /** Finds a key by way of RFC 8414 or OpenID Connect metadata, unless the entry says where the keys are. */
-  findOauthKey(kid: string | undefined, recheck: boolean): Eventually<JsonObject | Refusal> {
+  findOauthKey(kid: string | undefined, recheck: boolean): MaybePromise<JsonObject | Refusal> {
     this.#oauthKeys ??= inOauthMetadata(this.id, 'jwks_uri');
     const query = { location: this.#oauthKeys, kid, recheck, callerChosen: false };
     return this.#findConfigured(kid, recheck) ?? this.#remote().find(query);
@@ -99,7 +99,7 @@ export class Issuer {
     kid: KeyChoice,
     recheck: boolean,
     callerChosen: boolean,
-  ): Eventually<JsonObject | Refusal> {
+  ): MaybePromise<JsonObject | Refusal> {
     const location = { jwksUrl };
     return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
   }
@@ -110,14 +110,14 @@ export class Issuer {
     return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate(inWellKnown(this.id, asked.document));
   }
 
-  #findConfigured(kid: KeyChoice, recheck: boolean): Eventually<JsonObject | Refusal> | undefined {
+  #findConfigured(kid: KeyChoice, recheck: boolean): MaybePromise<JsonObject | Refusal> | undefined {
     if (this.#pinned) return this.#pinned.get(kid) ?? unknownKey(kid);
     const jwksUrl = this.config?.jwks_uri;
     return jwksUrl ? this.#remote().find({ location: { jwksUrl }, kid, recheck, callerChosen: false }) : undefined;
   }
 
   /** The caller that this issuer's word stands for. */
-  caller({ claims = {}, ...vouched }: Vouched): Caller {
+  caller({ claims = {}, ...vouched }: CallerClaims): Caller {
     return {
       scopes: [],
       chain: [vouched.subject],

@@ -28,13 +28,13 @@ export class Issuers {
     return this.#byId.get(id);
   }
 
-  trust(id: unknown, kind: CallerKind): Issuer | Refusal {
+  forKind(id: unknown, kind: CallerKind): Issuer | Refusal {
     const untrusted = (why: string): Refusal =>
       refuse('issuer.untrusted', `The issuer ${quoted(id)} ${why}.`, {
         signatureError: kind === 'signer' || kind === 'web-bot-auth' ? 'invalid_key' : 'invalid_jwt',
       });
     const listed = this.listed(id);
-    if (listed) return listed.vouchesFor(kind) ? listed : untrusted(`may not vouch for ${kind} callers here`);
+    if (listed) return listed.accepts(kind) ? listed : untrusted(`may not vouch for ${kind} callers here`);
     if (!this.#admitsStrangers || !PUBLIC_KINDS.includes(kind)) return untrusted('is not listed here');
     const url = typeof id === 'string' && id.length <= 512 ? parseHttpUrl(id) : undefined;
     // One spelling for each stranger, so that a rule or a revocation that names it cannot be dodged by another.

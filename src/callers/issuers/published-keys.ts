@@ -2,8 +2,8 @@ import { ALGORITHM_NAMES, ALGORITHMS, type Algorithm, algorithmOfCurve } from '.
 import { importPublicKey, type PublicKey } from '../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
 import { type JsonObject, quoted } from '../../util/json.js';
-import type { Eventually } from '../../util/maybe-promise.js';
-import type { Proves } from '../context.js';
+import type { MaybePromise } from '../../util/maybe-promise.js';
+import type { IsSigningKey } from '../context.js';
 import type { Issuer } from './issuer.js';
 
 export const BAD_SIGNATURE: Refusal = refuseSignature(
@@ -13,9 +13,9 @@ export const BAD_SIGNATURE: Refusal = refuseSignature(
 
 /** Finds a published key that `proves`. If it does not, the publisher may have put a new key under the old name. */
 export async function findProvingKey(
-  find: (recheck: boolean) => Eventually<JsonObject | Refusal>,
+  find: (recheck: boolean) => MaybePromise<JsonObject | Refusal>,
   read: (jwk: JsonObject) => PublicKey | Refusal,
-  proves: Proves,
+  isSigningKey: IsSigningKey,
   failure: Refusal = BAD_SIGNATURE,
 ): Promise<{ readonly key: PublicKey; readonly jwk: JsonObject } | Refusal> {
   for (const recheck of [false, true]) {
@@ -23,7 +23,7 @@ export async function findProvingKey(
     if (jwk instanceof Refusal) return recheck && jwk.status !== 401 ? failure : jwk;
     const key = read(jwk);
     if (key instanceof Refusal) return key;
-    if (proves(key)) return { key, jwk };
+    if (isSigningKey(key)) return { key, jwk };
   }
   return failure;
 }

@@ -3,21 +3,21 @@ import { DIGEST_ALGORITHMS } from '../../httpsig/digest.js';
 import { type Refusal, refuse, refuseSignature } from '../../model/refusal.js';
 import { isRead, splitTarget } from '../../model/request.js';
 import { HOP_BY_HOP, listedNames } from '../../util/header-fields.js';
-import type { Attempt } from '../context.js';
+import type { AuthenticationContext } from '../context.js';
 
 /** Whether the signing level asks this request to be signed whole, and used once. */
-export function needsFullSigning({ demands: { signing }, message }: Attempt): boolean {
+export function needsFullSigning({ requirements: { signing }, message }: AuthenticationContext): boolean {
   return signing === 'all' || (signing === 'writes' && !isRead(message.method));
 }
 
-export function requiredComponents(attempt: Attempt): string[] {
-  const { message, hasBody, demands } = attempt;
+export function requiredComponents(context: AuthenticationContext): string[] {
+  const { message, hasBody, requirements } = context;
   const required = ['@method', '@authority', '@path'];
-  if (needsFullSigning(attempt)) {
+  if (needsFullSigning(context)) {
     if (splitTarget(message.target).query) required.push('@query');
     if (hasBody) required.push('content-digest');
   }
-  if (hasBody && demands.withBody) required.push(...demands.withBody);
+  if (hasBody && requirements.withBody) required.push(...requirements.withBody);
   if (message.headers.has('signature-key')) required.push('signature-key');
   return required;
 }
@@ -37,7 +37,7 @@ export function covers(components: readonly Component[], required: string): bool
 export function checkCoverage(
   components: readonly Component[],
   required: readonly string[],
-  { message }: Attempt,
+  { message }: AuthenticationContext,
 ): Refusal | undefined {
   const missing = required.filter((name) => !covers(components, name));
   if (missing.length > 0) {

@@ -1,4 +1,4 @@
-import { type Demands, reads, type Scheme } from '../context.js';
+import { type AuthRequirements, readsAnyOf, type Scheme } from '../context.js';
 import { jwtScheme } from '../kinds/aauth/kind.js';
 import { hwk, jktJwt } from '../kinds/key/kind.js';
 import { jwks, jwksUri, selfJwt } from '../kinds/signer/kind.js';
@@ -14,12 +14,12 @@ const SCHEMES: ReadonlyMap<string, Scheme> = new Map([
 ]);
 
 /** The scheme of this name, if it can prove a kind of caller that is wanted here. */
-export function schemeFor(name: string, demands: Demands): Scheme | undefined {
+export function schemeFor(name: string, requirements: AuthRequirements): Scheme | undefined {
   const scheme = SCHEMES.get(name);
-  if (demands.signers) return scheme === jwksUri ? scheme : undefined;
-  return scheme && reads(demands, scheme.kinds) ? scheme : undefined;
+  if (requirements.signers) return scheme === jwksUri ? scheme : undefined;
+  return scheme && readsAnyOf(requirements, scheme.kinds) ? scheme : undefined;
 }
 
-export function acceptedSchemes(demands: Demands): string[] {
-  return [...SCHEMES.keys()].filter((name) => schemeFor(name, demands));
+export function acceptedSchemes(requirements: AuthRequirements): string[] {
+  return [...SCHEMES.keys()].filter((name) => schemeFor(name, requirements));
 }

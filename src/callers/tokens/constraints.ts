@@ -3,7 +3,7 @@ import { type Condition, testCondition } from '../../policy/condition.js';
 import { conditionSchema } from '../../policy/condition-schema.js';
 import type { Facts } from '../../policy/facts.js';
 import type { OperatorName } from '../../policy/operators.js';
-import { inOnePlace } from '../../policy/query-body-conflict.js';
+import { withQueryBodyConflictCheck } from '../../policy/query-body-conflict.js';
 import { allOf, anyOf, type Truth } from '../../policy/truth.js';
 
 /** Something that a token demands, as the policy engine's conditions: all those of one alternative have to hold. */
@@ -19,7 +19,7 @@ export function conditionOf(path: string, operator: OperatorName, value?: unknow
   const isRounded = (item: unknown): boolean => typeof item === 'number' && Math.abs(item) > Number.MAX_SAFE_INTEGER;
   if ([value].flat().some(isRounded)) return undefined;
   const { data } = conditionSchema.safeParse({ path, operator, value, each: path.includes('[]') ? 'all' : undefined });
-  return data && { ...data, path: inOnePlace(data.path) };
+  return data && { ...data, path: withQueryBodyConflictCheck(data.path) };
 }
 
 /** One on the query does too, to see that the body has no rival for it. */

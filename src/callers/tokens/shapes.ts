@@ -48,7 +48,7 @@ export function kindsMarkedOn(token: Shape): PassportKind[] {
 export function fitsKind(kind: PassportKind, token: Shape, issuer: Issuer | undefined): boolean {
   const marked = kindsMarkedOn(token);
   if (marked.length > 0) return marked.includes(kind);
-  return issuer?.vouchesFor(kind) === true && (hasAny(token.claims, ...HINTS[kind]) || !issuer.vouchesFor('oauth'));
+  return issuer?.accepts(kind) === true && (hasAny(token.claims, ...HINTS[kind]) || !issuer.accepts('oauth'));
 }
 
 /** Why the token cannot be taken for this kind, if it is also, or instead, something else. */

@@ -3,14 +3,14 @@ import type { KeyChoice } from '../../keys/key-set.js';
 import type { PublicKey } from '../../keys/public-key.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { asText, type JsonObject, quoted } from '../../util/json.js';
-import type { Eventually } from '../../util/maybe-promise.js';
+import type { MaybePromise } from '../../util/maybe-promise.js';
 import type { Trust } from '../context.js';
 import type { Issuer } from '../issuers/issuer.js';
 import type { PassportKind } from './shapes.js';
 import { type TokenReader, verifyTokenSignature } from './verify.js';
 
 /** How one kind of token is signed, and what it means. */
-export interface Format<T> {
+export interface TokenFormat<T> {
   /** Where the vendor publishes keys, under an issuer that is a URL. */
   readonly keyPath: string;
   /** Whether a `kid` that no key has is passed over, for keys that are handed out without one. */
@@ -19,7 +19,7 @@ export interface Format<T> {
   interpret(jwt: Jwt, issuer: Issuer): T | Refusal;
 }
 
-export interface Signed<T> {
+export interface SignedToken<T> {
   readonly issuer: Issuer;
   readonly key: PublicKey;
   readonly terms: T | Refusal;
@@ -35,7 +35,7 @@ export function readJwt(token: string, { tokens }: Trust): Jwt | Refusal {
 /** The issuer of this name, or with no name all that are listed, provided that they may vouch for the kind. */
 export function issuersFor(kind: PassportKind, id: unknown, { issuers }: Trust): [Issuer, ...Issuer[]] | Refusal {
   const [first, ...rest] = issuers.all.filter(
-    (issuer) => issuer.vouchesFor(kind) && (id === undefined || id === issuer.id),
+    (issuer) => issuer.accepts(kind) && (id === undefined || id === issuer.id),
   );
   if (first) return [first, ...rest];
   return refuse('issuer.untrusted', `The issuer ${quoted(id)} may not vouch for ${kind} callers here.`);
@@ -43,10 +43,10 @@ export function issuersFor(kind: PassportKind, id: unknown, { issuers }: Trust):
 
 /** Checks signatures of one format against the issuers that could have made them. Times are left to the kind. */
 export class SignatureChecker<T> {
-  readonly #format: Format<T>;
+  readonly #format: TokenFormat<T>;
   readonly #readers = new WeakMap<Issuer, TokenReader<() => T | Refusal>>();
 
-  constructor(format: Format<T>) {
+  constructor(format: TokenFormat<T>) {
     this.#format = format;
   }
 
@@ -54,7 +54,7 @@ export class SignatureChecker<T> {
     token: string,
     [issuer, ...others]: readonly [Issuer, ...Issuer[]],
     trust: Trust,
-  ): Promise<Signed<T> | Refusal> {
+  ): Promise<SignedToken<T> | Refusal> {
     const verified = await verifyTokenSignature(token, this.#readerFor(issuer), trust);
     if (!(verified instanceof Refusal)) return { issuer, key: verified.key, terms: verified.meaning() };
     const [next, ...rest] = others;
@@ -75,11 +75,14 @@ export function findPublishedKey(
   keyPath: string,
   choice: KeyChoice,
   recheck: boolean,
-): Eventually<JsonObject | Refusal> {
+): MaybePromise<JsonObject | Refusal> {
   return issuer.findKeyAt(issuer.id.replace(/\/$/, '') + keyPath, choice, recheck, false);
 }
 
-function readerOf<T>({ keyPath, kidIsHint, interpret }: Format<T>, issuer: Issuer): TokenReader<() => T | Refusal> {
+function readerOf<T>(
+  { keyPath, kidIsHint, interpret }: TokenFormat<T>,
+  issuer: Issuer,
+): TokenReader<() => T | Refusal> {
   return (jwt) => {
     const kid = asText(jwt.header.kid);
     const choice = kid === undefined || kidIsHint ? signerOf(jwt) : kid;

@@ -3,8 +3,8 @@ import { checkTokenTimes, invalidJwt, isSignedBy, type Jwt, parseJwt } from '../
 import type { PublicKey } from '../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
 import { asText, type JsonObject, quoted } from '../../util/json.js';
-import { after, type Eventually } from '../../util/maybe-promise.js';
-import type { Attempt, Trust } from '../context.js';
+import { andThen, type MaybePromise } from '../../util/maybe-promise.js';
+import type { AuthenticationContext, Trust } from '../context.js';
 import type { Leniency } from '../dialects/dialect.js';
 import { currentAlgorithmName, importAnyGeneration } from '../dialects/keys.js';
 import { findProvingKey } from '../issuers/published-keys.js';
@@ -13,7 +13,7 @@ import type { CachedToken } from './cache.js';
 /** What a token would mean if its signature held, and how to get the key that has to have made it. */
 export interface TokenReading<T> {
   readonly meaning: T;
-  findKey(recheck: boolean): Eventually<JsonObject | Refusal>;
+  findKey(recheck: boolean): MaybePromise<JsonObject | Refusal>;
   /** How to read that key, where not as AAuth does. */
   readonly importKey?: (jwk: JsonObject) => PublicKey | Refusal;
   /** Headers for the answer if the token has been revoked. */
@@ -21,7 +21,7 @@ export interface TokenReading<T> {
 }
 
 /** Checks all that can be checked of one sort of token without a clock or a key. */
-export type TokenReader<T> = (jwt: Jwt, trust: Trust, noted: Set<Leniency>) => TokenReading<T> | Refusal;
+export type TokenReader<T> = (jwt: Jwt, trust: Trust, leniencies: Set<Leniency>) => TokenReading<T> | Refusal;
 
 export interface VerifiedToken<T> {
   readonly meaning: T;
@@ -38,8 +38,8 @@ const FORGED = invalidJwt("The token's signature does not verify with its issuer
 export function verifyToken<T>(
   token: string,
   reader: TokenReader<T>,
-  { trust, now, dialect }: Pick<Attempt, 'trust' | 'now' | 'dialect'>,
-): Eventually<VerifiedToken<T> | Refusal> {
+  { trust, now, dialect }: Pick<AuthenticationContext, 'trust' | 'now' | 'dialect'>,
+): MaybePromise<VerifiedToken<T> | Refusal> {
   const cached = trust.tokens.get(token);
   const known = cached?.reader === reader ? cached : undefined;
   const leniencies = known?.leniencies ?? new Set<Leniency>();
@@ -53,7 +53,7 @@ export function verifyToken<T>(
   // Revocation is the more useful answer, which the draft after -11 gives for an expired token too.
   if (untimely && (trust.strict || !isRevoked())) return untimely;
 
-  return after(checkSignature(entry), (verified) => {
+  return andThen(checkSignature(entry), (verified) => {
     dialect.note(leniencies);
     if (verified instanceof Refusal) return verified;
     if (entry !== cached) keep(trust, entry);
@@ -98,10 +98,10 @@ function read(
 }
 
 /** What was found before stands as long as the issuer has the same key. */
-function checkSignature(entry: CachedToken): Eventually<VerifiedToken<unknown> | Refusal> {
+function checkSignature(entry: CachedToken): MaybePromise<VerifiedToken<unknown> | Refusal> {
   const { verified, reading } = entry;
   if (!verified) return verifyAnew(entry);
-  return after(reading.findKey(false), (jwk) => (jwk === verified.jwk ? verified : verifyAnew(entry)));
+  return andThen(reading.findKey(false), (jwk) => (jwk === verified.jwk ? verified : verifyAnew(entry)));
 }
 
 async function verifyAnew(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
@@ -118,10 +118,10 @@ async function verifyAnew(entry: CachedToken): Promise<VerifiedToken<unknown> | 
 }
 
 /** The key in a token's `cnf.jwk`, which has to sign the request. */
-export function confirmationKey({ claims }: Jwt, noted: Set<Leniency>): PublicKey | Refusal {
+export function confirmationKey({ claims }: Jwt, leniencies: Set<Leniency>): PublicKey | Refusal {
   const { jwk, jkt } = (claims.cnf ?? {}) as JsonObject;
   if (jwk === undefined) return invalidJwt('The token has no "cnf.jwk".');
-  const key = importAnyGeneration(jwk, noted);
+  const key = importAnyGeneration(jwk, leniencies);
   if (key instanceof Refusal || jkt === undefined || jkt === key.thumbprint) return key;
   return invalidJwt('The token\'s "cnf.jkt" and "cnf.jwk" name different keys.');
 }

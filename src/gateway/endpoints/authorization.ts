@@ -1,8 +1,8 @@
-import type { Demands } from '../../callers/context.js';
+import type { AuthRequirements } from '../../callers/context.js';
 import { readsEarlyTokens } from '../../callers/dialects/challenges.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { asText, quoted } from '../../util/json.js';
-import { claimOnce, type Inquiry, withProof } from '../context.js';
+import { claimOnce, type RequestContext, withProof } from '../context.js';
 import { jsonAnswer } from '../responses/answers.js';
 import { askForPersonToken } from '../responses/challenges.js';
 import { isPersonFirst, mintResourceToken, RESOURCE_TOKEN_SECONDS } from '../responses/resource-token.js';
@@ -11,16 +11,16 @@ import { knownScopes } from './metadata.js';
 import { ENDPOINT_SIGNING, readParameters } from './parameters.js';
 
 /** An agent token is read too, as on any route that leads to an auth token. */
-const DEMANDS: Demands = { ...ENDPOINT_SIGNING, accept: ['aauth-person', 'aauth-auth'] };
+const REQUIREMENTS: AuthRequirements = { ...ENDPOINT_SIGNING, accept: ['aauth-person', 'aauth-auth'] };
 
 /** AAuth's authorization endpoint: a resource token for the scopes that an agent names, without a failed call first. */
-export function authorize(inquiry: Inquiry): Promise<Answered | Refusal> {
-  const { gateway } = inquiry;
-  return withProof<Answered>(inquiry, DEMANDS, async (proof, attempt) => {
+export function authorize(context: RequestContext): Promise<Answered | Refusal> {
+  const { gateway } = context;
+  return withProof<Answered>(context, REQUIREMENTS, async (proof, authentication) => {
     const { caller } = proof;
     const agentWillDo = caller.kind !== 'aauth-auth' && !isPersonFirst(gateway, caller.issuer);
     if (caller.kind !== 'aauth-person' && !agentWillDo) return askForPersonToken();
-    const parameters = await readParameters(inquiry, proof);
+    const parameters = await readParameters(context, proof);
     if (parameters instanceof Refusal) return parameters;
 
     const scopes = [...new Set(asText(parameters.scope)?.split(' ').filter(Boolean))];
@@ -33,13 +33,13 @@ export function authorize(inquiry: Inquiry): Promise<Answered | Refusal> {
       return refuse('invalid_request', '"account" is a string of up to 256 characters.');
     }
 
-    const minted = mintResourceToken(gateway, attempt, caller, { scopes, account });
+    const minted = mintResourceToken(gateway, authentication, caller, { scopes, account });
     if (minted instanceof Refusal) return minted;
     const spent = await claimOnce(gateway, proof);
     if (spent) return spent;
     const early = { auth_server: minted.audience, expires_in: RESOURCE_TOKEN_SECONDS };
-    const body = { resource_token: minted.token, ...(readsEarlyTokens(attempt.dialect.name) && early) };
-    const deed = { reason: 'aauth.resource_token_issued', detail: `Asked for: ${scopes.join(' ')}.` };
-    return { type: 'answer', answer: jsonAnswer(body, 'no-store'), deed };
+    const body = { resource_token: minted.token, ...(readsEarlyTokens(authentication.dialect.name) && early) };
+    const audit = { reason: 'aauth.resource_token_issued', detail: `Asked for: ${scopes.join(' ')}.` };
+    return { type: 'answer', answer: jsonAnswer(body, 'no-store'), audit };
   });
 }

@@ -1,7 +1,7 @@
 import { Refusal } from '../../model/refusal.js';
-import type { Path } from '../../routing/request-path.js';
+import type { RequestPath } from '../../routing/request-path.js';
 import type { JsonObject } from '../../util/json.js';
-import type { Inquiry } from '../context.js';
+import type { RequestContext } from '../context.js';
 import { jsonAnswer } from '../responses/answers.js';
 import { ANY_ORIGIN, answerPreflight } from '../responses/cors.js';
 import type { Gateway } from '../runtime/gateway.js';
@@ -12,7 +12,7 @@ export interface OwnEndpoint {
   readonly methods: readonly string[];
   /** Always when absent. */
   isOn?(gateway: Gateway): boolean;
-  answer(inquiry: Inquiry, path: Path): Answered | Refusal | Promise<Answered | Refusal>;
+  answer(context: RequestContext, path: RequestPath): Answered | Refusal | Promise<Answered | Refusal>;
 }
 
 /** What a higher floor adds to a gateway. */
@@ -20,11 +20,11 @@ export interface Extension {
   /** By path, in which `{id}` stands for one of our ids. */
   readonly endpoints: ReadonlyMap<string, OwnEndpoint>;
   /** Its share of the upkeep. */
-  tidy(gateway: Gateway): Promise<void>;
+  maintain(gateway: Gateway): Promise<void>;
 }
 
 /** A public document, which a page of any origin may read. */
-export function document(build: (gateway: Gateway, path: Path) => JsonObject | Refusal): OwnEndpoint {
+export function document(build: (gateway: Gateway, path: RequestPath) => JsonObject | Refusal): OwnEndpoint {
   return {
     methods: ['GET', 'HEAD', 'OPTIONS'],
     answer({ gateway, request }, path) {

@@ -1,7 +1,7 @@
 import { JOSE_ALGORITHM_NAMES } from '../../keys/jwt.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { USUAL_METHODS } from '../../model/request.js';
-import { type Path, readPath } from '../../routing/request-path.js';
+import { type RequestPath, readPath } from '../../routing/request-path.js';
 import type { JsonObject } from '../../util/json.js';
 import type { Gateway, Route } from '../runtime/gateway.js';
 import { identifierOf, OAUTH_METADATA_PATH } from '../stages/auth-requirements.js';
@@ -13,19 +13,19 @@ function takesOauth({ config }: Route): boolean {
   return config.accept.includes('oauth');
 }
 
-export function isOauthMetadataPath({ decoded }: Path, { routes }: Gateway): boolean {
+export function isOauthMetadataPath({ decoded }: RequestPath, { routes }: Gateway): boolean {
   return `${decoded}/`.startsWith(`${OAUTH_METADATA_PATH}/`) && routes.some(takesOauth);
 }
 
 /** RFC 9728: of the whole gateway, or of the path that follows the well-known name. */
-export function oauthMetadata(gateway: Gateway, path: Path): JsonObject | Refusal {
+export function oauthMetadata(gateway: Gateway, path: RequestPath): JsonObject | Refusal {
   const suffix = path.rawSegments.slice(2);
   const routes = suffix.length === 0 ? gateway.routes.filter(takesOauth) : routesAt(gateway, `/${suffix.join('/')}`);
   if (routes.length === 0) return NO_SUCH_RESOURCE;
   const scopes = [...new Set(routes.flatMap(({ config }) => scopesNamedBy(config)))];
   return {
     resource: identifierOf(gateway, suffix),
-    authorization_servers: gateway.trust.issuers.all.filter((issuer) => issuer.vouchesFor('oauth')).map(({ id }) => id),
+    authorization_servers: gateway.trust.issuers.all.filter((issuer) => issuer.accepts('oauth')).map(({ id }) => id),
     ...(scopes.length > 0 && { scopes_supported: scopes }),
     bearer_methods_supported: ['header'],
     dpop_signing_alg_values_supported: JOSE_ALGORITHM_NAMES,

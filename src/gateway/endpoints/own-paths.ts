@@ -1,6 +1,6 @@
 import { type Refusal, refuse } from '../../model/refusal.js';
-import type { Path } from '../../routing/request-path.js';
-import type { Inquiry } from '../context.js';
+import type { RequestPath } from '../../routing/request-path.js';
+import type { RequestContext } from '../context.js';
 import { APPROVALS_PATH } from '../responses/approvals.js';
 import type { Gateway } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
@@ -23,7 +23,7 @@ const ENDPOINTS: ReadonlyMap<string, OwnEndpoint> = new Map([
   [`${APPROVALS_PATH}/{id}/status`, { methods: ['GET'], answer: statusPage }],
 ]);
 
-function endpointAt(path: Path, gateway: Gateway): OwnEndpoint | undefined {
+function endpointAt(path: RequestPath, gateway: Gateway): OwnEndpoint | undefined {
   if (isOauthMetadataPath(path, gateway)) return OAUTH_METADATA;
   const name = path.decoded.replace(/\/[a-z]{3}_[\da-f]{32}(?=\/|$)/, '/{id}');
   const endpoint = ENDPOINTS.get(name) ?? gateway.services.extension?.endpoints.get(name);
@@ -31,15 +31,18 @@ function endpointAt(path: Path, gateway: Gateway): OwnEndpoint | undefined {
 }
 
 /** The gateway keeps its own documents and all of `/.countersign/`. Every other path is for the routes. */
-export function isOwnPath(path: Path, gateway: Gateway): boolean {
+export function isOwnPath(path: RequestPath, gateway: Gateway): boolean {
   const [first] = path.segments;
   return first === '.countersign' || (first === '.well-known' && endpointAt(path, gateway) !== undefined);
 }
 
-export function answerOwnPath(inquiry: Inquiry, path: Path): Answered | Refusal | Promise<Answered | Refusal> {
-  const endpoint = endpointAt(path, inquiry.gateway);
+export function answerOwnPath(
+  context: RequestContext,
+  path: RequestPath,
+): Answered | Refusal | Promise<Answered | Refusal> {
+  const endpoint = endpointAt(path, context.gateway);
   if (!endpoint) return refuse('route.no_match', 'The gateway has no such endpoint.');
-  if (endpoint.methods.includes(inquiry.request.method)) return endpoint.answer(inquiry, path);
+  if (endpoint.methods.includes(context.request.method)) return endpoint.answer(context, path);
   const allow = endpoint.methods.join(', ');
   return refuse('route.wrong_method', `This endpoint takes ${allow}.`, { headers: { Allow: allow } });
 }

@@ -1,7 +1,7 @@
 import type { Proof } from '../../callers/context.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
-import { type Inquiry, readCheckedBody } from '../context.js';
+import { type RequestContext, readCheckedBody } from '../context.js';
 
 const MAX_BYTES = 16 * 1024;
 
@@ -9,7 +9,10 @@ const MAX_BYTES = 16 * 1024;
 export const ENDPOINT_SIGNING = { signing: 'base', withBody: ['content-type', 'content-digest'] } as const;
 
 /** The body of a call to one of our endpoints: JSON, or the form that AAuth's first generation sends. */
-export async function readParameters({ request, gateway }: Inquiry, proof: Proof): Promise<JsonObject | Refusal> {
+export async function readParameters(
+  { request, gateway }: RequestContext,
+  proof: Proof,
+): Promise<JsonObject | Refusal> {
   const body = await readCheckedBody(request, proof, MAX_BYTES);
   if (body instanceof Refusal) return body;
   const type = request.headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();

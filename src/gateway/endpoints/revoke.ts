@@ -1,9 +1,9 @@
-import type { Demands } from '../../callers/context.js';
+import type { AuthRequirements } from '../../callers/context.js';
 import type { Issuer } from '../../callers/issuers/issuer.js';
 import type { CallerKind } from '../../model/caller.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
 import { asText, type JsonObject, quoted } from '../../util/json.js';
-import { type Inquiry, withProof } from '../context.js';
+import { type RequestContext, withProof } from '../context.js';
 import type { Gateway } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
 import { ENDPOINT_SIGNING, readParameters } from './parameters.js';
@@ -23,14 +23,18 @@ const DEFAULT_KEEP_MS = 30 * DAY_MS;
 const MAX_KEEP_MS = 3650 * DAY_MS;
 
 /** AAuth's revocation endpoint. A token is named by its `jti` and by who signs the call, so only its issuer can. */
-export function revoke(inquiry: Inquiry): Promise<Answered | Refusal> {
-  const { gateway } = inquiry;
-  const demands: Demands = { ...ENDPOINT_SIGNING, accept: ['signer'], signers: (id, dwk) => revoker(gateway, id, dwk) };
-  return withProof<Answered>(inquiry, demands, async (proof, { now }) => {
+export function revoke(context: RequestContext): Promise<Answered | Refusal> {
+  const { gateway } = context;
+  const requirements: AuthRequirements = {
+    ...ENDPOINT_SIGNING,
+    accept: ['signer'],
+    signers: (id, dwk) => revoker(gateway, id, dwk),
+  };
+  return withProof<Answered>(context, requirements, async (proof, { now }) => {
     // Any other kind of caller merely holds a token from `issuer`.
     const { kind, issuer } = proof.caller;
     if (kind !== 'signer') return NOT_THE_ISSUER;
-    const parameters = await readParameters(inquiry, proof);
+    const parameters = await readParameters(context, proof);
     if (parameters instanceof Refusal) return parameters;
     const tokenId = asText(parameters.jti);
     if (!tokenId || !/^[^\p{Cc}\p{Cs}]{1,512}$/u.test(tokenId)) {
@@ -46,9 +50,9 @@ export function revoke(inquiry: Inquiry): Promise<Answered | Refusal> {
     );
     if (!refusal)
       gateway.services.evidence.note({ type: 'revocation', issuer, target: 'jti', value: tokenId, by: 'issuer' });
-    const deed = { reason: 'aauth.token_revoked', detail: `The token ${quoted(tokenId)} is revoked.` };
+    const audit = { reason: 'aauth.token_revoked', detail: `The token ${quoted(tokenId)} is revoked.` };
     return (
-      refusal ?? { type: 'answer', answer: { status: 200, headers: { 'Cache-Control': 'no-store' }, body: '' }, deed }
+      refusal ?? { type: 'answer', answer: { status: 200, headers: { 'Cache-Control': 'no-store' }, body: '' }, audit }
     );
   });
 }
@@ -61,7 +65,7 @@ const TOO_MANY = refuse('rate_limited', 'This issuer has too many revocations in
 
 function revoker({ trust }: Gateway, id: string, document: string): Issuer | Refusal {
   const issuer = trust.issuers.listed(id);
-  if (issuer && TOKEN_ROLES.get(document)?.some((kind) => issuer.vouchesFor(kind))) return issuer;
+  if (issuer && TOKEN_ROLES.get(document)?.some((kind) => issuer.accepts(kind))) return issuer;
   return refuse('unsupported_iss', `No token from ${quoted(id)} under ${document} is accepted here.`);
 }
 

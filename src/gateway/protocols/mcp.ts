@@ -1,19 +1,19 @@
 import { opensUrls } from '../../mcp/approval.js';
-import type { McpPassage } from '../../mcp/forward.js';
-import { type Intent, intentOf, type Question } from '../../mcp/intent.js';
-import type { ListName, Shows } from '../../mcp/lists.js';
+import type { McpForwarding } from '../../mcp/forward.js';
+import { type Intent, intentOf, type McpAction } from '../../mcp/intent.js';
+import type { ListFilter, ListName } from '../../mcp/lists.js';
 import type { McpMessage } from '../../mcp/message.js';
 import { Ownership } from '../../mcp/owners.js';
-import { checkMirroredHeaders } from '../../mcp/param-headers.js';
+import { checkHeadersMatchBody } from '../../mcp/param-headers.js';
 import type { McpRoute } from '../../mcp/route.js';
 import type { Action } from '../../model/action.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
 import { couldPermit } from '../../policy/reachable.js';
-import { Fields } from '../../util/header-fields.js';
+import { HeaderFields } from '../../util/header-fields.js';
 import { askForMore } from '../responses/challenges.js';
-import { type Hearing, judgeAction } from '../stages/authorize.js';
+import { type AuthorizationContext, judgeAction } from '../stages/authorize.js';
 
-const NOTHING_ASKED: Intent = { questions: [], taskIds: [], name: undefined };
+const NOTHING_ASKED: Intent = { actions: [], taskIds: [], name: undefined };
 
 const TOO_MANY_OPEN = refuse('limit.rate', 'This caller has too many sessions and tasks open. End some.', {
   headers: { 'Retry-After': '60' },
@@ -21,17 +21,18 @@ const TOO_MANY_OPEN = refuse('limit.rate', 'This caller has too many sessions an
 
 /** Judges one request to an MCP route. `message` is undefined for a GET or DELETE. */
 export async function judgeMcp(
-  hearing: Hearing,
+  hearing: AuthorizationContext,
   mcp: McpRoute,
   message: McpMessage | undefined,
-): Promise<McpPassage | Refusal> {
-  const { gateway, route, action, findings } = hearing;
+): Promise<McpForwarding | Refusal> {
+  const { gateway, route, action, trace } = hearing;
   const { shortLived, clock, isDryRun } = gateway.services;
-  findings.action = { ...action, tool: undefined, resource: undefined, mcpMethod: message?.method };
+  trace.action = { ...action, tool: undefined, resource: undefined, mcpMethod: message?.method };
   const intent = message ? intentOf(message, route.config.allow_in_path.includes('encoded_slash')) : NOTHING_ASKED;
   if (intent instanceof Refusal) return intent;
-  const tool = intent.questions[0]?.tool;
-  const mismatch = message && checkMirroredHeaders(action.headers, message, intent.name, tool ? mcp.mirrors(tool) : []);
+  const tool = intent.actions[0]?.tool;
+  const mismatch =
+    message && checkHeadersMatchBody(action.headers, message, intent.name, tool ? mcp.paramHeaders(tool) : []);
   if (mismatch) return mismatch;
 
   const ownership = new Ownership(shortLived, clock, route.config.id, action.caller);
@@ -41,19 +42,19 @@ export async function judgeMcp(
   const foreign = !isDryRun && (await checkOwnership(ownership, session, intent.taskIds, opens));
   if (foreign) return foreign;
 
-  if (intent.questions.length > 1) findings.resources = intent.questions.map(({ resource }) => resource as string);
-  for (const { args, ...subject } of intent.questions) {
-    findings.action = { ...action, ...subject };
+  if (intent.actions.length > 1) trace.resources = intent.actions.map(({ resource }) => resource as string);
+  for (const { args, ...subject } of intent.actions) {
+    trace.action = { ...action, ...subject };
     const scopes = missesScopes(hearing, subject.tool);
     // Nobody is asked to consent to scopes for a call that would then be denied.
-    const isHopeless = scopes && route.config.mode === 'enforce' && !couldPermit(hearing.policies, findings.action);
+    const isHopeless = scopes && route.config.mode === 'enforce' && !couldPermit(hearing.policies, trace.action);
     if (scopes)
       return (
-        (isHopeless && judgeAction(hearing, findings.action, args)) ||
-        askForMore(gateway, hearing.attempt, action.caller, scopes)
+        (isHopeless && judgeAction(hearing, trace.action, args)) ||
+        askForMore(gateway, hearing.authentication, action.caller, scopes)
       );
     const held = !isDryRun && subject.tool !== undefined && (await mcp.pins?.judge(subject.tool));
-    const refusal = held || judgeAction(hearing, findings.action, args);
+    const refusal = held || judgeAction(hearing, trace.action, args);
     if (refusal) return refusal;
   }
   return {
@@ -61,7 +62,7 @@ export async function judgeMcp(
     ownership,
     method: message?.method,
     opensUrls: message !== undefined && opensUrls(message),
-    shows: showsFor(hearing, mcp, ownership),
+    isVisible: showsFor(hearing, mcp, ownership),
   };
 }
 
@@ -79,14 +80,17 @@ async function checkOwnership(
     for (const id of taskIds) {
       if (!(await ownership.has('task', id))) return refuse('mcp.task_unknown', 'This caller has no such task.');
     }
-    return opensAnother && !(await ownership.hasRoom()) ? TOO_MANY_OPEN : undefined;
+    return opensAnother && !(await ownership.isUnderLimit()) ? TOO_MANY_OPEN : undefined;
   } catch (error) {
     return refuse('store.unavailable', 'Whose session this is cannot be told just now.', { cause: messageOf(error) });
   }
 }
 
 /** All the scopes that a call of this tool needs, if the caller lacks any. */
-function missesScopes({ route: { config }, action }: Hearing, tool: string | undefined): string[] | undefined {
+function missesScopes(
+  { route: { config }, action }: AuthorizationContext,
+  tool: string | undefined,
+): string[] | undefined {
   const byTool = config.mcp?.tool_scopes ?? {};
   const own = tool !== undefined && Object.hasOwn(byTool, tool) ? (byTool[tool] ?? []) : [];
   return own.every((scope) => action.caller.scopes.includes(scope))
@@ -95,22 +99,22 @@ function missesScopes({ route: { config }, action }: Hearing, tool: string | und
 }
 
 /** The question that using a listed entry would put to the policy. */
-function questionFor(list: Exclude<ListName, 'tasks'>, name: string): Omit<Question, 'args'> {
+function questionFor(list: Exclude<ListName, 'tasks'>, name: string): Omit<McpAction, 'args'> {
   if (list === 'tools') return { mcpMethod: 'tools/call', tool: name, resource: undefined };
   return { mcpMethod: list === 'prompts' ? 'prompts/get' : 'resources/read', tool: undefined, resource: name };
 }
 
-function showsFor(hearing: Hearing, mcp: McpRoute, ownership: Ownership): Shows {
+function showsFor(hearing: AuthorizationContext, mcp: McpRoute, ownership: Ownership): ListFilter {
   const { route, policies, action, gateway } = hearing;
   // A call would come with this request's headers, but for those that repeat its body.
   const unmirrored = action.headers.filter((name) => name !== 'mcp-method');
   return (list, name, entry) => {
     if (list === 'tasks') return ownership.has('task', name);
-    if (list === 'tools' && !mcp.sees(name, entry)) return false;
+    if (list === 'tools' && !mcp.noteListedTool(name, entry)) return false;
     if (list === 'tools' && !route.config.mcp?.list_step_up && missesScopes(hearing, name)) return false;
     const question = questionFor(list, name);
     const mirrored = ['mcp-method', question.mcpMethod, 'mcp-name', name];
-    const headers = action.headers.has('mcp-method') ? new Fields([...unmirrored.raw, ...mirrored]) : unmirrored;
+    const headers = action.headers.has('mcp-method') ? new HeaderFields([...unmirrored.raw, ...mirrored]) : unmirrored;
     const use: Action = {
       ...action,
       ...question,

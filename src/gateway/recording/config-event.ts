@@ -9,7 +9,7 @@ const MAX_NAMED_ROUTES = 200;
 const lastNoted = new WeakMap<Services, string>();
 
 /** Records the config in force, unless a reload found every file as it was. */
-export function noteConfig({ config, routes, services }: Gateway): void {
+export function recordConfig({ config, routes, services }: Gateway): void {
   const policies = routes.flatMap(({ policy, config: { id } }) => (policy ? [[id, policy.hash]] : []));
   // As written, before secrets are put in.
   const digest = hash('sha256', JSON.stringify([config.document.value, policies]));

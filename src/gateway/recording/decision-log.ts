@@ -16,7 +16,7 @@ export interface Summary {
 }
 
 /** How a request reached us. */
-export interface Arrival {
+export interface ConnectionInfo {
   readonly frontProxy?: string | undefined;
   readonly clientAddress?: string | undefined;
 }
@@ -24,19 +24,24 @@ export interface Arrival {
 /** Undefined where nothing was decided, as for a public document. */
 export function summarise({ outcome }: Verdict): Summary | undefined {
   if (outcome instanceof Refusal) return { outcome: 'deny', reason: outcome.reason, detail: outcome.detail };
-  if (outcome.type === 'answer') return outcome.deed && { outcome: 'allow', ...outcome.deed };
+  if (outcome.type === 'answer') return outcome.audit && { outcome: 'allow', ...outcome.audit };
   return { outcome: outcome.type, reason: outcome.reason, detail: outcome.detail };
 }
 
 /** Writes the one log line of a decision, in the fields of `trustplane-auth-audit-event-v0.1` and some of our own. */
-export function logDecision(gateway: Gateway, request: Request, verdict: Verdict, arrival: Arrival = {}): unknown {
+export function logDecision(
+  gateway: Gateway,
+  request: Request,
+  verdict: Verdict,
+  connection: ConnectionInfo = {},
+): unknown {
   const said = summarise(verdict);
   if (!said) return undefined;
   const { outcome } = verdict;
   const isRefused = outcome instanceof Refusal;
   const traceparent = request.headers.get('traceparent');
-  const trace = traceparent === undefined ? undefined : TRACEPARENT.exec(traceparent);
-  const { route, caller, action, decision, dialect, logged, requiredKeyBinding } = verdict.findings;
+  const traced = traceparent === undefined ? undefined : TRACEPARENT.exec(traceparent);
+  const { route, caller, action, decision, dialect, logged, requiredKeyBinding } = verdict.trace;
   return gateway.services.log.decision({
     version: 'trustplane-auth-audit-event-v0.1',
     occurred_at: isoTime(gateway.services.clock()),
@@ -74,9 +79,9 @@ export function logDecision(gateway: Gateway, request: Request, verdict: Verdict
     mission_id: caller?.missionId ?? (isRefused ? outcome.extras.missionId : undefined),
     dialect: dialect.name,
     leniencies: dialect.leniencies.size > 0 ? [...dialect.leniencies] : undefined,
-    traceparent: trace?.[0],
-    trace_id: trace?.[1],
-    front_proxy: arrival.frontProxy,
-    client_address: arrival.clientAddress,
+    traceparent: traced?.[0],
+    trace_id: traced?.[1],
+    front_proxy: connection.frontProxy,
+    client_address: connection.clientAddress,
   });
 }

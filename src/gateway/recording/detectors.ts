@@ -16,16 +16,16 @@ const SINGLE_USE_KINDS: readonly CallerKind[] = ['trustplane', 'actpass'];
 const COUNTS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> = {
   burst: ({ outcome }) => !(outcome instanceof Refusal) || outcome.status === 429,
   // Being held for approval is no overreach.
-  out_of_scope: ({ outcome, findings }) =>
+  out_of_scope: ({ outcome, trace }) =>
     outcome instanceof Refusal &&
     (outcome.extras.overreach !== undefined ||
-      (outcome.status === 403 && findings.decision?.decision !== 'require_approval')),
+      (outcome.status === 403 && trace.decision?.decision !== 'require_approval')),
   undeclared_service: ({ outcome }) => outcome instanceof Refusal && outcome.extras.overreach === 'service',
 };
 
 /** Counts a verdict towards the detectors, beside the request and never in its way. */
 export function observe(gateway: Gateway, verdict: Verdict): void {
-  const { caller, route } = verdict.findings;
+  const { caller, route } = verdict.trace;
   if (!caller || !route || caller.kind === 'anonymous') return;
   for (const detector of gateway.config.detectors) {
     if (detector.routes?.includes(route.config.id) === false || !COUNTS[detector.type](verdict)) continue;
@@ -54,8 +54,8 @@ async function count({ services }: Gateway, detector: Detector, caller: Caller, 
   const fields = { detector: type, route_id: routeId, issuer, subject, tenant, jti, mission_id: missionId };
   services.evidence.note({ type: 'detector', ...fields });
   if (revoked) services.evidence.note({ type: 'revocation', ...fields, ...revoked, by: 'detector' });
-  const deed = wanted && !revoked ? { not_revoked: 'no_room' } : { revoked: revoked?.target };
-  services.log.warn('a detector fired', { event: 'detector.fired', ...fields, ...deed });
+  const audit = wanted && !revoked ? { not_revoked: 'no_room' } : { revoked: revoked?.target };
+  services.log.warn('a detector fired', { event: 'detector.fired', ...fields, ...audit });
 }
 
 /** Whether it is now in force. */

@@ -6,7 +6,7 @@ import { isRead, type Request, splitTarget } from '../../model/request.js';
 import { credentialsFor } from '../../upstream/inject/registry.js';
 import type { Gateway } from '../runtime/gateway.js';
 import { undo, type Verdict } from '../verdict.js';
-import { type Arrival, logDecision, type Summary, summarise } from './decision-log.js';
+import { type ConnectionInfo, logDecision, type Summary, summarise } from './decision-log.js';
 import { observe } from './detectors.js';
 
 /** Puts a verdict into evidence and the log. Gives the one to act on, which is a refusal if the record is not safe. */
@@ -14,30 +14,30 @@ export async function record(
   gateway: Gateway,
   request: Request,
   given: Verdict,
-  arrival: Arrival = {},
+  connection: ConnectionInfo = {},
 ): Promise<Verdict> {
   const said = summarise(given);
   if (!said) return given;
   const { evidence } = gateway.services;
-  const { outcome, findings } = given;
+  const { outcome, trace } = given;
   let verdict = given;
-  if (!isStranger(given) || !evidence.tallies(findings.route?.config.id, said.reason)) {
-    evidence.note(decisionEvent(gateway, request, given, said, arrival));
+  if (!isUnauthenticatedRefusal(given) || !evidence.tallies(trace.route?.config.id, said.reason)) {
+    evidence.note(decisionEvent(gateway, request, given, said, connection));
   }
-  const changesState = !isRead(request.method) || request.headers.has('upgrade') || findings.approval !== undefined;
-  const lapse = !(outcome instanceof Refusal) && (changesState || evidence.isBehind) && (await evidence.settled());
+  const changesState = !isRead(request.method) || request.headers.has('upgrade') || trace.approval !== undefined;
+  const lapse = !(outcome instanceof Refusal) && (changesState || evidence.isBehind) && (await evidence.flush());
   if (lapse) {
-    verdict = { outcome: lapse, findings };
-    noteFailure(gateway, request.id, lapse, findings.route?.config.id);
-    await undo(findings);
+    verdict = { outcome: lapse, trace };
+    recordFailure(gateway, request.id, lapse, trace.route?.config.id);
+    await undo(trace);
   }
   try {
-    await logDecision(gateway, request, verdict, arrival);
+    await logDecision(gateway, request, verdict, connection);
   } catch (error) {
     // It will not be forwarded, so it must neither stand as done nor cost an approval.
     if (!(verdict.outcome instanceof Refusal)) {
-      noteFailure(gateway, request.id, refuse('gateway.error', 'It could not be logged.'), findings.route?.config.id);
-      await undo(findings);
+      recordFailure(gateway, request.id, refuse('gateway.error', 'It could not be logged.'), trace.route?.config.id);
+      await undo(trace);
     }
     throw error;
   }
@@ -46,12 +46,12 @@ export async function record(
 }
 
 /** Says of a request that was recorded as allowed that it was not carried out, or not to its end. */
-export function noteFailure({ services }: Gateway, requestId: string, { reason }: Refusal, routeId?: string): void {
+export function recordFailure({ services }: Gateway, requestId: string, { reason }: Refusal, routeId?: string): void {
   services.evidence.note({ type: 'failure', request_id: requestId, reason_code: reason, route_id: routeId });
 }
 
 /** Anyone can cause any number of these. */
-function isStranger({ outcome, findings: { caller } }: Verdict): boolean {
+function isUnauthenticatedRefusal({ outcome, trace: { caller } }: Verdict): boolean {
   if (!(outcome instanceof Refusal)) return false;
   if (!caller || caller.kind === 'anonymous') return true;
   return ['signature.replayed', 'evidence.unavailable'].includes(outcome.reason);
@@ -61,20 +61,20 @@ function isStranger({ outcome, findings: { caller } }: Verdict): boolean {
 function decisionEvent(
   gateway: Gateway,
   request: Request,
-  { outcome, findings }: Verdict,
+  { outcome, trace }: Verdict,
   said: Summary,
-  arrival: Arrival,
+  connection: ConnectionInfo,
 ): Event {
   const { redaction } = gateway;
-  const { route, caller, action, args, policies, decision, approval } = findings;
+  const { route, caller, action, args, policies, decision, approval } = trace;
   const hidesPath = route !== undefined && redaction.hidesPathOf(route.config.id);
   const isRefused = outcome instanceof Refusal;
-  const own = findings.decisions?.length === 2 ? findings.decisions : undefined;
+  const own = trace.decisions?.length === 2 ? trace.decisions : undefined;
   return {
     approval,
     at: '',
     chain: '',
-    client_address: arrival.clientAddress,
+    client_address: connection.clientAddress,
     credentials: !isRefused && route && caller ? credentialsFor(route.config, caller) : undefined,
     decision: decision?.decision,
     detail: outcome instanceof Refusal || outcome.type === 'answer' ? redaction.text(said.detail) : undefined,
@@ -100,7 +100,7 @@ function decisionEvent(
     reason_code: said.reason,
     request_id: request.id,
     resource: hidesPath && !route?.mcp ? REDACTED : redaction.text(action?.resource),
-    resources: findings.resources?.map((resource) => redaction.text(resource)),
+    resources: trace.resources?.map((resource) => redaction.text(resource)),
     risk_tier: action?.riskTier,
     route_id: route?.config.id,
     rule: decision?.rule,

@@ -1,4 +1,4 @@
-import type { Attempt } from '../../callers/context.js';
+import type { AuthenticationContext } from '../../callers/context.js';
 import { earlyAuthTokenRequest, olderSignatureRequest, readsEarlyTokens } from '../../callers/dialects/challenges.js';
 import { isSignedKind } from '../../callers/registry.js';
 import { requiredComponents } from '../../callers/signature/coverage.js';
@@ -21,31 +21,35 @@ const WRONG_SORT = ['credential.missing', 'credential.wrong_kind', 'unsupported_
 export function withChallenge(
   refusal: Refusal,
   gateway: Gateway,
-  attempt: Attempt,
+  authentication: AuthenticationContext,
   scopes?: readonly string[],
 ): Refusal {
   const { status, reason, extras } = refusal;
   // A policy's rule may give any reason, and its "no" must not send a client off to log in again.
   if (status !== 401 && !(status === 400 && isOauthError(reason))) return refusal;
-  const forToken = tokenChallenge(attempt, reason, scopes);
-  const asksForSignature = status === 401 && (!forToken || attempt.demands.accept.some(isSignedKind));
-  const forSignature = asksForSignature ? signatureChallenge(reason, gateway, attempt) : {};
+  const forToken = tokenChallenge(authentication, reason, scopes);
+  const asksForSignature = status === 401 && (!forToken || authentication.requirements.accept.some(isSignedKind));
+  const forSignature = asksForSignature ? signatureChallenge(reason, gateway, authentication) : {};
   // MCP clients read the first challenge alone.
   const challenges = [forToken, forSignature['WWW-Authenticate']].filter(Boolean).join(', ');
   if (!challenges) return refusal;
   return refusal.with({ headers: { ...forSignature, 'WWW-Authenticate': challenges, ...extras.headers } });
 }
 
-function signatureChallenge(reason: string, gateway: Gateway, attempt: Attempt): Record<string, string> {
-  const { demands, trust } = attempt;
-  const takesAauth = demands.accept.some((kind) => kind.startsWith('aauth-') || kind === 'passport');
-  const schemes = acceptedSchemes(demands);
-  const components = new Set(requiredComponents(attempt));
-  const onlyBots = schemes.length === 0 && demands.accept.includes('web-bot-auth');
+function signatureChallenge(
+  reason: string,
+  gateway: Gateway,
+  authentication: AuthenticationContext,
+): Record<string, string> {
+  const { requirements, trust } = authentication;
+  const takesAauth = requirements.accept.some((kind) => kind.startsWith('aauth-') || kind === 'passport');
+  const schemes = acceptedSchemes(requirements);
+  const components = new Set(requiredComponents(authentication));
+  const onlyBots = schemes.length === 0 && requirements.accept.includes('web-bot-auth');
   components.add(onlyBots ? 'signature-agent' : 'signature-key');
-  const older = trust.strict || onlyBots ? undefined : olderSignatureRequest(demands.accept);
+  const older = trust.strict || onlyBots ? undefined : olderSignatureRequest(requirements.accept);
   const params = onlyBots ? ';created;expires;tag="web-bot-auth"' : `;created${older?.sigkey ?? ''}`;
-  const requirement = takesAauth && WRONG_SORT.includes(reason) && firstToken(gateway, attempt);
+  const requirement = takesAauth && WRONG_SORT.includes(reason) && firstToken(gateway, authentication);
   return {
     'WWW-Authenticate': `${takesAauth ? 'AAuth' : 'Signature'} realm="${trust.resource}"`,
     'Accept-Signature': `sig=(${[...components].map((name) => `"${name}"`).join(' ')})${params}`,
@@ -57,7 +61,7 @@ function signatureChallenge(reason: string, gateway: Gateway, attempt: Attempt):
 }
 
 /** The token that an agent with none should start with. */
-function firstToken(gateway: Gateway, { demands: { accept } }: Attempt): string {
+function firstToken(gateway: Gateway, { requirements: { accept } }: AuthenticationContext): string {
   const agentWillDo =
     accept.includes('aauth-agent') ||
     accept.includes('passport') ||
@@ -72,23 +76,30 @@ export function askForPersonToken(): Refusal {
 }
 
 /** The answer to a proved caller whose kind or scopes fall short: its next step if it has one, else a plain no. */
-export function askForMore(gateway: Gateway, attempt: Attempt, caller: Caller, scopes: readonly string[]): Refusal {
-  const { accept } = attempt.demands;
+export function askForMore(
+  gateway: Gateway,
+  authentication: AuthenticationContext,
+  caller: Caller,
+  scopes: readonly string[],
+): Refusal {
+  const { accept } = authentication.requirements;
   const isAccepted = accept.includes(caller.kind);
-  const isAgent = caller.kind === 'aauth-agent' || (caller.kind === 'signer' && readsEarlyTokens(attempt.dialect.name));
+  const isAgent =
+    caller.kind === 'aauth-agent' || (caller.kind === 'signer' && readsEarlyTokens(authentication.dialect.name));
   const isOurs = caller.issuer === gateway.config.resource && (isAgent || caller.kind === 'passport');
   if (isOurs && accept.includes('passport')) return askForPassport(gateway, isAccepted, scopes);
   if (accept.includes('aauth-auth') && (isAgent || caller.kind === 'aauth-person' || caller.kind === 'aauth-auth')) {
     if (isAgent && isPersonFirst(gateway, caller.issuer)) return askForPersonToken();
-    return askForAuthToken(gateway, attempt, caller, scopes);
+    return askForAuthToken(gateway, authentication, caller, scopes);
   }
   if (caller.kind === 'anonymous' && accept.length > 1) {
     const remedy = accept.some(isSignedKind) ? 'Sign the request' : 'Bring a token';
     const missing = refuse('credential.missing', `${remedy}: it needs the scopes ${scopes.join(' ')}.`);
-    return withChallenge(missing, gateway, attempt, scopes);
+    return withChallenge(missing, gateway, authentication, scopes);
   }
   const needs = `This request needs the scopes ${scopes.join(' ')}.`;
-  const stepUp = isAccepted && isAccessToken(caller.kind) && tokenChallenge(attempt, 'insufficient_scope', scopes);
+  const stepUp =
+    isAccepted && isAccessToken(caller.kind) && tokenChallenge(authentication, 'insufficient_scope', scopes);
   if (stepUp) return refuse('insufficient_scope', needs, { headers: { 'WWW-Authenticate': stepUp } });
   if (isAccepted) return refuse('scope.insufficient', needs);
   if (isAgent && accept.includes('aauth-person')) return askForPersonToken();
@@ -104,16 +115,21 @@ function askForPassport({ config }: Gateway, isAccepted: boolean, scopes: readon
   });
 }
 
-function askForAuthToken(gateway: Gateway, attempt: Attempt, caller: Caller, scopes: readonly string[]): Refusal {
+function askForAuthToken(
+  gateway: Gateway,
+  authentication: AuthenticationContext,
+  caller: Caller,
+  scopes: readonly string[],
+): Refusal {
   const account = caller.kind === 'aauth-auth' ? asText(caller.claims.account) : undefined;
-  const minted = mintResourceToken(gateway, attempt, caller, { scopes, account });
+  const minted = mintResourceToken(gateway, authentication, caller, { scopes, account });
   if (minted instanceof Refusal) return minted;
   const { token, audience } = minted;
   const wanted = scopes.length > 0 ? `an auth token with the scopes ${scopes.join(' ')}` : 'an auth token';
   return refuse('aauth.auth_token_required', `Exchange the resource token for ${wanted}, and sign with that.`, {
     headers: {
       'AAuth-Requirement': `requirement=auth-token; resource-token="${token}"`,
-      ...(readsEarlyTokens(attempt.dialect.name) && { 'Agent-Auth': earlyAuthTokenRequest(token, audience) }),
+      ...(readsEarlyTokens(authentication.dialect.name) && { 'Agent-Auth': earlyAuthTokenRequest(token, audience) }),
     },
   });
 }

@@ -2,7 +2,7 @@ import { type Refusal, refuse } from '../../model/refusal.js';
 import { type Request, USUAL_METHODS } from '../../model/request.js';
 import { FIELD_NAME, listedNames } from '../../util/header-fields.js';
 import type { Gateway, Route } from '../runtime/gateway.js';
-import type { Answered, Findings } from '../verdict.js';
+import type { Answered, DecisionTrace } from '../verdict.js';
 
 const ALLOWED_HEADERS = [
   ...['authorization', 'dpop', 'content-type', 'content-digest'],
@@ -37,7 +37,7 @@ export function checkOrigin(gateway: Gateway, request: Request, route: Route): R
 export function corsHeaders(
   gateway: Gateway,
   request: Request,
-  { route }: Readonly<Findings>,
+  { route }: Readonly<DecisionTrace>,
 ): Record<string, string> | undefined {
   if (!route?.config.cors) return undefined;
   const origin = request.headers.get('origin');

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Attempt } from '../../callers/context.js';
+import type { AuthenticationContext } from '../../callers/context.js';
 import { readsEarlyTokens, resourceTokenHeader } from '../../callers/dialects/challenges.js';
 import { signJwt } from '../../keys/signing-key.js';
 import type { Caller } from '../../model/caller.js';
@@ -23,7 +23,7 @@ export function isPersonFirst({ config, trust }: Gateway, issuer?: string): bool
 /** Our signed statement of what this caller's key asks for. */
 export function mintResourceToken(
   gateway: Gateway,
-  { dialect, now }: Attempt,
+  { dialect, now }: AuthenticationContext,
   caller: Caller,
   asked: { readonly scopes: readonly string[]; readonly account?: string | undefined },
 ): ResourceToken | Refusal {

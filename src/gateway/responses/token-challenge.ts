@@ -1,4 +1,4 @@
-import type { Attempt } from '../../callers/context.js';
+import type { AuthenticationContext } from '../../callers/context.js';
 import { JOSE_ALGORITHM_NAMES } from '../../keys/jwt.js';
 import type { CallerKind } from '../../model/caller.js';
 
@@ -14,10 +14,14 @@ export function isOauthError(reason: string): boolean {
 }
 
 /** The `WWW-Authenticate` of RFC 6750 and 9449, in the scheme that the caller used. Undefined where no token is taken. */
-export function tokenChallenge(attempt: Attempt, reason: string, scopes?: readonly string[]): string | undefined {
-  const { demands, dialect, trust } = attempt;
-  if (!demands.protectedResource) return undefined;
-  const { metadataUrl, scopes: routeScopes } = demands.protectedResource;
+export function tokenChallenge(
+  authentication: AuthenticationContext,
+  reason: string,
+  scopes?: readonly string[],
+): string | undefined {
+  const { requirements, dialect, trust } = authentication;
+  if (!requirements.protectedResource) return undefined;
+  const { metadataUrl, scopes: routeScopes } = requirements.protectedResource;
   const scope = [...new Set(scopes ?? routeScopes)].join(' ');
   const params = [
     isOauthError(reason) && `error="${reason}"`,
@@ -25,7 +29,7 @@ export function tokenChallenge(attempt: Attempt, reason: string, scopes?: readon
     scope && `scope="${scope}"`,
   ];
   const said = params.filter(Boolean).join(', ');
-  if (!demands.accept.some(isAccessToken)) return `Bearer ${said}`;
+  if (!requirements.accept.some(isAccessToken)) return `Bearer ${said}`;
   if (dialect.protocol === 'dpop') return `DPoP ${said}, ${ALGS}`;
   return reason === 'insufficient_scope' ? `Bearer ${said}` : `Bearer ${said}, DPoP ${ALGS}`;
 }

@@ -10,8 +10,8 @@ interface Route {
 }
 
 /** What a valid config says that its author is unlikely to have meant. */
-export function findDoubts(routes: readonly Route[], { document, authority }: Config): Fault[] {
-  const doubts: Fault[] = [];
+export function findConfigWarnings(routes: readonly Route[], { document, authority }: Config): Fault[] {
+  const warnings: Fault[] = [];
   const earlier = new PathTable<Route & { readonly isOpenEnded: boolean }>();
   for (const [index, route] of routes.entries()) {
     const { path, methods } = route.config;
@@ -24,19 +24,19 @@ export function findDoubts(routes: readonly Route[], { document, authority }: Co
     });
     if (shadow) {
       const problem = `no request gets here, since the route ${shadow.config.id} comes first`;
-      doubts.push(document.fault(['routes', index, 'path'], problem, 'Put the narrower route first'));
+      warnings.push(document.fault(['routes', index, 'path'], problem, 'Put the narrower route first'));
     }
     earlier.add(parts, { ...route, isOpenEnded });
 
     if (!authority && route.config.accept.includes('passport')) {
-      doubts.push(document.fault(['routes', index, 'accept'], 'nothing issues passports', 'Add "authority: {}"'));
+      warnings.push(document.fault(['routes', index, 'accept'], 'nothing issues passports', 'Add "authority: {}"'));
     }
 
     const unknown = route.policy?.params.find((name) => !path.includes(`{${name}}`));
     if (unknown) {
       const problem = `the policy reads request.params.${unknown}, which this route does not have`;
-      doubts.push(document.fault(['routes', index, 'policy'], problem, 'Check its spelling against the path'));
+      warnings.push(document.fault(['routes', index, 'policy'], problem, 'Check its spelling against the path'));
     }
   }
-  return doubts;
+  return warnings;
 }

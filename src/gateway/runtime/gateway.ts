@@ -19,7 +19,7 @@ import { type Certificate, readCertificate } from '../../keys/tls-files.js';
 import { McpRoute } from '../../mcp/route.js';
 import { loadPolicy, type Policy } from '../../policy/policy.js';
 import { type Upstream, Upstreams } from '../../upstream/upstreams.js';
-import { findDoubts } from './config-warnings.js';
+import { findConfigWarnings } from './config-warnings.js';
 import { Router } from './router.js';
 import type { Services } from './services.js';
 
@@ -83,12 +83,12 @@ export async function loadGateway(config: Config, services: Services, running?: 
     }),
   );
 
-  const asking = { directory: services.directory, fetcher, clock, timeoutMs: config.key_cache.timeout };
+  const issuerClient = { directory: services.directory, fetcher, clock, timeoutMs: config.key_cache.timeout };
   const listed = config.issuers.map((issuer, index) => ({
     config: issuer,
     pinned: files.read(['issuers', index, 'jwks_file'], issuer.jwks_file, KeySet.read),
     trustMaterial: trustMaterial[index],
-    introspector: introspectorFor(issuer, asking, running?.trust.issuers.listed(issuer.issuer)),
+    introspector: introspectorFor(issuer, issuerClient, running?.trust.issuers.listed(issuer.issuer)),
   }));
 
   const bundles = new Map<string | undefined, BundleSource | undefined>();
@@ -129,7 +129,7 @@ export async function loadGateway(config: Config, services: Services, running?: 
     issuers: new Issuers(withOwnIssuer(listed, config, keyring), config.discovery, services.directory),
     tokens: new TokenCache(),
     revocations: services.revocations,
-    asking,
+    issuerClient,
     windowMs: config.signature_window,
     strict: config.aauth.profile === 'strict',
   };
@@ -146,6 +146,6 @@ export async function loadGateway(config: Config, services: Services, running?: 
     redaction: new Redaction(config),
     certificates,
   };
-  for (const doubt of findDoubts(routes, config)) log.warn(formatFault(doubt));
+  for (const warning of findConfigWarnings(routes, config)) log.warn(formatFault(warning));
   return gateway;
 }

@@ -2,7 +2,7 @@ import { followSignals } from '../../callers/kinds/zeroid/signals.js';
 import type { Gateway } from './gateway.js';
 
 /** Something that holds connections or processes on a gateway's behalf. */
-export interface Holding {
+export interface Closable {
   /** Lets what is under way finish. */
   close(): Promise<void>;
   destroy(): Promise<void>;
@@ -10,7 +10,7 @@ export interface Holding {
 
 const signalStreams = new WeakMap<Gateway, AbortController[]>();
 
-function programsOf(gateway: Gateway | undefined): Holding[] {
+function programsOf(gateway: Gateway | undefined): Closable[] {
   return gateway?.routes.flatMap(({ mcp }) => mcp?.program ?? []) ?? [];
 }
 
@@ -29,14 +29,14 @@ export function startWatching(gateway: Gateway, isServing: boolean): void {
 }
 
 /** Stops the watching of a gateway, and gives what it still holds. What its successor has taken over is left alone. */
-export function stopWatching(gateway: Gateway, successor?: Gateway): Holding[] {
+export function stopWatching(gateway: Gateway, successor?: Gateway): Closable[] {
   for (const bundle of gateway.bundles) if (!successor?.bundles.includes(bundle)) bundle.close();
   for (const stream of signalStreams.get(gateway) ?? []) stream.abort();
   // The checkers end their sessions first, over connections that are about to close.
   const checkersClosed = Promise.allSettled(gateway.routes.map(({ mcp }) => mcp?.pins?.close()));
   const takenOver = new Set(programsOf(successor));
-  return [gateway.upstreams, ...programsOf(gateway).filter((program) => !takenOver.has(program))].map((holding) => ({
-    close: () => checkersClosed.then(() => holding.close()),
-    destroy: () => checkersClosed.then(() => holding.destroy()),
+  return [gateway.upstreams, ...programsOf(gateway).filter((program) => !takenOver.has(program))].map((resource) => ({
+    close: () => checkersClosed.then(() => resource.close()),
+    destroy: () => checkersClosed.then(() => resource.destroy()),
   }));
 }

@@ -7,13 +7,13 @@ const INTERVAL_MS = 15_000;
 const PRUNE_EVERY_MS = 600_000;
 
 /** Expires what has run out, and prunes evidence. Every replica may do so at once. */
-export function startUpkeep(current: () => Gateway): Stop {
+export function startMaintenance(current: () => Gateway): Stop {
   let isStopping = false;
   let prunedAt = 0;
-  const tidy = async ({ config, services }: Gateway): Promise<void> => {
+  const maintain = async ({ config, services }: Gateway): Promise<void> => {
     const { approvals, ledger, evidence, clock } = services;
     await approvals.sweep();
-    await services.extension?.tidy(current());
+    await services.extension?.maintain(current());
     await services.durable.decisionCounts.prune(clock());
     const days = config.evidence.retention_days;
     if (days === undefined || Math.abs(clock() - prunedAt) < PRUNE_EVERY_MS) return;
@@ -21,7 +21,7 @@ export function startUpkeep(current: () => Gateway): Stop {
     await prune(ledger, days, evidence, () => isStopping);
   };
   const stop = repeat(INTERVAL_MS, () =>
-    tidy(current()).catch((error: unknown) =>
+    maintain(current()).catch((error: unknown) =>
       current().services.log.warn('upkeep failed', { cause: messageOf(error) }),
     ),
   );

@@ -1,6 +1,6 @@
 import type { Environment } from '../../config/interpolate.js';
 import { loadConfig } from '../../config/load.js';
-import { noteConfig } from '../recording/config-event.js';
+import { recordConfig } from '../recording/config-event.js';
 import { type Gateway, loadGateway } from './gateway.js';
 import { startWatching, stopWatching } from './lifecycle.js';
 import { openServices, type ServiceOptions } from './services.js';
@@ -19,12 +19,12 @@ export async function openGateway(options: OpenOptions): Promise<{ gateway: Gate
     await services.close();
     throw error;
   });
-  noteConfig(gateway);
+  recordConfig(gateway);
   startWatching(gateway, false);
   return {
     gateway,
     async close() {
-      await Promise.all(stopWatching(gateway).map((holding) => holding.destroy()));
+      await Promise.all(stopWatching(gateway).map((resource) => resource.destroy()));
       await services.close();
     },
   };

@@ -1,8 +1,8 @@
 import type { PathAllowance, RouteConfig } from '../../config/route-schema.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { paramsOf, parseTemplate, type TemplatePart } from '../../routing/path-table.js';
-import type { Path } from '../../routing/request-path.js';
-import { ambiguous, RouteTable } from '../../routing/route-table.js';
+import type { RequestPath } from '../../routing/request-path.js';
+import { ambiguousPath, RouteTable } from '../../routing/route-table.js';
 
 export interface Match<T> {
   readonly route: T;
@@ -27,16 +27,16 @@ export class Router<T extends { readonly config: RouteConfig }> {
     }
   }
 
-  match(method: string, path: Path): Match<T> | Refusal {
+  match(method: string, path: RequestPath): Match<T> | Refusal {
     const entry = this.#table.match(method, path.segments);
     if (entry instanceof Refusal) return entry;
     const unallowed = path.needs.find((form) => !entry?.value.config.allow_in_path.includes(form));
-    if (unallowed) return ambiguous(`has ${FORMS[unallowed]}`);
+    if (unallowed) return ambiguousPath(`has ${FORMS[unallowed]}`);
     if (!entry) return refuse('route.no_match', 'No route matches this method and path.');
     const escapesLiteral = (part: TemplatePart, at: number): boolean =>
       part.type === 'literal' && NEEDLESS_ESCAPE.test(path.rawSegments[at] ?? '');
     if (path.segments !== path.rawSegments && entry.parts.some(escapesLiteral)) {
-      return ambiguous('escapes a letter or digit of the route');
+      return ambiguousPath('escapes a letter or digit of the route');
     }
     return { route: entry.value, params: paramsOf(entry.parts, path.segments) };
   }

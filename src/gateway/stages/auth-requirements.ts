@@ -1,8 +1,8 @@
 import { namesInBundle } from '../../bundles/judge.js';
-import type { Demands } from '../../callers/context.js';
+import type { AuthRequirements } from '../../callers/context.js';
 import { isTokenKind } from '../../callers/registry.js';
 import { Refusal } from '../../model/refusal.js';
-import { type Path, readPath } from '../../routing/request-path.js';
+import { type RequestPath, readPath } from '../../routing/request-path.js';
 import type { Gateway, Route } from '../runtime/gateway.js';
 
 export const OAUTH_METADATA_PATH = '/.well-known/oauth-protected-resource';
@@ -19,14 +19,14 @@ function joined(rawSegments: readonly string[]): string {
 }
 
 /** What the route asks of a request for this path. */
-export function demandsOf(gateway: Gateway, route: Route, method: string, path: Path): Demands {
+export function requirementsOf(gateway: Gateway, route: Route, method: string, path: RequestPath): AuthRequirements {
   const { accept, signing, scopes } = route.config;
   if (!accept.some(isTokenKind)) return route.config;
   const { resource } = gateway.config;
   const own = joined(path.rawSegments);
   const audiences = [resource + own, ...baseIdentifiers(gateway, route, method, path), resource, `${resource}/`];
   const metadataUrl = accept.includes('oauth') ? resource + OAUTH_METADATA_PATH + own : undefined;
-  const trustplaneRoute: Demands['trustplaneRoute'] = {
+  const trustplaneRoute: AuthRequirements['trustplaneRoute'] = {
     config: route.config.trustplane,
     names: () => (route.bundle ? namesInBundle(route.bundle, method, path.segments) : { routeId: route.config.id }),
   };
@@ -40,7 +40,7 @@ export function demandsOf(gateway: Gateway, route: Route, method: string, path: 
 }
 
 /** A token for the URL at which a `/**` route starts serves the whole route, unless that URL is another route's. */
-function baseIdentifiers(gateway: Gateway, route: Route, method: string, path: Path): string[] {
+function baseIdentifiers(gateway: Gateway, route: Route, method: string, path: RequestPath): string[] {
   const template = route.config.path;
   if (!template.endsWith('/**')) return [];
   const rawSegments = path.rawSegments.slice(0, template.split('/').length - 2);

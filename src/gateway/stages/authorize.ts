@@ -1,4 +1,4 @@
-import type { Attempt, Proof } from '../../callers/context.js';
+import type { AuthenticationContext, Proof } from '../../callers/context.js';
 import type { Limit } from '../../config/limit-schema.js';
 import { type Charge, chargesFor } from '../../limits/limits.js';
 import type { Action } from '../../model/action.js';
@@ -6,14 +6,14 @@ import { Refusal } from '../../model/refusal.js';
 import type { Args } from '../../policy/args.js';
 import { evaluate, type PolicyDecision } from '../../policy/evaluate.js';
 import type { Policy } from '../../policy/policy.js';
-import type { Inquiry } from '../context.js';
+import type { RequestContext } from '../context.js';
 import type { Route } from '../runtime/gateway.js';
 
 /** A request whose caller the route admits, and what it is to be judged by. */
-export interface Hearing extends Inquiry {
+export interface AuthorizationContext extends RequestContext {
   readonly route: Route;
   readonly proof: Proof;
-  readonly attempt: Attempt;
+  readonly authentication: AuthenticationContext;
   /** The request as a whole. An MCP message narrows it to a tool or a resource. */
   readonly action: Action;
   /** The bundle's, then the route's. */
@@ -24,25 +24,24 @@ export interface Hearing extends Inquiry {
   held?: PolicyDecision;
 }
 
-const STERNNESS = { allow: 0, warn: 1, require_approval: 2, deny: 3 } as const;
+const STRICTNESS = { allow: 0, warn: 1, require_approval: 2, deny: 3 } as const;
 
 /** Holds one action to the caller's token and then to the policies, and leaves their decision in the findings. */
-export function judgeAction(hearing: Hearing, action: Action, args: Args): Refusal | undefined {
-  const { route, policies, proof, findings, charges } = hearing;
-  findings.action = action;
-  findings.args = args;
+export function judgeAction(hearing: AuthorizationContext, action: Action, args: Args): Refusal | undefined {
+  const { route, policies, proof, trace, charges } = hearing;
+  trace.action = action;
+  trace.args = args;
   const beyondToken = proof.restriction?.check(action, args, policies);
   if (beyondToken) return beyondToken.extras.overreach ? beyondToken : beyondToken.with({ overreach: 'scope' });
 
   const decisions = policies.map((policy) => evaluate(policy, action, args));
-  const decision = sternest(decisions);
-  findings.policies = policies;
-  findings.decisions = decisions;
-  findings.decision = decision;
-  if (decision && STERNNESS[decision.decision] > STERNNESS.warn && route.config.mode === 'enforce') {
+  const decision = strictest(decisions);
+  trace.policies = policies;
+  trace.decisions = decisions;
+  trace.decision = decision;
+  if (decision && STRICTNESS[decision.decision] > STRICTNESS.warn && route.config.mode === 'enforce') {
     // An approval is of one action, so a message that asks for several cannot wait for one.
-    if (decision.decision === 'deny' || findings.resources || hearing.gateway.services.isDryRun)
-      return denial(decision);
+    if (decision.decision === 'deny' || trace.resources || hearing.gateway.services.isDryRun) return denial(decision);
     hearing.held = decision;
   }
 
@@ -56,8 +55,8 @@ export function judgeAction(hearing: Hearing, action: Action, args: Args): Refus
 }
 
 /** Of two equally stern decisions, the later: the route's own policy. */
-function sternest([first, second]: readonly PolicyDecision[]): PolicyDecision | undefined {
-  return first && second && STERNNESS[second.decision] >= STERNNESS[first.decision] ? second : first;
+function strictest([first, second]: readonly PolicyDecision[]): PolicyDecision | undefined {
+  return first && second && STRICTNESS[second.decision] >= STRICTNESS[first.decision] ? second : first;
 }
 
 function denial({ decision, reason, detail, rule, policyId, policyHash }: PolicyDecision): Refusal {

@@ -1,16 +1,16 @@
 import { hash } from 'node:crypto';
-import type { Approval, Held } from '../../approvals/approval.js';
-import type { Draft } from '../../approvals/approvals.js';
+import type { Approval, HeldRequest } from '../../approvals/approval.js';
+import type { ApprovalDraft } from '../../approvals/approvals.js';
 import { withArguments } from '../../approvals/arguments.js';
 import { boundHeaders, digestOf, ownerOf, sortedLines } from '../../approvals/fingerprint.js';
-import { readGrant, reserveUse } from '../../approvals/treeship.js';
+import { readSignedApproval, reserveUse } from '../../approvals/treeship.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
 import type { PolicyDecision } from '../../policy/evaluate.js';
 import type { JsonObject } from '../../util/json.js';
 import { bodyTooLarge } from '../plain-request.js';
 import { deferred, deniedRefusal, POLICY_CHANGED, pendingRefusal } from '../responses/approvals.js';
 import type { Gateway } from '../runtime/gateway.js';
-import type { Hearing } from './authorize.js';
+import type { AuthorizationContext } from './authorize.js';
 
 export const MAX_HELD_BYTES: number = 256 * 1024;
 export const MAX_NOTE_LENGTH = 2000;
@@ -18,7 +18,7 @@ export const MAX_NOTE_LENGTH = 2000;
 const RECHECK_MS = 60_000;
 
 /** Leave to go on, once it has been reserved. */
-export interface Clearance {
+export interface ApprovalGrant {
   /** With a reviewer's arguments. */
   readonly body?: Uint8Array | undefined;
   /** Uses the approval up. */
@@ -26,7 +26,7 @@ export interface Clearance {
 }
 
 /** What of a request has to be the same when it comes again, and what else it says to the reviewer. */
-export interface Plea {
+export interface ApprovalInput {
   readonly body: Uint8Array | undefined;
   /** In place of the body, where that has parts that differ each time. */
   readonly essence?: string | undefined;
@@ -38,13 +38,13 @@ export function storeFailure(error: unknown): Refusal {
 }
 
 /** For an action that the policy holds: finds its approval, or else asks for one. */
-export async function seekApproval(
-  hearing: Hearing,
+export async function resolveApproval(
+  hearing: AuthorizationContext,
   decision: PolicyDecision,
-  plea: Plea,
-): Promise<Clearance | Refusal> {
+  plea: ApprovalInput,
+): Promise<ApprovalGrant | Refusal> {
   const { gateway, request } = hearing;
-  const objection = gateway.services.evidence.objection();
+  const objection = gateway.services.evidence.checkAvailable();
   if (objection) return objection;
   const grant = request.headers.get('countersign-approval');
   if (grant !== undefined) return byGrant(hearing, grant, plea.body);
@@ -52,11 +52,15 @@ export async function seekApproval(
   return byReview(hearing, draftOf(hearing, decision, plea), plea).catch(storeFailure);
 }
 
-function draftOf(hearing: Hearing, decision: PolicyDecision, { body, essence }: Plea): Draft {
-  const { route, target, policies, findings, request } = hearing;
-  const { caller, method, headers, tool, resource, mcpMethod } = findings.action ?? hearing.action;
+function draftOf(
+  hearing: AuthorizationContext,
+  decision: PolicyDecision,
+  { body, essence }: ApprovalInput,
+): ApprovalDraft {
+  const { route, target, policies, trace, request } = hearing;
+  const { caller, method, headers, tool, resource, mcpMethod } = trace.action ?? hearing.action;
   const { kind, issuer, subject, key, chain, missionId } = caller;
-  const held: Held = {
+  const held: HeldRequest = {
     ...{ caller: { kind, issuer, subject, key, chain, missionId }, method, target, tool, resource, mcpMethod },
     headers: headers.raw,
     body: body && Buffer.from(body).toString('base64'),
@@ -70,8 +74,12 @@ function draftOf(hearing: Hearing, decision: PolicyDecision, { body, essence }: 
   return { held, owner, routeId: route.config.id, fingerprint: digestOf(owner, where, what) };
 }
 
-async function byReview(hearing: Hearing, draft: Draft, plea: Plea): Promise<Clearance | Refusal> {
-  const { gateway, request, findings, action, polled } = hearing;
+async function byReview(
+  hearing: AuthorizationContext,
+  draft: ApprovalDraft,
+  plea: ApprovalInput,
+): Promise<ApprovalGrant | Refusal> {
+  const { gateway, request, trace, action, polled } = hearing;
   const { approvals, clock } = gateway.services;
   const found = polled ?? (await approvals.find('open_key', draft.fingerprint));
   if (found && found.fingerprint !== draft.fingerprint) return POLICY_CHANGED;
@@ -88,7 +96,7 @@ async function byReview(hearing: Hearing, draft: Draft, plea: Plea): Promise<Cle
     used.use.holder === holder && { key: used.id, expiresAt: Math.ceil(used.use.at + RECHECK_MS), holder };
   // The store lets one holder claim a key only a few times.
   if (used && recheck && (await gateway.services.shortLived.claimOnce(recheck)) === 'claimed') {
-    findings.approval = satisfiedBy(used);
+    trace.approval = satisfiedBy(used);
     return { reserve: async () => undefined };
   }
   if (found?.status === 'denied') return deniedRefusal(found, 'approval.denied');
@@ -106,8 +114,8 @@ async function byReview(hearing: Hearing, draft: Draft, plea: Plea): Promise<Cle
     const use = { at: clock(), holder, resultBy: polled && clock() + connect + response + idle };
     const spent = await approvals.move(found, { move: 'use', use, recorded: { request_id: request.id } });
     if (!spent) return polled ? waiting(hearing, found) : wait(hearing, draft, undefined);
-    findings.approval = satisfiedBy(spent);
-    findings.undo.push(() => approvals.move(spent, { move: 'release', use: undefined }));
+    trace.approval = satisfiedBy(spent);
+    trace.undo.push(() => approvals.move(spent, { move: 'release', use: undefined }));
     return undefined;
   };
   return { body: body || undefined, reserve: () => reserve().catch(storeFailure) };
@@ -130,7 +138,11 @@ export async function withAnswer(
   return answered || approval;
 }
 
-async function wait(hearing: Hearing, draft: Draft, known: Approval | undefined): Promise<Refusal> {
+async function wait(
+  hearing: AuthorizationContext,
+  draft: ApprovalDraft,
+  known: Approval | undefined,
+): Promise<Refusal> {
   const { config, services } = hearing.gateway;
   const { expires_in: lifetimeMs, webhook } = config.approvals;
   const opened = known ? undefined : await services.approvals.open(draft, lifetimeMs);
@@ -140,26 +152,26 @@ async function wait(hearing: Hearing, draft: Draft, known: Approval | undefined)
   return approval ? waiting(hearing, approval) : storeFailure('it was opened and closed at once');
 }
 
-function waiting({ gateway, request, route, action, isProxied }: Hearing, approval: Approval): Refusal {
+function waiting({ gateway, request, route, action, isProxied }: AuthorizationContext, approval: Approval): Refusal {
   const polls = isProxied && action.caller.kind.startsWith('aauth-') && !route.mcp && !request.headers.has('upgrade');
   return polls
     ? deferred(approval, gateway.config.resource, request.headers.get('aauth-capabilities'))
     : pendingRefusal(approval);
 }
 
-function byGrant(hearing: Hearing, header: string, body: Uint8Array | undefined): Clearance | Refusal {
-  const { gateway, request, route, findings } = hearing;
-  const action = findings.action ?? hearing.action;
+function byGrant(hearing: AuthorizationContext, header: string, body: Uint8Array | undefined): ApprovalGrant | Refusal {
+  const { gateway, request, route, trace } = hearing;
+  const action = trace.action ?? hearing.action;
   const approvers = gateway.approvers.filter(
     ({ routes, issuers }) =>
       routes?.includes(route.config.id) !== false && issuers?.includes(action.caller.issuer) !== false,
   );
-  const grant = readGrant(header, approvers, action, body);
+  const grant = readSignedApproval(header, approvers, action, body);
   if (grant instanceof Refusal) return grant;
   const reserve = async (): Promise<Refusal | undefined> => {
     const number = await reserveUse(gateway.services.approvals.stored, grant, request.headers.get('idempotency-key'));
     if (number instanceof Refusal) return number;
-    findings.approval = {
+    trace.approval = {
       ...{ grant_id: grant.id, approver: grant.approver, keyid: grant.keyid, nonce_digest: grant.nonceDigest },
       ...{ use_number: number, max_uses: grant.maxUses, replay_level: 'local-journal' },
       journal: gateway.config.store.postgres ? 'shared' : 'this-gateway',

@@ -1,5 +1,5 @@
 import type { Clock } from '../../model/request.js';
-import { atMost, pause } from '../../util/timers.js';
+import { pause, waitAtMost } from '../../util/timers.js';
 import { followAnnouncements } from './announcements.js';
 import type { Connection, Endpoint } from './connection.js';
 import type { Listing } from './definition.js';
@@ -93,7 +93,7 @@ export class Checker {
     const [stale, doubts] = [this.#last, this.#doubts];
     const isFresh = (): boolean => this.#last !== stale && (this.#last?.doubts ?? -1) >= doubts;
     const next = (): Promise<void> | undefined => (isFresh() ? undefined : this.check());
-    await atMost(MAX_WAIT_MS, Promise.resolve(this.#running).then(next));
+    await waitAtMost(MAX_WAIT_MS, Promise.resolve(this.#running).then(next));
     return isFresh();
   }
 

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { GATEWAY } from '../../model/caller.js';
 import { Refusal } from '../../model/refusal.js';
-import type { Callable, Reply } from '../../upstream/forward-request.js';
-import { Fields } from '../../util/header-fields.js';
+import type { CallableUpstream, Reply } from '../../upstream/forward-request.js';
+import { HeaderFields } from '../../util/header-fields.js';
 import { isJsonObject, type JsonObject, quoted } from '../../util/json.js';
 import { FIRST_STATELESS_REVISION } from '../param-headers.js';
 import { messagesOf } from '../replies.js';
@@ -11,7 +11,7 @@ import { messagesOf } from '../replies.js';
 export type Era = 'legacy' | 'modern';
 
 export interface Endpoint {
-  readonly server: Callable;
+  readonly server: CallableUpstream;
   readonly path: string;
 }
 
@@ -139,8 +139,15 @@ export class Connection {
     }).flatMap(([name, value]) => (value === undefined ? [] : [name, value]));
     const { server, path } = this.#endpoint;
     const body = message && Buffer.from(JSON.stringify({ jsonrpc: '2.0', ...message }));
-    const passage = { requestId: randomUUID(), caller: GATEWAY, clientAddress: undefined, method, target: path, body };
-    const reply = await server.call({ ...passage, headers: new Fields(headers) }, signal);
+    const forwardRequest = {
+      requestId: randomUUID(),
+      caller: GATEWAY,
+      clientAddress: undefined,
+      method,
+      target: path,
+      body,
+    };
+    const reply = await server.call({ ...forwardRequest, headers: new HeaderFields(headers) }, signal);
     if (reply instanceof Refusal) throw new Error(signal.aborted ? 'the server took too long' : reply.detail);
     if (reply.status >= 200 && reply.status < 300) return reply;
     reply.body.destroy();

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { RouteConfig } from '../../config/route-schema.js';
 import { type Refusal, refuse } from '../../model/refusal.js';
 import type { Clock } from '../../model/request.js';
-import type { Callable } from '../../upstream/forward-request.js';
+import type { CallableUpstream } from '../../upstream/forward-request.js';
 import { type JsonObject, quoted } from '../../util/json.js';
 import type { Log } from '../../util/log.js';
 import { lockFileOf } from './approve.js';
@@ -17,7 +17,7 @@ export type { ToolChange };
 export interface ToolPinsOptions {
   /** It must have `mcp.pin`. */
   readonly route: RouteConfig;
-  readonly server: Callable;
+  readonly server: CallableUpstream;
   readonly clock: Clock;
   readonly log: Log;
 }

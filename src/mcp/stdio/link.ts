@@ -11,7 +11,7 @@ import {
   Message,
   MODERN_VERSION,
 } from './message.js';
-import type { Exchange } from './pending-request.js';
+import type { PendingRequest } from './pending-request.js';
 import type { Program } from './program.js';
 import { NOT_READING, stopped } from './refusals.js';
 
@@ -25,7 +25,7 @@ export type Hearer = (message: Message, link: Link) => Promise<void> | undefined
 export class Link {
   readonly child: Child;
   /** The requests that the process has been given, oldest first, by the id that it knows. */
-  readonly pending: Map<unknown, Exchange> = new Map();
+  readonly pending: Map<unknown, PendingRequest> = new Map();
   readonly #program: Program;
   #lastId = 0;
   #ending: Refusal | undefined;
@@ -47,7 +47,7 @@ export class Link {
     }
   }
 
-  send(exchange: Exchange): void {
+  send(exchange: PendingRequest): void {
     if (exchange.isOver) return;
     const { request } = exchange;
     const id = ++this.#lastId;
@@ -66,7 +66,7 @@ export class Link {
   }
 
   /** The exchange with this id, which from now on the process is done with. */
-  take(id: unknown): Exchange | undefined {
+  take(id: unknown): PendingRequest | undefined {
     const exchange = this.pending.get(id);
     this.pending.delete(id);
     return exchange;

@@ -1,15 +1,15 @@
 import { createScanner } from 'jsonc-parser';
 import { isJsonObject, type JsonObject } from '../../util/json.js';
 
-export type Path = readonly string[];
+export type MemberPath = readonly string[];
 
-export const ID: Path = ['id'];
-export const CANCELLED_ID: Path = ['params', 'requestId'];
-export const ASKED_PROGRESS_TOKEN: Path = ['params', '_meta', 'progressToken'];
-export const REPORTED_PROGRESS_TOKEN: Path = ['params', 'progressToken'];
-export const MODERN_VERSION: Path = ['params', '_meta', 'io.modelcontextprotocol/protocolVersion'];
-export const NOTIFIED_SUBSCRIPTION: Path = ['params', '_meta', 'io.modelcontextprotocol/subscriptionId'];
-export const ENDED_SUBSCRIPTION: Path = ['result', '_meta', 'io.modelcontextprotocol/subscriptionId'];
+export const ID: MemberPath = ['id'];
+export const CANCELLED_ID: MemberPath = ['params', 'requestId'];
+export const ASKED_PROGRESS_TOKEN: MemberPath = ['params', '_meta', 'progressToken'];
+export const REPORTED_PROGRESS_TOKEN: MemberPath = ['params', 'progressToken'];
+export const MODERN_VERSION: MemberPath = ['params', '_meta', 'io.modelcontextprotocol/protocolVersion'];
+export const NOTIFIED_SUBSCRIPTION: MemberPath = ['params', '_meta', 'io.modelcontextprotocol/subscriptionId'];
+export const ENDED_SUBSCRIPTION: MemberPath = ['result', '_meta', 'io.modelcontextprotocol/subscriptionId'];
 
 export const CANCELLED = 'notifications/cancelled';
 export const METHOD_NOT_FOUND = -32601;
@@ -46,19 +46,19 @@ export class Message {
     return this.at(MODERN_VERSION) !== undefined;
   }
 
-  at(path: Path): unknown {
+  at(path: MemberPath): unknown {
     return path.reduce<unknown>((value, name) => (isJsonObject(value) ? value[name] : undefined), this.#value);
   }
 
   /** The string or number at the path, as it was written. */
-  literalAt(path: Path): string | undefined {
+  literalAt(path: MemberPath): string | undefined {
     if (!['string', 'number'].includes(typeof this.at(path))) return undefined;
     const span = literalsAt(this.text, path).at(-1);
     return span && this.text.slice(...span);
   }
 
   /** The text with other literals at these paths. A path that is absent, or has no replacement, is left alone. */
-  with(...replacements: readonly (readonly [Path, string | number | undefined])[]): string {
+  with(...replacements: readonly (readonly [MemberPath, string | number | undefined])[]): string {
     let { text } = this;
     for (const [path, literal] of replacements) {
       if (literal === undefined || this.at(path) === undefined) continue;
@@ -82,7 +82,7 @@ function onOneLine(json: string): string {
 }
 
 /** Where the literals at a path start and end. It scans tokens, since a recursive parser could run out of stack. */
-function literalsAt(json: string, path: Path): [start: number, end: number][] {
+function literalsAt(json: string, path: MemberPath): [start: number, end: number][] {
   const scanner = createScanner(json, true);
   const spans: [number, number][] = [];
   const names: (string | undefined)[] = [];

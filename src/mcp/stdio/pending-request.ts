@@ -18,7 +18,7 @@ import { EventStream, jsonReply } from './replies.js';
 const MODERN_ERRORS: readonly unknown[] = [-32020, -32021, -32022];
 
 /** One request and its reply, which is JSON if the response is the first thing said, and otherwise a stream. */
-export class Exchange {
+export class PendingRequest {
   readonly request: Message;
   /** The caller's id and progress token, as it wrote them. */
   readonly id: string;

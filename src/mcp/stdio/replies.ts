@@ -1,17 +1,17 @@
 import { PassThrough, Readable } from 'node:stream';
 import type { Reply } from '../../upstream/forward-request.js';
-import { Fields } from '../../util/header-fields.js';
+import { HeaderFields } from '../../util/header-fields.js';
 
 const KEEP_ALIVE_MS = 15_000;
 
 export function emptyReply(status: number, headers: readonly string[] = []): Reply {
-  return { status, headers: new Fields(headers), body: Readable.from([], { objectMode: false }) };
+  return { status, headers: new HeaderFields(headers), body: Readable.from([], { objectMode: false }) };
 }
 
 export function jsonReply(status: number, json: string, headers: readonly string[] = []): Reply {
   return {
     status,
-    headers: new Fields(['content-type', 'application/json', ...headers]),
+    headers: new HeaderFields(['content-type', 'application/json', ...headers]),
     body: Readable.from([Buffer.from(json)], { objectMode: false }),
   };
 }
@@ -19,7 +19,7 @@ export function jsonReply(status: number, json: string, headers: readonly string
 /** A reply that carries messages as server-sent events. */
 export class EventStream implements Reply {
   readonly status = 200;
-  readonly headers: Fields = new Fields([
+  readonly headers: HeaderFields = new HeaderFields([
     ...['content-type', 'text/event-stream'],
     ...['cache-control', 'no-cache'],
     ...['x-accel-buffering', 'no'],

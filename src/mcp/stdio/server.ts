@@ -3,8 +3,8 @@ import type { RouteConfig } from '../../config/route-schema.js';
 import { type Caller, GATEWAY } from '../../model/caller.js';
 import { Refusal } from '../../model/refusal.js';
 import { SHUTTING_DOWN } from '../../upstream/failures.js';
-import type { Callable, Passage, Reply } from '../../upstream/forward-request.js';
-import { Fields } from '../../util/header-fields.js';
+import type { CallableUpstream, ForwardRequest, Reply } from '../../upstream/forward-request.js';
+import { HeaderFields } from '../../util/header-fields.js';
 import { isStateless } from '../param-headers.js';
 import { Backoff } from './backoff.js';
 import type { Child } from './child.js';
@@ -22,7 +22,7 @@ const SESSION_HEADER = 'mcp-session-id';
 const MAX_TENANTS = 4096;
 
 /** A local program, made to look like a Streamable HTTP server of both eras. No two callers share a process. */
-export class StdioServer implements Callable {
+export class StdioServer implements CallableUpstream {
   readonly #program: Program;
   readonly #slots: Slots;
   readonly #checkerSlots: Slots;
@@ -41,17 +41,17 @@ export class StdioServer implements Callable {
     this.#checkerSlots = isOneReserved ? new Slots(1) : this.#slots;
   }
 
-  async call(passage: Passage, signal: AbortSignal): Promise<Reply | Refusal> {
+  async call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal> {
     if (signal.aborted) return HUNG_UP;
-    if (passage.method === 'POST') return this.#post(passage, signal);
-    const sessionId = passage.headers.get(SESSION_HEADER);
-    if (sessionId === undefined || !['GET', 'DELETE'].includes(passage.method)) {
+    if (forwardRequest.method === 'POST') return this.#post(forwardRequest, signal);
+    const sessionId = forwardRequest.headers.get(SESSION_HEADER);
+    if (sessionId === undefined || !['GET', 'DELETE'].includes(forwardRequest.method)) {
       return emptyReply(405, ['allow', sessionId === undefined ? 'POST' : 'GET, POST, DELETE']);
     }
-    const key = keyOf(passage.caller, sessionId);
+    const key = keyOf(forwardRequest.caller, sessionId);
     const session = this.#tenants.get(key);
     if (!(session instanceof Session)) return UNKNOWN_SESSION;
-    if (passage.method === 'GET') return session.listen(signal);
+    if (forwardRequest.method === 'GET') return session.listen(signal);
     this.#forget(key, stopped('the caller ended the session'));
     return emptyReply(200);
   }
@@ -71,7 +71,7 @@ export class StdioServer implements Callable {
     return ended;
   }
 
-  async #post({ caller, headers, body }: Passage, signal: AbortSignal): Promise<Reply | Refusal> {
+  async #post({ caller, headers, body }: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal> {
     const message = Message.parse(body);
     if (!message) return NO_MESSAGE;
     // Responses and cancellations still pass, for a request under way may be waiting for one.
@@ -99,7 +99,7 @@ export class StdioServer implements Callable {
       this.#forget(key, UNKNOWN_SESSION);
       return head;
     }
-    const headers = new Fields([...head.headers.raw, SESSION_HEADER, sessionId]);
+    const headers = new HeaderFields([...head.headers.raw, SESSION_HEADER, sessionId]);
     return { status: head.status, headers, body: head.body };
   }
 

@@ -3,7 +3,7 @@ import { invalidResponse } from '../../upstream/failures.js';
 import type { Reply } from '../../upstream/forward-request.js';
 import type { Link } from './link.js';
 import { CANCELLED, CANCELLED_ID, ID, type Message, REPORTED_PROGRESS_TOKEN } from './message.js';
-import { Exchange } from './pending-request.js';
+import { PendingRequest } from './pending-request.js';
 import { Questions } from './questions.js';
 import { UNKNOWN_SESSION } from './refusals.js';
 import { EventStream, emptyReply, eventOf } from './replies.js';
@@ -83,7 +83,7 @@ export class Session extends Tenant {
   protected override async prepare(link: Link): Promise<Refusal | undefined> {
     if (!this.#handshake) return undefined;
     this.#backlog = '';
-    const replay = new Exchange(this.#handshake.request, this.program);
+    const replay = new PendingRequest(this.#handshake.request, this.program);
     link.send(replay);
     const head = await replay.head;
     if (head instanceof Refusal) return head;
@@ -106,7 +106,7 @@ export class Session extends Tenant {
   }
 
   /** The request on whose reply a message travels. Over stdio, only progress says which one it belongs to. */
-  #carrierFor(message: Message, link: Link): Exchange | undefined {
+  #carrierFor(message: Message, link: Link): PendingRequest | undefined {
     const open = [...link.pending.values()].filter(({ canCarry }) => canCarry);
     if (message.method === 'notifications/progress') {
       const token = message.at(REPORTED_PROGRESS_TOKEN);

@@ -4,7 +4,7 @@ import type { Backoff } from './backoff.js';
 import { Child } from './child.js';
 import { Link } from './link.js';
 import type { Message } from './message.js';
-import { Exchange } from './pending-request.js';
+import { PendingRequest } from './pending-request.js';
 import type { Program } from './program.js';
 import { backingOff, busy, NOT_READING, stopped } from './refusals.js';
 import { emptyReply } from './replies.js';
@@ -32,7 +32,7 @@ export abstract class Tenant implements Occupant {
   readonly owner: string;
   lastUsed: number = performance.now();
   protected readonly program: Program;
-  protected readonly exchanges: Set<Exchange> = new Set();
+  protected readonly exchanges: Set<PendingRequest> = new Set();
   readonly #tenancy: Tenancy;
   #run: Run | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
@@ -82,7 +82,7 @@ export abstract class Tenant implements Occupant {
     this.vacate(refusal);
   }
 
-  protected ask(request: Message, signal: AbortSignal): Exchange | Refusal {
+  protected ask(request: Message, signal: AbortSignal): PendingRequest | Refusal {
     const { slots, backoff } = this.#tenancy;
     if (this.exchanges.size >= MAX_EXCHANGES) return busy(`the process has ${MAX_EXCHANGES} requests under way`);
     const pause = this.#run ? 0 : backoff.remainingMs(this.owner);
@@ -90,7 +90,7 @@ export abstract class Tenant implements Occupant {
     const slot = slots.claim(this);
     if (slot instanceof Refusal) return slot;
 
-    const exchange = new Exchange(request, this.program, signal);
+    const exchange = new PendingRequest(request, this.program, signal);
     this.exchanges.add(exchange);
     void exchange.over.then(() => {
       this.exchanges.delete(exchange);

@@ -21,9 +21,9 @@ export function allowAnswer(proxy: FrontProxy, request: Request, allowed: Allowe
     ...byName(credentials),
   };
   // A client's own header of such a name stays among the removals, in case the proxy's config does not copy ours.
-  const told = byName(allowed.told ?? []);
+  const extraHeaders = byName(allowed.extraHeaders ?? []);
   const removals = proxy.removals && { [proxy.removals]: namesToRemove(request, allowed, forUpstream).join(',') };
-  return { status: 200, headers: { ...told, ...forUpstream, ...removals }, body: '' };
+  return { status: 200, headers: { ...extraHeaders, ...forUpstream, ...removals }, body: '' };
 }
 
 export function refusalAnswer(proxy: FrontProxy, refusal: Refusal, requestId: string): Answer {

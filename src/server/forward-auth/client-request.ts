@@ -2,7 +2,7 @@ import { hash, randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { Refusal } from '../../model/refusal.js';
 import { type Body, isRead, type Request } from '../../model/request.js';
-import { Fields } from '../../util/header-fields.js';
+import { HeaderFields } from '../../util/header-fields.js';
 import { type FrontProxy, readRequestId, readRequestLine } from './front-proxies.js';
 
 /** The client's framing, from a proxy that takes it off the check. These can show a body, and never rule one out. */
@@ -15,7 +15,7 @@ const PLAIN_ID = /^[\w.:-]{1,128}$/;
 export interface Check {
   readonly proxy: FrontProxy;
   readonly message: IncomingMessage;
-  readonly headers: Fields;
+  readonly headers: HeaderFields;
   readonly body: Body;
 }
 
@@ -39,11 +39,11 @@ export function carriesWholeBody({ proxy, headers, body }: Check): boolean {
 }
 
 /** A signature may cover Host and Content-Length, which in a check describe the check. */
-function clientHeaders(headers: Fields, resource: string): Fields {
+function clientHeaders(headers: HeaderFields, resource: string): HeaderFields {
   const length = headers.get(ORIGINAL_LENGTH.toLowerCase());
   const kept = headers.filter((name) => name !== 'host' && !(length && name === 'content-length'));
   const host = resource.slice(resource.indexOf('//') + 2);
-  return new Fields([...kept.raw, 'Host', host, ...(length ? ['Content-Length', length] : [])]);
+  return new HeaderFields([...kept.raw, 'Host', host, ...(length ? ['Content-Length', length] : [])]);
 }
 
 function withheldBody(method: string, { proxy, headers }: Check): Body {

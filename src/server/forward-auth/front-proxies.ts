@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { FRONT_PROXIES } from '../../config/deployment-schema.js';
 import { Refusal, refuse } from '../../model/refusal.js';
-import type { Fields } from '../../util/header-fields.js';
+import type { HeaderFields } from '../../util/header-fields.js';
 
 export type FrontProxyName = (typeof FRONT_PROXIES)[number];
 
@@ -46,7 +46,11 @@ const METHOD = /^[A-Z][A-Z-]{0,31}$/;
 const TARGET_OF_URL = /^https?:\/\/[^/?#]*(\/.*)$/;
 
 /** The method and target that the client sent. No other proxy's header is a fallback: a client could set that one. */
-export function readRequestLine({ line }: FrontProxy, check: IncomingMessage, headers: Fields): RequestLine | Refusal {
+export function readRequestLine(
+  { line }: FrontProxy,
+  check: IncomingMessage,
+  headers: HeaderFields,
+): RequestLine | Refusal {
   if (!line) return { method: check.method ?? '', target: check.url ?? '' };
   const stated = soleValue(headers, line.target);
   if (stated instanceof Refusal) return stated;
@@ -59,11 +63,11 @@ export function readRequestLine({ line }: FrontProxy, check: IncomingMessage, he
 }
 
 /** The proxy's own name for the request, if it gives one. */
-export function readRequestId({ requestId }: FrontProxy, headers: Fields): string | undefined | Refusal {
+export function readRequestId({ requestId }: FrontProxy, headers: HeaderFields): string | undefined | Refusal {
   return requestId && headers.get(requestId.toLowerCase()) ? soleValue(headers, requestId) : undefined;
 }
 
-function soleValue(headers: Fields, name: string): string | Refusal {
+function soleValue(headers: HeaderFields, name: string): string | Refusal {
   const [value, ...more] = headers.all(name.toLowerCase()) ?? [];
   if (more.length > 0) return refuse('forward_auth.invalid', `The check has more than one ${name} header.`);
   return (

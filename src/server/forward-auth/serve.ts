@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { internalError } from '../../gateway/decide.js';
-import { noteFailure } from '../../gateway/recording/record.js';
+import { recordFailure } from '../../gateway/recording/record.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
 import type { Answer } from '../../gateway/verdict.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Request } from '../../model/request.js';
-import { Fields } from '../../util/header-fields.js';
+import { HeaderFields } from '../../util/header-fields.js';
 import type { Host } from '../host.js';
 import { IncomingBody } from '../incoming-body.js';
 import { respond } from '../respond.js';
@@ -21,7 +21,7 @@ const UNTRUSTED = refuse('forward_auth.untrusted', 'This address is not in forwa
 export function serveForwardAuth(server: Server, host: Host): void {
   const onCheck = async (message: IncomingMessage, response: ServerResponse, invite?: () => void): Promise<void> => {
     const gateway = host.current();
-    const headers = new Fields(message.rawHeaders);
+    const headers = new HeaderFields(message.rawHeaders);
     const body = new IncomingBody(message, headers, host.budget, invite);
     // A reload can take `forward_auth` away from an open listener. Nobody is trusted then.
     const proxy = FRONT_PROXY[gateway.config.forward_auth?.proxy ?? 'nginx'];
@@ -43,20 +43,20 @@ export function serveForwardAuth(server: Server, host: Host): void {
 async function answerCheck(host: Host, gateway: Gateway, check: Check): Promise<Answer> {
   const { forward_auth: settings, resource } = gateway.config;
   const peer = check.message.socket.remoteAddress;
-  const arrival = { frontProxy: settings?.proxy, clientAddress: peer };
+  const connection = { frontProxy: settings?.proxy, clientAddress: peer };
   const request = settings && isTrustedPeer(peer, settings.trusted) ? readClientRequest(check, resource) : UNTRUSTED;
   if (request instanceof Refusal) {
     const unread = asItArrived(check);
-    await host.refuse(gateway, unread, request, arrival);
+    await host.refuse(gateway, unread, request, connection);
     return refusalAnswer(check.proxy, request, unread.id);
   }
 
-  const { outcome } = await host.judge(gateway, request, { isCheck: true }, arrival);
+  const { outcome } = await host.judge(gateway, request, { isCheck: true }, connection);
   if (outcome instanceof Refusal) return refusalAnswer(check.proxy, outcome, request.id);
   if (outcome.type === 'answer') throw new Error("a check reached one of the gateway's own endpoints");
   const credentials = await gateway.upstreams.credentialHeaders(outcome.route.config, outcome.caller, request);
   if (!(credentials instanceof Refusal)) return allowAnswer(check.proxy, request, outcome, credentials);
-  noteFailure(gateway, request.id, credentials, outcome.route.config.id);
+  recordFailure(gateway, request.id, credentials, outcome.route.config.id);
   return notCompleted(gateway, check, credentials.with({ missionId: outcome.caller.missionId }), request.id);
 }
 

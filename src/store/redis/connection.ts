@@ -1,7 +1,7 @@
 import { Redis } from 'ioredis';
 import { messageOf } from '../../model/refusal.js';
 import type { Log } from '../../util/log.js';
-import { Overdue, repeat, type Stop, within } from '../../util/timers.js';
+import { repeat, type Stop, TimeoutError, withTimeout } from '../../util/timers.js';
 import { Outage } from '../outage.js';
 import { withoutPassword } from '../passwords.js';
 import type { RedisAddress } from './address.js';
@@ -43,11 +43,11 @@ export class Connection {
     if (this.#unanswered >= MAX_UNANSWERED) throw new Error('Redis is too far behind');
     this.#unanswered += 1;
     try {
-      return await within(COMMAND_TIMEOUT_MS, 'Redis', command(client));
+      return await withTimeout(COMMAND_TIMEOUT_MS, 'Redis', command(client));
     } catch (error) {
       const cause = this.#describe(error);
       // After a failover the old primary answers READONLY, and a new connection may find the new one.
-      if (error instanceof Overdue || cause.includes('READONLY')) this.#lose(client, cause);
+      if (error instanceof TimeoutError || cause.includes('READONLY')) this.#lose(client, cause);
       throw new Error(`Redis failed: ${cause}`);
     } finally {
       this.#unanswered -= 1;
@@ -81,7 +81,7 @@ export class Connection {
     });
     client.on('end', () => this.#lose(client, this.#describe(socketError ?? 'the connection was closed')));
     try {
-      await within(CONNECT_TIMEOUT_MS, 'Redis', this.#greet(client));
+      await withTimeout(CONNECT_TIMEOUT_MS, 'Redis', this.#greet(client));
       this.#client = client;
       this.#outage.end();
     } catch (error) {

@@ -10,7 +10,7 @@ const NEEDS_OUR_PROXY = refuse('inject.unavailable', "This route's credential ca
 });
 
 /** Why a front proxy cannot be left to forward this request with the route's credentials, if it cannot. */
-export function objectionToHandingOver({ inject }: RouteConfig, method: string): Refusal | undefined {
+export function checkFrontProxyCanInject({ inject }: RouteConfig, method: string): Refusal | undefined {
   if (inject.some((config) => 'query' in config || 'signature' in config)) return NEEDS_OUR_PROXY;
   return method === 'TRACE' && inject.length > 0 ? TRACE_REFUSED : undefined;
 }

@@ -5,7 +5,7 @@ import type { Caller } from '../../model/caller.js';
 import type { Refusal } from '../../model/refusal.js';
 import type { Clock } from '../../model/request.js';
 import type { Log } from '../../util/log.js';
-import type { Eventually } from '../../util/maybe-promise.js';
+import type { MaybePromise } from '../../util/maybe-promise.js';
 import { MIN_SECRET_LENGTH, type Secret, secretsOf } from '../redact/secret.js';
 
 /** The request that the upstream will get. Each injector sees it as the earlier ones left it. */
@@ -26,7 +26,7 @@ export interface Outbound {
 }
 
 /** Adds one credential. It returns a promise only when it has to wait, and that wait is bounded. */
-export type Injector = (outbound: Outbound) => Eventually<Refusal | undefined>;
+export type Injector = (outbound: Outbound) => MaybePromise<Refusal | undefined>;
 
 /** One object for all the routes of a gateway, so a kind may key what they share by it. */
 export interface InjectDeps {
@@ -40,7 +40,7 @@ export interface InjectDeps {
   readonly log: Log;
 }
 
-export interface InjectKind<Config> {
+export interface InjectorPlugin<Config> {
   /** The headers that it sets, so that the caller's own are dropped. */
   headers(config: Config): readonly string[];
   create(config: Config, route: RouteConfig, deps: InjectDeps): Injector;

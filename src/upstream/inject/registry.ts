@@ -2,7 +2,7 @@ import type { InjectConfig } from '../../config/inject-schema.js';
 import type { RouteConfig } from '../../config/route-schema.js';
 import type { Caller } from '../../model/caller.js';
 import { foldFieldName } from '../../util/header-fields.js';
-import type { InjectDeps, InjectKind, Injector } from './injector.js';
+import type { InjectDeps, Injector, InjectorPlugin } from './injector.js';
 import { basic } from './kinds/basic.js';
 import { clientCredentials } from './kinds/client-credentials/kind.js';
 import { header } from './kinds/header.js';
@@ -11,7 +11,7 @@ import { query } from './kinds/query.js';
 import { signature } from './kinds/signature.js';
 
 /** By the key that marks an `inject` entry as being of that kind. */
-const KINDS: Readonly<Record<string, InjectKind<InjectConfig>>> = {
+const KINDS: Readonly<Record<string, InjectorPlugin<InjectConfig>>> = {
   header,
   query,
   basic,
@@ -20,7 +20,7 @@ const KINDS: Readonly<Record<string, InjectKind<InjectConfig>>> = {
   signature,
 };
 
-function kindOf(config: InjectConfig): InjectKind<InjectConfig> {
+function kindOf(config: InjectConfig): InjectorPlugin<InjectConfig> {
   for (const [key, kind] of Object.entries(KINDS)) if (key in config) return kind;
   throw new Error('an inject entry is of no known kind');
 }

@@ -1,10 +1,10 @@
-import type { Findings, Secret } from './secret.js';
+import type { SearchResult, Secret } from './secret.js';
 
 /** One for each octet, so that Content-Length stays true. It needs no escape in JSON, XML, a URL or a header name. */
 const MASK = '*';
 
-function search(text: string, secrets: readonly Secret[]): Findings {
-  const findings: Findings = { spans: [], undecidedFrom: text.length };
+function search(text: string, secrets: readonly Secret[]): SearchResult {
+  const findings: SearchResult = { spans: [], undecidedFrom: text.length };
   for (const secret of secrets) secret.search(text, findings);
   return findings;
 }

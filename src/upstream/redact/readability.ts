@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import { createBrotliDecompress, createUnzip } from 'node:zlib';
-import { type Fields, listedNames } from '../../util/header-fields.js';
+import { type HeaderFields, listedNames } from '../../util/header-fields.js';
 
 const BINARY_MEDIA = /^(?:(?:image|audio|video|font)\/[\w.-]+|application\/(?:pdf|zip|gzip|wasm))[ \t]*(?:;[^,]*)?$/i;
 
@@ -22,12 +22,12 @@ export interface Readable {
   readonly createDecoder: (() => Transform) | undefined;
 }
 
-export function isBinaryMedia(headers: Fields): boolean {
+export function isBinaryMedia(headers: HeaderFields): boolean {
   return BINARY_MEDIA.test(headers.get('content-type') ?? '');
 }
 
 /** How the body can be searched for secrets, or a phrase that says why it cannot. */
-export function readability(status: number, headers: Fields): Readable | string {
+export function readability(status: number, headers: HeaderFields): Readable | string {
   const contentType = headers.get('content-type') ?? '';
   for (const [, charset = ''] of contentType.includes('=') ? contentType.matchAll(CHARSET) : []) {
     if (!ASCII_SUPERSET.test(charset)) return 'its character set is not a superset of ASCII';

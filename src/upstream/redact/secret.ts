@@ -4,7 +4,7 @@ import { spellingsOf } from './spellings.js';
 export const MIN_SECRET_LENGTH = 8;
 
 /** What a search has found in a text that has one character for each octet. */
-export interface Findings {
+export interface SearchResult {
   /** Where each secret starts and ends. They may overlap. */
   readonly spans: [start: number, end: number][];
   /** From here on, the text could be the start of a secret whose rest is still to come. */
@@ -23,7 +23,7 @@ export class Secret {
     this.minLength = steps.reduce((sum, spellings) => sum + Math.min(...spellings.map(({ length }) => length)), 0);
   }
 
-  search(text: string, findings: Findings): void {
+  search(text: string, findings: SearchResult): void {
     for (const opening of this.#steps[0] ?? []) {
       for (let at = text.indexOf(opening); at >= 0; at = text.indexOf(opening, at + 1)) {
         this.#follow(text, at, findings);
@@ -35,7 +35,7 @@ export class Secret {
   }
 
   /** Tries all spellings side by side, since one may start another (`%` and `%25`), and so never backtracks. */
-  #follow(text: string, start: number, findings: Findings): void {
+  #follow(text: string, start: number, findings: SearchResult): void {
     let reached = [start];
     for (const spellings of this.#steps) {
       const next: number[] = [];

@@ -4,7 +4,7 @@ import { routeSchema } from '../../../src/config/route-schema.js';
 import { StdioServer } from '../../../src/mcp/stdio/server.js';
 import { ANONYMOUS } from '../../../src/model/caller.js';
 import { Refusal } from '../../../src/model/refusal.js';
-import { Fields } from '../../../src/util/header-fields.js';
+import { HeaderFields } from '../../../src/util/header-fields.js';
 import { startProcess } from '../../support/cli.js';
 import { builtModule, eventually, isRunning, outputOf, UNRULY, wrapped } from './support.js';
 
@@ -28,7 +28,7 @@ function start(upstream, { substitutions = [], ...settings } = {}) {
   /** Gives a refusal as it is, and a reply with its body read. */
   async function send(subject, sessionId, message, method = 'POST') {
     const body = Buffer.from(typeof message === 'string' ? message : JSON.stringify({ jsonrpc: '2.0', ...message }));
-    const headers = new Fields(sessionId ? ['Mcp-Session-Id', sessionId] : []);
+    const headers = new HeaderFields(sessionId ? ['Mcp-Session-Id', sessionId] : []);
     const reply = await server.call(
       { caller: { ...ANONYMOUS, subject }, method, headers, body },
       new AbortController().signal,

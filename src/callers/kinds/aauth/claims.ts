@@ -39,7 +39,9 @@ export function checkClaims(type: TokenType, claims: JsonObject, issuer: Issuer,
   const badServer = ['iss', 'ps'].find((name) => !isServer(claims[name] ?? issuer.id, trust.strict));
   if (badServer)
     return invalidJwt(`The token's "${badServer}" is not a server identifier such as https://example.com.`);
-  return type.kind === 'aauth-agent' ? checkAgentNames(claims, issuer, trust) : checkGrant(type, claims, trust);
+  return type.kind === 'aauth-agent'
+    ? checkAgentNames(claims, issuer, trust)
+    : checkPersonOrAuthClaims(type, claims, trust);
 }
 
 /** Loopback is let through under every profile, for development. */
@@ -62,7 +64,11 @@ function checkAgentNames(claims: JsonObject, issuer: Issuer, { strict }: Trust):
   return undefined;
 }
 
-function checkGrant({ kind, leniency }: TokenType, claims: JsonObject, { strict }: Trust): Refusal | undefined {
+function checkPersonOrAuthClaims(
+  { kind, leniency }: TokenType,
+  claims: JsonObject,
+  { strict }: Trust,
+): Refusal | undefined {
   if (kind === 'aauth-person') {
     const grant = ['scope', 'account'].find((name) => claims[name] !== undefined);
     return grant ? invalidJwt(`A person token grants nothing, so it has no "${grant}".`) : undefined;
@@ -85,7 +91,7 @@ function checkGrant({ kind, leniency }: TokenType, claims: JsonObject, { strict 
 }
 
 /** Who a token speaks of, and what it grants. */
-export function standingOf(
+export function identityIn(
   { kind }: TokenType,
   claims: JsonObject,
 ): Pick<Caller, 'subject' | 'scopes' | 'chain' | 'depth' | 'missionId'> | Refusal {

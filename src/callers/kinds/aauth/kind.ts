@@ -2,13 +2,13 @@ import { invalidJwt, type Jwt, typeOf } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, quoted } from '../../../util/json.js';
-import { after } from '../../../util/maybe-promise.js';
+import { andThen } from '../../../util/maybe-promise.js';
 import type { Scheme, Signer, Trust } from '../../context.js';
 import type { Leniency } from '../../dialects/dialect.js';
 import { EARLY_TOKEN_TYPES } from '../../dialects/token-types.js';
 import { confirmationKey, type TokenReader, type TokenReading, tokenOf, verifyToken } from '../../tokens/verify.js';
 import { PASSPORT_TYPE, readPassport } from '../passport/kind.js';
-import { checkClaims, standingOf, type TokenType } from './claims.js';
+import { checkClaims, identityIn, type TokenType } from './claims.js';
 
 const required = ['dwk', 'jti', 'iat'];
 const GRANT = { required, maxLifetimeSeconds: 3600 };
@@ -25,7 +25,7 @@ const TOKEN_TYPES: ReadonlyMap<unknown, TokenType> = new Map<string, TokenType>(
 export function readAauthToken(
   jwt: Jwt,
   trust: Trust,
-  noted: Set<Leniency>,
+  leniencies: Set<Leniency>,
   thumbprint: string,
 ): TokenReading<Caller> | Refusal {
   const { header, claims } = jwt;
@@ -34,18 +34,18 @@ export function readAauthToken(
     return invalidJwt(`The token's "typ" is ${quoted(header.typ)}, not aa-agent+jwt, aa-person+jwt or aa-auth+jwt.`);
   }
   const { kind, documents, leniency } = type;
-  if (leniency) noted.add(leniency);
+  if (leniency) leniencies.add(leniency);
   const document = leniency ? documents[0] : documents.find((name) => name === claims.dwk);
   if (!document) return invalidJwt(`The token's "dwk" must be ${documents.join(' or ')}.`);
   const kid = asText(header.kid);
   if (!kid) return invalidJwt('The token has no "kid" header.');
-  const issuer = trust.issuers.trust(claims.iss, kind);
+  const issuer = trust.issuers.forKind(claims.iss, kind);
   if (issuer instanceof Refusal) return issuer;
-  const standing = checkClaims(type, claims, issuer, trust) ?? standingOf(type, claims);
+  const standing = checkClaims(type, claims, issuer, trust) ?? identityIn(type, claims);
   if (standing instanceof Refusal) return standing;
 
   const namesPerson = kind === 'aauth-auth' && claims.ps !== undefined && claims.sub !== undefined;
-  if (kind === 'aauth-auth' && !namesPerson) noted.add('auth-token-without-person');
+  if (kind === 'aauth-auth' && !namesPerson) leniencies.add('auth-token-without-person');
   return {
     meaning: issuer.caller({ ...standing, kind, key: thumbprint, claims }),
     findKey: (recheck) => issuer.findKey(document, kid, recheck),
@@ -53,21 +53,21 @@ export function readAauthToken(
   };
 }
 
-const readBoundToken: TokenReader<Signer> = (jwt, trust, noted) => {
-  const key = confirmationKey(jwt, noted);
+const readBoundToken: TokenReader<Signer> = (jwt, trust, leniencies) => {
+  const key = confirmationKey(jwt, leniencies);
   if (key instanceof Refusal) return key;
   if (typeOf(jwt) === PASSPORT_TYPE) return readPassport(jwt, trust, key);
-  const reading = readAauthToken(jwt, trust, noted, key.thumbprint);
+  const reading = readAauthToken(jwt, trust, leniencies, key.thumbprint);
   return reading instanceof Refusal ? reading : { ...reading, meaning: { key, caller: reading.meaning } };
 };
 
 /** An issuer's token holds the key that signs. */
 export const jwtScheme: Scheme = {
   kinds: ['aauth-agent', 'aauth-person', 'aauth-auth', 'passport'],
-  identify(params, attempt) {
+  identify(params, context) {
     const token = tokenOf(params);
     if (token instanceof Refusal) return token;
-    return after(verifyToken(token, readBoundToken, attempt), (verified) =>
+    return andThen(verifyToken(token, readBoundToken, context), (verified) =>
       verified instanceof Refusal ? verified : verified.meaning,
     );
   },

@@ -5,7 +5,7 @@ import type { PublicKey } from '../../../keys/public-key.js';
 import type { Caller } from '../../../model/caller.js';
 import { Refusal, refuseSignature } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
-import { type Attempt, type Proof, reads, type Trust } from '../../context.js';
+import { type AuthenticationContext, type Proof, readsAnyOf, type Trust } from '../../context.js';
 import { findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
 import { checkCoverage, requiredComponents } from '../../signature/coverage.js';
 import { singleUseKey } from '../../single-use.js';
@@ -23,29 +23,29 @@ const WRONG_KEY = refuseSignature('invalid_key', 'The signing key is not the one
 /** The longest that a signature is remembered, and so the longest that its token may have left to live. */
 const MAX_TOKEN_LIFE_MS = 24 * 3_600_000;
 
-const readLumoToken: TokenReader<Caller> = (jwt, trust, noted) => {
+const readLumoToken: TokenReader<Caller> = (jwt, trust, leniencies) => {
   const thumbprint = isJsonObject(jwt.claims.cnf) ? asText(jwt.claims.cnf.jkt) : undefined;
   if (thumbprint === undefined) return refuseSignature('invalid_jwt', 'The token has no "cnf.jkt".');
-  return readAauthToken(jwt, trust, noted, thumbprint);
+  return readAauthToken(jwt, trust, leniencies, thumbprint);
 };
 
 /**
  * LumoAuth's request signature: all in one `Agent-Auth` header, with the token as a Bearer and no signed time. Only
  * remembering each signature for as long as its token lives keeps it from being replayed.
  */
-export async function verifyLumoRequest(attempt: Attempt): Promise<Proof | Refusal> {
-  const { message, trust } = attempt;
-  attempt.dialect.protocol = 'lumoauth';
+export async function verifyLumoRequest(context: AuthenticationContext): Promise<Proof | Refusal> {
+  const { message, trust } = context;
+  context.dialect.protocol = 'lumoauth';
   const token = /^Bearer +(\S+)$/i.exec(message.headers.get('authorization') ?? '')?.[1];
   if (token === undefined || !isOptedIn(token, trust)) return UNSIGNED_CREATED;
-  if (!reads(attempt.demands, jwtScheme.kinds)) {
+  if (!readsAnyOf(context.requirements, jwtScheme.kinds)) {
     return refuseSignature('unsupported_scheme', 'An Agent-Auth signature is not taken here. Sign with RFC 9421.');
   }
-  const verified = await verifyToken(token, readLumoToken, attempt);
+  const verified = await verifyToken(token, readLumoToken, context);
   if (verified instanceof Refusal) return verified;
   const caller = verified.meaning;
   const tokenExpiry = Number(caller.claims.exp) * 1000;
-  const latestExpiry = attempt.now + MAX_TOKEN_LIFE_MS;
+  const latestExpiry = context.now + MAX_TOKEN_LIFE_MS;
   if (tokenExpiry > latestExpiry) {
     return refuseSignature('invalid_jwt', 'With Agent-Auth, a token may have 24 hours left at most.');
   }
@@ -54,8 +54,8 @@ export async function verifyLumoRequest(attempt: Attempt): Promise<Proof | Refus
   if (header instanceof Refusal) return header;
   const components = header.covered.map((name) => ({ name, params: new Map(), id: `"${name}"` }));
   const coversDigest = header.covered.includes('content-digest');
-  const required = [...requiredComponents(attempt), ...(coversDigest ? [] : ['authorization'])];
-  const uncovered = checkCoverage(components, required, attempt);
+  const required = [...requiredComponents(context), ...(coversDigest ? [] : ['authorization'])];
+  const uncovered = checkCoverage(components, required, context);
   if (uncovered) return uncovered;
   const lines: string[] = [];
   for (const component of components) {
@@ -65,7 +65,7 @@ export async function verifyLumoRequest(attempt: Attempt): Promise<Proof | Refus
   }
   const base = lines.join('\n');
 
-  const key = await findSigningKey(header, caller, attempt);
+  const key = await findSigningKey(header, caller, context);
   if (key instanceof Refusal) return key;
   if (key.thumbprint !== caller.key) return WRONG_KEY;
   if (!key.verify(Buffer.from(base), header.signature)) {
@@ -104,16 +104,16 @@ function readAgentAuth(header: string): AgentAuth | Refusal {
 async function findSigningKey(
   { keyid, alg }: AgentAuth,
   caller: Caller,
-  attempt: Attempt,
+  context: AuthenticationContext,
 ): Promise<PublicKey | Refusal> {
   const { jwk: embedded } = caller.claims.cnf as JsonObject;
   if (isJsonObject(embedded)) return importPublishedKey(embedded, alg);
   const [agent = '', kid = ''] = keyid.split('#');
-  const { issuers } = attempt.trust;
+  const { issuers } = context.trust;
   // The token's thumbprint is what makes the key believable, so the agent needs no particular kind of listing.
   const publisher = parseHttpUrl(agent)
-    ? (issuers.listed(agent) ?? issuers.trust(agent, 'aauth-agent'))
-    : issuers.trust(caller.issuer, caller.kind);
+    ? (issuers.listed(agent) ?? issuers.forKind(agent, 'aauth-agent'))
+    : issuers.forKind(caller.issuer, caller.kind);
   if (publisher instanceof Refusal) return publisher;
   const found = await findProvingKey(
     (recheck) => publisher.findKey('aauth-agent', kid || keyid, recheck),

@@ -1,7 +1,7 @@
 import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
-import type { Presented } from '../../bearer/presented.js';
-import type { Attempt, Proof } from '../../context.js';
+import type { PresentedToken } from '../../bearer/presented.js';
+import type { AuthenticationContext, Proof } from '../../context.js';
 import type { TokenKind } from '../../registry.js';
 import { singleUseKey } from '../../single-use.js';
 import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
@@ -17,15 +17,18 @@ export const actpass: TokenKind = {
   headers: (route) => [route.actpass.header?.toLowerCase() ?? 'actpass-passport'],
   readsAnyShape: true,
   fits: (jwt, issuer) => fitsKind('actpass', jwt, issuer),
-  async verify(presented, attempt) {
-    const proof = await verify(presented, attempt);
+  async verify(presented, context) {
+    const proof = await verify(presented, context);
     if (!(proof instanceof Refusal)) return proof;
     const code = proof.extras.signatureError;
     return code ? refuse(code === 'expired_jwt' ? 'passport.expired' : 'passport.invalid', proof.detail) : proof;
   },
 };
 
-async function verify({ scheme, token }: Presented, { trust, now, demands }: Attempt): Promise<Proof | Refusal> {
+async function verify(
+  { scheme, token }: PresentedToken,
+  { trust, now, requirements }: AuthenticationContext,
+): Promise<Proof | Refusal> {
   const jwt = readJwt(token, trust);
   if (jwt instanceof Refusal) return jwt;
   const flaw = scheme === 'bearer' ? signOfOtherKind('actpass', jwt) : 'Send a passport as Bearer.';
@@ -38,7 +41,7 @@ async function verify({ scheme, token }: Presented, { trust, now, demands }: Att
   const untimely = checkTokenTimes(jwt.claims, now, trust.windowMs);
   if (untimely) return untimely;
   const audience = issuer.config?.audience;
-  const audiences = audience === undefined ? (demands.protectedResource?.audiences ?? []) : [audience];
+  const audiences = audience === undefined ? (requirements.protectedResource?.audiences ?? []) : [audience];
   if (!audiences.some((name) => namesAudience(jwt.claims, name))) {
     return invalidPassport(`The passport's "aud" is not ${audiences[0]}.`);
   }
@@ -63,6 +66,6 @@ async function verify({ scheme, token }: Presented, { trust, now, demands }: Att
     whenSpent: SPENT,
     isSpentByActionsOnly: true,
     coversDigest: false,
-    restriction: demands.route && restrictionOf(passport, demands.route),
+    restriction: requirements.route && restrictionOf(passport, requirements.route),
   };
 }

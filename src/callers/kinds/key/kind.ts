@@ -31,26 +31,26 @@ const DELEGATION_HASHES: ReadonlyMap<unknown, readonly ['sha256' | 'sha512', str
   ['jkt-s512+jwt', ['sha512', 'urn:jkt:sha-512:']],
 ]);
 
-const readDelegation: TokenReader<Signer> = (jwt, _trust, noted) => {
+const readDelegation: TokenReader<Signer> = (jwt, _trust, leniencies) => {
   const [hash, prefix] = DELEGATION_HASHES.get(typeOf(jwt)) ?? [];
   if (!hash) return invalidJwt('The "typ" of a jkt-jwt token is jkt-s256+jwt or jkt-s512+jwt.');
   const { jwk } = jwt.header;
   if (!isJsonObject(jwk)) return invalidJwt('The token has no "jwk" header.');
-  const durable = importAnyGeneration(jwk, noted);
+  const durable = importAnyGeneration(jwk, leniencies);
   if (durable instanceof Refusal) return durable;
   const expected = `${prefix}${jwkThumbprint(durable.jwk, hash)}`;
   if (jwt.claims.iss !== expected) return invalidJwt(`The token's "iss" must be that of its "jwk": ${expected}.`);
   if (jwt.claims.iat === undefined) return invalidJwt('The token has no "iat".');
-  const key = confirmationKey(jwt, noted);
+  const key = confirmationKey(jwt, leniencies);
   return key instanceof Refusal ? key : { meaning: keyCaller(key, durable.thumbprint), findKey: async () => jwk };
 };
 
 /** A durable key has delegated to the key that signs. */
 export const jktJwt: Scheme = {
   kinds: ['key'],
-  async identify(params, attempt) {
+  async identify(params, context) {
     const token = tokenOf(params);
-    const verified = token instanceof Refusal ? token : await verifyToken(token, readDelegation, attempt);
+    const verified = token instanceof Refusal ? token : await verifyToken(token, readDelegation, context);
     return verified instanceof Refusal ? verified : verified.meaning;
   },
 };

@@ -2,10 +2,10 @@ import { checkTokenTimes, importJoseKey, namesAudience, typeOf } from '../../../
 import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
-import { after } from '../../../util/maybe-promise.js';
+import { andThen } from '../../../util/maybe-promise.js';
 import { provePossession } from '../../bearer/dpop.js';
-import { inOauthTerms, invalidToken, type Presented } from '../../bearer/presented.js';
-import type { Attempt, Proof } from '../../context.js';
+import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented.js';
+import type { AuthenticationContext, Proof } from '../../context.js';
 import { Dialect } from '../../dialects/dialect.js';
 import type { TokenKind } from '../../registry.js';
 import { kindsMarkedOn } from '../../tokens/shapes.js';
@@ -17,7 +17,7 @@ const TYPES: readonly unknown[] = ['at+jwt', 'jwt'];
 
 const readAccessToken: TokenReader<Caller> = (jwt, trust) => {
   const { header, claims } = jwt;
-  const issuer = trust.issuers.trust(claims.iss, 'oauth');
+  const issuer = trust.issuers.forKind(claims.iss, 'oauth');
   if (issuer instanceof Refusal) return issuer;
   const kid = asText(header.kid);
   if (kid !== header.kid) return invalidToken('The token\'s "kid" is not a string with something in it.');
@@ -34,20 +34,23 @@ const readAccessToken: TokenReader<Caller> = (jwt, trust) => {
 export const oauthJwt: TokenKind = {
   kind: 'oauth',
   fits: (jwt) => jwt.header.typ === undefined || TYPES.includes(typeOf(jwt)),
-  verify(presented, attempt) {
+  verify(presented, context) {
     // What AAuth counts as an old habit, such as "EdDSA", is ordinary here and is not noted.
-    const unnoted = { trust: attempt.trust, now: attempt.now, dialect: UNHEEDED };
-    return after(verifyToken(presented.token, readAccessToken, unnoted), (verified) =>
-      inOauthTerms(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, attempt)),
+    const unnoted = { trust: context.trust, now: context.now, dialect: UNHEEDED };
+    return andThen(verifyToken(presented.token, readAccessToken, unnoted), (verified) =>
+      asOauthError(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, context)),
     );
   },
 };
 
 /** An access token that only its issuer can read. The config allows one such issuer, so no other ever sees it. */
-export async function verifyOpaqueToken(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> {
-  const { trust, demands, now } = attempt;
-  const issuer = trust.issuers.all.find((listed) => listed.introspector && listed.vouchesFor('oauth'));
-  if (!issuer?.introspector || !demands.accept.includes('oauth')) {
+export async function verifyOpaqueToken(
+  presented: PresentedToken,
+  context: AuthenticationContext,
+): Promise<Proof | Refusal> {
+  const { trust, requirements, now } = context;
+  const issuer = trust.issuers.all.find((listed) => listed.introspector && listed.accepts('oauth'));
+  if (!issuer?.introspector || !requirements.accept.includes('oauth')) {
     return invalidToken('The token is not a JWT, and no issuer is asked about other tokens here.');
   }
   const claims = await issuer.introspector.ask(presented.token);
@@ -59,16 +62,16 @@ export async function verifyOpaqueToken(presented: Presented, attempt: Attempt):
   if (trust.revocations.has(issuer.id, caller.tokenId)) return invalidToken('The issuer has revoked this token.');
   // The issuer's word that it is active stands in for a missing `exp`.
   const times: JsonObject = { exp: Number.MAX_SAFE_INTEGER, ...caller.claims };
-  return checkTokenTimes(times, now, trust.windowMs) ?? proveOnRoute(caller, presented, attempt);
+  return checkTokenTimes(times, now, trust.windowMs) ?? proveOnRoute(caller, presented, context);
 }
 
 /** What depends on the request, and so is never cached with the token. */
-function proveOnRoute(caller: Caller, presented: Presented, attempt: Attempt): Proof | Refusal {
-  const { trust, demands } = attempt;
+function proveOnRoute(caller: Caller, presented: PresentedToken, context: AuthenticationContext): Proof | Refusal {
+  const { trust, requirements } = context;
   const fixed = trust.issuers.listed(caller.issuer)?.config?.audience;
-  const audiences = fixed === undefined ? (demands.protectedResource?.audiences ?? [trust.resource]) : [fixed];
+  const audiences = fixed === undefined ? (requirements.protectedResource?.audiences ?? [trust.resource]) : [fixed];
   if (audiences.some((audience) => namesAudience(caller.claims, audience))) {
-    return provePossession(caller, presented, attempt);
+    return provePossession(caller, presented, context);
   }
   return invalidToken(`The token's "aud" is not ${audiences[0]}.`);
 }

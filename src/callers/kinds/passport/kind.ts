@@ -36,7 +36,7 @@ const claimsSchema = z.object({
 
 /** Reads a passport of the built-in authority that is bound to this key. */
 export function readPassport({ header, claims }: Jwt, trust: Trust, key: PublicKey): TokenReading<Signer> | Refusal {
-  const issuer = trust.issuers.trust(claims.iss, 'passport');
+  const issuer = trust.issuers.forKind(claims.iss, 'passport');
   if (issuer instanceof Refusal) return issuer;
   const kid = asText(header.kid);
   if (!issuer.isOwn || !kid || !namesAudience(claims, trust.resource))

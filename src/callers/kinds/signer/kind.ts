@@ -3,7 +3,7 @@ import { invalidJwt, namesAudience } from '../../../keys/jwt.js';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
-import type { Attempt, Proves, Scheme, Signer } from '../../context.js';
+import type { AuthenticationContext, IsSigningKey, Scheme, Signer } from '../../context.js';
 import { importAnyGeneration } from '../../dialects/keys.js';
 import { EARLY_DOCUMENTS } from '../../dialects/token-types.js';
 import type { Issuer } from '../../issuers/issuer.js';
@@ -24,16 +24,16 @@ function signerOf(issuer: Issuer, key: PublicKey, subject = issuer.id, claims: J
 /** The key is in the JWKS that the signer's metadata points to. */
 export const jwksUri: Scheme = {
   kinds: ['signer'],
-  async identify(params, { trust, demands, dialect }, proves) {
+  async identify(params, { trust, requirements, dialect }, isSigningKey) {
     const [id, dwk, kid] = [asText(params.id), asDocumentName(params.dwk), asText(params.kid)];
     if (!id || !dwk || !kid) {
       return refuseSignature('invalid_key', 'jwks_uri needs the strings "id", "kid" and "dwk", a plain file name.');
     }
     if (EARLY_DOCUMENTS.has(dwk)) dialect.leniencies.add('early-metadata');
-    const issuer = demands.signers ? demands.signers(id, dwk) : trust.issuers.trust(id, 'signer');
+    const issuer = requirements.signers ? requirements.signers(id, dwk) : trust.issuers.forKind(id, 'signer');
     if (issuer instanceof Refusal) return issuer;
     const read = (jwk: JsonObject): PublicKey | Refusal => importAnyGeneration(jwk, dialect.leniencies);
-    const found = await findProvingKey((recheck) => issuer.findKey(dwk, kid, recheck), read, proves);
+    const found = await findProvingKey((recheck) => issuer.findKey(dwk, kid, recheck), read, isSigningKey);
     return found instanceof Refusal ? found : signerOf(issuer, found.key);
   },
 };
@@ -41,7 +41,7 @@ export const jwksUri: Scheme = {
 /** The key is in the JWKS at a URL, and that URL is the signer's name. */
 export const jwks: Scheme = {
   kinds: ['signer'],
-  async identify(params, { trust: { issuers }, dialect }, proves) {
+  async identify(params, { trust: { issuers }, dialect }, isSigningKey) {
     const [url, kid] = [asText(params.url), asText(params.kid)];
     if (!url || !kid) return refuseSignature('invalid_key', 'jwks needs the strings "url" and "kid".');
     const owner =
@@ -50,7 +50,7 @@ export const jwks: Scheme = {
       issuers.all.find(
         ({ id }) => url.startsWith(`${id}/`) && /^(\/[\w~-][\w.~-]*|\/\.well-known)+$/.test(url.slice(id.length)),
       );
-    const issuer = issuers.trust(owner?.id ?? url, 'signer');
+    const issuer = issuers.forKind(owner?.id ?? url, 'signer');
     if (issuer instanceof Refusal) return issuer;
     // Others may be able to put a file on an issuer's host. Outside /.well-known/, only its own keys count.
     const isFetched = url === issuer.id || url.startsWith(`${issuer.id}/.well-known/`);
@@ -60,7 +60,7 @@ export const jwks: Scheme = {
           ? issuer.findKeyAt(url, kid, recheck, url !== owner?.id)
           : issuer.findKey(DEFAULT_DOCUMENT, kid, recheck),
       (jwk) => importAnyGeneration(jwk, dialect.leniencies),
-      proves,
+      isSigningKey,
     );
     if (found instanceof Refusal) return found;
     // A URL that the key did not come from would let a signer take any name, and so shed a revoked one.
@@ -73,7 +73,7 @@ const readSelfIssued: TokenReader<{ issuer: Issuer; claims: JsonObject }> = ({ h
   const [dwk, kid] = [asDocumentName(claims.dwk), asText(header.kid)];
   if (!asText(claims.iss) || !dwk || !kid) return invalidJwt('A self-jwt token needs "iss", "dwk" and a "kid" header.');
   if (claims.cnf !== undefined) return invalidJwt('A self-jwt token has no "cnf".');
-  const issuer = trust.issuers.trust(claims.iss, 'signer');
+  const issuer = trust.issuers.forKind(claims.iss, 'signer');
   if (issuer instanceof Refusal) return issuer;
   const audience = issuer.config?.audience ?? trust.resource;
   if (claims.aud !== undefined && !namesAudience(claims, audience)) {
@@ -85,9 +85,9 @@ const readSelfIssued: TokenReader<{ issuer: Issuer; claims: JsonObject }> = ({ h
 /** One published key signs both a token and the request. */
 export const selfJwt: Scheme = {
   kinds: ['signer'],
-  async identify(params, attempt) {
+  async identify(params, context) {
     const token = tokenOf(params);
-    const verified = token instanceof Refusal ? token : await verifyToken(token, readSelfIssued, attempt);
+    const verified = token instanceof Refusal ? token : await verifyToken(token, readSelfIssued, context);
     if (verified instanceof Refusal) return verified;
     const { issuer, claims } = verified.meaning;
     return signerOf(issuer, verified.key, issuer.id, claims);
@@ -97,8 +97,8 @@ export const selfJwt: Scheme = {
 /** Plain RFC 9421: `keyid` names a key of a listed issuer. */
 export async function identifyByKeyId(
   { keyid, alg }: SignatureInput,
-  { trust }: Attempt,
-  proves: Proves,
+  { trust }: AuthenticationContext,
+  isSigningKey: IsSigningKey,
 ): Promise<Signer | Refusal> {
   if (keyid === undefined) {
     return refuseSignature('invalid_signature', 'The signature names no key: send Signature-Key, or a "keyid".');
@@ -107,10 +107,10 @@ export async function identifyByKeyId(
     findProvingKey(
       (recheck) => issuer.findKey(DEFAULT_DOCUMENT, keyid, recheck),
       (jwk) => importPublishedKey(jwk, alg),
-      proves,
+      isSigningKey,
     );
   const found = await findAmong(
-    trust.issuers.all.filter((issuer) => issuer.vouchesFor('signer')),
+    trust.issuers.all.filter((issuer) => issuer.accepts('signer')),
     search,
     keyid,
   );

@@ -30,7 +30,7 @@ const NAMED_PATH = /^(headers|query)\.([^[\]"]+)$/;
 const ENVELOPE_PATH = /^body\.(?:jsonrpc|id|method|params)(?:$|[.[])/;
 
 /** The route, as far as the meaning of a constraint depends on it. */
-export interface Site {
+export interface RouteInfo {
   readonly urls: UrlRoots;
   readonly isMcp: boolean;
 }
@@ -40,7 +40,7 @@ export function hasOnly(object: JsonObject, members: readonly string[]): boolean
 }
 
 /** A list of STACK's constraints in the policy engine's terms. One that has no translation refuses them all. */
-export function translateConstraints(written: unknown, site: Site): Constraint[] | Refusal {
+export function translateConstraints(written: unknown, routeInfo: RouteInfo): Constraint[] | Refusal {
   const list = written ?? [];
   if (!Array.isArray(list) || list.length > MAX.constraints || list.filter(isAnyOf).length > MAX.anyOfs) {
     return unsupported('a list of constraints that is malformed or too long');
@@ -49,7 +49,7 @@ export function translateConstraints(written: unknown, site: Site): Constraint[]
   for (const entry of list) {
     const name = quoted(entry?.path);
     const groups = isAnyOf(entry) ? groupsOf(entry) : [[entry]];
-    const alternatives = groups?.map((group) => group.map((item) => translateConstraint(item, site)));
+    const alternatives = groups?.map((group) => group.map((item) => translateConstraint(item, routeInfo)));
     if (!alternatives || alternatives.flat().includes(undefined)) return unsupported(`a constraint on ${name}`);
     constraints.push({ name, alternatives: alternatives as Condition[][] });
   }
@@ -69,23 +69,23 @@ function groupsOf(entry: JsonObject): unknown[][] | undefined {
     : undefined;
 }
 
-export function translateConstraint(entry: unknown, site: Site): Condition | undefined {
+export function translateConstraint(entry: unknown, routeInfo: RouteInfo): Condition | undefined {
   if (!isJsonObject(entry) || !hasOnly(entry, ['path', 'op', 'value'])) return undefined;
   const { path, op, value } = entry;
   const operator = OPERATORS.get(op);
   if (!operator || typeof path !== 'string') return undefined;
-  if (site.isMcp && ENVELOPE_PATH.test(path)) return undefined;
+  if (routeInfo.isMcp && ENVELOPE_PATH.test(path)) return undefined;
   if (operator === 'matches' && String(value).length > MAX.patternLength) return undefined;
   const takesNothing = operator === 'exists' || operator === 'not_exists';
   const operand = takesNothing && (value ?? true) === true ? undefined : spelt(path, operator, value);
 
-  const isUrl = Object.hasOwn(site.urls, path);
+  const isUrl = Object.hasOwn(routeInfo.urls, path);
   const ours = isUrl ? 'request.path' : enginePath(path);
   const condition = ours === undefined ? undefined : conditionOf(ours, operator, operand);
   if (!condition) return undefined;
   const excludes = operator === '!=' || operator === 'not_in';
   const translated = isUrl
-    ? { ...condition, path: { ...condition.path, root: site.urls[path as UrlPart] } }
+    ? { ...condition, path: { ...condition.path, root: routeInfo.urls[path as UrlPart] } }
     : { ...condition, fanOut: { intoLast: operator !== 'not_exists', passesEmpty: excludes, max: MAX.fanOut } };
   // What is ruled out is ruled out in every spelling.
   if (excludes && path === 'method') return withHeadAsGet(translated);

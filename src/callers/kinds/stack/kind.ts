@@ -1,12 +1,12 @@
 import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
-import type { Presented } from '../../bearer/presented.js';
-import type { Attempt, Proof } from '../../context.js';
+import type { PresentedToken } from '../../bearer/presented.js';
+import type { AuthenticationContext, Proof } from '../../context.js';
 import type { TokenKind } from '../../registry.js';
 import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
 import { issuersFor, readJwt, SignatureChecker } from '../../tokens/signature-checker.js';
 import { invalidPassport, readPassport } from './passport.js';
-import { grantOf } from './route-access.js';
+import { routeAccessOf } from './route-access.js';
 import { verifyOnline } from './verification.js';
 
 /** STACK's keys sign other tokens too, and this tells a passport from them. */
@@ -21,14 +21,17 @@ export const stack: TokenKind = {
   headers: () => ['x-passport-token', 'x-stack-passport'],
   readsAnyShape: true,
   fits: (jwt, issuer) => fitsKind('stack', jwt, issuer),
-  async verify(presented, attempt) {
-    const proof = await verify(presented, attempt);
+  async verify(presented, context) {
+    const proof = await verify(presented, context);
     if (!(proof instanceof Refusal) || !proof.extras.signatureError) return proof;
     return refuse(proof.reason === 'expired_jwt' ? 'PASSPORT_EXPIRED' : 'PASSPORT_INVALID', proof.detail);
   },
 };
 
-async function verify({ scheme, token }: Presented, { trust, now, demands }: Attempt): Promise<Proof | Refusal> {
+async function verify(
+  { scheme, token }: PresentedToken,
+  { trust, now, requirements }: AuthenticationContext,
+): Promise<Proof | Refusal> {
   const jwt = readJwt(token, trust);
   if (jwt instanceof Refusal) return jwt;
   const { header, claims } = jwt;
@@ -45,8 +48,10 @@ async function verify({ scheme, token }: Presented, { trust, now, demands }: Att
   if (passport instanceof Refusal) return passport;
 
   const online = issuer.config?.stack?.verify;
-  const withdrawn = online && (await verifyOnline(token, passport.caller.tokenId, online, trust.asking));
+  const withdrawn = online && (await verifyOnline(token, passport.caller.tokenId, online, trust.issuerClient));
   if (withdrawn) return withdrawn;
-  const grant = demands.route ? grantOf(passport, demands.route, trust.resource) : { caller: passport.caller };
-  return { ...grant, singleUse: [], coversDigest: false, whenRevoked: REVOKED };
+  const access = requirements.route
+    ? routeAccessOf(passport, requirements.route, trust.resource)
+    : { caller: passport.caller };
+  return { ...access, singleUse: [], coversDigest: false, whenRevoked: REVOKED };
 }

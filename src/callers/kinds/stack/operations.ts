@@ -1,5 +1,5 @@
 import { Refusal, refuse } from '../../../model/refusal.js';
-import { Members } from '../../../policy/arg-object.js';
+import { ArgObject } from '../../../policy/arg-object.js';
 import { type Condition, testCondition } from '../../../policy/condition.js';
 import type { Facts } from '../../../policy/facts.js';
 import { allOf, type Truth } from '../../../policy/truth.js';
@@ -8,7 +8,7 @@ import { isTextList, unsupported } from '../../tokens/claims.js';
 import { type Constraint, checkConstraints, mightHold, readsArgs } from '../../tokens/constraints.js';
 import {
   hasOnly,
-  type Site,
+  type RouteInfo,
   translateConstraint,
   translateConstraints,
   withHeadAsGet,
@@ -48,12 +48,12 @@ export class Operations {
   readonly #isClosed: boolean;
   readonly #listed: readonly Operation[];
 
-  static read(written: unknown, site: Site): Operations | Refusal {
+  static read(written: unknown, routeInfo: RouteInfo): Operations | Refusal {
     const policy = written ?? {};
     if (!isJsonObject(policy) || !hasOnly(policy, ['mode', 'operations'])) return UNREADABLE;
     const { mode = 'open', operations = [] } = policy;
     if ((mode !== 'open' && mode !== 'closed') || !Array.isArray(operations)) return UNREADABLE;
-    const listed = operations.map((operation) => readOperation(operation, site));
+    const listed = operations.map((operation) => readOperation(operation, routeInfo));
     return listed.find((read) => read instanceof Refusal) ?? new Operations(mode === 'closed', listed as Operation[]);
   }
 
@@ -89,20 +89,23 @@ export class Operations {
   }
 }
 
-function readOperation(written: unknown, site: Site): Operation | Refusal {
+function readOperation(written: unknown, routeInfo: RouteInfo): Operation | Refusal {
   if (!isJsonObject(written) || !hasOnly(written, ['id', 'methods', 'path', 'allow_fields', 'constraints'])) {
     return UNREADABLE;
   }
   const { methods, path, allow_fields: fields } = written;
   if (!isTextList(methods) || !isJsonObject(path) || !hasOnly(path, ['kind', 'value'])) return UNREADABLE;
   if (fields !== undefined && !isTextList(fields)) return UNREADABLE;
-  const byMethod = translateConstraint({ path: 'method', op: 'in', value: methods }, site);
-  const byPath = translateConstraint({ path: 'url.pathname', op: PATH_OPS.get(path.kind), value: path.value }, site);
+  const byMethod = translateConstraint({ path: 'method', op: 'in', value: methods }, routeInfo);
+  const byPath = translateConstraint(
+    { path: 'url.pathname', op: PATH_OPS.get(path.kind), value: path.value },
+    routeInfo,
+  );
   if (!byMethod || !byPath || typeof path.value !== 'string') return UNREADABLE;
-  const constraints = translateConstraints(written.constraints, site);
+  const constraints = translateConstraints(written.constraints, routeInfo);
   if (constraints instanceof Refusal) return constraints;
   const names = fields?.map((name) => name.replaceAll('[]', '').split('.'));
-  if (site.isMcp && names?.some(([first]) => first === 'jsonrpc' || first === 'params')) {
+  if (routeInfo.isMcp && names?.some(([first]) => first === 'jsonrpc' || first === 'params')) {
     return unsupported('"allow_fields" for the JSON-RPC envelope');
   }
   return {
@@ -121,7 +124,7 @@ function checkFields(fields: Operation['fields'], { args, query }: Facts): Refus
 function keepsTo(fields: readonly (readonly string[])[], value: unknown): boolean {
   if (value === undefined || fields.some((names) => names.length === 0)) return true;
   if (Array.isArray(value)) return value.every((item) => keepsTo(fields, item));
-  if (!(value instanceof Members)) return false;
+  if (!(value instanceof ArgObject)) return false;
   return [...value.entries].every(([name, member]) => {
     const inner = fields.filter(([first]) => first === name).map((names) => names.slice(1));
     return inner.length > 0 && keepsTo(inner, member);

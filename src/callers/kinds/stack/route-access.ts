@@ -14,7 +14,7 @@ import type { Passport, Service } from './passport.js';
 import { urlRootsOf } from './upstream-url.js';
 
 /** What a passport amounts to on one route. */
-export interface Grant {
+export interface RouteAccess {
   readonly caller: Caller;
   readonly restriction: Restriction;
 }
@@ -25,18 +25,18 @@ const NO_CREDENTIAL = refuse(
 );
 
 /** So that a passport's patterns are compiled once for each route. They go when it leaves the token cache. */
-const grants = new WeakMap<Passport, Map<RouteConfig, Grant>>();
+const accessByPassport = new WeakMap<Passport, Map<RouteConfig, RouteAccess>>();
 
-export function grantOf(passport: Passport, route: RouteConfig, resource: string): Grant {
-  const byRoute = grants.get(passport) ?? new Map<RouteConfig, Grant>();
-  const grant = byRoute.get(route) ?? makeGrant(passport, route, resource);
-  grants.set(passport, byRoute.set(route, grant));
-  return grant;
+export function routeAccessOf(passport: Passport, route: RouteConfig, resource: string): RouteAccess {
+  const byRoute = accessByPassport.get(passport) ?? new Map<RouteConfig, RouteAccess>();
+  const access = byRoute.get(route) ?? buildRouteAccess(passport, route, resource);
+  accessByPassport.set(passport, byRoute.set(route, access));
+  return access;
 }
 
-function makeGrant(passport: Passport, route: RouteConfig, resource: string): Grant {
+function buildRouteAccess(passport: Passport, route: RouteConfig, resource: string): RouteAccess {
   const service = serviceFor(passport, route);
-  if (service instanceof Refusal) return { caller: passport.caller, restriction: barring(service) };
+  if (service instanceof Refusal) return { caller: passport.caller, restriction: refuseAll(service) };
   const scopes = withCoveredScopes(service.scopes, route, () => service.scopes.includes('*'));
   const caller = { ...passport.caller, scopes, credentialRef: asText(service.credential_ref) };
   return { caller, restriction: restrictionOf(passport, service, route, resource) };
@@ -57,12 +57,12 @@ function serviceFor({ services }: Passport, { id, stack, inject }: RouteConfig):
 
 function restrictionOf(passport: Passport, service: Service, route: RouteConfig, resource: string): Restriction {
   // It limits where the data in a request may come from, which a proxy does not see.
-  if ((service.allow_data_from ?? undefined) !== undefined) return barring(unsupported('"allow_data_from"'));
-  const site = { urls: urlRootsOf(route, resource), isMcp: route.mcp !== undefined };
-  const constraints = translateConstraints(service.constraints, site);
-  if (constraints instanceof Refusal) return barring(constraints);
-  const operations = Operations.read(service.policy, site);
-  if (operations instanceof Refusal) return barring(operations);
+  if ((service.allow_data_from ?? undefined) !== undefined) return refuseAll(unsupported('"allow_data_from"'));
+  const routeInfo = { urls: urlRootsOf(route, resource), isMcp: route.mcp !== undefined };
+  const constraints = translateConstraints(service.constraints, routeInfo);
+  if (constraints instanceof Refusal) return refuseAll(constraints);
+  const operations = Operations.read(service.policy, routeInfo);
+  if (operations instanceof Refusal) return refuseAll(operations);
   return {
     readsArgs: operations.readsArgs || constraints.some(readsArgs),
     checkRoute: ({ time }) => checkIdentity(route.stack.identity, passport.identityClaims, time),
@@ -77,6 +77,6 @@ function restrictionOf(passport: Passport, service: Service, route: RouteConfig,
   };
 }
 
-function barring(refusal: Refusal): Restriction {
+function refuseAll(refusal: Refusal): Restriction {
   return { readsArgs: false, checkRoute: () => refusal, check: () => refusal, mightAllow: () => false };
 }

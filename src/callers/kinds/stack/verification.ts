@@ -1,7 +1,7 @@
 import { Refusal, refuse } from '../../../model/refusal.js';
 import { isJsonObject } from '../../../util/json.js';
-import type { Asking } from '../../context.js';
-import { Answers } from '../../issuers/answer-cache.js';
+import type { IssuerClient } from '../../context.js';
+import { AnswerCache } from '../../issuers/answer-cache.js';
 import { askIssuer, checkUnavailable, perSettings } from '../../issuers/issuer-client.js';
 
 interface Settings {
@@ -11,17 +11,19 @@ interface Settings {
 
 const CODES = ['PASSPORT_EXPIRED', 'PASSPORT_REVOKED', 'PASSPORT_INVALID'] as const;
 
-const answersOf = perSettings(({ cache }: Settings, { clock }) => new Answers<true>(cache, clock, checkUnavailable));
+const answersOf = perSettings(
+  ({ cache }: Settings, { clock }) => new AnswerCache<true>(cache, clock, checkUnavailable),
+);
 
 /** Asks STACK about a passport that has already passed offline, so that no forgery spends its rate limit. */
 export async function verifyOnline(
   token: string,
   jti: string | undefined,
   settings: Settings,
-  asking: Asking,
+  issuerClient: IssuerClient,
 ): Promise<Refusal | undefined> {
-  const said = await answersOf(settings, asking).about(token, async () => {
-    const answer = await askIssuer(asking, settings.url, { body: { token } });
+  const said = await answersOf(settings, issuerClient).about(token, async () => {
+    const answer = await askIssuer(issuerClient, settings.url, { body: { token } });
     if (answer instanceof Refusal) return answer;
     const { status, json } = answer;
     if (status === 200 && json.valid === true && (json.jti ?? jti) === jti) return true;

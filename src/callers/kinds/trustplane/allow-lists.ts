@@ -1,5 +1,5 @@
 import { type Refusal, refuse } from '../../../model/refusal.js';
-import { type Fields, foldFieldName, HOP_BY_HOP, listedNames } from '../../../util/header-fields.js';
+import { foldFieldName, type HeaderFields, HOP_BY_HOP, listedNames } from '../../../util/header-fields.js';
 import { type SignedHeader, sha256 } from './transcript.js';
 
 /** Each one more doubles the transcripts that a request can cost. */
@@ -16,7 +16,7 @@ const USUAL_HEADERS: readonly string[] = [
  * The allow-lists that the caller may have signed, since nothing on the wire says which: the route's own, or else
  * every selection from the usual headers that the request has.
  */
-export function allowLists(headers: Fields, fixed: readonly string[] | undefined): SignedHeader[][] | Refusal {
+export function allowLists(headers: HeaderFields, fixed: readonly string[] | undefined): SignedHeader[][] | Refusal {
   const absent = fixed?.find((name) => !headers.has(name));
   if (absent) return refuse('request_binding_mismatch', `This route needs the header ${absent}, signed.`);
   const names = fixed ? [...new Set(fixed)].sort() : USUAL_HEADERS.filter((name) => headers.has(name));
@@ -29,7 +29,7 @@ export function allowLists(headers: Fields, fixed: readonly string[] | undefined
 }
 
 /** Refuses where the upstream might not get the one value that was signed. */
-export function checkUnambiguous(headers: Fields, signedNames: readonly string[]): Refusal | undefined {
+export function checkUnambiguous(headers: HeaderFields, signedNames: readonly string[]): Refusal | undefined {
   const nominated = listedNames(headers.get('connection')).map(foldFieldName);
   for (const name of signedNames.map(foldFieldName)) {
     // A transcript has only the first line, and an upstream may read the last, or join them.

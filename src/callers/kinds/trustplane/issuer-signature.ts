@@ -7,7 +7,7 @@ import { unknownKey } from '../../../keys/remote-keys.js';
 import { type Caller, KEY_BINDINGS } from '../../../model/caller.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
 import { quoted } from '../../../util/json.js';
-import type { Attempt } from '../../context.js';
+import type { AuthenticationContext } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import { findProvingKey } from '../../issuers/published-keys.js';
 import { invalidPassport, type Passport } from './passport.js';
@@ -24,8 +24,12 @@ interface IssuerKey {
  * The caller that a passport stands for, if its issuer made it and may say so. A passport serves one request, so it
  * is kept out of the token cache.
  */
-export async function vouchedCaller(jwt: Jwt, passport: Passport, { trust, now }: Attempt): Promise<Caller | Refusal> {
-  const issuer = trust.issuers.trust(jwt.claims.iss, 'trustplane');
+export async function verifyIssuerSignature(
+  jwt: Jwt,
+  passport: Passport,
+  { trust, now }: AuthenticationContext,
+): Promise<Caller | Refusal> {
+  const issuer = trust.issuers.forKind(jwt.claims.iss, 'trustplane');
   if (issuer instanceof Refusal) return refuse('issuer.untrusted', issuer.detail);
   const signer =
     checkTokenTimes(jwt.claims, now, trust.windowMs) ??

@@ -3,12 +3,12 @@ import type { Caller } from '../../../model/caller.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
 import { encodeFieldValue } from '../../../util/header-fields.js';
 import { isJsonObject } from '../../../util/json.js';
-import type { Presented } from '../../bearer/presented.js';
-import type { Attempt, Proof, Restriction } from '../../context.js';
+import type { PresentedToken } from '../../bearer/presented.js';
+import type { AuthenticationContext, Proof, Restriction } from '../../context.js';
 import type { TokenKind } from '../../registry.js';
 import { singleUseKey } from '../../single-use.js';
 import type { TrustplaneRouteConfig } from './config.js';
-import { vouchedCaller } from './issuer-signature.js';
+import { verifyIssuerSignature } from './issuer-signature.js';
 import { invalidPassport, readPassport } from './passport.js';
 import { verifyRequestProof } from './request-proof.js';
 import { sha256 } from './transcript.js';
@@ -35,16 +35,16 @@ export const trustplane: TokenKind = {
   verify,
 };
 
-async function verify({ scheme, token }: Presented, attempt: Attempt): Promise<Proof | Refusal> {
-  const { trust, demands, message } = attempt;
-  const route = demands.trustplaneRoute;
+async function verify({ scheme, token }: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal> {
+  const { trust, requirements, message } = context;
+  const route = requirements.trustplaneRoute;
   if (!route) return refuse('credential.wrong_kind', 'A TrustPlane passport is not taken here.');
   if (scheme !== 'bearer') return invalidPassport('Send a passport as "Authorization: Bearer".');
   const jwt = parseJwt(token);
   if (jwt instanceof Refusal) return invalidPassport(jwt.detail);
   const passport = readPassport(jwt);
   if (passport instanceof Refusal) return passport;
-  const caller = await vouchedCaller(jwt, passport, attempt);
+  const caller = await verifyIssuerSignature(jwt, passport, context);
   if (caller instanceof Refusal) return caller;
 
   const names = route.names();
@@ -56,11 +56,11 @@ async function verify({ scheme, token }: Presented, attempt: Attempt): Promise<P
   const proof = verifyRequestProof(message, passport, names.routeId, route.config);
   if (proof instanceof Refusal) return proof;
   const { bodySha256, transcriptSha256 } = proof;
-  const unverifiable = attempt.isBodyWithheld && checkWithheldBody(bodySha256, attempt);
+  const unverifiable = context.isBodyWithheld && checkWithheldBody(bodySha256, context);
   if (unverifiable) return unverifiable;
 
   const key = singleUseKey('trustplane', JSON.stringify([caller.issuer, passport.jti]));
-  const forApplication = attempt.isBodyWithheld ? ['X-TrustPlane-Body-SHA256', bodySha256] : [];
+  const forApplication = context.isBodyWithheld ? ['X-TrustPlane-Body-SHA256', bodySha256] : [];
   return {
     caller,
     singleUse: [{ key, expiresAt: passport.expiresAt * 1000, signedAt: passport.issuedAt * 1000 }],
@@ -73,11 +73,11 @@ async function verify({ scheme, token }: Presented, attempt: Attempt): Promise<P
 }
 
 /** What can be told of a body that a front proxy keeps to itself. */
-function checkWithheldBody(bodySha256: string, { message, demands }: Attempt): Refusal | undefined {
+function checkWithheldBody(bodySha256: string, { message, requirements }: AuthenticationContext): Refusal | undefined {
   if (bodySha256 === EMPTY_BODY) {
     return Number(message.headers.get('content-length')) > 0 ? OTHER_BODY : undefined;
   }
-  if (demands.signing !== 'all') return undefined;
+  if (requirements.signing !== 'all') return undefined;
   return refuse('body.unavailable', 'A body was signed, this route verifies it, and the proxy in front withholds it.');
 }
 

@@ -1,7 +1,7 @@
 import type { Message } from '../../../httpsig/components.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
 import { splitTarget } from '../../../model/request.js';
-import type { Fields } from '../../../util/header-fields.js';
+import type { HeaderFields } from '../../../util/header-fields.js';
 import { allowLists, checkUnambiguous } from './allow-lists.js';
 import type { TrustplaneRouteConfig } from './config.js';
 import type { Passport } from './passport.js';
@@ -64,7 +64,7 @@ export function verifyRequestProof(
   return checkUnambiguous(headers, signedNames) ?? { transcriptSha256, bodySha256 };
 }
 
-function readProofHeaders(headers: Fields): ProofHeaders | Refusal {
+function readProofHeaders(headers: HeaderFields): ProofHeaders | Refusal {
   const values: Record<string, string> = {};
   for (const [member, [name, form, inWords]] of Object.entries(PROOF_HEADERS)) {
     const [value = '', another] = headers.all(name.toLowerCase()) ?? [];

@@ -1,12 +1,15 @@
 import { hash } from 'node:crypto';
 import type { Refusal } from '../../../model/refusal.js';
-import type { Attempt } from '../../context.js';
+import type { AuthenticationContext } from '../../context.js';
 import type { Passport } from './passport.js';
 import { refuseAsVane } from './refusals.js';
 
 /** The nonce and the recipient, which count only where the route expects them. */
-export function checkBindings({ own }: Passport, { demands, message }: Attempt): Refusal | undefined {
-  const { nonce_header: header, recipient } = demands.route?.vane ?? {};
+export function checkBindings(
+  { own }: Passport,
+  { requirements, message }: AuthenticationContext,
+): Refusal | undefined {
+  const { nonce_header: header, recipient } = requirements.route?.vane ?? {};
   if (header !== undefined) {
     if (own.nonce === undefined) return refuseAsVane('MISSING_NONCE', 'This route needs a passport with a nonce.');
     if (own.nonce !== message.headers.get(header.toLowerCase())) {
@@ -19,7 +22,11 @@ export function checkBindings({ own }: Passport, { demands, message }: Attempt):
 }
 
 /** Holds a request with this body to the passport's `requestHash`. Vane leaves open whether the URL has its origin. */
-export function checkRequestHash({ own }: Passport, { message }: Attempt, body: Uint8Array): Refusal | undefined {
+export function checkRequestHash(
+  { own }: Passport,
+  { message }: AuthenticationContext,
+  body: Uint8Array,
+): Refusal | undefined {
   const { method, origin, target } = message;
   const digest = hash('sha256', body);
   const isIt = (url: string): boolean => hash('sha256', `${method}|${url}|${digest}`) === own.requestHash;

@@ -1,11 +1,11 @@
 import type { Jwt } from '../../../keys/jwt.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
-import type { Presented } from '../../bearer/presented.js';
-import type { Attempt, Proof, Trust } from '../../context.js';
+import type { PresentedToken } from '../../bearer/presented.js';
+import type { AuthenticationContext, Proof, Trust } from '../../context.js';
 import type { TokenKind } from '../../registry.js';
 import { withCoveredScopes } from '../../tokens/claims.js';
 import { fitsKind } from '../../tokens/shapes.js';
-import { issuersFor, readJwt, SignatureChecker, type Signed } from '../../tokens/signature-checker.js';
+import { issuersFor, readJwt, SignatureChecker, type SignedToken } from '../../tokens/signature-checker.js';
 import { checkBindings, checkRequestHash } from './bindings.js';
 import { KEY_PATH, orgOf } from './orgs.js';
 import { type Passport, readPassport } from './passport.js';
@@ -35,13 +35,13 @@ export const vane: TokenKind = {
   verify,
 };
 
-async function verify(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> {
-  const { trust, demands } = attempt;
+async function verify(presented: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal> {
+  const { trust, requirements } = context;
   const jwt = readHeader(presented, trust);
   if (jwt instanceof Refusal) return jwt;
   const signed = await checkSignature(presented.token, jwt, trust);
   if (signed instanceof Refusal) return signed;
-  const passport = checkTimes(jwt, attempt) ?? signed.terms;
+  const passport = checkTimes(jwt, context) ?? signed.terms;
   if (passport instanceof Refusal) return passport;
 
   const { issuer, key } = signed;
@@ -50,9 +50,9 @@ async function verify(presented: Presented, attempt: Attempt): Promise<Proof | R
   if (org instanceof Refusal) return org;
   const isBound = passport.own.requestHash !== undefined;
   const refusal =
-    checkBindings(passport, attempt) ??
-    (isBound && attempt.isBodyWithheld ? BODY_WITHHELD : undefined) ??
-    (org && (await checkRevocation(passport.caller, org, issuer, trust.asking)));
+    checkBindings(passport, context) ??
+    (isBound && context.isBodyWithheld ? BODY_WITHHELD : undefined) ??
+    (org && (await checkRevocation(passport.caller, org, issuer, trust.issuerClient)));
   if (refusal) return refusal;
 
   const granted = passport.caller.scopes;
@@ -60,18 +60,18 @@ async function verify(presented: Presented, attempt: Attempt): Promise<Proof | R
   return {
     caller: {
       ...passport.caller,
-      scopes: demands.route ? withCoveredScopes(granted, demands.route, isCovered) : granted,
+      scopes: requirements.route ? withCoveredScopes(granted, requirements.route, isCovered) : granted,
     },
     singleUse: [],
     coversDigest: false,
     whenRevoked: REVOKED,
     restriction: restrictionOf(passport),
-    ...(isBound && { checkBody: (body: Uint8Array) => checkRequestHash(passport, attempt, body) }),
+    ...(isBound && { checkBody: (body: Uint8Array) => checkRequestHash(passport, context, body) }),
   };
 }
 
 /** Steps 1 to 3. An empty signature is well-formed here, so that "alg": "none" fails at its own step. */
-function readHeader({ scheme, token }: Presented, trust: Trust): Jwt | Refusal {
+function readHeader({ scheme, token }: PresentedToken, trust: Trust): Jwt | Refusal {
   const jwt = readJwt(/^[\w-]+\.[\w-]+\.$/.test(token) ? `${token}unsigned` : token, trust);
   if (jwt instanceof Refusal || scheme !== 'bearer') return MALFORMED;
   if (jwt.header.alg !== 'EdDSA') return OTHER_ALGORITHM;
@@ -83,7 +83,7 @@ async function checkSignature(
   token: string,
   { claims: { iss } }: Jwt,
   trust: Trust,
-): Promise<Signed<Passport> | Refusal> {
+): Promise<SignedToken<Passport> | Refusal> {
   const issuers = issuersFor('vane', trust.issuers.listed(iss)?.id, trust);
   if (issuers instanceof Refusal) return issuers;
   const signed = await signatures.check(token, issuers, trust);
@@ -91,7 +91,7 @@ async function checkSignature(
 }
 
 /** Steps 5 and 6. */
-function checkTimes({ claims: { exp, nbf = 0 } }: Jwt, { now, trust }: Attempt): Refusal | undefined {
+function checkTimes({ claims: { exp, nbf = 0 } }: Jwt, { now, trust }: AuthenticationContext): Refusal | undefined {
   if (typeof exp !== 'number' || exp * 1000 <= now) return refuseAsVane('TOKEN_EXPIRED', '"exp" is not in the future.');
   if (typeof nbf === 'number' && nbf * 1000 <= now + Math.min(trust.windowMs, MAX_SKEW_MS)) return undefined;
   return refuseAsVane('TOKEN_NOT_YET_VALID', '"nbf" is not in the past.');

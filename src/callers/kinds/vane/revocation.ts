@@ -5,8 +5,8 @@ import { importJoseKey } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
-import type { Asking } from '../../context.js';
-import { Answers } from '../../issuers/answer-cache.js';
+import type { IssuerClient } from '../../context.js';
+import { AnswerCache } from '../../issuers/answer-cache.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import { askIssuer, checkUnavailable, perSettings } from '../../issuers/issuer-client.js';
 import { findPublishedKey } from '../../tokens/signature-checker.js';
@@ -18,14 +18,14 @@ type StatusSettings = NonNullable<VaneOrg['status']>;
 
 const MAX_LIST_BYTES = 8 * 1024 * 1024;
 
-const listOf = perSettings((settings: ListSettings, asking) => {
+const listOf = perSettings((settings: ListSettings, issuerClient) => {
   const ttl = Math.min(settings.poll, settings.max_age);
   const times = { ttl, cooldown: ttl, grace: settings.max_age - ttl };
-  return new CachedDocument(() => fetchList(settings, asking), times, asking.clock);
+  return new CachedDocument(() => fetchList(settings, issuerClient), times, issuerClient.clock);
 });
 
 const answersOf = perSettings(
-  ({ cache }: StatusSettings, { clock }) => new Answers<true>(cache, clock, checkUnavailable),
+  ({ cache }: StatusSettings, { clock }) => new AnswerCache<true>(cache, clock, checkUnavailable),
 );
 
 /** Asks the company's revocation list and its status endpoint, where they are configured. */
@@ -33,19 +33,24 @@ export async function checkRevocation(
   { tokenId = '', lineage }: Caller,
   org: VaneOrg,
   issuer: Issuer,
-  asking: Asking,
+  issuerClient: IssuerClient,
 ): Promise<Refusal | undefined> {
   const { revocation_list: listed, status } = org;
-  const revoked = listed && (await listOf(listed, asking).get());
+  const revoked = listed && (await listOf(listed, issuerClient).get());
   if (revoked instanceof Refusal) return revoked;
   if ([tokenId, ...(lineage?.tokenIds ?? [])].some((id) => revoked?.has(id))) return REVOKED;
   if (!status) return undefined;
-  const said = await answersOf(status, asking).about(tokenId, () => fetchStatus(tokenId, status, org, issuer, asking));
+  const said = await answersOf(status, issuerClient).about(tokenId, () =>
+    fetchStatus(tokenId, status, org, issuer, issuerClient),
+  );
   return said === true ? undefined : said;
 }
 
-async function fetchList({ url, api_key }: ListSettings, asking: Asking): Promise<Loaded<Set<unknown>> | Refusal> {
-  const answer = await askIssuer(asking, url, { apiKey: api_key, maxBytes: MAX_LIST_BYTES });
+async function fetchList(
+  { url, api_key }: ListSettings,
+  issuerClient: IssuerClient,
+): Promise<Loaded<Set<unknown>> | Refusal> {
+  const answer = await askIssuer(issuerClient, url, { apiKey: api_key, maxBytes: MAX_LIST_BYTES });
   if (answer instanceof Refusal) return answer;
   const { revoked } = answer.json;
   const isList = Array.isArray(revoked) && revoked.every((entry) => isJsonObject(entry) && asText(entry.jti));
@@ -58,10 +63,10 @@ async function fetchStatus(
   { url, api_key, max_age }: StatusSettings,
   org: VaneOrg,
   issuer: Issuer,
-  asking: Asking,
+  issuerClient: IssuerClient,
 ): Promise<true | Refusal> {
   const name = encodeURIComponent(Buffer.from(jti).toString());
-  const answer = await askIssuer(asking, `${url.replace(/\/$/, '')}/${name}`, { apiKey: api_key });
+  const answer = await askIssuer(issuerClient, `${url.replace(/\/$/, '')}/${name}`, { apiKey: api_key });
   if (answer instanceof Refusal) return answer;
   const { json } = answer;
   const unusable = (why: string): Refusal => checkUnavailable(`${url}: ${why}`);
@@ -69,7 +74,7 @@ async function fetchStatus(
   if (!(await isSignedFor(json, org, issuer))) return unusable("the answer is not signed by the company's key");
   if (json.jti !== jti || json.companyId !== org.name) return unusable('the answer is about another passport');
   if (json.status === 'revoked') return REVOKED;
-  const age = Math.abs(asking.clock() - Date.parse(String(json.checkedAt)));
+  const age = Math.abs(issuerClient.clock() - Date.parse(String(json.checkedAt)));
   return json.status === 'valid' && age <= max_age ? true : unusable('the answer is too old, or has no status');
 }
 

@@ -5,7 +5,7 @@ import { tryParse, tryParseDictionary } from '../../../httpsig/structured.js';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../../model/refusal.js';
 import { type JsonObject, quoted } from '../../../util/json.js';
-import type { Attempt, Proves, Signer } from '../../context.js';
+import type { AuthenticationContext, IsSigningKey, Signer } from '../../context.js';
 import { type Issuer, WEB_BOT_AUTH_DIRECTORY } from '../../issuers/issuer.js';
 import { findAmong, findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
 
@@ -18,22 +18,22 @@ export const WEB_BOT_AUTH_MAX_AGE_MS = 3_600_000;
 export async function identifyBot(
   label: string,
   input: SignatureInput,
-  attempt: Attempt,
-  proves: Proves,
+  context: AuthenticationContext,
+  isSigningKey: IsSigningKey,
 ): Promise<Signer | Refusal> {
   const { keyid, expires, alg, tag } = input;
   if (keyid === undefined || expires === undefined || tag !== WEB_BOT_AUTH_TAG) {
     return refuseSignature('invalid_signature', 'Web Bot Auth needs "keyid", "expires" and tag="web-bot-auth".');
   }
-  const directories = directoriesOf(label, input, attempt);
+  const directories = directoriesOf(label, input, context);
   if (directories instanceof Refusal) return directories;
   const read = (jwk: JsonObject): PublicKey | Refusal =>
-    isInForce(jwk, attempt.now)
+    isInForce(jwk, context.now)
       ? importPublishedKey(jwk, alg)
       : refuseSignature('invalid_key', 'The directory gives the key an "nbf" or "exp" that rules it out now.');
   const found = await findAmong(
     directories,
-    (issuer) => findProvingKey((recheck) => issuer.findKey(WEB_BOT_AUTH_DIRECTORY, keyid, recheck), read, proves),
+    (issuer) => findProvingKey((recheck) => issuer.findKey(WEB_BOT_AUTH_DIRECTORY, keyid, recheck), read, isSigningKey),
     keyid,
   );
   if (found instanceof Refusal) return found;
@@ -47,10 +47,10 @@ export async function identifyBot(
 function directoriesOf(
   label: string,
   { components }: SignatureInput,
-  { message, trust }: Attempt,
+  { message, trust }: AuthenticationContext,
 ): readonly Issuer[] | Refusal {
   const header = message.headers.get('signature-agent');
-  if (header === undefined) return trust.issuers.all.filter((issuer) => issuer.vouchesFor('web-bot-auth'));
+  if (header === undefined) return trust.issuers.all.filter((issuer) => issuer.accepts('web-bot-auth'));
   const covered = components.filter(({ name }) => name === 'signature-agent').map(({ params }) => params.get('key'));
   if (covered.length === 0) {
     const requiredInput = ['@authority', 'signature-agent'];
@@ -69,7 +69,7 @@ function directoriesOf(
       'Signature-Agent must give one quoted origin, as in sig="https://bot.example".',
     );
   }
-  const issuer = trust.issuers.trust(url.origin, 'web-bot-auth');
+  const issuer = trust.issuers.forKind(url.origin, 'web-bot-auth');
   return issuer instanceof Refusal ? issuer : [issuer];
 }
 

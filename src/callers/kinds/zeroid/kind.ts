@@ -2,12 +2,12 @@ import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
 import { provePossession } from '../../bearer/dpop.js';
-import { inOauthTerms, invalidToken, type Presented } from '../../bearer/presented.js';
-import type { Attempt, Proof } from '../../context.js';
+import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented.js';
+import type { AuthenticationContext, Proof } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import type { TokenKind } from '../../registry.js';
 import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
-import { issuersFor, readJwt, SignatureChecker, type Signed } from '../../tokens/signature-checker.js';
+import { issuersFor, readJwt, SignatureChecker, type SignedToken } from '../../tokens/signature-checker.js';
 import { restrictionOf } from './restriction.js';
 import { readToken, type Token } from './token.js';
 
@@ -19,11 +19,11 @@ const signatures = new SignatureChecker({ keyPath: '/.well-known/jwks.json', int
 export const zeroid: TokenKind = {
   kind: 'zeroid',
   fits: (jwt, issuer) => fitsKind('zeroid', jwt, issuer),
-  verify: async (presented, attempt) => inOauthTerms(await verify(presented, attempt)),
+  verify: async (presented, context) => asOauthError(await verify(presented, context)),
 };
 
-async function verify(presented: Presented, attempt: Attempt): Promise<Proof | Refusal> {
-  const { trust } = attempt;
+async function verify(presented: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal> {
+  const { trust } = context;
   const jwt = readJwt(presented.token, trust);
   if (jwt instanceof Refusal) return jwt;
   const { header, claims } = jwt;
@@ -32,21 +32,21 @@ async function verify(presented: Presented, attempt: Attempt): Promise<Proof | R
   const issuers = issuersFor('zeroid', claims.iss ?? '', trust);
   const signed = issuers instanceof Refusal ? issuers : await signatures.check(presented.token, issuers, trust);
   if (signed instanceof Refusal) return signed;
-  const proof = inOauthTerms(await prove(claims, signed, presented, attempt));
+  const proof = asOauthError(await prove(claims, signed, presented, context));
   return proof instanceof Refusal ? proof.with({ missionId: asText(claims.mission_id) }) : proof;
 }
 
 /** All that follows the signature, after which the token's mission can be believed. */
 async function prove(
   claims: JsonObject,
-  { issuer, terms }: Signed<Token>,
-  presented: Presented,
-  attempt: Attempt,
+  { issuer, terms }: SignedToken<Token>,
+  presented: PresentedToken,
+  context: AuthenticationContext,
 ): Promise<Proof | Refusal> {
-  const { trust, now, demands } = attempt;
-  const token = checkTokenTimes(claims, now, trust.windowMs) ?? checkTarget(claims, issuer, attempt) ?? terms;
+  const { trust, now, requirements } = context;
+  const token = checkTokenTimes(claims, now, trust.windowMs) ?? checkTarget(claims, issuer, context) ?? terms;
   if (token instanceof Refusal) return token;
-  const proof = provePossession(token.caller, presented, attempt);
+  const proof = provePossession(token.caller, presented, context);
   if (proof instanceof Refusal) return proof;
   const active = await issuer.introspector?.ask(
     presented.token,
@@ -59,15 +59,15 @@ async function prove(
   // Its answer may hold grants that the token itself leaves out.
   const restriction = restrictionOf(
     token,
-    demands.route,
+    requirements.route,
     active?.authorization_details ?? claims.authorization_details,
   );
   return { ...proof, whenRevoked: REVOKED, restriction };
 }
 
 /** ZeroID puts its own URL in `aud` unless asked otherwise. A `resource` claim is the binding that it means. */
-function checkTarget(claims: JsonObject, issuer: Issuer, { demands }: Attempt): Refusal | undefined {
-  const ours = demands.protectedResource?.audiences ?? [];
+function checkTarget(claims: JsonObject, issuer: Issuer, { requirements }: AuthenticationContext): Refusal | undefined {
+  const ours = requirements.protectedResource?.audiences ?? [];
   const fixed = issuer.config?.audience;
   const audiences = fixed === undefined ? [...ours, issuer.id] : [fixed];
   if (!audiences.some((audience) => namesAudience(claims, audience))) {

@@ -1,8 +1,8 @@
 import type { InjectConfig } from '../../../config/inject-schema.js';
 import { MIN_SECRET_LENGTH } from '../../redact/secret.js';
-import { configuredSecrets, fixedHeader, type InjectKind } from '../injector.js';
+import { configuredSecrets, fixedHeader, type InjectorPlugin } from '../injector.js';
 
-export const basic: InjectKind<Extract<InjectConfig, { basic: object }>> = {
+export const basic: InjectorPlugin<Extract<InjectConfig, { basic: object }>> = {
   headers: () => ['authorization'],
   create({ basic: { username, password } }, route, deps) {
     const pair = `${username}:${password}`;

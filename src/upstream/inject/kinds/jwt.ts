@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { InjectConfig } from '../../../config/inject-schema.js';
 import { type SigningKey, signJwt } from '../../../keys/signing-key.js';
 import { type Secret, secretsOf } from '../../redact/secret.js';
-import type { InjectDeps, InjectKind } from '../injector.js';
+import type { InjectDeps, InjectorPlugin } from '../injector.js';
 
 /** Our own type, so that nobody takes this token for an access token or a resource token. */
 const TOKEN_TYPE = 'countersign-caller+jwt';
@@ -27,7 +27,7 @@ function cacheOf(deps: InjectDeps): LRUCache<string, Minted> {
   return cache;
 }
 
-export const jwt: InjectKind<Extract<InjectConfig, { jwt: object }>> = {
+export const jwt: InjectorPlugin<Extract<InjectConfig, { jwt: object }>> = {
   headers: (config) => [config.jwt.header],
   create({ jwt: { audience, header, lifetime } }, route, deps) {
     const aud = audience ?? new URL(route.upstream ?? deps.resource).origin;

@@ -1,8 +1,8 @@
 import { unescape as percentDecode } from 'node:querystring';
 import type { InjectConfig } from '../../../config/inject-schema.js';
-import { configuredSecrets, type InjectKind } from '../injector.js';
+import { configuredSecrets, type InjectorPlugin } from '../injector.js';
 
-export const query: InjectKind<Extract<InjectConfig, { query: string }>> = {
+export const query: InjectorPlugin<Extract<InjectConfig, { query: string }>> = {
   headers: () => [],
   create({ query: name, value, secret }, route, deps) {
     const ours = `${encodeURIComponent(name)}=${encodeURIComponent(value)}`;

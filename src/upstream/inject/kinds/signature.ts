@@ -1,14 +1,14 @@
 import type { InjectConfig } from '../../../config/inject-schema.js';
 import { signRequest } from '../../../httpsig/sign.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
-import { Fields } from '../../../util/header-fields.js';
-import type { InjectKind } from '../injector.js';
+import { HeaderFields } from '../../../util/header-fields.js';
+import type { InjectorPlugin } from '../injector.js';
 
 /** What we tell the upstream of the caller. Signing it lets the upstream believe it. */
 const IDENTITY = ['kind', 'subject', 'issuer', 'key', 'scope', 'request-id'].map((name) => `countersign-${name}`);
 
 /** Signs the upstream request with our key (RFC 9421), as a `signer` whose keys are found by our metadata. */
-export const signature: InjectKind<Extract<InjectConfig, { signature: object }>> = {
+export const signature: InjectorPlugin<Extract<InjectConfig, { signature: object }>> = {
   headers: () => ['Signature', 'Signature-Input', 'Signature-Key'],
   create(config, route, deps) {
     const ownHost = route.preserve_host || route.upstream === undefined;
@@ -17,7 +17,7 @@ export const signature: InjectKind<Extract<InjectConfig, { signature: object }>>
       const key = deps.signingKey();
       const target = query === undefined ? path : `${path}?${query}`;
       const signed = signRequest(
-        { method, origin, target, headers: new Fields(headers) },
+        { method, origin, target, headers: new HeaderFields(headers) },
         {
           key,
           body,

@@ -3,7 +3,7 @@ import { allowLists } from '../../../../src/callers/kinds/trustplane/allow-lists
 import { readPassport } from '../../../../src/callers/kinds/trustplane/passport.js';
 import { normalizeQuery, sha256, transcriptOf } from '../../../../src/callers/kinds/trustplane/transcript.js';
 import { KEY_BINDINGS } from '../../../../src/model/caller.js';
-import { Fields } from '../../../../src/util/header-fields.js';
+import { HeaderFields } from '../../../../src/util/header-fields.js';
 import { KEYS, signed } from '../../../bundles/support.js';
 import { publicVectors } from '../../../support/files.js';
 import { startGateway } from '../../../support/gateway.js';
@@ -31,7 +31,7 @@ for (const name of ['transcript-v1', 'transcript-v1.ambiguous-query-headers']) {
   const vector = vectors(name);
   test.skipIf(!vector)(`${name} is rebuilt byte for byte, by a default allow-list`, () => {
     const { raw_request: raw, transcript: given, canonical } = vector;
-    const headers = new Fields(raw.headers.flatMap(({ name, value }) => [name, value]));
+    const headers = new HeaderFields(raw.headers.flatMap(({ name, value }) => [name, value]));
     const fields = {
       ...{ method: given.method, origin: `${given.scheme}://${given.authority}`, path: given.path },
       ...{ audience: given.audience, routeId: given.route_id, jti: given.passport_jti },

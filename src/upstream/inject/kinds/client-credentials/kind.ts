@@ -1,8 +1,8 @@
 import type { RouteConfig } from '../../../../config/route-schema.js';
 import { basicCredentials } from '../../../../keys/client-secret.js';
 import { Refusal } from '../../../../model/refusal.js';
-import { after } from '../../../../util/maybe-promise.js';
-import { configuredSecrets, type InjectDeps, type InjectKind, type Outbound } from '../../injector.js';
+import { andThen } from '../../../../util/maybe-promise.js';
+import { configuredSecrets, type InjectDeps, type InjectorPlugin, type Outbound } from '../../injector.js';
 import type { ClientCredentialsConfig, OAuthClient } from './token-request.js';
 import { type AccessToken, TokenSource } from './token-source.js';
 
@@ -22,7 +22,7 @@ function sourceOf(client: OAuthClient, route: RouteConfig, deps: InjectDeps): To
   return source;
 }
 
-export const clientCredentials: InjectKind<ClientCredentialsConfig> = {
+export const clientCredentials: InjectorPlugin<ClientCredentialsConfig> = {
   headers: () => ['authorization'],
   create(config, route, deps) {
     const source = sourceOf(config.client_credentials, route, deps);
@@ -35,7 +35,7 @@ export const clientCredentials: InjectKind<ClientCredentialsConfig> = {
     };
     return (outbound) => {
       const token = source.get();
-      return after(token, (fetched) => attach(outbound, fetched));
+      return andThen(token, (fetched) => attach(outbound, fetched));
     };
   },
 };

@@ -6,7 +6,7 @@ import { asText, parseJsonObject } from '../../../../util/json.js';
 export type ClientCredentialsConfig = Extract<InjectConfig, { client_credentials: object }>;
 export type OAuthClient = ClientCredentialsConfig['client_credentials'];
 
-export interface Grant {
+export interface TokenResponse {
   readonly token: string;
   readonly lifetimeMs: number;
 }
@@ -19,7 +19,7 @@ const MAX_LIFETIME_S = 86_400;
 const ERROR_CODE = /^(?:invalid_(?:request|client|grant|scope|target)|unauthorized_client|unsupported_grant_type)$/;
 
 /** One client credentials grant, RFC 6749 section 4.4. */
-export async function requestToken(client: OAuthClient, fetcher: Fetcher): Promise<Grant | FetchFailure> {
+export async function requestToken(client: OAuthClient, fetcher: Fetcher): Promise<TokenResponse | FetchFailure> {
   const form = new URLSearchParams({ grant_type: 'client_credentials' });
   const headers: Record<string, string> = { 'content-type': 'application/x-www-form-urlencoded' };
   if (client.scopes.length > 0) form.set('scope', client.scopes.join(' '));

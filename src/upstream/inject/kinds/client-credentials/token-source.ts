@@ -1,5 +1,5 @@
 import { type Refusal, refuse } from '../../../../model/refusal.js';
-import type { Eventually } from '../../../../util/maybe-promise.js';
+import type { MaybePromise } from '../../../../util/maybe-promise.js';
 import { maskText } from '../../../redact/mask.js';
 import { type Secret, secretsOf } from '../../../redact/secret.js';
 import type { InjectDeps } from '../../injector.js';
@@ -44,7 +44,7 @@ export class TokenSource {
     this.#deps = deps;
   }
 
-  get(): Eventually<AccessToken | Refusal> {
+  get(): MaybePromise<AccessToken | Refusal> {
     const token = this.#token;
     if (!token || !this.#isWithin(token.at, token.lifetimeMs * USABLE_SHARE)) return this.#refresh();
     if (!this.#isWithin(token.at, token.lifetimeMs * REFRESH_AT_SHARE)) void this.#refresh();
