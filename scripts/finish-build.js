@@ -1,7 +1,8 @@
 import { chmodSync, cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { z } from 'zod';
 import { bundleSchema } from '../dist/bundles/schema.js';
-import { configSchema } from '../dist/config/schema.js';
+import { configSchemaFor } from '../dist/config/schema.js';
+import { BUILT_IN_PLUGINS } from '../dist/gateway/runtime/plugins.js';
 import { policySchema } from '../dist/policy/schema.js';
 
 const inProject = (path) => new URL(`../${path}`, import.meta.url);
@@ -15,6 +16,7 @@ cpSync(inProject('src/console'), inProject('dist/console'), {
 });
 
 mkdirSync(inProject('schemas'), { recursive: true });
+const configSchema = configSchemaFor(BUILT_IN_PLUGINS);
 for (const [name, schema] of Object.entries({ config: configSchema, policy: policySchema, bundle: bundleSchema })) {
   const json = { ...z.toJSONSchema(schema, { io: 'input', target: 'draft-7' }), title: `Countersign ${name}` };
   writeFileSync(inProject(`schemas/${name}.schema.json`), `${JSON.stringify(json, null, 2)}\n`);

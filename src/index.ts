@@ -1,4 +1,5 @@
 import { AUTHORITY } from './authority/authority.js';
+import { BUILT_IN_KINDS } from './callers/registry.js';
 import { decide } from './gateway/decide.js';
 import { plainRequest } from './gateway/plain-request.js';
 import { record } from './gateway/recording/record.js';
@@ -11,8 +12,13 @@ import { serve as serveConfig } from './server/serve.js';
 import type { Log } from './util/log.js';
 
 export { ConfigError, type Fault } from './config/faults.js';
-export type { CallerKind } from './model/caller.js';
+
 export type { Log } from './util/log.js';
+
+// The type is inferred from a value, so that the declarations which we ship do not refer to the registry.
+const KIND_NAMES = BUILT_IN_KINDS.map(({ name }) => name);
+
+export type CallerKind = (typeof KIND_NAMES)[number];
 
 export interface GatewayOptions {
   /** The path of the config file. */
@@ -33,9 +39,9 @@ export interface GatewayRequest {
   readonly body?: Uint8Array | string;
 }
 
-export type Caller = Pick<
+export type Caller = { readonly kind: CallerKind } & Pick<
   FullCaller,
-  'kind' | 'subject' | 'issuer' | 'key' | 'scopes' | 'chain' | 'depth' | 'missionId' | 'claims'
+  'subject' | 'issuer' | 'key' | 'scopes' | 'chain' | 'depth' | 'missionId' | 'claims'
 >;
 
 export type Verdict =
@@ -68,7 +74,7 @@ export async function serve({ config, env, clock, log }: GatewayOptions): Promis
 
 /** The gateway's judgement without its listeners. Rejects with a ConfigError if a file is at fault. */
 export async function createGateway({ config, env, clock, log }: GatewayOptions): Promise<Gateway> {
-  const { gateway, close } = await openGateway({ config, env, clock, log, extension: AUTHORITY });
+  const { gateway, close } = await openGateway({ config, env, clock, log });
   return {
     close,
     async decide({ method, target, headers, body = '' }) {
@@ -78,7 +84,8 @@ export async function createGateway({ config, env, clock, log }: GatewayOptions)
         flatten(headers),
         typeof body === 'string' ? Buffer.from(body) : body,
       );
-      return published(await record(gateway, request, await decide(gateway, request)), request.id);
+      const verdict = await decide(gateway, request, { extension: AUTHORITY });
+      return published(await record(gateway, request, verdict), request.id);
     },
   };
 }
@@ -96,6 +103,6 @@ function published({ outcome }: FullVerdict, requestId: string): Verdict {
     return { allowed: false, reason: undefined, response: { ...outcome.answer, body: String(outcome.answer.body) } };
   // A copy, since the caller of a cached token is shared by all its requests.
   const { kind, subject, issuer, key, scopes, chain, depth, missionId, claims } = structuredClone(outcome.caller);
-  const caller = { kind, subject, issuer, key, scopes, chain, depth, missionId, claims };
+  const caller = { kind: kind as CallerKind, subject, issuer, key, scopes, chain, depth, missionId, claims };
   return { allowed: true, reason: outcome.reason, route: outcome.route.config.id, caller };
 }

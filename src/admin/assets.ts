@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Answer } from '../gateway/verdict.js';
+import type { Answer } from '../gateway/responses/answers.js';
 
 /** By way of the package's root, since a browser can run only what has been built. */
 const FOLDER = fileURLToPath(new URL('../../dist/console/', import.meta.url));

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { advice } from '../config/schema-errors.js';
 import type { Event } from '../evidence/chain.js';
+import type { Answer } from '../gateway/responses/answers.js';
 import type { Gateway, Route } from '../gateway/runtime/gateway.js';
-import type { Answer } from '../gateway/verdict.js';
 import type { Refusal } from '../model/refusal.js';
 
 /** Each may do all that those before it may. */

@@ -1,7 +1,6 @@
-import { internalError } from '../gateway/decide.js';
-import { problemAnswer } from '../gateway/responses/answers.js';
+import { type Answer, problemAnswer } from '../gateway/responses/answers.js';
+import { internalError } from '../gateway/responses/refusals.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
-import type { Answer } from '../gateway/verdict.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
 import { consoleAsset } from './assets.js';

@@ -3,18 +3,22 @@ import type { z } from 'zod';
 import type { AuthenticationContext, AuthRequirements, Proof } from '../callers/context.js';
 import type { AuthorityConfig } from '../config/authority-schema.js';
 import { explainInvalid } from '../config/schema-errors.js';
-import { claimOnce, type RequestContext, readCheckedBody, refuseIfRevoked, withProof } from '../gateway/context.js';
-import type { OwnEndpoint } from '../gateway/endpoints/endpoint.js';
+import type { RequestContext } from '../gateway/context.js';
+import type { AuthenticatedEndpoint } from '../gateway/endpoints/endpoint.js';
+import { readCheckedBody } from '../gateway/protocols/body.js';
 import { jsonAnswer } from '../gateway/responses/answers.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
+import { checkRevocation } from '../gateway/stages/check-revocation.js';
+import { claimOnce } from '../gateway/stages/commit.js';
 import type { Answered } from '../gateway/verdict.js';
+import type { Caller, CallerKind } from '../model/caller.js';
 import { messageOf, Refusal, refuse } from '../model/refusal.js';
 import { readJson } from '../policy/json-body.js';
 import type { RequestPath } from '../routing/request-path.js';
 import { parseJsonObject } from '../util/json.js';
 
 const MAX_BODY_BYTES = 32 * 1024;
-/** For all callers together, at an endpoint where anyone can be any number of them. */
+/** The rate for all unenrolled keys together, since anyone can make any number of them. */
 const STRANGERS_PER_MINUTE = 600;
 const GUESSES_PER_MINUTE = 30;
 
@@ -27,7 +31,7 @@ export interface Call<Body> {
   readonly body: Body;
 }
 
-export interface Definition<Body> extends Pick<AuthRequirements, 'accept' | 'signers' | 'withBody'> {
+export interface Definition<Body> extends Pick<AuthRequirements, 'accept' | 'withBody'> {
   readonly methods?: readonly string[];
   readonly body: z.ZodType<Body>;
   handle(call: Call<Body>): Promise<Answered | Refusal>;
@@ -43,53 +47,60 @@ export function endpoint<Body>({
   body: schema,
   handle,
   ...requirements
-}: Definition<Body>): OwnEndpoint {
-  const serve = async (
-    context: RequestContext,
-    path: RequestPath,
-    proof: Proof,
-    authentication: AuthenticationContext,
-  ): Promise<Answered | Refusal> => {
-    const { gateway } = context;
+}: Definition<Body>): AuthenticatedEndpoint {
+  const serve: AuthenticatedEndpoint['answer'] = async (context, proof, authentication) => {
+    const { gateway, path } = context;
     const settings = gateway.config.authority as AuthorityConfig;
-    const { kind, issuer, subject } = proof.caller;
-    if (!requirements.accept.includes(kind)) {
-      return refuse(
-        'credential.wrong_kind',
-        `The caller is of kind ${kind}. Accepted here: ${requirements.accept.join(', ')}.`,
-      );
-    }
-    const perMinute =
-      kind === 'key' ? Math.min(GUESSES_PER_MINUTE, settings.requests_per_minute) : settings.requests_per_minute;
-    const name = path.segments
-      .slice(0, 3)
-      .join()
-      .replace(/_[\da-f]{32}/, '');
-    const given =
+    const refusal =
+      checkKind(proof.caller, requirements.accept) ??
       gateway.services.evidence.checkAvailable() ??
-      (await limit(gateway, [name, issuer, subject], perMinute)) ??
-      (await readBody(context, proof));
+      (await limitCaller(context, proof.caller, settings));
+    if (refusal) return refusal;
+
+    const given = await readBody(context, proof);
     if (given instanceof Refusal) return given;
     const { data, error } = schema.safeParse(given);
     if (error) return refuse('invalid_request', explainInvalid(error, schema, given));
-    const refusal = refuseIfRevoked(gateway, proof) ?? (await claimOnce(gateway, proof));
-    return refusal ?? handle({ gateway, settings, proof, authentication, path, body: data });
+
+    const unusable = checkRevocation(gateway, proof) ?? (await claimOnce(gateway, proof));
+    return unusable ?? handle({ gateway, settings, proof, authentication, path, body: data });
   };
   return {
+    type: 'authenticated-endpoint',
     methods,
     isOn: ({ config }) => config.authority !== undefined,
-    answer: (context, path) =>
-      withProof(context, { ...requirements, signing: 'writes' }, (proof, authentication) =>
-        serve(context, path, proof, authentication).catch((error: unknown) =>
-          refuse('store.unavailable', "The authority's records cannot be reached just now.", {
-            cause: messageOf(error),
-          }),
-        ),
-      ),
+    requirements: () => ({ ...requirements, signing: 'writes' }),
+    answer: (context, proof, authentication) => serve(context, proof, authentication).catch(recordsUnavailable),
   };
 }
 
-/** Counts a request from a key that is nobody's yet. */
+function recordsUnavailable(error: unknown): Refusal {
+  return refuse('store.unavailable', "The authority's records cannot be reached just now.", {
+    cause: messageOf(error),
+  });
+}
+
+function checkKind({ kind }: Caller, accept: readonly CallerKind[]): Refusal | undefined {
+  if (accept.includes(kind)) return undefined;
+  return refuse('credential.wrong_kind', `The caller is of kind ${kind}. Accepted here: ${accept.join(', ')}.`);
+}
+
+/** Counts a request towards its caller's rate at this endpoint. */
+function limitCaller(
+  { gateway, path }: RequestContext,
+  { kind, issuer, subject }: Caller,
+  settings: AuthorityConfig,
+): Promise<Refusal | undefined> {
+  const usual = settings.requests_per_minute;
+  const perMinute = kind === 'key' ? Math.min(GUESSES_PER_MINUTE, usual) : usual;
+  const endpointName = path.segments
+    .slice(0, 3)
+    .join()
+    .replace(/_[\da-f]{32}/, '');
+  return limit(gateway, [endpointName, issuer, subject], perMinute);
+}
+
+/** Counts a request from a key that is not enrolled, against a rate that all such keys share. */
 export function limitStrangers(gateway: Gateway, what: string): Promise<Refusal | undefined> {
   return limit(gateway, [what], STRANGERS_PER_MINUTE);
 }
@@ -115,7 +126,7 @@ async function readBody({ request }: RequestContext, proof: Proof): Promise<unkn
     const form = Object.fromEntries(fields);
     return Object.keys(form).length === fields.length ? form : refuse('invalid_request', 'A parameter is repeated.');
   }
-  // The strict reader first, for duplicate keys and for depth.
+  // The strict reader goes first, to refuse duplicate keys and deep nesting.
   const strict = type === 'application/json' ? readJson(text) : undefined;
   const isSound = typeof strict === 'object' && strict !== null && 'entries' in strict && !text.includes('\\u0000');
   return (

@@ -1,6 +1,5 @@
 import type { AuthenticationContext, Signer } from '../callers/context.js';
 import { Dialect } from '../callers/dialects/dialect.js';
-import { jwtScheme } from '../callers/kinds/aauth/kind.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { importJoseKey, isSignedBy, parseJwt, typeOf } from '../keys/jwt.js';
 import { signJwt } from '../keys/signing-key.js';
@@ -34,7 +33,7 @@ export async function readToken(
   jwt: string,
 ): Promise<Signer | Refusal> {
   const dialect = new Dialect();
-  const signer = await jwtScheme.identify({ jwt }, { ...authentication, dialect }, () => true);
+  const signer = await gateway.callerKinds.jwtScheme.identify({ jwt }, { ...authentication, dialect }, () => true);
   if (signer instanceof Refusal) return signer;
   if (gateway.services.revocations.against(signer.caller))
     return refuseSignature('revoked_jwt', 'It has been revoked.');

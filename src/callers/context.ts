@@ -1,93 +1,91 @@
 import type { RouteConfig } from '../config/route-schema.js';
 import type { Message } from '../httpsig/components.js';
-import type { Fetcher } from '../keys/fetcher.js';
+import type { Jwt } from '../keys/jwt.js';
 import type { PublicKey } from '../keys/public-key.js';
 import type { Action } from '../model/action.js';
 import type { Caller, CallerKind } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
-import type { Clock } from '../model/request.js';
 import type { Args } from '../policy/args.js';
 import type { Policy } from '../policy/policy.js';
 import type { Revocations } from '../revocations/revocations.js';
 import type { SingleUse } from '../store/short-lived.js';
-import type { MaybePromise } from '../util/maybe-promise.js';
 import type { Dialect } from './dialects/dialect.js';
 import type { Issuer } from './issuers/issuer.js';
+import type { IssuerClient } from './issuers/issuer-client.js';
 import type { Issuers } from './issuers/issuers.js';
-import type { TrustplaneRoute } from './kinds/trustplane/kind.js';
 import type { TokenCache } from './tokens/cache.js';
 
 /** A route as the bearer of a token sees it. */
 export interface ProtectedResource {
-  /** The names that a token may know it by, the most exact first. */
+  /** The names that a token's `aud` may use for it, the most exact first. */
   readonly audiences: readonly string[];
-  /** Absent unless it accepts `oauth`. */
+  /** Absent unless the route accepts `oauth`. */
   readonly metadataUrl: string | undefined;
   readonly scopes: readonly string[];
+  /** The route's id, and its audience if it has one. A bundle's names take the place of the config's. */
+  routeNames(): { readonly routeId: string; readonly audience?: string | undefined } | Refusal;
 }
 
 /** What a route, or one of our own endpoints, asks of its callers. */
 export interface AuthRequirements {
   readonly accept: readonly CallerKind[];
   readonly signing: 'base' | 'writes' | 'all';
-  /** Set where, and only where, a kind is accepted that comes in the Authorization header. */
+  /** Set exactly when `accept` has a kind whose credential is a token. */
   readonly protectedResource?: ProtectedResource;
   /** Set along with `protectedResource`. */
-  readonly trustplaneRoute?: TrustplaneRoute;
-  /** Set along with `protectedResource`. */
   readonly route?: RouteConfig;
-  /** Further components to cover when there is a body. */
+  /** Further components that a signature has to cover when there is a body. */
   readonly withBody?: readonly string[];
-  /** For an endpoint that servers call, with `jwks_uri` alone: decides whose keys count, in place of `issuers`. */
+  /** For an endpoint that servers call with the `jwks_uri` scheme: decides whose keys count, in place of `issuers`. */
   readonly signers?: (id: string, document: string) => Issuer | Refusal;
 }
 
-/** The means to ask an issuer about a token. */
-export interface IssuerClient {
-  readonly fetcher: Fetcher;
-  readonly clock: Clock;
-  readonly timeoutMs: number;
-}
-
-/** Whom the gateway believes, and how far. */
+/** What credentials are verified against. It lasts as long as one reading of the config. */
 export interface Trust {
   readonly resource: string;
   readonly issuers: Issuers;
   readonly tokens: TokenCache;
   readonly revocations: Pick<Revocations, 'has'>;
   readonly issuerClient: IssuerClient;
+  /** How far a signed time may be from our clock. */
   readonly windowMs: number;
+  /** Whether `aauth.profile` is `strict`. */
   readonly strict: boolean;
+  /** The kinds whose distinctive claims this token has. */
+  kindsMarkedOn(token: TokenShape): CallerKind[];
 }
 
-/** One request's attempt to prove who sent it. */
+/** A token's header and claims, before anything has been verified. */
+export type TokenShape = Pick<Jwt, 'header' | 'claims'>;
+
+/** All that a kind of caller is given in order to authenticate one request. */
 export interface AuthenticationContext {
   readonly message: Message;
   readonly hasBody: boolean;
-  /** A proxy in front keeps the body, if there is one, to itself. */
+  /** A front proxy has not shown us the body, if there is one. */
   readonly isBodyWithheld?: boolean | undefined;
   readonly requirements: AuthRequirements;
   readonly trust: Trust;
   readonly now: number;
-  /** Filled in along the way, so that it is known of a refused caller too. */
+  /** Filled in during authentication, so that a refused caller's dialect is known too. Later stages only read it. */
   readonly dialect: Dialect;
 }
 
+/** The result of authentication: who is calling, and what their credential still requires. */
 export interface Proof {
   readonly caller: Caller;
-  /** To be claimed once everything else has passed. */
+  /** The signatures, proofs and tokens that may be used only once. They are spent after every other check. */
   readonly singleUse: readonly SingleUse[];
-  /** The answer if they are used up or too old, where they are not RFC 9421 signatures. */
+  /** The refusal if one of `singleUse` is spent or too old. The default is that for an RFC 9421 signature. */
   readonly whenSpent?: Refusal;
-  /** An MCP message that asks for nothing, such as a handshake or a list, then leaves them unspent. */
+  /** An MCP message with no action, such as a handshake or a list, leaves `singleUse` unspent. */
   readonly isSpentByActionsOnly?: true;
+  /** Whether `Content-Digest` is signed. */
   readonly coversDigest: boolean;
-  /** Set where the body is signed by other means than `Content-Digest`. It is then read before any is forwarded. */
+  /** Set where the body is signed by other means than `Content-Digest`. The whole body is then read first. */
   checkBody?(body: Uint8Array): Refusal | undefined;
   /** For the decision's log line. */
   readonly logged?: { readonly audience: string; readonly transcriptSha256: string };
-  /** The answer if the operator has revoked the caller, where its kind has a code of its own. */
-  readonly whenRevoked?: Refusal;
   readonly restriction?: Restriction | undefined;
   /** Set for an RFC 9421 signature. */
   readonly signer?: Signer;
@@ -96,15 +94,17 @@ export interface Proof {
 /** What a token itself allows. It is enforced before the policy, in every mode, so no policy can widen it. */
 export interface Restriction {
   readonly readsArgs: boolean;
-  /** Asked first, and once of every request: whether the token is any good on this route. */
+  /** The hash of the approval that the token was issued for. A held action then runs under no other approval. */
+  readonly approvalHash?: unknown;
+  /** Whether the token can be used on this route at all. It is called first, once for each request. */
   checkRoute?(request: Action): Refusal | undefined;
   /** The risk tier that the policy sees, given the route's. */
   riskTier?(ours: string | undefined): string | undefined;
-  /** On an MCP route it is asked once for each thing that a message asks for, and not of a handshake or a list. */
-  check(action: Action, args: Args, policies: readonly Policy[]): Refusal | undefined;
-  /** Whether some arguments would pass, for an MCP list. */
-  mightAllow(action: Action): boolean;
-  /** What else the upstream is told of an allowed action, as names and values in turn. */
+  /** Called once for each action of `request`. An MCP handshake or list has none. */
+  check(action: Action, args: Args, policies: readonly Policy[], request: Action): Refusal | undefined;
+  /** Whether some arguments would pass, for filtering an MCP list. */
+  mightAllow(action: Action, request: Action): boolean;
+  /** Further headers for the upstream about an allowed action, as names and values in turn. */
   upstreamHeaders?(action: Action): readonly string[];
 }
 
@@ -115,22 +115,10 @@ export interface Signer {
   readonly restriction?: Restriction | undefined;
 }
 
-/** Whether this key made the request's signature. */
-export type IsSigningKey = (key: PublicKey) => boolean;
-
-export type SchemeParams = Readonly<Record<string, unknown>>;
-
-/** One `Signature-Key` scheme. */
-export interface Scheme {
-  readonly kinds: readonly CallerKind[];
-  identify(
-    params: SchemeParams,
-    context: AuthenticationContext,
-    isSigningKey: IsSigningKey,
-  ): MaybePromise<Signer | Refusal>;
-}
-
-/** A route that takes anonymous callers reads every credential, since one that fails must not pass for none. */
+/**
+ * Whether a credential of any of these kinds is read here. A route that accepts anonymous callers reads every
+ * credential, since a bad credential must not count as none.
+ */
 export function readsAnyOf({ accept }: AuthRequirements, kinds: readonly CallerKind[]): boolean {
   return accept.includes('anonymous') || kinds.some((kind) => accept.includes(kind));
 }

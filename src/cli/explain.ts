@@ -11,7 +11,6 @@ import { Refusal } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
 import { explainPolicy } from '../policy/explain.js';
 import { withoutOrigin } from '../routing/request-path.js';
-import { injectedHeaderNames } from '../upstream/inject/registry.js';
 import { printableLines } from '../util/printable.js';
 import { parseRawRequest } from './raw-request.js';
 import { configOption, indent, UsageError } from './terminal.js';
@@ -75,13 +74,14 @@ function section(title: string, ...lines: (string | false | undefined)[]): strin
 }
 
 function* describeTrace({ trace }: Verdict): Iterable<string> {
-  const { route, caller, dialect, action, args, policies = [], requiredKeyBinding } = trace;
+  const { route, caller, authentication, action, args, policies = [], requiredKeyBinding } = trace;
   if (route) {
     const { id, path, accept, scopes, signing, mode } = route.config;
     const needs = `accepts ${accept.join(', ')}; scopes ${scopes.join(' ') || 'none'}; signing ${signing}; mode ${mode}`;
     yield section('Route', `${id} (${path})`, needs);
   }
-  const spoken = dialect.name && `dialect ${[dialect.name, ...dialect.leniencies].join(', ')}`;
+  const dialect = authentication?.dialect;
+  const spoken = dialect?.name && `dialect ${[dialect.name, ...dialect.leniencies].join(', ')}`;
   if (caller) {
     const { kind, subject, issuer, scopes } = caller;
     yield section('Caller', `${kind} ${subject}`, `issuer ${issuer}`, `scopes ${scopes.join(' ') || 'none'}`, spoken);
@@ -97,11 +97,8 @@ function describeOutcome({ outcome }: Verdict): string {
     return section('Verdict', `refuse: ${outcome.status} ${outcome.reason}`, outcome.detail, outcome.extras.cause);
   }
   if (outcome.type === 'answer') return section('Verdict', `answered by the gateway: ${outcome.answer.status}`);
-  const { config } = outcome.route;
-  const injected = [
-    ...injectedHeaderNames(config),
-    ...config.inject.flatMap((entry) => ('query' in entry ? `?${entry.query}` : [])),
-  ];
+  const { headerNames, queryParameters } = outcome.route.credentials;
+  const injected = [...headerNames, ...queryParameters.map((name) => `?${name}`)];
   const note = injected.length > 0 && `would inject ${injected.join(', ')}`;
   return section('Verdict', `${outcome.type}: ${outcome.reason}`, outcome.detail, note);
 }

@@ -5,6 +5,7 @@ import { headerIn } from '../evidence/formats.js';
 import { matchingEvents } from '../evidence/ledger.js';
 import { replay } from '../evidence/replay.js';
 import { linesOf } from '../evidence/verify-file.js';
+import { BUILT_IN_PLUGINS } from '../gateway/runtime/plugins.js';
 import { messageOf } from '../model/refusal.js';
 import { loadPolicy } from '../policy/policy.js';
 import { openDurable } from '../store/open.js';
@@ -74,7 +75,10 @@ async function* fromDatabase({ config, route }: ReplayOptions, since: string): A
   const warn = (message: string, fields?: JsonObject): never => {
     throw new UsageError(`${message.split(';')[0]}: ${fields?.cause}`);
   };
-  const durable = await openDurable(loadConfig(config), { dryRun: true, log: { warn, info() {}, decision() {} } });
+  const durable = await openDurable(loadConfig(config, BUILT_IN_PLUGINS), {
+    dryRun: true,
+    log: { warn, info() {}, decision() {} },
+  });
   try {
     for (const type of ['decision', 'refusals']) {
       yield* matchingEvents(durable.evidence, { type, routes: route ? [route] : undefined, since });

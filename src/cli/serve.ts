@@ -1,6 +1,7 @@
 import cluster from 'node:cluster';
 import type { Command } from 'commander';
 import { loadConfig } from '../config/load.js';
+import { BUILT_IN_PLUGINS } from '../gateway/runtime/plugins.js';
 import { processLog } from '../server/log.js';
 import { serve } from '../server/serve.js';
 import { type Controls, obeyPrimary, startWorkers, workerOptions } from '../server/workers.js';
@@ -28,10 +29,10 @@ async function run(config: string): Promise<void> {
   const log = processLog();
   if (cluster.isWorker) {
     const reportReady = obeyPrimary(obey);
-    running = await serve({ config, log, ...workerOptions(loadConfig(config), log) });
+    running = await serve({ config, log, ...workerOptions(loadConfig(config, BUILT_IN_PLUGINS), log) });
     reportReady();
   } else {
-    const loaded = loadConfig(config);
+    const loaded = loadConfig(config, BUILT_IN_PLUGINS);
     const giveUp = (): void => {
       process.exitCode = 1;
       obey('close');

@@ -1,6 +1,7 @@
 import { foldFieldName } from '../util/header-fields.js';
 import { asText, isJsonObject, type JsonObject } from '../util/json.js';
-import { issuerNameConflicts, passportConflicts } from './passport-conflicts.js';
+import { introspectionConflicts, issuerNameConflicts, keySourceConflicts } from './issuer-conflicts.js';
+import { type CallerKindConfig, type ConfigPlugins, entriesOf, type InjectorConfig, listsKind } from './plugins.js';
 import type { ConfigProblem } from './schema-errors.js';
 import { isSecureUrl, parseHttpUrl } from './values.js';
 
@@ -13,31 +14,40 @@ const UNGUARDED = {
  * Finds keys that are each well-formed but cannot stand together. It reads the value before the schema has passed it,
  * so that one run of `check` reports these faults along with the others.
  */
-export function findConflicts(config: unknown): ConfigProblem[] {
+export function findConflicts(config: unknown, plugins: ConfigPlugins): ConfigProblem[] {
   if (!isJsonObject(config)) return [];
+  const kinds = [...plugins.callerKinds];
   const issuers = entriesOf(config.issuers);
   const bundles = entriesOf(config.bundles);
   const routes = entriesOf(config.routes);
   const bundleIds = new Set(bundles.map(({ id }) => id));
+  const workers = Number(config.workers ?? 1);
   return [
     ...under(['issuers'], repeats(issuers, 'issuer')),
     ...under(['bundles'], repeats(bundles, 'id')),
     ...under(['routes'], repeats(routes, 'id')),
-    ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerConflicts(issuer))),
-    ...issuers.flatMap((issuer, index) => under(['issuers', index], issuerNameConflicts(issuer))),
-    ...issuers.flatMap((issuer, index) => under(['issuers', index], passportConflicts(issuer))),
-    ...routes.flatMap((route, index) => under(['routes', index], passportConflicts(route))),
-    ...oauthConflicts(issuers, routes),
-    ...bundles.flatMap((bundle, index) => under(['bundles', index], bundleConflicts(bundle))),
-    ...routes.flatMap((route, index) => under(['routes', index], routeConflicts(route, bundleIds))),
-    ...routes.flatMap((route, index) => under(['routes', index], mcpConflicts(route, Number(config.workers ?? 1)))),
+    ...inEach('issuers', issuers, keySourceConflicts),
+    ...inEach('issuers', issuers, (issuer) => issuerNameConflicts(issuer, kinds)),
+    ...inEach('issuers', issuers, (issuer) => unusedSettings(issuer, kinds)),
+    ...inEach('issuers', issuers, (issuer) => kinds.flatMap((kind) => [...(kind.checkIssuer?.(issuer) ?? [])])),
+    ...under(['issuers'], introspectionConflicts(issuers, kinds)),
+    ...inEach('routes', routes, (route) => unusedSettings(route, kinds)),
+    ...kinds.flatMap((kind) => [...(kind.checkConfig?.({ issuers, routes }) ?? [])]),
+    ...inEach('bundles', bundles, bundleConflicts),
+    ...inEach('routes', routes, (route) => routeConflicts(route, bundleIds)),
+    ...inEach('routes', routes, (route) => injectionClashes(route, plugins.injectors)),
+    ...inEach('routes', routes, (route) => mcpConflicts(route, workers)),
     ...under(['detectors'], unknownRoutes(entriesOf(config.detectors), routes)),
-    ...(config.forward_auth ? under(['routes'], beyondForwardAuth(routes)) : []),
+    ...(config.forward_auth ? inEach('routes', routes, (route) => beyondForwardAuth(route, plugins.injectors)) : []),
   ];
 }
 
-function entriesOf(list: unknown): JsonObject[] {
-  return Array.isArray(list) ? list.map((entry) => (isJsonObject(entry) ? entry : {})) : [];
+function inEach(
+  list: string,
+  entries: readonly JsonObject[],
+  check: (entry: JsonObject) => Iterable<ConfigProblem>,
+): ConfigProblem[] {
+  return entries.flatMap((entry, index) => under([list, index], check(entry)));
 }
 
 function under(prefix: readonly PropertyKey[], problems: Iterable<ConfigProblem>): ConfigProblem[] {
@@ -64,36 +74,15 @@ function* unknownRoutes(detectors: readonly JsonObject[], routes: readonly JsonO
   }
 }
 
-function* issuerConflicts(issuer: JsonObject): Iterable<ConfigProblem> {
-  const path = ['trust_material'];
-  if (issuer.trust_material !== undefined && (issuer.jwks_uri ?? issuer.jwks_file) !== undefined) {
-    yield { path, problem: 'the keys are also given by a JWKS', remedy: 'Keep one of the two' };
+/** Finds settings that would be accepted in silence and then guard nothing. */
+function* unusedSettings(entry: JsonObject, kinds: readonly CallerKindConfig[]): Iterable<ConfigProblem> {
+  if (!Array.isArray(entry.accept)) return;
+  for (const { name, issuerSchema, routeSchema, allowsUnusedSettings } of kinds) {
+    const hasSettings = (issuerSchema || routeSchema) && entry[name] !== undefined;
+    if (hasSettings && !allowsUnusedSettings && !listsKind(entry, name)) {
+      yield { path: [name], problem: `"accept" does not have ${name}`, remedy: 'Add it there, or remove this' };
+    }
   }
-  // No other kind would be held to the limits that it sets on each key.
-  if (issuer.trust_material !== undefined && String(issuer.accept) !== 'trustplane') {
-    yield { path, problem: 'its keys serve TrustPlane passports alone', remedy: 'Use "accept: [trustplane]"' };
-  }
-  if (issuer.jwks_uri !== undefined && issuer.jwks_file !== undefined) {
-    yield { path: ['jwks_file'], problem: 'the keys are also given by "jwks_uri"', remedy: 'Keep one of the two' };
-  }
-}
-
-function* oauthConflicts(issuers: readonly JsonObject[], routes: readonly JsonObject[]): Iterable<ConfigProblem> {
-  const takesOauth = ({ accept }: JsonObject): boolean => Array.isArray(accept) && accept.includes('oauth');
-  const first = issuers.find((issuer) => issuer.introspection !== undefined && takesOauth(issuer));
-  for (const [index, issuer] of issuers.entries()) {
-    if (issuer.introspection === undefined || issuer === first) continue;
-    // A ZeroID token names its issuer, so any number of those can be asked.
-    if (!takesOauth(issuer) && Array.isArray(issuer.accept) && issuer.accept.includes('zeroid')) continue;
-    const problem = takesOauth(issuer)
-      ? 'an opaque token does not name its issuer, and an earlier one is already asked about them'
-      : 'only "oauth" and "zeroid" tokens are introspected';
-    yield { path: ['issuers', index, 'introspection'], problem, remedy: 'Keep it on one issuer that accepts "oauth"' };
-  }
-  const at = issuers.some(takesOauth) ? -1 : routes.findIndex(takesOauth);
-  if (at < 0) return;
-  const remedy = 'List the authorization server under "issuers", with "accept: [oauth]"';
-  yield { path: ['routes', at, 'accept'], problem: 'no issuer may vouch for "oauth" callers', remedy };
 }
 
 function* bundleConflicts(bundle: JsonObject): Iterable<ConfigProblem> {
@@ -127,18 +116,30 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
       yield { path: ['resource'], problem: `the path has no ${placeholder}`, remedy: 'Use a {name} from the path' };
     }
   }
-  const places = injections.map(placeOf);
-  const refs = injections.map(({ credential_ref }) => credential_ref);
-  const applyTogether = (a: unknown, b: unknown): boolean => a === undefined || b === undefined || a === b;
-  if (refs.some((ref) => ref !== undefined) && Array.isArray(route.accept) && !route.accept.includes('stack')) {
-    yield { path: ['inject'], problem: 'only a STACK passport has a "credential_ref"', remedy: 'Remove it' };
-  }
-  for (const [index, place] of places.entries()) {
-    const clashes = places.slice(0, index).some((other, at) => other === place && applyTogether(refs[at], refs[index]));
-    if (place !== undefined && clashes) {
-      yield { path: ['inject', index], problem: `an earlier entry sets the same ${place}`, remedy: 'Keep one' };
+}
+
+function* injectionClashes(route: JsonObject, injectors: readonly InjectorConfig[]): Iterable<ConfigProblem> {
+  const entries = entriesOf(route.inject).map((entry) => ({
+    target: injectionTarget(entry, injectors),
+    ref: entry.credential_ref,
+  }));
+  for (const [index, { target, ref }] of entries.entries()) {
+    const appliesToo = (otherRef: unknown): boolean => ref === undefined || otherRef === undefined || ref === otherRef;
+    const clashes = entries.slice(0, index).some((other) => other.target === target && appliesToo(other.ref));
+    if (target !== undefined && clashes) {
+      yield { path: ['inject', index], problem: `an earlier entry sets the same ${target}`, remedy: 'Keep one' };
     }
   }
+}
+
+/** The header or query parameter that an entry sets. Undefined for a malformed entry, which the schema reports. */
+function injectionTarget(written: JsonObject, injectors: readonly InjectorConfig[]): string | undefined {
+  const injector = injectors.find(({ name }) => name in written);
+  const entry = injector?.schema.safeParse(written).data;
+  if (!injector || !entry) return undefined;
+  if (injector.queryParameter) return `query parameter (${injector.queryParameter(entry)})`;
+  const [header] = injector.headers(entry);
+  return header && `header (${foldFieldName(header.toLowerCase())})`;
 }
 
 function* mcpConflicts(
@@ -187,22 +188,12 @@ function* mcpConflicts(
 }
 
 /** A route with no upstream is served by checks alone, whose answers can only add headers. */
-function* beyondForwardAuth(routes: readonly JsonObject[]): Iterable<ConfigProblem> {
-  for (const [at, { upstream, inject }] of routes.entries()) {
-    for (const [index, entry] of entriesOf(inject).entries()) {
-      const kind = ['query', 'signature'].find((key) => key in entry);
-      if (kind && upstream === undefined) {
-        const remedy = 'Give the route an "upstream" and send it through the proxy listener, or inject a header';
-        yield { path: [at, 'inject', index], problem: `forward-auth cannot inject a ${kind}`, remedy };
-      }
-    }
+function* beyondForwardAuth(route: JsonObject, injectors: readonly InjectorConfig[]): Iterable<ConfigProblem> {
+  if (route.upstream !== undefined) return;
+  for (const [index, entry] of entriesOf(route.inject).entries()) {
+    const injector = injectors.find(({ name, needsProxy }) => needsProxy && name in entry);
+    if (!injector) continue;
+    const remedy = 'Give the route an "upstream" and send it through the proxy listener, or inject a header';
+    yield { path: ['inject', index], problem: `forward-auth cannot inject a ${injector.name}`, remedy };
   }
-}
-
-function placeOf({ header, query, basic, client_credentials, jwt, signature }: JsonObject): string | undefined {
-  if (signature) return 'header (signature)';
-  if (typeof query === 'string') return `query parameter (${query})`;
-  const usual = (basic ?? client_credentials ?? jwt) ? 'authorization' : undefined;
-  const name = asText(isJsonObject(jwt) ? jwt.header : header) ?? usual;
-  return name && `header (${foldFieldName(name.toLowerCase())})`;
 }

@@ -4,8 +4,9 @@ import { findConflicts } from './conflicts.js';
 import type { TlsConfig } from './deployment-schema.js';
 import { SourceDocument } from './document.js';
 import { type Environment, interpolate } from './interpolate.js';
+import type { ConfigPlugins } from './plugins.js';
 import type { RouteConfig } from './route-schema.js';
-import { configSchema, type Settings } from './schema.js';
+import { baseSchema, configSchemaFor, type Settings } from './schema.js';
 import { parseHttpUrl } from './values.js';
 
 /** A valid config file. Durations are milliseconds, sizes are bytes, and the files that it names are absolute paths. */
@@ -20,12 +21,14 @@ export interface Config extends Settings {
 }
 
 /** Reads the config file alone, not the policies, bundles and keys that it names. Throws a ConfigError. */
-export function loadConfig(file: string, env: Environment = process.env): Config {
+export function loadConfig(file: string, plugins: ConfigPlugins, env: Environment = process.env): Config {
   const document = SourceDocument.read(file);
   const baseDir = dirname(resolve(file));
   const { value, substitutions, faults, files: secretFiles } = interpolate(document, baseDir, env);
-  const conflicts = findConflicts(value).map(({ path, problem, remedy }) => document.fault(path, problem, remedy));
-  const settings = document.validate(configSchema, value, [...faults, ...conflicts]);
+  const conflicts = findConflicts(value, plugins).map(({ path, problem, remedy }) =>
+    document.fault(path, problem, remedy),
+  );
+  const settings = document.validate(configSchemaFor(plugins), value, [...faults, ...conflicts]);
 
   const files = new Set([resolve(file), ...secretFiles]);
   const locate = (path: string): string => {
@@ -94,12 +97,12 @@ function loadPart<T>(file: string, schema: z.ZodType<T> & { shape: object }): { 
 }
 
 export function locateSigningKeys(file: string): string {
-  const { part, baseDir } = loadPart(file, configSchema.pick({ data_dir: true, signing_keys: true }).loose());
+  const { part, baseDir } = loadPart(file, baseSchema.pick({ data_dir: true, signing_keys: true }).loose());
   return keyFileOf(part, baseDir);
 }
 
 export function loadAdminSettings(file: string): Settings['admin'] {
-  const { part, baseDir } = loadPart(file, configSchema.pick({ admin: true }).loose());
+  const { part, baseDir } = loadPart(file, baseSchema.pick({ admin: true }).loose());
   const tls = part.admin?.tls;
   return part.admin && { ...part.admin, tls: tls && { ...tls, cert: resolve(baseDir, tls.cert) } };
 }

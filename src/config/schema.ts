@@ -1,35 +1,12 @@
 import { z } from 'zod';
-import { trustplaneIssuerShape } from '../callers/kinds/trustplane/config.js';
-import { CALLER_KINDS, KEY_BINDINGS } from '../model/caller.js';
 import { authoritySchema } from './authority-schema.js';
 import { deploymentShape } from './deployment-schema.js';
 import { approvalsSchema, evidenceSchema } from './evidence-schema.js';
+import { issuerSchemaFor } from './issuer-schema.js';
 import { detectorSchema } from './limit-schema.js';
-import { introspectionSchema } from './oauth-schema.js';
-import { issuerName, passportIssuerShape } from './passport-schema.js';
-import { routeSchema } from './route-schema.js';
-import { advice } from './schema-errors.js';
+import type { ConfigPlugins } from './plugins.js';
+import { routeSchemaFor } from './route-schema.js';
 import { duration, identifier, origin, scope, secureUrl, size, text } from './values.js';
-
-export const issuerSchema = z.strictObject({
-  issuer: issuerName
-    .refine((url) => !url.includes('?'), advice('an issuer has no query', 'Remove it'))
-    .describe('Compared byte for byte with what callers present'),
-  accept: z
-    .array(z.enum(CALLER_KINDS).exclude(['anonymous', 'key']))
-    .min(1)
-    .describe('The kinds of caller that it may vouch for'),
-  jwks_uri: secureUrl.optional().describe('Where its keys are, in place of discovery'),
-  jwks_file: text.optional().describe('A file with its keys, in place of discovery'),
-  audience: text.optional().describe('The audience that its tokens must name; "resource" when absent'),
-  introspection: introspectionSchema.optional().describe('How to ask it about access tokens that are not JWTs'),
-  trust_domain: text.optional().describe("For bundles; the issuer's host when absent"),
-  max_key_binding: z.enum(KEY_BINDINGS).default('software').describe('The most that its tokens may claim'),
-  ...trustplaneIssuerShape,
-  ...passportIssuerShape,
-  person_first: z.boolean().optional().describe('aauth.person_first, for the agents of this provider'),
-  allow_lumoauth: z.boolean().default(false).describe('Take its tokens with an Agent-Auth signature, which is undated'),
-});
 
 const bundleSchema = z.strictObject({
   id: identifier,
@@ -39,7 +16,8 @@ const bundleSchema = z.strictObject({
   realtime_window: duration.prefault('5s').describe('The greatest age that a realtime route accepts'),
 });
 
-export const configSchema = z.strictObject({
+/** The keys that are the same whatever plug-ins there are. */
+export const baseSchema = z.strictObject({
   $schema: z.string().optional(),
   version: z.literal(1).optional().describe('The version of this format'),
   resource: origin.describe('The public origin: the signed authority, the token audience, our issuer name'),
@@ -72,15 +50,20 @@ export const configSchema = z.strictObject({
       replay_entries: z.int().min(1).max(16_000_000).default(1_000_000).describe('Single-use signatures remembered'),
     })
     .prefault({}),
-  issuers: z.array(issuerSchema).default([]),
+
   bundles: z.array(bundleSchema).default([]),
   detectors: z.array(detectorSchema).default([]),
   authority: authoritySchema.optional().describe('The built-in authority; off when absent'),
   approvals: approvalsSchema.prefault({}),
   evidence: evidenceSchema.prefault({}),
-  routes: z.array(routeSchema).min(1).max(20_000).describe('The first match wins; no match is a 404'),
 });
 
-export type IssuerConfig = z.output<typeof issuerSchema>;
+export function configSchemaFor(plugins: ConfigPlugins) {
+  return baseSchema.extend({
+    issuers: z.array(issuerSchemaFor(plugins)).default([]),
+    routes: z.array(routeSchemaFor(plugins)).min(1).max(20_000).describe('The first match wins; no match is a 404'),
+  });
+}
+
 export type BundleConfig = z.output<typeof bundleSchema>;
-export type Settings = z.output<typeof configSchema>;
+export type Settings = z.output<ReturnType<typeof configSchemaFor>>;

@@ -109,3 +109,16 @@ export const listenAddress = z.string(LISTEN_ADVICE).transform((input, context):
   context.addIssue({ code: 'custom', message: LISTEN_ADVICE });
   return z.NEVER;
 });
+
+/** A list of one or more names. */
+export const nameList = z.array(text).min(1);
+
+/** Whether the issuer has a name, such as `getstack.run` or a SPIFFE ID, in place of a URL. */
+export function isBareName(issuer: string): boolean {
+  return /^[!-~]{1,512}$/.test(issuer) && !/^https?:/i.test(issuer);
+}
+
+export const issuerName = text.refine(
+  (name) => isBareName(name) || secureUrl.safeParse(name).success,
+  advice('this is not an HTTPS URL', 'Use https://, or http:// on a loopback address'),
+);

@@ -1,89 +1,122 @@
-import { Refusal, refuse } from '../model/refusal.js';
-import { type Request, splitTarget } from '../model/request.js';
-import { type RequestPath, readPath, withoutOrigin } from '../routing/request-path.js';
-import { checkFrontProxyCanInject } from '../upstream/inject/forward-auth.js';
-import type { MaybePromise } from '../util/maybe-promise.js';
-import { type RequestContext, withProof } from './context.js';
-import { answerOwnPath, isOwnPath } from './endpoints/own-paths.js';
-import { judgeRoute } from './judge-route.js';
-import { answerPreflight, checkOrigin, corsHeaders, preflightMethod } from './responses/cors.js';
-import type { Gateway, Route } from './runtime/gateway.js';
-import type { Match } from './runtime/router.js';
-import { requirementsOf } from './stages/auth-requirements.js';
-import { newFindings, type Verdict } from './verdict.js';
+import { Refusal } from '../model/refusal.js';
+import type { Request } from '../model/request.js';
+import type { AuthorizationContext, EntryPoint } from './context.js';
+import type { Extension } from './endpoints/endpoint.js';
+import { formatRefusal, internalError } from './responses/refusals.js';
+import type { Gateway } from './runtime/gateway.js';
+import { allow } from './stages/allow.js';
+import { authenticate, requirementsOf } from './stages/authenticate.js';
+import { authorize } from './stages/authorize.js';
+import { admitCaller, checkBundle, checkCaller, checkScopes } from './stages/check-access.js';
+import { checkRevocation } from './stages/check-revocation.js';
+import { commit } from './stages/commit.js';
+import { matchEndpoint } from './stages/match-endpoint.js';
+import { checkRoute, matchRoute, parseTarget } from './stages/match-route.js';
+import { readPayload } from './stages/read-payload.js';
+import { resolveApproval } from './stages/resolve-approval.js';
+import type { Allowed, DecisionTrace, Outcome, Verdict } from './verdict.js';
 
 export interface DecideOptions {
-  /** The request is to be proxied, so a route without an upstream cannot serve it. */
-  readonly isProxied?: boolean;
-  /** A front proxy asks, and will itself forward what is allowed. */
-  readonly isCheck?: boolean;
+  /** The default is `library`. */
+  readonly entryPoint?: EntryPoint;
+  readonly extension?: Extension | undefined;
 }
 
-const NOT_BY_CHECK = refuse('route.no_match', "This path is the gateway's own, and only its proxy listener serves it.");
-/** A front proxy takes any 2xx for an allow, and would forward the preflight. */
-const PREFLIGHT_BY_CHECK = refuse('forward_auth.preflight', "Only the gateway's proxy listener answers preflights.");
-const NO_CORS_ROUTE = refuse('route.no_match', 'No route with "cors" has this path and the method asked for.');
-
-/** The one function behind every door. It never rejects: an exception is a bug, and refuses the request. */
+/**
+ * Judges one request, and forwards nothing. It never rejects: an exception is a bug, and refuses the request.
+ *
+ * The stages are called in order by the two functions below. Each takes values and returns a value or a `Refusal`.
+ * Only this file writes to the trace, and no stage reads it.
+ */
 export async function decide(gateway: Gateway, request: Request, options: DecideOptions = {}): Promise<Verdict> {
-  const trace = newFindings();
+  const trace: DecisionTrace = {};
   try {
-    const target = originForm(request.target, gateway.config.resource);
-    const outcome =
-      target instanceof Refusal
-        ? target
-        : await judge({ gateway, request, target, trace, isProxied: options.isProxied === true }, options);
-    return { outcome, trace };
+    const outcome = await decideWhoCalls(gateway, request, options, trace);
+    return { outcome: outcome instanceof Refusal ? await formatRefusal(gateway, outcome, trace) : outcome, trace };
   } catch (error) {
     return { outcome: internalError(error), trace };
   }
 }
 
-export function internalError(error: unknown): Refusal {
-  const cause = error instanceof Error ? error.stack : String(error);
-  return refuse('gateway.error', 'The gateway could not judge this request.', { cause });
-}
+/** The stages that find out what is called, and by whom. */
+async function decideWhoCalls(
+  gateway: Gateway,
+  request: Request,
+  { entryPoint = 'library', extension }: DecideOptions,
+  trace: DecisionTrace,
+): Promise<Outcome> {
+  const context = parseTarget(gateway, request, entryPoint);
+  if (context instanceof Refusal) return context;
 
-function judge(context: RequestContext, options: DecideOptions): MaybePromise<Verdict['outcome']> {
-  const { gateway, request, trace, isProxied } = context;
-  const path = readPath(splitTarget(context.target).path);
-  if (path instanceof Refusal) return path;
-  if (isOwnPath(path, gateway)) return options.isCheck ? NOT_BY_CHECK : answerOwnPath(context, path);
-  const preflighted = preflightedRoute(context, path);
-  const match = preflighted ?? gateway.router.match(request.method, path);
+  const match = matchEndpoint(context, extension) ?? matchRoute(context);
   if (match instanceof Refusal) return match;
-  trace.route = match.route;
-  const { upstream, mcp } = match.route;
-  if (isProxied && !upstream && !mcp) return refuse('route.no_match', 'This route is not served by the proxy.');
-  // Sessions are bound and lists filtered on the way back, which only the proxy sees.
-  if (mcp && !isProxied && !gateway.services.isDryRun) {
-    return refuse('route.no_match', 'An MCP route is served by the proxy listener alone.');
+  if (match.type === 'public-endpoint') return match.answer(context);
+
+  if (match.type === 'route') {
+    trace.route = match.route;
+    const refusalOrPreflight = checkRoute(context, match);
+    if (refusalOrPreflight) return refusalOrPreflight;
   }
-  const foreign = checkOrigin(gateway, request, match.route);
-  if (foreign) return foreign;
-  const { cors, methods } = match.route.config;
-  if (cors && preflightMethod(request) !== undefined) {
-    if (options.isCheck) return PREFLIGHT_BY_CHECK;
-    return preflighted ? answerPreflight(request, methods, corsHeaders(gateway, request, trace)) : NO_CORS_ROUTE;
-  }
-  const objection = options.isCheck && checkFrontProxyCanInject(match.route.config, request.method);
-  if (objection) return objection;
-  const requirements = requirementsOf(gateway, match.route, request.method, path);
-  return withProof(context, requirements, (proof, authentication) =>
-    judgeRoute(context, match, path, proof, authentication),
-  );
+
+  const { proof, authentication } = await authenticate(context, requirementsOf(context, match));
+  trace.authentication = authentication;
+  if (proof instanceof Refusal) return proof;
+  trace.proof = proof;
+  trace.caller = proof.caller;
+
+  const revoked = checkRevocation(gateway, proof);
+  if (revoked) return revoked;
+
+  if (match.type === 'route') return await decideWhatRuns(admitCaller(context, match, proof, authentication), trace);
+
+  const answer = await match.answer(context, proof, authentication);
+  if (answer instanceof Refusal || answer.type === 'answer') return answer;
+
+  // A poll has found its request approved. That request is judged again, with a trace of its own.
+  const { approval, held } = answer;
+  const heldTrace = { route: held.route, authentication };
+  trace.polled = { approvalId: approval.id, request: held.request, trace: heldTrace };
+  return decideWhatRuns(held, heldTrace);
 }
 
-/** For a preflight: the route that the request itself would take, if that has `cors`. */
-function preflightedRoute({ gateway, request }: RequestContext, path: RequestPath): Match<Route> | undefined {
-  const method = preflightMethod(request);
-  const match = method === undefined ? undefined : gateway.router.match(method, path);
-  return match instanceof Refusal || !match?.route.config.cors ? undefined : match;
-}
+/** The stages that judge what a proved caller asks of a route. HTTP and MCP differ only in their `Payload`. */
+async function decideWhatRuns(admitted: AuthorizationContext, trace: DecisionTrace): Promise<Allowed | Refusal> {
+  trace.caller = admitted.action.caller;
+  const unaccepted = checkCaller(admitted);
+  if (unaccepted) return unaccepted;
 
-/** HTTP/1.1 lets a request line hold a whole URL. It is taken only if it is ours. */
-function originForm(target: string, resource: string): string | Refusal {
-  const rest = withoutOrigin(target, resource);
-  if (/^\/[!"$-~]*$/.test(rest)) return rest;
-  return refuse('request.invalid', 'The request target must be a path and query in ASCII, with no fragment.');
+  const context = checkBundle(admitted);
+  if (context instanceof Refusal) return context;
+  trace.requiredKeyBinding = context.requiredKeyBinding;
+
+  const outOfScope = checkScopes(context);
+  if (outOfScope) return outOfScope;
+
+  const payload = await readPayload(context);
+  if (payload instanceof Refusal) return payload;
+  trace.payload = payload;
+  trace.action = payload.summary;
+
+  const actions = await payload.readActions();
+  if (actions instanceof Refusal) return actions;
+
+  let authorization = await authorize(context, actions);
+  Object.assign(trace, authorization.judged);
+  if (authorization.refusal) return authorization.refusal;
+
+  const grant = await resolveApproval(context, payload, authorization);
+  if (grant instanceof Refusal) return grant;
+
+  // A reviewer's arguments are judged like the caller's own, so an approval never gets past a denial.
+  if (grant?.isModified) {
+    const modifiedActions = await payload.readActions(grant.body);
+    if (modifiedActions instanceof Refusal) return modifiedActions;
+    authorization = await authorize(context, modifiedActions);
+    Object.assign(trace, authorization.judged);
+    if (authorization.refusal) return authorization.refusal;
+  }
+
+  const committed = await commit(context, authorization, grant);
+  trace.approval = committed.approval;
+  return committed.refusal ?? allow(context, payload, authorization, grant, committed);
 }

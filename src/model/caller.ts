@@ -1,21 +1,5 @@
-export const CALLER_KINDS = [
-  'anonymous',
-  'key',
-  'signer',
-  'aauth-agent',
-  'aauth-person',
-  'aauth-auth',
-  'web-bot-auth',
-  'oauth',
-  'trustplane',
-  'actpass',
-  'stack',
-  'vane',
-  'zeroid',
-  'passport',
-] as const;
-
-export type CallerKind = (typeof CALLER_KINDS)[number];
+/** The name of a registered kind of caller, such as `oauth`. */
+export type CallerKind = string;
 
 /** How well a key is protected, weakest first. */
 export const KEY_BINDINGS = ['software', 'remote_kms', 'hardware_local', 'attested_workload'] as const;

@@ -16,7 +16,10 @@ export const SIGNATURE_ERRORS = [
 
 export type SignatureError = (typeof SIGNATURE_ERRORS)[number];
 
-/** Every other code that the gateway refuses with, and its status. Released codes never change. */
+/** Reason codes, each with its HTTP status. Released codes never change. */
+export type ReasonTable = Readonly<Record<string, number>>;
+
+/** The codes of the shared code. A plug-in lists its own under `reasons`. */
 export const REASON_STATUS = {
   'request.invalid': 400,
   'request.too_large': 431,
@@ -52,51 +55,11 @@ export const REASON_STATUS = {
   unsupported_iss: 403,
   rate_limited: 429,
 
-  'trustplane.invalid_passport': 401,
-  'trustplane.expired': 401,
-  'trustplane.unknown_key': 401,
-  'trustplane.wrong_trust_domain': 401,
-  'trustplane.wrong_audience': 403,
-  request_binding_mismatch: 401,
-  invalid_request_proof: 401,
-  jti_replay: 401,
-
-  'passport.invalid': 401,
-  'passport.expired': 401,
-  'passport.replay_detected': 401,
   'passport.tenant_mismatch': 401,
   'passport.tool_not_allowed': 403,
-  'passport.resource_not_allowed': 403,
   'passport.constraint_failed': 403,
-  'passport.policy_mismatch': 403,
-  'passport.service_not_granted': 403,
-  'passport.operation_not_allowed': 403,
-  'passport.credential_unknown': 403,
-  'passport.identity_required': 403,
-  'passport.trust_too_low': 403,
-  'passport.too_deep': 403,
   'passport.unsupported': 403,
   'passport.check_unavailable': 503,
-  PASSPORT_INVALID: 401,
-  PASSPORT_EXPIRED: 401,
-  PASSPORT_REVOKED: 401,
-  MALFORMED_TOKEN: 401,
-  ALGORITHM_MISMATCH: 401,
-  WRONG_TOKEN_TYPE: 401,
-  SIGNATURE_INVALID: 401,
-  TOKEN_EXPIRED: 401,
-  TOKEN_NOT_YET_VALID: 401,
-  AUDIENCE_MISMATCH: 401,
-  INVALID_ISSUER: 401,
-  INVALID_SUBJECT: 401,
-  MALFORMED_CLAIMS: 401,
-  UNSUPPORTED_VERSION: 401,
-  CHAIN_INCOHERENT: 401,
-  SCOPE_DENIED: 401,
-  MISSING_NONCE: 401,
-  NONCE_MISMATCH: 401,
-  MISSING_AUDIENCE: 401,
-  REQUEST_MISMATCH: 401,
 
   'policy.no_match': 403,
   'policy.denied': 403,

@@ -1,4 +1,4 @@
-import { REASON_STATUS, type Reason, type SignatureError } from './reasons.js';
+import { REASON_STATUS, type Reason, type ReasonTable, type SignatureError } from './reasons.js';
 
 export interface RefusalExtras {
   /** The code for the `Signature-Error` header. */
@@ -45,6 +45,18 @@ export class Refusal {
 
 export function refuse(reason: Reason, detail: string, extras?: RefusalExtras): Refusal {
   return new Refusal(REASON_STATUS[reason], reason, detail, extras);
+}
+
+/** Like `refuse`, for a plug-in's own reason codes as well as the shared ones. */
+export type Refuse<Own extends ReasonTable> = (
+  reason: Reason | (keyof Own & string),
+  detail: string,
+  extras?: RefusalExtras,
+) => Refusal;
+
+export function refuseWith<Own extends ReasonTable>(own: Own): Refuse<Own> {
+  const statuses: ReasonTable = { ...own, ...REASON_STATUS };
+  return (reason, detail, extras) => new Refusal(statuses[reason] as number, reason, detail, extras);
 }
 
 /** A failure that the Signature-Key draft has a code for. AAuth makes each of them a 401. */

@@ -1,7 +1,7 @@
 import { z } from 'zod';
+import { BUILT_IN_KINDS } from '../callers/registry.js';
 import { advice } from '../config/schema-errors.js';
 import { text } from '../config/values.js';
-import { CALLER_KINDS } from '../model/caller.js';
 import { DECISIONS } from './schema.js';
 
 const givenSchema = z.strictObject({
@@ -13,7 +13,7 @@ const givenSchema = z.strictObject({
     .optional(),
   caller: z
     .strictObject({
-      kind: z.enum(CALLER_KINDS),
+      kind: z.enum(BUILT_IN_KINDS.map(({ name }) => name)),
       subject: text,
       issuer: text,
       key: text,

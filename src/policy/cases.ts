@@ -1,11 +1,14 @@
 import { dirname, resolve } from 'node:path';
+import { CallerKinds } from '../callers/caller-kinds.js';
+import { BUILT_IN_KINDS } from '../callers/registry.js';
 import { SourceDocument } from '../config/document.js';
-import { routeSchema } from '../config/route-schema.js';
+import { routeSchemaFor } from '../config/route-schema.js';
 import type { Action } from '../model/action.js';
 import { ANONYMOUS } from '../model/caller.js';
 import { Refusal } from '../model/refusal.js';
 import { splitPath } from '../routing/path-table.js';
-import { forwardableHeaders } from '../upstream/headers.js';
+import { type HeaderFilter, HeaderFilters } from '../upstream/headers.js';
+import { BUILT_IN_INJECTORS } from '../upstream/inject/registry.js';
 import { HeaderFields } from '../util/header-fields.js';
 import { readArgs, UNREAD_ARGS } from './args.js';
 import { policyBeside } from './case-files.js';
@@ -23,7 +26,17 @@ export interface CaseResult {
 /** Fixed, so that a case gives the same answer every day. A Wednesday. */
 const DEFAULT_TIME = '2025-01-01T12:00:00Z';
 
-const BARE_ROUTE = { ...routeSchema.parse({ path: '/**', accept: ['anonymous'] }), id: 'test', upstream: undefined };
+/** A case sees the headers that a rule would see on a route that injects nothing. */
+const forwardableHeaders = bareRouteFilter();
+
+function bareRouteFilter(): HeaderFilter {
+  const callerKinds = new CallerKinds(BUILT_IN_KINDS);
+  const route = routeSchemaFor({ callerKinds, injectors: BUILT_IN_INJECTORS }).parse({
+    path: '/**',
+    accept: ['anonymous'],
+  });
+  return new HeaderFilters(callerKinds).forRoute({ ...route, id: 'test', upstream: undefined });
+}
 
 /** Runs a test file through the code that judges real requests. Throws a ConfigError for a bad file. */
 export function runCases(file: string): CaseResult[] {
@@ -69,7 +82,7 @@ export function actionOf(given: Scenario, defaults: Given): Action {
     segments: splitPath(path),
     params: new Map(Object.entries(params)),
     query,
-    headers: forwardableHeaders(new HeaderFields(lines), BARE_ROUTE),
+    headers: forwardableHeaders(new HeaderFields(lines)),
     sentHeaders: new HeaderFields(lines),
   };
 }

@@ -1,10 +1,13 @@
 import { loadConfig } from '../config/load.js';
+import type { Extension } from '../gateway/endpoints/endpoint.js';
 import { recordConfig } from '../gateway/recording/config-event.js';
-import { type Gateway, loadGateway } from '../gateway/runtime/gateway.js';
+import type { Gateway } from '../gateway/runtime/gateway.js';
 import { type Closable, startWatching, stopWatching } from '../gateway/runtime/lifecycle.js';
+import { loadGateway } from '../gateway/runtime/load.js';
 import { startMaintenance } from '../gateway/runtime/maintenance.js';
 import { type OpenOptions, openGateway } from '../gateway/runtime/open.js';
 import { messageOf } from '../model/refusal.js';
+import type { Stop } from '../util/timers.js';
 import { FileWatch } from './file-watch.js';
 import { keepRestartOnlyKeys } from './restart-only-config.js';
 
@@ -14,14 +17,14 @@ const RETRY_MS = 2000;
 /** Called with each gateway that is put in force, or with undefined when the files are refused. */
 export type ReloadListener = (gateway: Gateway | undefined) => void;
 
-/** The gateway that the files on disk describe, or else the last one that they did. */
+/** The gateway that the files on disk describe, or the last good one while the files are at fault. */
 export class LiveGateway {
   #current: Gateway;
   readonly #options: OpenOptions;
   readonly #watch = new FileWatch(() => this.reload());
-  /** Those of earlier gateways that still have exchanges under way. */
+  /** The connections and programs of earlier gateways that still have requests under way. */
   readonly #retiring = new Set<Closable>();
-  readonly #stopMaintenance = startMaintenance(() => this.#current);
+  readonly #stopMaintenance: Stop;
   #listener: ReloadListener = () => {};
   #queue = Promise.resolve();
   #isQueued = false;
@@ -30,17 +33,18 @@ export class LiveGateway {
   #isClosed = false;
 
   /** Throws a ConfigError. */
-  static async open(options: OpenOptions): Promise<LiveGateway> {
+  static async open(options: OpenOptions, extension: Extension): Promise<LiveGateway> {
     const readAt = Date.now();
-    const live = new LiveGateway((await openGateway(options)).gateway, options);
+    const live = new LiveGateway((await openGateway(options)).gateway, options, extension);
     startWatching(live.current, true);
     live.#watch.follow(live.current.config.files, readAt);
     return live;
   }
 
-  private constructor(gateway: Gateway, options: OpenOptions) {
+  private constructor(gateway: Gateway, options: OpenOptions, extension: Extension) {
     this.#current = gateway;
     this.#options = options;
+    this.#stopMaintenance = startMaintenance(() => this.#current, extension);
   }
 
   get current(): Gateway {
@@ -79,10 +83,8 @@ export class LiveGateway {
     const readAt = Date.now();
     const previous = this.#current;
     const { services } = previous;
-    const { config, unapplied } = keepRestartOnlyKeys(
-      loadConfig(this.#options.config, this.#options.env),
-      previous.config,
-    );
+    const written = loadConfig(this.#options.config, services.plugins, this.#options.env);
+    const { config, unapplied } = keepRestartOnlyKeys(written, previous.config);
     const next = await loadGateway(config, services, previous);
 
     this.#current = next;

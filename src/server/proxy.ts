@@ -1,15 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { internalError } from '../gateway/decide.js';
-import { recordFailure } from '../gateway/recording/record.js';
+import { recordFailure, withdraw } from '../gateway/recording/record.js';
 import { problemAnswer } from '../gateway/responses/answers.js';
 import { corsHeaders } from '../gateway/responses/cors.js';
-import { type Allowed, type Answered, undo } from '../gateway/verdict.js';
+import { formatRefusal, internalError } from '../gateway/responses/refusals.js';
+import { checkRevocation } from '../gateway/stages/check-revocation.js';
+import { type Allowed, type Answered, forwardRequestOf } from '../gateway/verdict.js';
 import { forwardMcp } from '../mcp/forward.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
-import type { ForwardRequest, Upstream } from '../upstream/upstreams.js';
+import type { ForwardRequest } from '../upstream/forward-request.js';
+import type { Upstream } from '../upstream/upstream.js';
 import { HeaderFields } from '../util/header-fields.js';
 import type { ListNode } from '../util/linked-list.js';
 import type { ActiveRequest, Host } from './host.js';
@@ -24,7 +26,7 @@ const MAX_PIPELINED = 64;
 interface CallerEnd {
   readonly invite?: (() => void) | undefined;
   answer(answer: Answered['answer']): void;
-  pass(allowed: Allowed, forwardRequest: ForwardRequest): Promise<Refusal | undefined>;
+  forward(allowed: Allowed, forwardRequest: ForwardRequest): Promise<Refusal | undefined>;
 }
 
 /** Makes the server a reverse proxy. */
@@ -36,10 +38,10 @@ export function serveProxy(server: Server, host: Host): void {
       const fault = framingFault(new HeaderFields(message.rawHeaders), message);
       return respond(response, problemAnswer(fault ?? busy, randomUUID()));
     }
-    return exchange(host, message, {
+    return handleRequest(host, message, {
       invite,
       answer: (answer) => respond(response, answer),
-      pass: ({ route, mcp }, forwardRequest) =>
+      forward: ({ route, mcp }, forwardRequest) =>
         mcp
           ? forwardMcp(mcp, forwardRequest, response, host.answerBudget)
           : (route.upstream as Upstream).forward(forwardRequest, message, response),
@@ -49,71 +51,65 @@ export function serveProxy(server: Server, host: Host): void {
   server.on('checkContinue', (message, response) => onRequest(message, response, () => response.writeContinue()));
   server.on('upgrade', (message: IncomingMessage, socket: Duplex, head: Buffer) => {
     socket.on('error', () => socket.destroy());
-    // Its answer would overtake those of the requests before it.
+    // The handshake's response would overtake those of the requests before it.
     if (pipelines.depth(socket) > 0) return socket.destroy();
-    return exchange(host, message, {
+    return handleRequest(host, message, {
       answer: (answer) => respondRaw(socket, answer),
-      pass: ({ route }, forwardRequest) => (route.upstream as Upstream).tunnel(forwardRequest, message, socket, head),
+      forward: ({ route }, forwardRequest) =>
+        (route.upstream as Upstream).tunnel(forwardRequest, message, socket, head),
     });
   });
 }
 
-async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): Promise<void> {
+async function handleRequest(host: Host, message: IncomingMessage, end: CallerEnd): Promise<void> {
   const gateway = host.current();
+  const { socket } = message;
   const headers = new HeaderFields(message.rawHeaders);
   const body = new IncomingBody(message, headers, host.budget, end.invite);
   const request: Request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
-  const clientAddress = message.socket.remoteAddress;
-  let underWay: ListNode<ActiveRequest> | undefined;
+  const connection = { clientAddress: socket.remoteAddress };
+  let active: ListNode<ActiveRequest> | undefined;
   let missionId: string | undefined;
   let cors: ForwardRequest['cors'];
   const answer = (given: Answered['answer']): void =>
     end.answer(cors ? { ...given, headers: { ...given.headers, ...cors } } : given);
   const fail = (refusal: Refusal): void => {
-    const { reason, extras } = refusal;
     gateway.services.log.warn('request not completed', {
       request_id: request.id,
       mission_id: missionId,
-      reason_code: reason,
-      cause: extras.cause,
+      reason_code: refusal.reason,
+      cause: refusal.extras.cause,
     });
     answer(problemAnswer(refusal, request.id));
   };
+
   try {
-    const fault = framingFault(headers, message);
-    const { outcome, trace } = fault
-      ? await host.refuse(gateway, request, fault, { clientAddress })
-      : await host.judge(gateway, request, { isProxied: true }, { clientAddress });
-    cors = corsHeaders(gateway, request, trace);
+    const misframing = framingFault(headers, message);
+    const verdict = misframing
+      ? await host.refuse(gateway, request, misframing, connection)
+      : await host.judge(gateway, request, 'proxy', connection);
+    const { outcome, trace } = verdict;
+    cors = corsHeaders(gateway, request, trace.route);
     if (outcome instanceof Refusal) return answer(problemAnswer(outcome, request.id));
     if (outcome.type === 'answer') return answer(outcome.answer);
+
     body.invite();
-    // It is small, and may stay open for days.
+    // A subscription's body is small, and the request may stay open for days.
     if (outcome.mcp?.method === 'subscriptions/listen') body.release();
-    const { route, caller, target } = outcome;
+    const { route, caller } = outcome;
     missionId = caller.missionId;
     const start = performance.now();
-    const { socket } = message;
-    underWay = host.activeRequests.add({ caller, abort: () => socket.destroy() });
-    // One that landed while the claim or the record was under way found no exchange to cut.
-    const revoked = trace.refuseIfRevoked?.();
+    active = host.activeRequests.add({ caller, abort: () => socket.destroy() });
+
+    // Check again: a revocation may have arrived while we were recording.
+    const revoked = trace.proof && checkRevocation(gateway, trace.proof);
     if (revoked) {
-      underWay.remove();
-      recordFailure(gateway, request.id, revoked, route.config.id);
-      await undo(trace);
-      return fail(revoked);
+      active.remove();
+      await withdraw(gateway, request, verdict, revoked);
+      return fail(await formatRefusal(gateway, revoked, trace));
     }
-    const failure = await end.pass(outcome, {
-      requestId: request.id,
-      method: request.method,
-      clientAddress,
-      cors,
-      caller,
-      target,
-      headers: outcome.headers,
-      body: outcome.body,
-      extraHeaders: outcome.extraHeaders,
-    });
+
+    const failure = await end.forward(outcome, forwardRequestOf(outcome, request.id, connection.clientAddress, cors));
     host.metrics.countExchange(route.config.id, performance.now() - start, failure?.reason);
     if (!failure) return;
     recordFailure(gateway, request.id, failure, route.config.id);
@@ -121,17 +117,18 @@ async function exchange(host: Host, message: IncomingMessage, end: CallerEnd): P
   } catch (error) {
     fail(internalError(error));
   } finally {
-    underWay?.remove();
+    active?.remove();
     body.release();
   }
 }
 
-const spoiled = new WeakMap<Duplex, Refusal>();
+const misframedSockets = new WeakMap<Duplex, Refusal>();
 
 /** Where a misframed message ends is in doubt, so what Node takes for the next request may be part of its body. */
 function framingFault(headers: HeaderFields, message: IncomingMessage): Refusal | undefined {
-  const fault = spoiled.get(message.socket) ?? misframed(headers, message)?.with({ headers: { Connection: 'close' } });
-  if (fault) spoiled.set(message.socket, fault);
+  const fault =
+    misframedSockets.get(message.socket) ?? misframed(headers, message)?.with({ headers: { Connection: 'close' } });
+  if (fault) misframedSockets.set(message.socket, fault);
   return fault;
 }
 

@@ -1,6 +1,6 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { Answer } from '../gateway/verdict.js';
+import type { Answer } from '../gateway/responses/answers.js';
 
 /** How long the rest of a refused request is read and thrown away. Closing at once could lose the caller our answer. */
 const LINGER_MS = 5000;

@@ -31,13 +31,10 @@ export interface GatewayProcess {
 /** Runs the gateway that a config file describes, in this process. Throws a ConfigError. */
 export async function serve(options: ServeOptions): Promise<GatewayProcess> {
   const metrics = new Metrics();
-  const live = await LiveGateway.open({
-    ...options,
-    extension: AUTHORITY,
-    onKeyFetch: (issuer, ok) => metrics.countKeyFetch(issuer, ok),
-  });
+  const onKeyFetch: OpenOptions['onKeyFetch'] = (issuer, ok) => metrics.countKeyFetch(issuer, ok);
+  const live = await LiveGateway.open({ ...options, onKeyFetch }, AUTHORITY);
   const current = (): Gateway => live.current;
-  const host = createHost(current, metrics);
+  const host = createHost(current, metrics, AUTHORITY);
   const { config, services } = current();
   metrics.followBundles(() => current().bundles);
 

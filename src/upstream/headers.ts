@@ -1,25 +1,14 @@
+import type { CallerKinds } from '../callers/caller-kinds.js';
 import type { RouteConfig } from '../config/route-schema.js';
 import type { Caller } from '../model/caller.js';
 import { encodeFieldValue, foldFieldName, HeaderFields, HOP_BY_HOP, listedNames } from '../util/header-fields.js';
 import type { ForwardRequest } from './forward-request.js';
-import { injectedHeaderNames, injectsSecret } from './inject/registry.js';
+import type { RouteCredentials } from './inject/route-credentials.js';
 
 const FRAMING = ['host', 'expect', 'content-length'];
-const CREDENTIALS = [
-  'authorization',
-  'signature',
-  'signature-input',
-  'signature-key',
-  'signature-agent',
-  'agent-auth',
-  'dpop',
-  'actpass-passport',
-  'x-passport-token',
-  'x-stack-passport',
-  'vane-passport',
-];
+
 /** CGI turns `Proxy` into the HTTP_PROXY variable. */
-const PROXY_CLAIMS = ['forwarded', 'x-real-ip', 'proxy', 'x-vane-receipt', 'x-actpass-tenant'];
+const PROXY_CLAIMS = ['forwarded', 'x-real-ip', 'proxy'];
 /** These would have the upstream act on another method or URL than the one that was judged. */
 const OVERRIDES = [
   'x-http-method-override',
@@ -30,39 +19,49 @@ const OVERRIDES = [
   'x-original-method',
   'x-rewrite-url',
 ];
-const NEVER_FORWARDED = new Set([...HOP_BY_HOP, ...FRAMING, ...CREDENTIALS, ...PROXY_CLAIMS, ...OVERRIDES]);
-const NEVER_FORWARDED_PREFIX = /^(?:countersign|x-trustplane|x-zeroid|x-forwarded)-/;
+const NEVER_FORWARDED = [...HOP_BY_HOP, ...FRAMING, ...PROXY_CLAIMS, ...OVERRIDES];
+const NEVER_FORWARDED_PREFIXES = ['countersign-', 'x-forwarded-'];
 
 /** These would let a caller have an echoed secret compressed, transcoded or cut into pieces. */
 const DEFEAT_REDACTION = ['accept-encoding', 'accept-charset', 'range', 'if-range', 'request-range'];
 
-const withheldByRoute = new WeakMap<RouteConfig, readonly string[]>();
+/** Gives those of the caller's headers that the upstream will receive. */
+export type HeaderFilter = (headers: HeaderFields) => HeaderFields;
 
-function withheldOn(route: RouteConfig): readonly string[] {
-  let names = withheldByRoute.get(route);
-  if (!names) {
-    names = [...injectedHeaderNames(route), ...(injectsSecret(route) || route.mcp ? DEFEAT_REDACTION : [])];
-    if (route.actpass.header) names = [...names, foldFieldName(route.actpass.header.toLowerCase())];
-    withheldByRoute.set(route, names);
+/** Makes each route's header filter. Routes that strip the same headers share one, which matters with thousands. */
+export class HeaderFilters {
+  readonly #kinds: Pick<CallerKinds, 'strippedHeaders'>;
+  readonly #byHeaders = new Map<string, HeaderFilter>();
+
+  constructor(kinds: Pick<CallerKinds, 'strippedHeaders'>) {
+    this.#kinds = kinds;
   }
-  return names;
+
+  forRoute(route: RouteConfig, credentials?: RouteCredentials): HeaderFilter {
+    const { names, prefixes } = this.#kinds.strippedHeaders(route);
+    names.push(...(credentials?.headerNames ?? []));
+    if (credentials?.hasSecret || route.mcp) names.push(...DEFEAT_REDACTION);
+    const key = JSON.stringify([names, prefixes]);
+    const filter = this.#byHeaders.get(key) ?? headerFilter(names, prefixes);
+    this.#byHeaders.set(key, filter);
+    return filter;
+  }
 }
 
-/** Those of the caller's headers that the upstream will receive. */
-export function forwardableHeaders(headers: HeaderFields, route: RouteConfig): HeaderFields {
-  const withheld = withheldOn(route);
-  const nominated = listedNames(headers.get('connection')).filter((name) => !NEVER_FORWARDED.has(name));
-  const perHop = nominated.length > 0 ? new Set(nominated.map(foldFieldName)) : undefined;
-  return headers.filter((spelling) => {
-    if (NEVER_FORWARDED.has(spelling)) return false;
-    const name = foldFieldName(spelling);
-    return !(
-      NEVER_FORWARDED.has(name) ||
-      NEVER_FORWARDED_PREFIX.test(name) ||
-      withheld.includes(name) ||
-      perHop?.has(name)
-    );
-  });
+function headerFilter(names: readonly string[], prefixes: readonly string[]): HeaderFilter {
+  const fold = (name: string): string => foldFieldName(name.toLowerCase());
+  const stripped = new Set([...NEVER_FORWARDED, ...names].map(fold));
+  // A folded name has only letters, digits and hyphens, so it is safe in a pattern.
+  const strippedPrefix = new RegExp(`^(?:${[...NEVER_FORWARDED_PREFIXES, ...prefixes].map(fold).join('|')})`);
+  return (headers) => {
+    const nominated = listedNames(headers.get('connection')).filter((name) => !stripped.has(name));
+    const perHop = nominated.length > 0 ? new Set(nominated.map(foldFieldName)) : undefined;
+    return headers.filter((spelling) => {
+      if (stripped.has(spelling)) return false;
+      const name = foldFieldName(spelling);
+      return !stripped.has(name) && !strippedPrefix.test(name) && !perHop?.has(name);
+    });
+  };
 }
 
 /** Whether a proxy writes this header anew for the next hop, so that it is not for us to take away. */

@@ -3,20 +3,21 @@ import { splitTarget } from '../model/request.js';
 import type { ForwardRequest } from './forward-request.js';
 import { identityHeaders } from './headers.js';
 import type { Outbound } from './inject/injector.js';
-import { injectedHeaderNames, injectsSecret } from './inject/registry.js';
+import type { RouteCredentials } from './inject/route-credentials.js';
 
 /** Makes a route's upstream requests, up to the point where credentials are added. */
 export function outboundBuilder(
   route: RouteConfig,
+  credentials: RouteCredentials,
   upstream: URL,
   resource: URL,
 ): (forwardRequest: ForwardRequest) => Outbound {
-  const injected = injectedHeaderNames(route);
+  const injected = credentials.headerNames;
   const fixedHeaders = [
     ['host', (route.preserve_host ? resource : upstream).host],
     ['x-forwarded-proto', resource.protocol.slice(0, -1)],
     ['x-forwarded-host', resource.host],
-    ...(injectsSecret(route) ? [['accept-encoding', 'identity']] : []),
+    ...(credentials.hasSecret ? [['accept-encoding', 'identity']] : []),
   ]
     .filter(([name = '']) => !injected.includes(name))
     .flat();
@@ -34,7 +35,7 @@ export function outboundBuilder(
   };
 }
 
-/** By count, because the router matched decoded segments and the caller may have spelt them otherwise. */
+/** It counts segments, because the router matched decoded segments and the caller may have spelt them otherwise. */
 function dropSegments(path: string, count: number): string {
   let start = 0;
   for (let dropped = 0; dropped < count; dropped++) {

@@ -3,11 +3,10 @@ import type { Duplex } from 'node:stream';
 import { messageOf, type Refusal, refuse } from '../model/refusal.js';
 import { type CallerSide, httpSide, readingSide, webSocketSide } from './caller-side.js';
 import { type Destination, UpstreamExchange } from './exchange.js';
-import { TRACE_REFUSED } from './failures.js';
 import type { CallableUpstream, ForwardRequest, Reply } from './forward-request.js';
 import type { InFlight } from './in-flight.js';
-import type { InjectDeps, Injector, Outbound } from './inject/injector.js';
-import { createInjectors } from './inject/registry.js';
+import type { Outbound } from './inject/injector.js';
+import type { RouteCredentials } from './inject/route-credentials.js';
 import { outboundBuilder } from './outbound.js';
 
 const ABANDONED = refuse('upstream.unreachable', 'The request was given up before the upstream answered.');
@@ -20,13 +19,13 @@ export class Upstream implements CallableUpstream {
   readonly #to: Destination;
   readonly #inFlight: InFlight;
   readonly #buildOutbound: (forwardRequest: ForwardRequest) => Outbound;
-  readonly #injectors: readonly Injector[];
+  readonly #credentials: RouteCredentials;
 
-  constructor(to: Destination, url: URL, inFlight: InFlight, deps: InjectDeps) {
+  constructor(to: Destination, url: URL, inFlight: InFlight, credentials: RouteCredentials, resource: string) {
     this.#to = to;
     this.#inFlight = inFlight;
-    this.#buildOutbound = outboundBuilder(to.route, url, new URL(deps.resource));
-    this.#injectors = createInjectors(to.route, deps);
+    this.#buildOutbound = outboundBuilder(to.route, credentials, url, new URL(resource));
+    this.#credentials = credentials;
   }
 
   forward(
@@ -64,13 +63,14 @@ export class Upstream implements CallableUpstream {
 
   async #pass(forwardRequest: ForwardRequest, side: CallerSide): Promise<Refusal | undefined> {
     if (side.connection.destroyed || side.request?.socket.destroyed) return undefined;
-    if (forwardRequest.method === 'TRACE' && this.#injectors.length > 0) return TRACE_REFUSED;
+    const wrongMethod = this.#credentials.checkMethod(forwardRequest.method);
+    if (wrongMethod) return wrongMethod;
     const outbound = this.#buildOutbound(forwardRequest);
     const exchange = new UpstreamExchange(this.#to, side, outbound, forwardRequest);
-    const place = this.#inFlight.add(exchange);
+    const listed = this.#inFlight.add(exchange);
     try {
-      for (const inject of this.#injectors) {
-        const injected = inject(outbound);
+      for (const injector of this.#credentials.injectorsFor(forwardRequest.caller)) {
+        const injected = injector.inject(outbound);
         const refusal = injected instanceof Promise ? await Promise.race([injected, exchange.over]) : injected;
         if (refusal) return refusal;
       }
@@ -78,7 +78,7 @@ export class Upstream implements CallableUpstream {
       return await exchange.over;
     } finally {
       exchange.end();
-      place.remove();
+      listed.remove();
     }
   }
 }

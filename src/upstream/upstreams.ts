@@ -1,41 +1,28 @@
 import type { RouteConfig } from '../config/route-schema.js';
-import type { Caller } from '../model/caller.js';
-import type { Refusal } from '../model/refusal.js';
-import type { Request } from '../model/request.js';
+import type { Log } from '../util/log.js';
 import { InFlight } from './in-flight.js';
-import { injectedHeaders } from './inject/forward-auth.js';
-import type { InjectDeps, Injector } from './inject/injector.js';
-import { createInjectors } from './inject/registry.js';
+import type { RouteCredentials } from './inject/route-credentials.js';
 import { Pools } from './pools.js';
 import { Upstream } from './upstream.js';
 
-export type { ForwardRequest } from './forward-request.js';
-export type { Upstream };
-
-/** All the upstreams of one loaded config, with the connections and tokens that their routes share. */
+/** All the upstreams of one loaded config, with the connections that their routes share. */
 export class Upstreams {
-  readonly #deps: InjectDeps;
+  readonly #resource: string;
+  readonly #log: Log;
   readonly #pools = new Pools();
   readonly #inFlight = new InFlight();
-  readonly #injectorsForChecks = new Map<RouteConfig, readonly Injector[]>();
 
-  constructor(deps: InjectDeps) {
-    this.#deps = deps;
+  constructor(resource: string, log: Log) {
+    this.#resource = resource;
+    this.#log = log;
   }
 
   /** Opens no socket. Throws a ConfigError if the route's `upstream_ca` cannot be used. */
-  forRoute(route: RouteConfig): Upstream {
+  forRoute(route: RouteConfig, credentials: RouteCredentials): Upstream {
     if (route.upstream === undefined) throw new Error(`route ${route.id} has no upstream`);
     const url = new URL(route.upstream);
-    const to = { route, origin: url.origin, pool: this.#pools.forRoute(route, url.origin), log: this.#deps.log };
-    return new Upstream(to, url, this.#inFlight, this.#deps);
-  }
-
-  /** The headers that a front proxy is to add to an allowed request: names and values in turn. */
-  credentialHeaders(route: RouteConfig, caller: Caller, request: Request): Promise<string[] | Refusal> {
-    const injectors = this.#injectorsForChecks.get(route) ?? createInjectors(route, this.#deps);
-    this.#injectorsForChecks.set(route, injectors);
-    return injectedHeaders(injectors, caller, request);
+    const to = { route, origin: url.origin, pool: this.#pools.forRoute(route, url.origin), log: this.#log };
+    return new Upstream(to, url, this.#inFlight, credentials, this.#resource);
   }
 
   /**

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { loadConfig } from '../../src/config/load.js';
+import { BUILT_IN_PLUGINS } from '../../src/gateway/runtime/plugins.js';
 import { folderWith } from '../support/files.js';
 
 const MINIMAL = 'resource: https://api.test\nroutes:\n  - path: /a\n    accept: [key]\n';
@@ -8,7 +9,7 @@ const INJECTING = `${MINIMAL}    policy: p.yaml\n    inject:\n      - header: X-
 
 function load(text, env = {}, files = {}) {
   const dir = folderWith({ 'c.yaml': text, ...files });
-  const { document: _document, ...config } = loadConfig(join(dir, 'c.yaml'), env);
+  const { document: _document, ...config } = loadConfig(join(dir, 'c.yaml'), BUILT_IN_PLUGINS, env);
   return JSON.parse(JSON.stringify(config).replaceAll(dir, 'DIR'));
 }
 

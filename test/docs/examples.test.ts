@@ -5,6 +5,7 @@ import { parse } from 'yaml';
 import { readTrustMaterial } from '../../src/bundles/trust-material.js';
 import { SourceDocument } from '../../src/config/document.js';
 import { loadConfig } from '../../src/config/load.js';
+import { BUILT_IN_PLUGINS } from '../../src/gateway/runtime/plugins.js';
 import { caseFileSchema } from '../../src/policy/case-schema.js';
 import { loadPolicy } from '../../src/policy/policy.js';
 import { blocksOf, PAGES } from '../support/docs.js';
@@ -49,7 +50,7 @@ test.each(examples('yaml'))('%s: YAML block %i loads', (_page, _number, text) =>
   const isFragment = isConfig && !(value.resource && value.routes);
   const dir = folderWith({ 'block.yaml': isFragment ? completed(value) : text, 'secrets/api-key': 'a-secret-value' });
   const file = join(dir, 'block.yaml');
-  if (isConfig) loadConfig(file, environmentFor(text));
+  if (isConfig) loadConfig(file, BUILT_IN_PLUGINS, environmentFor(text));
   else if (value.rules) loadPolicy(file);
   else if (value.cases) SourceDocument.read(file).validate(caseFileSchema);
   else readTrustMaterial(SourceDocument.read(file));

@@ -2,22 +2,23 @@ import { cpSync, existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { configSchema } from '../../src/config/schema.js';
+import { configSchemaFor } from '../../src/config/schema.js';
+import { BUILT_IN_PLUGINS, reasonsOf } from '../../src/gateway/runtime/plugins.js';
 import { createGateway } from '../../src/index.js';
-import { REASON_STATUS, SIGNATURE_ERRORS } from '../../src/model/reasons.js';
+
 import { PAGES, read } from '../support/docs.js';
 import { folderWith, ROOT } from '../support/files.js';
 
 test('every reason code is in the manual, with its status', () => {
   const rows = read('docs/reasons.md').split('\n');
-  const codes = [...Object.entries(REASON_STATUS), ...SIGNATURE_ERRORS.map((code) => [code, 401])];
+  const codes = Object.entries(reasonsOf(BUILT_IN_PLUGINS));
   const isListed = ([code, status]) => rows.some((row) => row.includes(`\`${code}\``) && row.includes(`| ${status}`));
   expect(codes.filter((code) => !isListed(code))).toEqual([]);
 });
 
 test('every config key is in the manual', () => {
   const keys = new Set();
-  JSON.stringify(z.toJSONSchema(configSchema, { io: 'input' }), (name, value) => {
+  JSON.stringify(z.toJSONSchema(configSchemaFor(BUILT_IN_PLUGINS), { io: 'input' }), (name, value) => {
     if (name === 'properties') for (const key of Object.keys(value)) keys.add(key);
     return value;
   });

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { loadConfig } from '../../src/config/load.js';
+import { BUILT_IN_PLUGINS } from '../../src/gateway/runtime/plugins.js';
 import { policySchema } from '../../src/policy/schema.js';
 import { folderWith } from '../support/files.js';
 import { ALLOW_ALL, sendRaw, startGateway } from '../support/gateway.js';
@@ -96,7 +97,11 @@ test('rules in a policy', () => {
 test('routes in a config', () => {
   const load = (count) => {
     const routes = times(count, (at) => ({ path: `/r${at}`, accept: ['key'], upstream: 'http://127.0.0.1:1' }));
-    return loadConfig(join(folderWith({ 'c.json': { resource: 'https://api.test', routes } }), 'c.json'), {});
+    return loadConfig(
+      join(folderWith({ 'c.json': { resource: 'https://api.test', routes } }), 'c.json'),
+      BUILT_IN_PLUGINS,
+      {},
+    );
   };
   expect(load(20_000).routes).toHaveLength(20_000);
   expect(() => load(20_001)).toThrow(/routes.*at most 20000/s);

@@ -3,12 +3,16 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { loadConfig } from '../../src/config/load.js';
+import { BUILT_IN_PLUGINS } from '../../src/gateway/runtime/plugins.js';
 import { openShortLived } from '../../src/store/open.js';
 import { folderWith } from '../support/files.js';
 
 export function configWith(settings = {}) {
   const routes = [{ path: '/**', accept: ['key'], upstream: 'http://127.0.0.1:9' }];
-  return loadConfig(join(folderWith({ 'c.yaml': { resource: 'https://api.example', routes, ...settings } }), 'c.yaml'));
+  return loadConfig(
+    join(folderWith({ 'c.yaml': { resource: 'https://api.example', routes, ...settings } }), 'c.yaml'),
+    BUILT_IN_PLUGINS,
+  );
 }
 
 export function closedWithTest(store) {

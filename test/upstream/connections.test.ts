@@ -57,15 +57,15 @@ test.each([
   ['damaged', () => pemFile(`${authority.cert}\n${stranger.cert.slice(0, 200)}`)],
 ])('an upstream_ca is refused at load: %s', (problem, caFile) => {
   const route = routeWith({ upstream: 'https://upstream.example', upstream_ca: caFile() });
-  const load = () => upstreamsWith().upstreams.forRoute(route);
+  const load = () => upstreamsWith().load(route);
   expect(load).toThrow(ConfigError);
   expect(load).toThrow(problem);
 });
 
 test('routes to one origin share a connection, which is opened on first use', async () => {
   const upstream = await recordingServer();
-  const { upstreams } = upstreamsWith();
-  const routes = ['/a', '/b'].map((base) => upstreams.forRoute(routeWith({ upstream: upstream.url + base })));
+  const { load } = upstreamsWith();
+  const routes = ['/a', '/b'].map((base) => load(routeWith({ upstream: upstream.url + base })).upstream);
   const forwardRequest = { requestId: 'r', caller: CALLER, method: 'GET', target: '/', headers: new HeaderFields([]) };
   const gateway = await listen(
     http.createServer((request, response) => routes.pop().forward(forwardRequest, request, response)),

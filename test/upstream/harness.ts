@@ -2,11 +2,13 @@ import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
 import { onTestFinished } from 'vitest';
-import { routeSchema } from '../../src/config/route-schema.js';
+import { routeSchemaFor } from '../../src/config/route-schema.js';
+import { BUILT_IN_PLUGINS } from '../../src/gateway/runtime/plugins.js';
 import { fetchDocument } from '../../src/keys/fetcher.js';
 import { generateSigningKey } from '../../src/keys/signing-key.js';
 import { ANONYMOUS } from '../../src/model/caller.js';
-import { forwardableHeaders } from '../../src/upstream/headers.js';
+import { HeaderFilters } from '../../src/upstream/headers.js';
+import { RouteCredentials } from '../../src/upstream/inject/route-credentials.js';
 import { Upstreams } from '../../src/upstream/upstreams.js';
 import { HeaderFields } from '../../src/util/header-fields.js';
 
@@ -22,6 +24,8 @@ export const CALLER = {
   scopes: ['read', 'write'],
 };
 
+const routeSchema = routeSchemaFor(BUILT_IN_PLUGINS);
+
 export function routeWith(settings) {
   return { ...routeSchema.parse({ path: '/**', accept: ['anonymous'], ...settings }), id: 'test' };
 }
@@ -31,9 +35,16 @@ export function upstreamsWith(deps = {}) {
   const warnings = [];
   const log = { decision() {}, info() {}, warn: (message, fields) => warnings.push({ message, ...fields }) };
   const defaults = { resource: RESOURCE, substitutions: [], signingKey: () => key, fetcher: fetchDocument };
-  const upstreams = new Upstreams({ ...defaults, clock: Date.now, log, ...deps });
+  const injectDeps = { ...defaults, clock: Date.now, log, ...deps };
+  const upstreams = new Upstreams(RESOURCE, log);
   onTestFinished(() => upstreams.destroy());
-  return { upstreams, warnings };
+  /** What a gateway makes of a route when it loads. */
+  const load = (route) => {
+    const credentials = new RouteCredentials(route, BUILT_IN_PLUGINS.injectors, injectDeps);
+    const forwardableHeaders = new HeaderFilters(BUILT_IN_PLUGINS.callerKinds).forRoute(route, credentials);
+    return { forwardableHeaders, upstream: route.upstream && upstreams.forRoute(route, credentials) };
+  };
+  return { upstreams, warnings, load };
 }
 
 /** Listens on loopback for as long as the test lasts. `sockets` holds the open connections. */
@@ -78,28 +89,28 @@ export async function rawServer(answer) {
 /** The least listener that uses the API. `outcomes` holds what each finished call resolved to. */
 export async function front(settings, { buffered = false, callerOf = () => CALLER, before, ...deps } = {}) {
   const route = routeWith(settings);
-  const { upstreams, warnings } = upstreamsWith(deps);
-  const upstream = upstreams.forRoute(route);
+  const { upstreams, warnings, load } = upstreamsWith(deps);
+  const { upstream, forwardableHeaders } = load(route);
   const outcomes = [];
-  const passageOf = async (request) => {
+  const forwardRequestOf = async (request) => {
     await before?.(request);
     return {
       requestId: 'req-1',
       caller: callerOf(request),
       method: request.method,
       target: request.url,
-      headers: forwardableHeaders(new HeaderFields(request.rawHeaders), route),
+      headers: forwardableHeaders(new HeaderFields(request.rawHeaders)),
       body: buffered ? new Uint8Array(await bodyOf(request)) : undefined,
       clientAddress: request.socket.remoteAddress,
     };
   };
   const server = http.createServer(async (request, response) => {
-    const refusal = await upstream.forward(await passageOf(request), request, response);
+    const refusal = await upstream.forward(await forwardRequestOf(request), request, response);
     outcomes.push(refusal);
     if (refusal) response.writeHead(refusal.status, { 'Countersign-Reason': refusal.reason }).end(refusal.detail);
   });
   server.on('upgrade', async (request, socket, head) => {
-    const refusal = await upstream.tunnel(await passageOf(request), request, socket, head);
+    const refusal = await upstream.tunnel(await forwardRequestOf(request), request, socket, head);
     outcomes.push(refusal);
     if (refusal) socket.end(`HTTP/1.1 ${refusal.status} No\r\nCountersign-Reason: ${refusal.reason}\r\n\r\n`);
   });

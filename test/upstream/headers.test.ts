@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
 import { ANONYMOUS } from '../../src/model/caller.js';
-import { forwardableHeaders, identityHeaders } from '../../src/upstream/headers.js';
+import { identityHeaders } from '../../src/upstream/headers.js';
 import { HeaderFields } from '../../src/util/header-fields.js';
-import { CALLER, INJECT_KEY, routeWith } from './harness.js';
+import { CALLER, INJECT_KEY, routeWith, upstreamsWith } from './harness.js';
 
-const forwarded = (raw, settings = {}) => forwardableHeaders(new HeaderFields(raw), routeWith(settings)).raw;
+const forwarded = (raw, settings = {}) =>
+  upstreamsWith().load(routeWith(settings)).forwardableHeaders(new HeaderFields(raw)).raw;
 
 test.each(
   `Connection Keep-Alive TE Trailer Transfer-Encoding Upgrade Proxy-Authorization Host Expect Content-Length

@@ -19,14 +19,8 @@ function personServers({ trust }: Gateway): AuthRequirements['signers'] {
 }
 
 function forPersonServers<Body>(definition: Omit<Definition<Body>, 'accept'>): OwnEndpoint {
-  const on = (gateway?: Gateway): OwnEndpoint =>
-    endpoint({
-      ...definition,
-      accept: ['signer'],
-      signers: gateway && personServers(gateway),
-      withBody: ['content-type'],
-    });
-  return { ...on(), answer: (context, path) => on(context.gateway).answer(context, path) };
+  const base = endpoint({ ...definition, accept: ['signer'], withBody: ['content-type'] });
+  return { ...base, requirements: (gateway) => ({ ...base.requirements(gateway), signers: personServers(gateway) }) };
 }
 
 const unsupported = z.undefined('sub-agents and call chaining are not supported').optional();

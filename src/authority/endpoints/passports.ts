@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Signer } from '../../callers/context.js';
 import { constraintSchema } from '../../callers/kinds/passport/kind.js';
-import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
+import type { AuthenticatedEndpoint, OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import type { Answered } from '../../gateway/verdict.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, label, scopeList } from '../agents.js';
@@ -57,10 +57,10 @@ const listing = endpoint({
   },
 });
 
-export const issueOrList: OwnEndpoint = {
+export const issueOrList: AuthenticatedEndpoint = {
   ...issuing,
   methods: ['GET', 'POST'],
-  answer: (context, path) => (context.request.method === 'GET' ? listing : issuing).answer(context, path),
+  answer: (context, ...proved) => (context.request.method === 'GET' ? listing : issuing).answer(context, ...proved),
 };
 
 /** Signed with the agent token, so that a passport and its key alone cannot be kept alive. */

@@ -2,23 +2,22 @@ import { serializeString } from 'structured-headers';
 import type { SigningKey } from '../../keys/signing-key.js';
 import type { CallerKind } from '../../model/caller.js';
 import type { JsonObject } from '../../util/json.js';
-import type { DialectName } from './dialect.js';
+import type { Dialect } from './dialect.js';
 
-const EDDSA_READERS: readonly (DialectName | undefined)[] = ['aauth-early', 'aauth-dotnet', 'aauth-02', 'lumoauth'];
-const EARLY_READERS: readonly (DialectName | undefined)[] = ['aauth-early', 'lumoauth'];
+const EDDSA_READERS: readonly unknown[] = ['aauth-early', 'aauth-dotnet', 'aauth-02'];
 
 /** Older readers take only `EdDSA` and current ones refuse it, so our key is published under both names. */
 export function asEddsaKey(publicJwk: SigningKey['publicJwk']): SigningKey['publicJwk'] {
   return { ...publicJwk, alg: 'EdDSA', kid: `${publicJwk.kid}.eddsa` };
 }
 
-export function readsEarlyTokens(dialect: DialectName | undefined): boolean {
-  return EARLY_READERS.includes(dialect);
+export function readsEarlyTokens(dialect: Dialect): boolean {
+  return dialect.generation === 'aauth-early';
 }
 
 /** The header of a resource token that a caller of this dialect can read. */
-export function resourceTokenHeader(dialect: DialectName | undefined, key: SigningKey): JsonObject {
-  const { alg, kid } = EDDSA_READERS.includes(dialect) ? asEddsaKey(key.publicJwk) : key.publicJwk;
+export function resourceTokenHeader(dialect: Dialect, key: SigningKey): JsonObject {
+  const { alg, kid } = EDDSA_READERS.includes(dialect.generation) ? asEddsaKey(key.publicJwk) : key.publicJwk;
   return { alg, kid, typ: readsEarlyTokens(dialect) ? 'resource+jwt' : 'aa-resource+jwt' };
 }
 

@@ -6,8 +6,6 @@ const GENERATIONS = ['aauth-early', 'aauth-dotnet', 'aauth-02', 'aauth-10', 'aau
 
 type Generation = (typeof GENERATIONS)[number];
 
-export type DialectName = Generation | 'lumoauth' | 'web-bot-auth' | 'rfc9421' | 'bearer' | 'dpop';
-
 export type Leniency =
   | 'inner-list-key'
   | 'early-token-type'
@@ -39,22 +37,29 @@ const LENIENCIES: Readonly<Record<Leniency, readonly [Generation, SignatureError
   'whole-signature-agent': ['aauth-11', 'invalid_signature', 'With "key", sign only that member of Signature-Agent.'],
 };
 
-/** What was noticed about the way a caller speaks. */
+/** How a caller speaks: its protocol, and its departures from the current drafts. */
 export class Dialect {
-  /** Undefined until a credential is seen. */
-  protocol: 'aauth' | Exclude<DialectName, Generation> | undefined;
+  /** Such as `aauth`, `rfc9421` or `bearer`. Undefined until a credential is seen. */
+  protocol: string | undefined;
+  /** For a protocol other than `aauth` whose callers read the challenges and tokens of one AAuth generation. */
+  readsLike: Generation | undefined;
   readonly leniencies = new Set<Leniency>();
 
   note(leniencies: Iterable<Leniency>): void {
     for (const leniency of leniencies) this.leniencies.add(leniency);
   }
 
-  /** AAuth has no version field, so a caller is as old as its oldest habit. */
-  get name(): DialectName | undefined {
-    if (this.protocol !== 'aauth') return this.protocol;
+  /** AAuth has no version field, so a caller's generation is the oldest one that any of its leniencies marks. */
+  get generation(): Generation | undefined {
+    if (this.protocol !== 'aauth') return this.readsLike;
     let oldest = GENERATIONS.length - 1;
     for (const leniency of this.leniencies) oldest = Math.min(oldest, GENERATIONS.indexOf(LENIENCIES[leniency][0]));
     return GENERATIONS[oldest];
+  }
+
+  /** What the log calls it. */
+  get name(): string | undefined {
+    return this.protocol === 'aauth' ? this.generation : this.protocol;
   }
 
   /** The strict profile's answer to the first leniency that the caller needs. */

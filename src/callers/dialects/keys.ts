@@ -18,3 +18,10 @@ export function importAnyGeneration(jwk: unknown, leniencies: Set<Leniency>): Pu
   leniencies.add('key-without-alg');
   return importPublicKey(jwk, algorithmOfCurve(jwk.crv));
 }
+
+/** Early metadata documents, and the member by which each names its publisher. */
+export const EARLY_DOCUMENTS: ReadonlyMap<string, string> = new Map([
+  ['aauth-agent', 'agent'],
+  ['aauth-issuer', 'issuer'],
+  ['aauth-resource', 'resource'],
+]);

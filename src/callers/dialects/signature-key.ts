@@ -1,7 +1,16 @@
 import { parseHttpUrl } from '../../config/values.js';
 import { parseJsonObject } from '../../util/json.js';
-import type { AuthRequirements, SchemeParams } from '../context.js';
-import type { KeyMember } from '../signature/signature-key.js';
+import type { AuthRequirements } from '../context.js';
+import type { SchemeParams } from '../plugin.js';
+import type { Leniency } from './dialect.js';
+
+/** One member of `Signature-Key`, in whichever form it was written. */
+export interface KeyMember {
+  /** Empty if the member does not start with a token. */
+  readonly scheme: string;
+  readonly params: SchemeParams;
+  readonly leniency?: Leniency;
+}
 
 const EARLY_MEMBER = /^([a-z*][a-z0-9_.*-]*)=\(scheme=([a-z0-9-]+)((?: +[a-z][a-z0-9-]*="[ !#-[\]-~]*")*) *\)$/;
 
@@ -25,7 +34,7 @@ function earlyJwks({ id, jwks: url, kid, 'well-known': document }: SchemeParams)
     : { scheme: 'jwks', params: { url: id, kid } };
 }
 
-/** An early agent may have no token and sign as its server. It has to be heard in order to be told what to bring. */
+/** An early agent may have no token and sign as its server. Its signature has to be read in order to be told what to bring. */
 export function withEarlyAgents(requirements: AuthRequirements): AuthRequirements {
   return requirements.accept.includes('aauth-auth')
     ? { ...requirements, accept: [...requirements.accept, 'signer'] }

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { IntrospectionConfig } from '../../config/oauth-schema.js';
-import type { IssuerConfig } from '../../config/schema.js';
+import type { IntrospectionConfig, IssuerConfig } from '../../config/issuer-schema.js';
 import { basicCredentials } from '../../keys/client-secret.js';
 import type { Fetcher } from '../../keys/fetcher.js';
 import { inOauthMetadata, isOnIssuersHost } from '../../keys/issuer-metadata.js';

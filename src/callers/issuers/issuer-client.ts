@@ -1,6 +1,14 @@
+import type { Fetcher } from '../../keys/fetcher.js';
 import { type Refusal, refuse } from '../../model/refusal.js';
+import type { Clock } from '../../model/request.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
-import type { IssuerClient } from '../context.js';
+
+/** The means to ask an issuer about a token. */
+export interface IssuerClient {
+  readonly fetcher: Fetcher;
+  readonly clock: Clock;
+  readonly timeoutMs: number;
+}
 
 export interface IssuerRequest {
   readonly apiKey?: string;

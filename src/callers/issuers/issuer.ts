@@ -1,6 +1,6 @@
 import type { SignedSource } from '../../bundles/source.js';
 import type { TrustMaterial } from '../../bundles/trust-material.js';
-import type { IssuerConfig } from '../../config/schema.js';
+import type { IssuerConfig } from '../../config/issuer-schema.js';
 import { inOauthMetadata, inWellKnown, type MetadataLocation } from '../../keys/issuer-metadata.js';
 import type { KeyChoice, KeySet } from '../../keys/key-set.js';
 import { type RemoteKeys, unknownKey } from '../../keys/remote-keys.js';
@@ -8,7 +8,7 @@ import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding, type Linea
 import type { Refusal } from '../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../util/json.js';
 import type { MaybePromise } from '../../util/maybe-promise.js';
-import { EARLY_DOCUMENTS } from '../dialects/token-types.js';
+import { EARLY_DOCUMENTS } from '../dialects/keys.js';
 import type { Introspector } from './introspector.js';
 
 export const WEB_BOT_AUTH_DIRECTORY = 'http-message-signatures-directory';

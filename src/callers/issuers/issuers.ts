@@ -5,23 +5,21 @@ import { type Refusal, refuse } from '../../model/refusal.js';
 import { quoted } from '../../util/json.js';
 import { Issuer, type ListedIssuer } from './issuer.js';
 
-/** Strangers may say who they are. They never say what a person allowed. */
-const PUBLIC_KINDS: readonly CallerKind[] = ['aauth-agent', 'signer', 'web-bot-auth'];
-
 /** Decides whose word is taken, and for which kinds of caller. */
 export class Issuers {
   readonly all: readonly Issuer[];
   readonly #byId: ReadonlyMap<unknown, Issuer>;
   readonly #directory: KeyDirectory;
-  readonly #admitsStrangers: boolean;
+  readonly #publicKinds: readonly CallerKind[];
 
-  constructor(listed: readonly ListedIssuer[], discovery: 'listed' | 'public', directory: KeyDirectory) {
+  /** `publicKinds` are those for which an unlisted issuer may vouch. */
+  constructor(listed: readonly ListedIssuer[], publicKinds: readonly CallerKind[], directory: KeyDirectory) {
     this.all = listed.map(
       (entry) => new Issuer(entry.config.issuer, () => directory.listed(entry.config.issuer), entry),
     );
     this.#byId = new Map(this.all.map((issuer) => [issuer.id, issuer]));
     this.#directory = directory;
-    this.#admitsStrangers = discovery === 'public';
+    this.#publicKinds = publicKinds;
   }
 
   listed(id: unknown): Issuer | undefined {
@@ -35,9 +33,9 @@ export class Issuers {
       });
     const listed = this.listed(id);
     if (listed) return listed.accepts(kind) ? listed : untrusted(`may not vouch for ${kind} callers here`);
-    if (!this.#admitsStrangers || !PUBLIC_KINDS.includes(kind)) return untrusted('is not listed here');
+    if (!this.#publicKinds.includes(kind)) return untrusted('is not listed here');
     const url = typeof id === 'string' && id.length <= 512 ? parseHttpUrl(id) : undefined;
-    // One spelling for each stranger, so that a rule or a revocation that names it cannot be dodged by another.
+    // An unlisted issuer has one spelling, so that it cannot dodge a rule or a revocation by using another.
     const spelling = url?.pathname === '/' ? url.origin : url?.href;
     if (url?.protocol !== 'https:' || spelling !== id || /[?%]/.test(url.href) || url.hostname.endsWith('.')) {
       return untrusted('is not listed, and is not a plain lower-case HTTPS URL');

@@ -3,7 +3,7 @@ import { importPublicKey, type PublicKey } from '../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
 import { type JsonObject, quoted } from '../../util/json.js';
 import type { MaybePromise } from '../../util/maybe-promise.js';
-import type { IsSigningKey } from '../context.js';
+import type { IsSigningKey } from '../plugin.js';
 import type { Issuer } from './issuer.js';
 
 export const BAD_SIGNATURE: Refusal = refuseSignature(

@@ -1,97 +1,67 @@
 import type { Dictionary } from 'structured-headers';
-import { parseLabelled, readSignatureInput, type SignatureInput } from '../../httpsig/signature-input.js';
+import { parseLabelled, readSignatureInput } from '../../httpsig/signature-input.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
 import { quoted } from '../../util/json.js';
-import type { MaybePromise } from '../../util/maybe-promise.js';
-import { type AuthenticationContext, type IsSigningKey, readsAnyOf, type Signer } from '../context.js';
-import { withEarlyAgents } from '../dialects/signature-key.js';
-import { identifyByKeyId } from '../kinds/signer/kind.js';
-import { identifyBot, WEB_BOT_AUTH_TAG } from '../kinds/web-bot-auth/kind.js';
-import { acceptedSchemes, schemeFor } from './schemes.js';
-import { type KeyMember, type KeyMembers, readSignatureKey } from './signature-key.js';
-
-/** A signature that is meant for us, and the one way in which it is to be read. */
-export interface SelectedSignature {
-  readonly label: string;
-  readonly input: SignatureInput;
-  readonly protocol: 'aauth' | 'web-bot-auth' | 'rfc9421';
-  identify(isSigningKey: IsSigningKey): MaybePromise<Signer | Refusal>;
-}
+import type { CallerKinds } from '../caller-kinds.js';
+import { type AuthenticationContext, readsAnyOf } from '../context.js';
+import { type KeyMember, withEarlyAgents } from '../dialects/signature-key.js';
+import type { SelectedSignature } from '../plugin.js';
+import { type KeyMembers, readSignatureKey } from './signature-key.js';
 
 /** Picks the signatures to verify by their shape alone. Others, such as a CDN's, are left unread. */
-export function selectSignatures(context: AuthenticationContext): SelectedSignature[] | Refusal {
+export function selectSignatures(kinds: CallerKinds, context: AuthenticationContext): SelectedSignature[] | Refusal {
   const { headers } = context.message;
   const inputs = parseLabelled('Signature-Input', headers.get('signature-input'));
   if (inputs instanceof Refusal) return inputs;
   const keyHeader = headers.get('signature-key');
-  if (keyHeader === undefined) return withoutSignatureKey(inputs, context);
+  if (keyHeader === undefined) return withoutSignatureKey(kinds, inputs, context);
   context.dialect.protocol = 'aauth';
   const members = readSignatureKey(keyHeader);
-  return members instanceof Refusal ? members : bySignatureKey(inputs, members, context);
+  return members instanceof Refusal ? members : bySignatureKey(kinds, inputs, members, context);
 }
 
-/** In the order of `Signature-Key`, which is signed, so that nobody on the way can change who comes first. */
+/** Keeps the order of `Signature-Key`, which is signed, so that nobody on the way can change who comes first. */
 function bySignatureKey(
+  kinds: CallerKinds,
   inputs: Dictionary,
   members: KeyMembers,
   context: AuthenticationContext,
 ): SelectedSignature[] | Refusal {
+  const { requirements, dialect } = context;
   const selected: SelectedSignature[] = [];
-  let unwanted: KeyMember | undefined;
+  let unsupported: KeyMember | undefined;
   for (const [label, keyMember] of members) {
     const { scheme: name, params, leniency } = keyMember;
     const member = inputs.get(label);
     if (!member) continue;
-    const scheme = schemeFor(
-      name,
-      leniency === 'inner-list-key' ? withEarlyAgents(context.requirements) : context.requirements,
-    );
+    const scheme = kinds.schemeFor(name, leniency === 'inner-list-key' ? withEarlyAgents(requirements) : requirements);
     if (!scheme) {
-      unwanted ??= keyMember;
+      unsupported ??= keyMember;
       continue;
     }
     const input = readSignatureInput(member);
     if (input instanceof Refusal) return input;
-    if (leniency) context.dialect.leniencies.add(leniency);
-    selected.push({
-      label,
-      input,
-      protocol: 'aauth',
-      identify: (isSigningKey) => scheme.identify(params, context, isSigningKey),
-    });
+    if (leniency) dialect.leniencies.add(leniency);
+    selected.push({ label, input, identify: (isSigningKey) => scheme.identify(params, context, isSigningKey) });
   }
   if (selected.length > 0) return selected;
-  if (unwanted === undefined) {
+  if (unsupported === undefined) {
     return refuseSignature('invalid_signature', 'Signature-Key has no member with a label from Signature-Input.');
   }
-  if (unwanted.leniency) context.dialect.leniencies.add(unwanted.leniency);
-  const accepted = acceptedSchemes(context.requirements).join(', ') || 'none';
-  return refuseSignature(
-    'unsupported_scheme',
-    `The scheme ${quoted(unwanted.scheme)} is not taken here. Taken: ${accepted}.`,
-  );
+  if (unsupported.leniency) dialect.leniencies.add(unsupported.leniency);
+  const accepted = kinds.acceptedSchemes(requirements).join(', ') || 'none';
+  const detail = `The scheme ${quoted(unsupported.scheme)} is not taken here. Taken: ${accepted}.`;
+  return refuseSignature('unsupported_scheme', detail);
 }
 
-function withoutSignatureKey(inputs: Dictionary, context: AuthenticationContext): SelectedSignature[] | Refusal {
-  const { requirements, message } = context;
-  const isTagged = (label: string): boolean => inputs.get(label)?.[1].get('tag') === WEB_BOT_AUTH_TAG;
-  const takesKeyIds = readsAnyOf(requirements, ['signer']) && !requirements.signers;
-  const labels = [...inputs.keys()];
-  const isBot =
-    readsAnyOf(requirements, ['web-bot-auth']) &&
-    (labels.some(isTagged) || (!takesKeyIds && message.headers.has('signature-agent')));
-  if (!isBot && !takesKeyIds) return refuseSignature('invalid_signature', 'The Signature-Key header is missing.');
-
-  const protocol = isBot ? 'web-bot-auth' : 'rfc9421';
-  context.dialect.protocol = protocol;
-  const selected: SelectedSignature[] = [];
-  for (const [label, member] of inputs) {
-    if (isBot && !isTagged(label) && labels.some(isTagged)) continue;
-    const input = readSignatureInput(member);
-    if (input instanceof Refusal) return input;
-    const identify: SelectedSignature['identify'] = (isSigningKey) =>
-      isBot ? identifyBot(label, input, context, isSigningKey) : identifyByKeyId(input, context, isSigningKey);
-    selected.push({ label, input, protocol, identify });
+function withoutSignatureKey(
+  kinds: CallerKinds,
+  inputs: Dictionary,
+  context: AuthenticationContext,
+): SelectedSignature[] | Refusal {
+  for (const kind of kinds.signatureKinds) {
+    const selected = readsAnyOf(context.requirements, [kind.name]) && kind.selectSignatures?.(inputs, context);
+    if (selected) return selected;
   }
-  return selected;
+  return refuseSignature('invalid_signature', 'The Signature-Key header is missing.');
 }

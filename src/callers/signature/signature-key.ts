@@ -2,16 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { Token } from 'structured-headers';
 import { parseLabelled } from '../../httpsig/signature-input.js';
 import { Refusal } from '../../model/refusal.js';
-import type { SchemeParams } from '../context.js';
-import type { Leniency } from '../dialects/dialect.js';
-import { readInnerListKey, unpackDotnetHwk } from '../dialects/signature-key.js';
-
-export interface KeyMember {
-  /** Empty if the member does not start with a token. */
-  readonly scheme: string;
-  readonly params: SchemeParams;
-  readonly leniency?: Leniency;
-}
+import { type KeyMember, readInnerListKey, unpackDotnetHwk } from '../dialects/signature-key.js';
 
 export type KeyMembers = ReadonlyMap<string, KeyMember>;
 

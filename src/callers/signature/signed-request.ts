@@ -4,46 +4,59 @@ import { parseLabelled, readSignatureValue, type SignatureInput } from '../../ht
 import { secondsFrom } from '../../keys/jwt.js';
 import type { PublicKey } from '../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
-import { isRead } from '../../model/request.js';
+import type { HeaderFields } from '../../util/header-fields.js';
 import { andThen, type MaybePromise } from '../../util/maybe-promise.js';
-import type { AuthenticationContext, Proof } from '../context.js';
+import type { CallerKinds } from '../caller-kinds.js';
+import type { AuthenticationContext, Proof, Signer } from '../context.js';
 import { respellBase64url, verifyAnyGeneration } from '../dialects/signature.js';
 import { BAD_SIGNATURE } from '../issuers/published-keys.js';
-import { WEB_BOT_AUTH_MAX_AGE_MS } from '../kinds/web-bot-auth/kind.js';
+import type { SelectedSignature } from '../plugin.js';
 import { singleUseKey } from '../single-use.js';
 import { checkCoverage, covers, needsFullSigning, requiredComponents } from './coverage.js';
-import { type SelectedSignature, selectSignatures } from './select.js';
+import { selectSignatures } from './select.js';
+
+export function isSignedRequest(headers: HeaderFields): boolean {
+  return headers.has('signature-input') || headers.has('signature') || headers.has('signature-key');
+}
 
 /**
- * Verifies an RFC 9421 request. Every signature that is meant for us must hold, and all are used up together, so
- * that taking one off does not make a second request of it.
+ * Verifies an RFC 9421 request. Every signature that is meant for us must hold. They are all spent together, so that
+ * removing one signature does not make a second request.
  */
-export async function verifySignedRequest(context: AuthenticationContext): Promise<Proof | Refusal> {
-  const chosen = selectSignatures(context);
-  if (chosen instanceof Refusal) return chosen;
-  const header = respellBase64url(context.message.headers.get('signature') ?? '', context.dialect.leniencies);
+export async function verifySignedRequest(
+  kinds: CallerKinds,
+  context: AuthenticationContext,
+): Promise<Proof | Refusal> {
+  const { message, dialect, trust, requirements } = context;
+  const selected = selectSignatures(kinds, context);
+  if (selected instanceof Refusal) return selected;
+  const header = respellBase64url(message.headers.get('signature') ?? '', dialect.leniencies);
   const values = parseLabelled('Signature', header);
   if (values instanceof Refusal) return values;
 
+  const ours = selected.length > 1 ? await withoutForeignSignatures(selected) : selected;
   const proofs: Proof[] = [];
-  for (const selected of chosen.length > 1 ? await withoutStrangers(chosen) : chosen) {
-    const proof = await verifySignature(selected, values, context);
-    const outcome = (context.trust.strict && context.dialect.strictRefusal()) || proof;
-    if (outcome instanceof Refusal) return outcome;
-    proofs.push(outcome);
+  for (const signature of ours) {
+    const proof = await verifySignature(signature, values, context);
+    const outdated = trust.strict && dialect.strictRefusal();
+    if (outdated) return outdated;
+    if (proof instanceof Refusal) return proof;
+    proofs.push(proof);
   }
-  const lead = proofs.find(({ caller }) => context.requirements.accept.includes(caller.kind)) ?? proofs[0];
-  if (!lead) return refuseSignature('invalid_signature', 'Signature-Input names no signature.');
-  return proofs.length === 1 ? lead : { ...lead, singleUse: proofs.flatMap(({ singleUse }) => singleUse) };
+  const main = proofs.find(({ caller }) => requirements.accept.includes(caller.kind)) ?? proofs[0];
+  if (!main) return refuseSignature('invalid_signature', 'Signature-Input names no signature.');
+  return proofs.length === 1 ? main : { ...main, singleUse: proofs.flatMap(({ singleUse }) => singleUse) };
 }
 
-/** Among several plain signatures, one that names no key of a listed issuer is somebody else's business. */
-async function withoutStrangers(chosen: readonly SelectedSignature[]): Promise<readonly SelectedSignature[]> {
-  if (chosen[0]?.protocol !== 'rfc9421') return chosen;
-  const named = chosen.filter(({ input }) => input.keyid !== undefined);
+/** Among several plain signatures, those that name no key of a listed issuer are meant for someone else. */
+async function withoutForeignSignatures(selected: readonly SelectedSignature[]): Promise<readonly SelectedSignature[]> {
+  if (!selected[0]?.mayBeForeign) return selected;
+  const named = selected.filter(({ input }) => input.keyid !== undefined);
   const signers = await Promise.all(named.map(({ identify }) => identify(() => true)));
-  const known = named.filter((_, at) => !(signers[at] instanceof Refusal && signers[at].reason === 'unknown_key'));
-  return known.length > 0 ? known : chosen;
+  const isUnknown = (signer: Signer | Refusal | undefined): boolean =>
+    signer instanceof Refusal && signer.reason === 'unknown_key';
+  const known = named.filter((_, index) => !isUnknown(signers[index]));
+  return known.length > 0 ? known : selected;
 }
 
 function verifySignature(
@@ -51,22 +64,23 @@ function verifySignature(
   values: Dictionary,
   context: AuthenticationContext,
 ): MaybePromise<Proof | Refusal> {
-  const { input, protocol } = selected;
+  const { input, relaxed } = selected;
   const { message, trust, dialect } = context;
   const signature = readSignatureValue(values, selected.label);
   if (signature instanceof Refusal) return signature;
-  const isBotRead = protocol === 'web-bot-auth' && isRead(message.method) && !needsFullSigning(context);
-  const uncovered = checkCoverage(input.components, isBotRead ? ['@authority'] : requiredComponents(context), context);
+  const uncovered = checkCoverage(input.components, relaxed?.components ?? requiredComponents(context), context);
   if (uncovered) return uncovered;
-  const expiresAt = checkFreshness(input, isBotRead ? WEB_BOT_AUTH_MAX_AGE_MS : trust.windowMs, context);
+  const expiresAt = checkFreshness(input, relaxed?.maxAgeMs ?? trust.windowMs, context);
   if (expiresAt instanceof Refusal) return expiresAt;
   const base = signatureBase(message, input);
   if (base instanceof Refusal) return base;
 
+  // The scheme and then this function both ask about the same key, and one verification serves both.
   let last: { key: PublicKey; holds: boolean } | undefined;
   const isSigningKey = (key: PublicKey): boolean => {
-    if (last?.key !== key)
+    if (last?.key !== key) {
       last = { key, holds: verifyAnyGeneration(key, signature, base, message, dialect.leniencies) };
+    }
     return last.holds;
   };
   return andThen(selected.identify(isSigningKey), (signer) => {
@@ -75,13 +89,12 @@ function verifySignature(
 
     // AAuth's first generation sends its nonce as a signed header.
     const isSingleUse = needsFullSigning(context) || input.nonce !== undefined || covers(input.components, 'nonce');
+    const signedAt = (input.created ?? 0) * 1000;
     return {
       caller: signer.caller,
       signer,
       restriction: signer.restriction,
-      singleUse: isSingleUse
-        ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt, signedAt: (input.created ?? 0) * 1000 }]
-        : [],
+      singleUse: isSingleUse ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt, signedAt }] : [],
       coversDigest: covers(input.components, 'content-digest'),
     };
   });

@@ -1,28 +1,48 @@
 import { LRUCache } from 'lru-cache';
 import type { Jwt } from '../../keys/jwt.js';
+import type { PublicKey } from '../../keys/public-key.js';
+import type { CallerKind } from '../../model/caller.js';
+import type { Refusal } from '../../model/refusal.js';
 import type { JsonObject } from '../../util/json.js';
+import type { MaybePromise } from '../../util/maybe-promise.js';
 import type { Leniency } from '../dialects/dialect.js';
-import type { TokenKind } from '../registry.js';
-import type { TokenReader, TokenReading, VerifiedToken } from './verify.js';
+
+/** What a token would mean if its signature held, and how to get the key that has to have made it. */
+export interface TokenReading<T> {
+  readonly meaning: T;
+  findKey(recheck: boolean): MaybePromise<JsonObject | Refusal>;
+  /** How to read that key, where not as AAuth does. */
+  readonly importKey?: (jwk: JsonObject) => PublicKey | Refusal;
+  /** Headers for the answer if the token has been revoked. */
+  readonly whenRevoked?: Readonly<Record<string, string>>;
+}
+
+export interface VerifiedToken<T> {
+  readonly meaning: T;
+  /** The key that signed the token. */
+  readonly key: PublicKey;
+}
 
 export interface CachedToken {
   readonly token: string;
-  readonly reader: TokenReader<unknown>;
+  /** The function that read it. A token that was read one way is read again before it is used in another. */
+  readonly reader: object;
   readonly jwt: Jwt;
   readonly reading: TokenReading<unknown>;
   readonly leniencies: Set<Leniency>;
-  /** The kind that its shape fits, once it has come as a bearer token. */
-  fitting: TokenKind | undefined;
+  /** The kind that its shape matched, once it has come as a bearer token. */
+  matchedKind: CallerKind | undefined;
   verified: (VerifiedToken<unknown> & { readonly jwk: JsonObject }) | undefined;
 }
 
-/** Room for over 100,000 tokens of listed issuers. Those that anyone can make count for more, and so get less. */
-const ROOM = 80 * 1024 * 1024;
-const STRANGER_WEIGHT = 8;
+/** Enough for over 100,000 tokens of listed issuers. */
+const MAX_SIZE = 80 * 1024 * 1024;
+/** Anyone can make a token of an unlisted issuer, so each takes more of the cache. */
+const UNLISTED_WEIGHT = 8;
 
 /** Tokens whose signatures have been verified. */
 export class TokenCache {
-  readonly #byEnd = new LRUCache<string, CachedToken>({ maxSize: ROOM });
+  readonly #byEnd = new LRUCache<string, CachedToken>({ maxSize: MAX_SIZE });
 
   get(token: string): CachedToken | undefined {
     const cached = this.#byEnd.get(endOf(token));
@@ -30,12 +50,12 @@ export class TokenCache {
   }
 
   keep(entry: CachedToken, isListed: boolean): void {
-    const size = Math.max(entry.token.length, 512) * (isListed ? 1 : STRANGER_WEIGHT);
+    const size = Math.max(entry.token.length, 512) * (isListed ? 1 : UNLISTED_WEIGHT);
     this.#byEnd.set(endOf(entry.token), entry, { size });
   }
 }
 
-/** Part of the signature, which finds a token without hashing all of it. Two that share it only take turns. */
+/** The end of the signature finds a token without hashing all of it. Two tokens that share it evict each other. */
 function endOf(token: string): string {
   return token.slice(-12);
 }

@@ -1,12 +1,12 @@
 import { importJoseKey, isSignedBy, type Jwt, parseJwt } from '../../keys/jwt.js';
 import type { KeyChoice } from '../../keys/key-set.js';
 import type { PublicKey } from '../../keys/public-key.js';
+import type { CallerKind } from '../../model/caller.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { asText, type JsonObject, quoted } from '../../util/json.js';
 import type { MaybePromise } from '../../util/maybe-promise.js';
 import type { Trust } from '../context.js';
 import type { Issuer } from '../issuers/issuer.js';
-import type { PassportKind } from './shapes.js';
 import { type TokenReader, verifyTokenSignature } from './verify.js';
 
 /** How one kind of token is signed, and what it means. */
@@ -15,8 +15,8 @@ export interface TokenFormat<T> {
   readonly keyPath: string;
   /** Whether a `kid` that no key has is passed over, for keys that are handed out without one. */
   readonly kidIsHint?: true;
-  /** Runs once for each token, and only after its signature has held: a stranger gets no pattern compiled. */
-  interpret(jwt: Jwt, issuer: Issuer): T | Refusal;
+  /** Runs once for each token, and only after its signature has held: a forged token gets no pattern compiled. */
+  interpret(jwt: Jwt, issuer: Issuer, trust: Trust): T | Refusal;
 }
 
 export interface SignedToken<T> {
@@ -33,7 +33,7 @@ export function readJwt(token: string, { tokens }: Trust): Jwt | Refusal {
 }
 
 /** The issuer of this name, or with no name all that are listed, provided that they may vouch for the kind. */
-export function issuersFor(kind: PassportKind, id: unknown, { issuers }: Trust): [Issuer, ...Issuer[]] | Refusal {
+export function issuersFor(kind: CallerKind, id: unknown, { issuers }: Trust): [Issuer, ...Issuer[]] | Refusal {
   const [first, ...rest] = issuers.all.filter(
     (issuer) => issuer.accepts(kind) && (id === undefined || id === issuer.id),
   );
@@ -83,12 +83,12 @@ function readerOf<T>(
   { keyPath, kidIsHint, interpret }: TokenFormat<T>,
   issuer: Issuer,
 ): TokenReader<() => T | Refusal> {
-  return (jwt) => {
+  return (jwt, trust) => {
     const kid = asText(jwt.header.kid);
     const choice = kid === undefined || kidIsHint ? signerOf(jwt) : kid;
     let terms: T | Refusal | undefined;
     return {
-      meaning: () => (terms ??= interpret(jwt, issuer)),
+      meaning: () => (terms ??= interpret(jwt, issuer, trust)),
       findKey: (recheck) => findPublishedKey(issuer, keyPath, choice, recheck),
       importKey: (jwk) => importJoseKey(jwk, jwt.header.alg),
     };

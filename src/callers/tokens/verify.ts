@@ -8,26 +8,10 @@ import type { AuthenticationContext, Trust } from '../context.js';
 import type { Leniency } from '../dialects/dialect.js';
 import { currentAlgorithmName, importAnyGeneration } from '../dialects/keys.js';
 import { findProvingKey } from '../issuers/published-keys.js';
-import type { CachedToken } from './cache.js';
-
-/** What a token would mean if its signature held, and how to get the key that has to have made it. */
-export interface TokenReading<T> {
-  readonly meaning: T;
-  findKey(recheck: boolean): MaybePromise<JsonObject | Refusal>;
-  /** How to read that key, where not as AAuth does. */
-  readonly importKey?: (jwk: JsonObject) => PublicKey | Refusal;
-  /** Headers for the answer if the token has been revoked. */
-  readonly whenRevoked?: Readonly<Record<string, string>>;
-}
+import type { CachedToken, TokenReading, VerifiedToken } from './cache.js';
 
 /** Checks all that can be checked of one sort of token without a clock or a key. */
 export type TokenReader<T> = (jwt: Jwt, trust: Trust, leniencies: Set<Leniency>) => TokenReading<T> | Refusal;
-
-export interface VerifiedToken<T> {
-  readonly meaning: T;
-  /** The key that signed the token. */
-  readonly key: PublicKey;
-}
 
 const FORGED = invalidJwt("The token's signature does not verify with its issuer's key.");
 
@@ -94,7 +78,7 @@ function read(
   const reading = reader(jwt, trust, leniencies);
   return reading instanceof Refusal
     ? reading
-    : { token, reader, jwt, reading, leniencies, fitting: undefined, verified: undefined };
+    : { token, reader, jwt, reading, leniencies, matchedKind: undefined, verified: undefined };
 }
 
 /** What was found before stands as long as the issuer has the same key. */

@@ -1,33 +1,61 @@
+import type { Approval } from '../../approvals/approval.js';
+import type { AuthenticationContext, AuthRequirements, Proof } from '../../callers/context.js';
 import { Refusal } from '../../model/refusal.js';
 import type { RequestPath } from '../../routing/request-path.js';
 import type { JsonObject } from '../../util/json.js';
-import type { RequestContext } from '../context.js';
+import type { MaybePromise } from '../../util/maybe-promise.js';
+import type { AuthorizationContext, RequestContext } from '../context.js';
 import { jsonAnswer } from '../responses/answers.js';
 import { ANY_ORIGIN, answerPreflight } from '../responses/cors.js';
 import type { Gateway } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
 
 /** Something that the gateway serves itself on its public listener. */
-export interface OwnEndpoint {
+export type OwnEndpoint = PublicEndpoint | AuthenticatedEndpoint;
+
+interface EndpointBase {
   readonly methods: readonly string[];
-  /** Always when absent. */
+  /** Whether it exists under this config. It always does when this is absent. */
   isOn?(gateway: Gateway): boolean;
-  answer(context: RequestContext, path: RequestPath): Answered | Refusal | Promise<Answered | Refusal>;
+}
+
+export interface PublicEndpoint extends EndpointBase {
+  readonly type: 'public-endpoint';
+  answer(context: RequestContext): MaybePromise<Answered | Refusal>;
+}
+
+/** `decide` authenticates its caller and checks for revocation before it calls `answer`. */
+export interface AuthenticatedEndpoint extends EndpointBase {
+  readonly type: 'authenticated-endpoint';
+  requirements(gateway: Gateway): AuthRequirements;
+  answer(
+    context: RequestContext,
+    proof: Proof,
+    authentication: AuthenticationContext,
+  ): Promise<Answered | ApprovedPoll | Refusal>;
+}
+
+/** A poll has found its request approved, so `decide` is to judge that request now. */
+export interface ApprovedPoll {
+  readonly type: 'approved-poll';
+  readonly approval: Approval;
+  readonly held: AuthorizationContext;
 }
 
 /** What a higher floor adds to a gateway. */
 export interface Extension {
   /** By path, in which `{id}` stands for one of our ids. */
   readonly endpoints: ReadonlyMap<string, OwnEndpoint>;
-  /** Its share of the upkeep. */
+  /** Called with the gateway's periodic maintenance. */
   maintain(gateway: Gateway): Promise<void>;
 }
 
 /** A public document, which a page of any origin may read. */
-export function document(build: (gateway: Gateway, path: RequestPath) => JsonObject | Refusal): OwnEndpoint {
+export function document(build: (gateway: Gateway, path: RequestPath) => JsonObject | Refusal): PublicEndpoint {
   return {
+    type: 'public-endpoint',
     methods: ['GET', 'HEAD', 'OPTIONS'],
-    answer({ gateway, request }, path) {
+    answer({ gateway, request, path }) {
       if (request.method === 'OPTIONS') return answerPreflight(request, ['GET', 'HEAD'], ANY_ORIGIN);
       const built = build(gateway, path);
       if (built instanceof Refusal) return built.with({ headers: ANY_ORIGIN });

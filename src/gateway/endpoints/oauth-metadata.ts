@@ -3,8 +3,8 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { USUAL_METHODS } from '../../model/request.js';
 import { type RequestPath, readPath } from '../../routing/request-path.js';
 import type { JsonObject } from '../../util/json.js';
+import { OAUTH_METADATA_PATH, resourceIdentifier } from '../resource-identifier.js';
 import type { Gateway, Route } from '../runtime/gateway.js';
-import { identifierOf, OAUTH_METADATA_PATH } from '../stages/auth-requirements.js';
 import { scopesNamedBy } from './metadata.js';
 
 const NO_SUCH_RESOURCE = refuse('route.no_match', 'No route that accepts OAuth tokens has this path.');
@@ -24,7 +24,7 @@ export function oauthMetadata(gateway: Gateway, path: RequestPath): JsonObject |
   if (routes.length === 0) return NO_SUCH_RESOURCE;
   const scopes = [...new Set(routes.flatMap(({ config }) => scopesNamedBy(config)))];
   return {
-    resource: identifierOf(gateway, suffix),
+    resource: resourceIdentifier(gateway.config.resource, suffix),
     authorization_servers: gateway.trust.issuers.all.filter((issuer) => issuer.accepts('oauth')).map(({ id }) => id),
     ...(scopes.length > 0 && { scopes_supported: scopes }),
     bearer_methods_supported: ['header'],
@@ -33,7 +33,7 @@ export function oauthMetadata(gateway: Gateway, path: RequestPath): JsonObject |
   };
 }
 
-/** Those that accept `oauth`, and that some method reaches at this path. */
+/** The routes that accept `oauth`, and that some method reaches at this path. */
 function routesAt({ routes, router }: Gateway, rawPath: string): Route[] {
   const path = readPath(rawPath);
   if (path instanceof Refusal) return [];

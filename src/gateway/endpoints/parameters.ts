@@ -1,7 +1,8 @@
 import type { Proof } from '../../callers/context.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
-import { type RequestContext, readCheckedBody } from '../context.js';
+import type { RequestContext } from '../context.js';
+import { readCheckedBody } from '../protocols/body.js';
 
 const MAX_BYTES = 16 * 1024;
 

@@ -1,11 +1,12 @@
-import type { AuthRequirements } from '../../callers/context.js';
+import type { AuthenticationContext, Proof } from '../../callers/context.js';
 import type { Issuer } from '../../callers/issuers/issuer.js';
 import type { CallerKind } from '../../model/caller.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
 import { asText, type JsonObject, quoted } from '../../util/json.js';
-import { type RequestContext, withProof } from '../context.js';
+import type { RequestContext } from '../context.js';
 import type { Gateway } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
+import type { AuthenticatedEndpoint } from './endpoint.js';
 import { ENDPOINT_SIGNING, readParameters } from './parameters.js';
 
 /** The documents whose keys sign tokens, and the kinds that those tokens prove. */
@@ -18,43 +19,49 @@ const TOKEN_ROLES: ReadonlyMap<string, readonly CallerKind[]> = new Map([
 ]);
 
 const DAY_MS = 86_400_000;
-/** Where older drafts send no `exp`. Agent tokens are meant to live a day at most; this leaves room for longer ones. */
+/** For older drafts, which send no `exp`. Agent tokens should live a day at most, and this allows for longer ones. */
 const DEFAULT_KEEP_MS = 30 * DAY_MS;
 const MAX_KEEP_MS = 3650 * DAY_MS;
 
 /** AAuth's revocation endpoint. A token is named by its `jti` and by who signs the call, so only its issuer can. */
-export function revoke(context: RequestContext): Promise<Answered | Refusal> {
-  const { gateway } = context;
-  const requirements: AuthRequirements = {
+export const revocationEndpoint: AuthenticatedEndpoint = {
+  type: 'authenticated-endpoint',
+  methods: ['POST'],
+  requirements: (gateway) => ({
     ...ENDPOINT_SIGNING,
     accept: ['signer'],
     signers: (id, dwk) => revoker(gateway, id, dwk),
-  };
-  return withProof<Answered>(context, requirements, async (proof, { now }) => {
-    // Any other kind of caller merely holds a token from `issuer`.
-    const { kind, issuer } = proof.caller;
-    if (kind !== 'signer') return NOT_THE_ISSUER;
-    const parameters = await readParameters(context, proof);
-    if (parameters instanceof Refusal) return parameters;
-    const tokenId = asText(parameters.jti);
-    if (!tokenId || !/^[^\p{Cc}\p{Cs}]{1,512}$/u.test(tokenId)) {
-      return refuse('invalid_request', '"jti" is a string of up to 512 characters.');
-    }
-    if ((parameters.iss ?? issuer) !== issuer) return NOT_THE_ISSUER;
-    const keepUntil = keepingTime(parameters, now, gateway);
-    if (keepUntil instanceof Refusal) return keepUntil;
+  }),
+  answer: revokeToken,
+};
 
-    const refusal = await gateway.services.revocations.add({ issuer, target: 'jti', value: tokenId }, keepUntil).then(
-      (isKept) => (isKept ? undefined : TOO_MANY),
-      (error: unknown) => refuse('store.unavailable', 'The revocation was not stored.', { cause: messageOf(error) }),
-    );
-    if (!refusal)
-      gateway.services.evidence.note({ type: 'revocation', issuer, target: 'jti', value: tokenId, by: 'issuer' });
-    const audit = { reason: 'aauth.token_revoked', detail: `The token ${quoted(tokenId)} is revoked.` };
-    return (
-      refusal ?? { type: 'answer', answer: { status: 200, headers: { 'Cache-Control': 'no-store' }, body: '' }, audit }
-    );
-  });
+async function revokeToken(
+  context: RequestContext,
+  proof: Proof,
+  { now }: AuthenticationContext,
+): Promise<Answered | Refusal> {
+  const { gateway } = context;
+  // Any other kind of caller merely holds a token from `issuer`.
+  const { kind, issuer } = proof.caller;
+  if (kind !== 'signer') return NOT_THE_ISSUER;
+  const parameters = await readParameters(context, proof);
+  if (parameters instanceof Refusal) return parameters;
+  const tokenId = asText(parameters.jti);
+  if (!tokenId || !/^[^\p{Cc}\p{Cs}]{1,512}$/u.test(tokenId)) {
+    return refuse('invalid_request', '"jti" is a string of up to 512 characters.');
+  }
+  if ((parameters.iss ?? issuer) !== issuer) return NOT_THE_ISSUER;
+  const keepUntil = keepingTime(parameters, now, gateway);
+  if (keepUntil instanceof Refusal) return keepUntil;
+
+  const refusal = await gateway.services.revocations.add({ issuer, target: 'jti', value: tokenId }, keepUntil).then(
+    (isKept) => (isKept ? undefined : TOO_MANY),
+    (error: unknown) => refuse('store.unavailable', 'The revocation was not stored.', { cause: messageOf(error) }),
+  );
+  if (refusal) return refusal;
+  gateway.services.evidence.note({ type: 'revocation', issuer, target: 'jti', value: tokenId, by: 'issuer' });
+  const audit = { reason: 'aauth.token_revoked', detail: `The token ${quoted(tokenId)} is revoked.` };
+  return { type: 'answer', answer: { status: 200, headers: { 'Cache-Control': 'no-store' }, body: '' }, audit };
 }
 
 const NOT_THE_ISSUER = refuse('unsupported_iss', "Only a token's issuer can revoke it.");

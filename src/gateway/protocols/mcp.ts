@@ -1,72 +1,144 @@
-import { opensUrls } from '../../mcp/approval.js';
+import { exactJson } from '../../approvals/arguments.js';
+import { asElicitation, contextIn, essentialParams, opensUrls } from '../../mcp/approval.js';
 import type { McpForwarding } from '../../mcp/forward.js';
-import { type Intent, intentOf, type McpAction } from '../../mcp/intent.js';
-import type { ListFilter, ListName } from '../../mcp/lists.js';
-import type { McpMessage } from '../../mcp/message.js';
+import { type Intent, intentOf } from '../../mcp/intent.js';
+import { type McpMessage, readMessage } from '../../mcp/message.js';
 import { Ownership } from '../../mcp/owners.js';
-import { checkHeadersMatchBody } from '../../mcp/param-headers.js';
+import { checkHeadersMatchBody, isStateless } from '../../mcp/param-headers.js';
+import { asMcpError } from '../../mcp/refusals.js';
 import type { McpRoute } from '../../mcp/route.js';
+import { checkTransport } from '../../mcp/transport.js';
 import type { Action } from '../../model/action.js';
 import { messageOf, Refusal, refuse } from '../../model/refusal.js';
-import { couldPermit } from '../../policy/reachable.js';
-import { HeaderFields } from '../../util/header-fields.js';
-import { askForMore } from '../responses/challenges.js';
-import { type AuthorizationContext, judgeAction } from '../stages/authorize.js';
+import type { AuthorizationContext } from '../context.js';
+import { bodyTooLarge } from '../plain-request.js';
+import { APPROVALS_PATH } from '../responses/approvals.js';
+import { BODY_WITHHELD, readRouteBody } from './body.js';
+import { listFilterFor } from './mcp-lists.js';
+import type { ApprovalInput, Payload, RequestedAction } from './payload.js';
 
-const NOTHING_ASKED: Intent = { actions: [], taskIds: [], name: undefined };
+/** A subscription stays open for long, and keeps its body in memory. */
+const MAX_LISTEN_BYTES = 64 * 1024;
+
+const NO_INTENT: Intent = { actions: [], taskIds: [], name: undefined };
 
 const TOO_MANY_OPEN = refuse('limit.rate', 'This caller has too many sessions and tasks open. End some.', {
   headers: { 'Retry-After': '60' },
 });
 
-/** Judges one request to an MCP route. `message` is undefined for a GET or DELETE. */
-export async function judgeMcp(
-  hearing: AuthorizationContext,
-  mcp: McpRoute,
-  message: McpMessage | undefined,
-): Promise<McpForwarding | Refusal> {
-  const { gateway, route, action, trace } = hearing;
-  const { shortLived, clock, isDryRun } = gateway.services;
-  trace.action = { ...action, tool: undefined, resource: undefined, mcpMethod: message?.method };
-  const intent = message ? intentOf(message, route.config.allow_in_path.includes('encoded_slash')) : NOTHING_ASKED;
-  if (intent instanceof Refusal) return intent;
-  const tool = intent.actions[0]?.tool;
-  const mismatch =
-    message && checkHeadersMatchBody(action.headers, message, intent.name, tool ? mcp.paramHeaders(tool) : []);
-  if (mismatch) return mismatch;
+export async function readMcpPayload(context: AuthorizationContext, mcp: McpRoute): Promise<Payload | Refusal> {
+  const { request, action } = context;
+  const wrongTransport = checkTransport(action, request.body.present);
+  if (wrongTransport) return wrongTransport;
+  const body = (await readRouteBody(context)) ?? BODY_WITHHELD;
+  if (body instanceof Refusal) return body;
 
-  const ownership = new Ownership(shortLived, clock, route.config.id, action.caller);
-  // A dry run has neither the sessions nor a view of the server's tools.
-  const opens = message?.method === 'initialize' || message?.params?.entries.has('task') === true;
-  const session = action.headers.get('mcp-session-id');
-  const foreign = !isDryRun && (await checkOwnership(ownership, session, intent.taskIds, opens));
-  if (foreign) return foreign;
-
-  if (intent.actions.length > 1) trace.resources = intent.actions.map(({ resource }) => resource as string);
-  for (const { args, ...subject } of intent.actions) {
-    trace.action = { ...action, ...subject };
-    const scopes = missesScopes(hearing, subject.tool);
-    // Nobody is asked to consent to scopes for a call that would then be denied.
-    const isHopeless = scopes && route.config.mode === 'enforce' && !couldPermit(hearing.policies, trace.action);
-    if (scopes)
-      return (
-        (isHopeless && judgeAction(hearing, trace.action, args)) ||
-        askForMore(gateway, hearing.authentication, action.caller, scopes)
-      );
-    const held = !isDryRun && subject.tool !== undefined && (await mcp.pins?.judge(subject.tool));
-    const refusal = held || judgeAction(hearing, trace.action, args);
-    if (refusal) return refusal;
-  }
-  return {
-    route: mcp,
-    ownership,
-    method: message?.method,
-    opensUrls: message !== undefined && opensUrls(message),
-    isVisible: showsFor(hearing, mcp, ownership),
-  };
+  const { message, fault } = request.method === 'POST' ? readMessage(action.headers, body) : {};
+  const isLargeSubscription = message?.method === 'subscriptions/listen' && body.length > MAX_LISTEN_BYTES;
+  if (isLargeSubscription) return bodyTooLarge(MAX_LISTEN_BYTES);
+  if (fault) return asMcpError(fault, message, isStateless(action.headers, message));
+  return new McpPayload(context, mcp, body, message);
 }
 
-/** Another's session or task looks like one that does not exist, on which a client starts afresh. */
+/** One request to an MCP route. */
+class McpPayload implements Payload {
+  readonly body: Uint8Array;
+  readonly summary: Action;
+  readonly #context: AuthorizationContext;
+  readonly #mcp: McpRoute;
+  /** Undefined for a GET or DELETE. */
+  readonly #message: McpMessage | undefined;
+  readonly #ownership: Ownership;
+
+  constructor(context: AuthorizationContext, mcp: McpRoute, body: Uint8Array, message: McpMessage | undefined) {
+    const { gateway, route, action } = context;
+    this.body = body;
+    this.summary = { ...action, tool: undefined, resource: undefined, mcpMethod: message?.method };
+    this.#context = context;
+    this.#mcp = mcp;
+    this.#message = message;
+    this.#ownership = new Ownership(
+      gateway.services.shortLived,
+      gateway.services.clock,
+      route.config.id,
+      action.caller,
+    );
+  }
+
+  async readActions(modifiedBody?: Uint8Array): Promise<readonly RequestedAction[] | Refusal> {
+    const { gateway, action } = this.#context;
+    const { message, fault } = modifiedBody ? readMessage(action.headers, modifiedBody) : { message: this.#message };
+    if (fault) return fault;
+    const intent = message ? this.#readIntent(message) : NO_INTENT;
+    if (intent instanceof Refusal) return intent;
+
+    // A dry run does not have the sessions of the running gateway.
+    if (!gateway.services.isDryRun) {
+      const opensAnother = message?.method === 'initialize' || message?.params?.entries.has('task') === true;
+      const session = action.headers.get('mcp-session-id');
+      const notOwned = await checkOwnership(this.#ownership, session, intent.taskIds, opensAnother);
+      if (notOwned) return notOwned;
+    }
+    return intent.actions.map(({ args, ...subject }) => ({ action: { ...action, ...subject }, args }));
+  }
+
+  #readIntent(message: McpMessage): Intent | Refusal {
+    const { route, action } = this.#context;
+    const intent = intentOf(message, route.config.allow_in_path.includes('encoded_slash'));
+    if (intent instanceof Refusal) return intent;
+    const tool = intent.actions[0]?.tool;
+    const paramHeaders = tool ? this.#mcp.paramHeaders(tool) : [];
+    return checkHeadersMatchBody(action.headers, message, intent.name, paramHeaders) ?? intent;
+  }
+
+  approvalInput(): ApprovalInput {
+    // Only a message has actions, so only a message can be held.
+    const message = this.#message as McpMessage;
+    return {
+      body: this.body,
+      canonicalBody: `${message.method} ${exactJson(essentialParams(message))}`,
+      note: contextIn(message) ?? this.#context.request.headers.get('countersign-context'),
+    };
+  }
+
+  async formatRefusal(refusal: Refusal): Promise<Refusal> {
+    const stateless = isStateless(this.#context.action.headers, this.#message);
+    return (await this.#asElicitation(refusal, stateless)) ?? asMcpError(refusal, this.#message, stateless);
+  }
+
+  /** Where an action waits for approval and the client can open URLs, its user is shown the status page. */
+  async #asElicitation(refusal: Refusal, stateless: boolean): Promise<Refusal | undefined> {
+    const message = this.#message;
+    const { approval_request_id: id, question } = refusal.extras.members ?? {};
+    const isPending = refusal.reason === 'approval.pending' && id !== undefined;
+    // A reviewer's question is for the model, which reads only a result.
+    if (!message || !isPending || question) return undefined;
+    const canOpenUrls = stateless ? opensUrls(message) : await this.#sessionOpensUrls();
+    const url = `${this.#context.gateway.config.resource}${APPROVALS_PATH}/${id}/status`;
+    return canOpenUrls ? asElicitation(refusal, message, stateless, url) : undefined;
+  }
+
+  /** Revision 2025-11-25 states this capability once, in the handshake. */
+  async #sessionOpensUrls(): Promise<boolean> {
+    const { headers } = this.#context.action;
+    const session = headers.get('mcp-session-id');
+    if (!session || headers.get('mcp-protocol-version') !== '2025-11-25') return false;
+    return this.#ownership.opensUrls(session).catch(() => false);
+  }
+
+  mcpForwarding(): McpForwarding {
+    const message = this.#message;
+    return {
+      route: this.#mcp,
+      ownership: this.#ownership,
+      method: message?.method,
+      opensUrls: message !== undefined && opensUrls(message),
+      isVisible: listFilterFor(this.#context, this.#mcp, this.#ownership),
+    };
+  }
+}
+
+/** Another caller's session or task is reported as unknown, which makes a client start a new one. */
 async function checkOwnership(
   ownership: Ownership,
   session: string | undefined,
@@ -84,46 +156,4 @@ async function checkOwnership(
   } catch (error) {
     return refuse('store.unavailable', 'Whose session this is cannot be told just now.', { cause: messageOf(error) });
   }
-}
-
-/** All the scopes that a call of this tool needs, if the caller lacks any. */
-function missesScopes(
-  { route: { config }, action }: AuthorizationContext,
-  tool: string | undefined,
-): string[] | undefined {
-  const byTool = config.mcp?.tool_scopes ?? {};
-  const own = tool !== undefined && Object.hasOwn(byTool, tool) ? (byTool[tool] ?? []) : [];
-  return own.every((scope) => action.caller.scopes.includes(scope))
-    ? undefined
-    : [...new Set([...config.scopes, ...own])];
-}
-
-/** The question that using a listed entry would put to the policy. */
-function questionFor(list: Exclude<ListName, 'tasks'>, name: string): Omit<McpAction, 'args'> {
-  if (list === 'tools') return { mcpMethod: 'tools/call', tool: name, resource: undefined };
-  return { mcpMethod: list === 'prompts' ? 'prompts/get' : 'resources/read', tool: undefined, resource: name };
-}
-
-function showsFor(hearing: AuthorizationContext, mcp: McpRoute, ownership: Ownership): ListFilter {
-  const { route, policies, action, gateway } = hearing;
-  // A call would come with this request's headers, but for those that repeat its body.
-  const unmirrored = action.headers.filter((name) => name !== 'mcp-method');
-  return (list, name, entry) => {
-    if (list === 'tasks') return ownership.has('task', name);
-    if (list === 'tools' && !mcp.noteListedTool(name, entry)) return false;
-    if (list === 'tools' && !route.config.mcp?.list_step_up && missesScopes(hearing, name)) return false;
-    const question = questionFor(list, name);
-    const mirrored = ['mcp-method', question.mcpMethod, 'mcp-name', name];
-    const headers = action.headers.has('mcp-method') ? new HeaderFields([...unmirrored.raw, ...mirrored]) : unmirrored;
-    const use: Action = {
-      ...action,
-      ...question,
-      method: 'POST',
-      headers,
-      sentHeaders: headers,
-      time: gateway.services.clock(),
-    };
-    if (hearing.proof.restriction?.mightAllow(use) === false) return false;
-    return route.config.mode === 'warn' || couldPermit(policies, use);
-  };
 }

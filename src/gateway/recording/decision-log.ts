@@ -15,7 +15,7 @@ export interface Summary {
   readonly detail: string;
 }
 
-/** How a request reached us. */
+/** How a request reached the gateway. */
 export interface ConnectionInfo {
   readonly frontProxy?: string | undefined;
   readonly clientAddress?: string | undefined;
@@ -35,24 +35,27 @@ export function logDecision(
   verdict: Verdict,
   connection: ConnectionInfo = {},
 ): unknown {
-  const said = summarise(verdict);
-  if (!said) return undefined;
+  const summary = summarise(verdict);
+  if (!summary) return undefined;
   const { outcome } = verdict;
   const isRefused = outcome instanceof Refusal;
   const traceparent = request.headers.get('traceparent');
   const traced = traceparent === undefined ? undefined : TRACEPARENT.exec(traceparent);
-  const { route, caller, action, decision, dialect, logged, requiredKeyBinding } = verdict.trace;
+  const { route, caller, action, decision, authentication, proof, requiredKeyBinding } = verdict.trace;
+  const leniencies = [...(authentication?.dialect.leniencies ?? [])];
+  // The query and any user name stay out, since callers put secrets in them.
+  const path = splitTarget(request.target).path.replace(/^[^/]*\/\/[^/]*@/, '');
   return gateway.services.log.decision({
     version: 'trustplane-auth-audit-event-v0.1',
     occurred_at: isoTime(gateway.services.clock()),
     component: 'adapter',
-    outcome: said.outcome,
+    outcome: summary.outcome,
     accepted: !isRefused,
-    reason_code: said.reason,
-    detail_reason: said.detail,
+    reason_code: summary.reason,
+    detail_reason: summary.detail,
     request_id: request.id,
     route_id: route?.config.id,
-    audience: logged?.audience ?? gateway.config.resource,
+    audience: proof?.logged?.audience ?? gateway.config.resource,
     issuer: caller?.issuer,
     subject: caller?.subject,
     jti: caller?.tokenId,
@@ -60,7 +63,7 @@ export function logDecision(
     required_key_binding: requiredKeyBinding,
     policy_id: decision?.policyId,
     policy_version: decision?.policyHash,
-    transcript_sha256: logged?.transcriptSha256,
+    transcript_sha256: proof?.logged?.transcriptSha256,
 
     policy_hash: decision?.policyHash,
     rule: decision?.rule,
@@ -68,17 +71,14 @@ export function logDecision(
     status: isRefused ? outcome.status : undefined,
     cause: isRefused ? outcome.extras.cause : undefined,
     method: request.method,
-    // The query stays out: callers put secrets in it.
-    path: splitTarget(request.target)
-      .path.replace(/^[^/]*\/\/[^/]*@/, '')
-      .slice(0, MAX_PATH_LENGTH),
+    path: path.slice(0, MAX_PATH_LENGTH),
     mcp_method: action?.mcpMethod?.slice(0, MAX_NAME_LENGTH),
     tool: action?.tool?.slice(0, MAX_NAME_LENGTH),
     kind: caller?.kind,
     key: caller?.key,
     mission_id: caller?.missionId ?? (isRefused ? outcome.extras.missionId : undefined),
-    dialect: dialect.name,
-    leniencies: dialect.leniencies.size > 0 ? [...dialect.leniencies] : undefined,
+    dialect: authentication?.dialect.name,
+    leniencies: leniencies.length > 0 ? leniencies : undefined,
     traceparent: traced?.[0],
     trace_id: traced?.[1],
     front_proxy: connection.frontProxy,

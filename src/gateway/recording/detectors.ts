@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
+import type { CallerKinds } from '../../callers/caller-kinds.js';
 import type { Detector } from '../../config/limit-schema.js';
-import { type Caller, type CallerKind, identityOf } from '../../model/caller.js';
+import { type Caller, identityOf } from '../../model/caller.js';
 import { messageOf, Refusal } from '../../model/refusal.js';
 import type { Revocable } from '../../model/revocation.js';
 import { UNATTENDED_ROOM } from '../../revocations/revocations.js';
@@ -9,9 +10,6 @@ import type { Verdict } from '../verdict.js';
 
 const MAX_UNDER_WAY = 1000;
 let underWay = 0;
-
-/** Each of their requests has a new token, so revoking the one in use would stop nothing. */
-const SINGLE_USE_KINDS: readonly CallerKind[] = ['trustplane', 'actpass'];
 
 const COUNTS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> = {
   burst: ({ outcome }) => !(outcome instanceof Refusal) || outcome.status === 429,
@@ -23,7 +21,7 @@ const COUNTS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> 
   undeclared_service: ({ outcome }) => outcome instanceof Refusal && outcome.extras.overreach === 'service',
 };
 
-/** Counts a verdict towards the detectors, beside the request and never in its way. */
+/** Counts a verdict towards the detectors, in the background, so that the request never waits. */
 export function observe(gateway: Gateway, verdict: Verdict): void {
   const { caller, route } = verdict.trace;
   if (!caller || !route || caller.kind === 'anonymous') return;
@@ -37,7 +35,12 @@ export function observe(gateway: Gateway, verdict: Verdict): void {
   }
 }
 
-async function count({ services }: Gateway, detector: Detector, caller: Caller, routeId: string): Promise<void> {
+async function count(
+  { services, callerKinds }: Gateway,
+  detector: Detector,
+  caller: Caller,
+  routeId: string,
+): Promise<void> {
   const { type, threshold, per: windowMs } = detector;
   const { issuer, subject, tenant, tokenId: jti, missionId } = caller;
   const name = hash('sha256', JSON.stringify([detector, ...identityOf(caller)]), 'base64url');
@@ -46,7 +49,7 @@ async function count({ services }: Gateway, detector: Detector, caller: Caller, 
   if (await addOne(`detector:${name}`, threshold - 1)) return;
 
   // The event comes once in a window, but a caller that takes a new token and goes on loses that one too.
-  const wanted = services.revocations.against(caller) ? undefined : toRevoke(detector, caller);
+  const wanted = services.revocations.against(caller) ? undefined : toRevoke(detector, caller, callerKinds);
   const revoked = wanted && (await revoke(services, wanted, detector)) ? wanted : undefined;
   // A revocation is recorded even if the store fails now.
   const isFirst = await addOne(`detected:${name}`, 1).catch(() => true);
@@ -54,11 +57,11 @@ async function count({ services }: Gateway, detector: Detector, caller: Caller, 
   const fields = { detector: type, route_id: routeId, issuer, subject, tenant, jti, mission_id: missionId };
   services.evidence.note({ type: 'detector', ...fields });
   if (revoked) services.evidence.note({ type: 'revocation', ...fields, ...revoked, by: 'detector' });
-  const audit = wanted && !revoked ? { not_revoked: 'no_room' } : { revoked: revoked?.target };
-  services.log.warn('a detector fired', { event: 'detector.fired', ...fields, ...audit });
+  const effect = wanted && !revoked ? { not_revoked: 'no_room' } : { revoked: revoked?.target };
+  services.log.warn('a detector fired', { event: 'detector.fired', ...fields, ...effect });
 }
 
-/** Whether it is now in force. */
+/** Returns whether the revocation is now in force. */
 async function revoke(
   { revocations, clock, log }: Gateway['services'],
   what: Revocable,
@@ -74,9 +77,15 @@ async function revoke(
   }
 }
 
-function toRevoke({ revoke }: Detector, { kind, issuer, subject, tokenId }: Caller): Revocable | undefined {
+function toRevoke(
+  { revoke }: Detector,
+  { kind, issuer, subject, tokenId }: Caller,
+  callerKinds: CallerKinds,
+): Revocable | undefined {
   if (revoke === 'nothing') return undefined;
-  return revoke === 'token' && tokenId !== undefined && !SINGLE_USE_KINDS.includes(kind)
+  // Where each request has a new token, revoking the one in use would stop nothing.
+  const isReused = !callerKinds.tokenKind(kind)?.hasSingleUseTokens;
+  return revoke === 'token' && tokenId !== undefined && isReused
     ? { issuer, target: 'jti', value: tokenId }
     : { issuer, target: 'subject', value: subject };
 }

@@ -3,46 +3,51 @@ import { recordFacts } from '../../evidence/facts.js';
 import { REDACTED } from '../../evidence/redaction.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { isRead, type Request, splitTarget } from '../../model/request.js';
-import { credentialsFor } from '../../upstream/inject/registry.js';
 import type { Gateway } from '../runtime/gateway.js';
-import { undo, type Verdict } from '../verdict.js';
+import type { Verdict } from '../verdict.js';
 import { type ConnectionInfo, logDecision, type Summary, summarise } from './decision-log.js';
 import { observe } from './detectors.js';
 
-/** Puts a verdict into evidence and the log. Gives the one to act on, which is a refusal if the record is not safe. */
+/** Writes a verdict to the evidence and the log. It returns the verdict to act on: a refusal if the evidence failed. */
 export async function record(
   gateway: Gateway,
   request: Request,
-  given: Verdict,
+  decided: Verdict,
   connection: ConnectionInfo = {},
 ): Promise<Verdict> {
-  const said = summarise(given);
-  if (!said) return given;
+  const summary = summarise(decided);
+  if (!summary) return decided;
   const { evidence } = gateway.services;
-  const { outcome, trace } = given;
-  let verdict = given;
-  if (!isUnauthenticatedRefusal(given) || !evidence.tallies(trace.route?.config.id, said.reason)) {
-    evidence.note(decisionEvent(gateway, request, given, said, connection));
-  }
+  const { outcome, trace } = decided;
+  const isOnlyCounted = isUnauthenticatedRefusal(decided) && evidence.tallies(trace.route?.config.id, summary.reason);
+  if (!isOnlyCounted) evidence.note(decisionEvent(gateway, request, decided, summary, connection));
+
+  // A request that changes something is forwarded only once its record is durable.
   const changesState = !isRead(request.method) || request.headers.has('upgrade') || trace.approval !== undefined;
-  const lapse = !(outcome instanceof Refusal) && (changesState || evidence.isBehind) && (await evidence.flush());
-  if (lapse) {
-    verdict = { outcome: lapse, trace };
-    recordFailure(gateway, request.id, lapse, trace.route?.config.id);
-    await undo(trace);
-  }
+  const mustFlush = !(outcome instanceof Refusal) && (changesState || evidence.isBehind);
+  const notStored = mustFlush && (await evidence.flush());
+  const verdict = notStored ? await withdraw(gateway, request, decided, notStored) : decided;
   try {
     await logDecision(gateway, request, verdict, connection);
   } catch (error) {
-    // It will not be forwarded, so it must neither stand as done nor cost an approval.
-    if (!(verdict.outcome instanceof Refusal)) {
-      recordFailure(gateway, request.id, refuse('gateway.error', 'It could not be logged.'), trace.route?.config.id);
-      await undo(trace);
-    }
+    const notLogged = refuse('gateway.error', 'It could not be logged.');
+    if (!(verdict.outcome instanceof Refusal)) await withdraw(gateway, request, verdict, notLogged);
     throw error;
   }
   observe(gateway, verdict);
   return verdict;
+}
+
+/** Refuses a request that was recorded as allowed. It must neither stand as done, nor cost a budget or an approval. */
+export async function withdraw(
+  gateway: Gateway,
+  request: Request,
+  { outcome, trace }: Verdict,
+  refusal: Refusal,
+): Promise<Verdict> {
+  recordFailure(gateway, request.id, refusal, trace.route?.config.id);
+  if ('undo' in outcome) await outcome.undo();
+  return { outcome: refusal, trace };
 }
 
 /** Says of a request that was recorded as allowed that it was not carried out, or not to its end. */
@@ -50,7 +55,7 @@ export function recordFailure({ services }: Gateway, requestId: string, { reason
   services.evidence.note({ type: 'failure', request_id: requestId, reason_code: reason, route_id: routeId });
 }
 
-/** Anyone can cause any number of these. */
+/** Anyone can cause any number of these refusals, without a credential of their own. */
 function isUnauthenticatedRefusal({ outcome, trace: { caller } }: Verdict): boolean {
   if (!(outcome instanceof Refusal)) return false;
   if (!caller || caller.kind === 'anonymous') return true;
@@ -62,22 +67,22 @@ function decisionEvent(
   gateway: Gateway,
   request: Request,
   { outcome, trace }: Verdict,
-  said: Summary,
+  summary: Summary,
   connection: ConnectionInfo,
 ): Event {
   const { redaction } = gateway;
   const { route, caller, action, args, policies, decision, approval } = trace;
   const hidesPath = route !== undefined && redaction.hidesPathOf(route.config.id);
   const isRefused = outcome instanceof Refusal;
-  const own = trace.decisions?.length === 2 ? trace.decisions : undefined;
+  const ofBothPolicies = trace.decisions?.length === 2 ? trace.decisions : undefined;
   return {
     approval,
     at: '',
     chain: '',
     client_address: connection.clientAddress,
-    credentials: !isRefused && route && caller ? credentialsFor(route.config, caller) : undefined,
+    credentials: !isRefused && route && caller ? route.credentials.namesFor(caller) : undefined,
     decision: decision?.decision,
-    detail: outcome instanceof Refusal || outcome.type === 'answer' ? redaction.text(said.detail) : undefined,
+    detail: outcome instanceof Refusal || outcome.type === 'answer' ? redaction.text(summary.detail) : undefined,
     facts: action && args && policies && recordFacts(action, args, policies, redaction),
     issuer: caller?.issuer,
     jti: caller?.tokenId,
@@ -86,9 +91,9 @@ function decisionEvent(
     mcp_method: redaction.text(action?.mcpMethod),
     method: request.method,
     mission_id: caller?.missionId,
-    outcome: said.outcome,
+    outcome: summary.outcome,
     path: hidesPath ? REDACTED : redaction.text(action?.path ?? splitTarget(request.target).path),
-    policies: own?.map(({ decision, policyHash, policyId, rule }) => ({
+    policies: ofBothPolicies?.map(({ decision, policyHash, policyId, rule }) => ({
       decision,
       policy_hash: policyHash,
       policy_id: policyId,
@@ -97,7 +102,7 @@ function decisionEvent(
     policy_hash: decision?.policyHash,
     policy_id: decision?.policyId,
     prev: '',
-    reason_code: said.reason,
+    reason_code: summary.reason,
     request_id: request.id,
     resource: hidesPath && !route?.mcp ? REDACTED : redaction.text(action?.resource),
     resources: trace.resources?.map((resource) => redaction.text(resource)),

@@ -1,7 +1,13 @@
 import { STATUS_CODES } from 'node:http';
 import type { Refusal } from '../../model/refusal.js';
 import type { JsonObject } from '../../util/json.js';
-import type { Answer } from '../verdict.js';
+
+/** A response that the gateway makes itself. */
+export interface Answer<Body = string> {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: Body;
+}
 
 export function jsonAnswer(document: JsonObject, cacheControl: string): Answer {
   const headers = { 'Content-Type': 'application/json', 'Cache-Control': cacheControl };

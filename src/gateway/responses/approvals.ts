@@ -1,5 +1,5 @@
 import { type Approval, questionOf } from '../../approvals/approval.js';
-import { type Refusal, refuse } from '../../model/refusal.js';
+import { messageOf, type Refusal, refuse } from '../../model/refusal.js';
 import { isoTime } from '../../util/time.js';
 
 export const APPROVALS_PATH = '/.countersign/approvals';
@@ -8,6 +8,10 @@ export const POLICY_CHANGED: Refusal = refuse(
   'approval.invalid',
   'The policy or the caller has changed since this was approved. Send the request anew.',
 );
+
+export function approvalsUnavailable(error: unknown): Refusal {
+  return refuse('store.unavailable', 'Approvals cannot be reached just now.', { cause: messageOf(error) });
+}
 
 const RETRY_AFTER = '5';
 
@@ -18,17 +22,19 @@ export function pendingRefusal(approval: Approval): Refusal {
   const detail = question
     ? `Request ${id} is held. Send it again with an answer in Countersign-Context. The reviewer asks: ${question}`
     : `A person has to approve this, as request ${id}. Send the same request again once they have.`;
-  const { id: policy_id, hash: policy_hash, rule, reason: policy_reason } = held.policy;
+
   return refuse('approval.pending', detail, {
     headers: { 'Retry-After': RETRY_AFTER },
     members: {
-      ...{
-        approval_request_id: id,
-        approval_status: status,
-        expires_at: isoTime(expiresAt),
-        ...(question && { question }),
-      },
-      ...{ decision: 'require_approval', policy_id, policy_hash, policy_reason, rule },
+      approval_request_id: id,
+      approval_status: status,
+      expires_at: isoTime(expiresAt),
+      ...(question && { question }),
+      decision: 'require_approval',
+      policy_id: held.policy.id,
+      policy_hash: held.policy.hash,
+      policy_reason: held.policy.reason,
+      rule: held.policy.rule,
     },
   });
 }

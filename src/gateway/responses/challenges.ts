@@ -1,8 +1,6 @@
 import type { AuthenticationContext } from '../../callers/context.js';
 import { earlyAuthTokenRequest, olderSignatureRequest, readsEarlyTokens } from '../../callers/dialects/challenges.js';
-import { isSignedKind } from '../../callers/registry.js';
 import { requiredComponents } from '../../callers/signature/coverage.js';
-import { acceptedSchemes } from '../../callers/signature/schemes.js';
 import { ALGORITHM_NAMES } from '../../keys/algorithms.js';
 import type { Caller } from '../../model/caller.js';
 import { Refusal, refuse } from '../../model/refusal.js';
@@ -10,14 +8,14 @@ import { asText } from '../../util/json.js';
 import { PASSPORTS_PATH } from '../endpoints/metadata.js';
 import type { Gateway } from '../runtime/gateway.js';
 import { isPersonFirst, mintResourceToken } from './resource-token.js';
-import { isAccessToken, isOauthError, tokenChallenge } from './token-challenge.js';
+import { isOauthError, tokenChallenge } from './token-challenge.js';
 
 const ALGORITHM_LIST = ALGORITHM_NAMES.join(', ');
 
-/** Refusals that another sort of credential would mend, as opposed to a better one of the same sort. */
-const WRONG_SORT = ['credential.missing', 'credential.wrong_kind', 'unsupported_scheme'];
+/** The refusals that ask for another kind of credential, and not for a better one of the same kind. */
+const WRONG_KIND_REASONS = ['credential.missing', 'credential.wrong_kind', 'unsupported_scheme'];
 
-/** Adds to a 401 the headers that say what to bring. Of other refusals, only RFC 6750's have one. */
+/** Adds to a 401 the headers that say what to bring. The only other refusals with a challenge are RFC 6750's 400s. */
 export function withChallenge(
   refusal: Refusal,
   gateway: Gateway,
@@ -27,8 +25,9 @@ export function withChallenge(
   const { status, reason, extras } = refusal;
   // A policy's rule may give any reason, and its "no" must not send a client off to log in again.
   if (status !== 401 && !(status === 400 && isOauthError(reason))) return refusal;
-  const forToken = tokenChallenge(authentication, reason, scopes);
-  const asksForSignature = status === 401 && (!forToken || authentication.requirements.accept.some(isSignedKind));
+  const forToken = tokenChallenge(gateway, authentication, reason, scopes);
+  const acceptsSignatures = gateway.callerKinds.hasSignatureKind(authentication.requirements.accept);
+  const asksForSignature = status === 401 && (!forToken || acceptsSignatures);
   const forSignature = asksForSignature ? signatureChallenge(reason, gateway, authentication) : {};
   // MCP clients read the first challenge alone.
   const challenges = [forToken, forSignature['WWW-Authenticate']].filter(Boolean).join(', ');
@@ -43,13 +42,13 @@ function signatureChallenge(
 ): Record<string, string> {
   const { requirements, trust } = authentication;
   const takesAauth = requirements.accept.some((kind) => kind.startsWith('aauth-') || kind === 'passport');
-  const schemes = acceptedSchemes(requirements);
+  const schemes = gateway.callerKinds.acceptedSchemes(requirements);
   const components = new Set(requiredComponents(authentication));
   const onlyBots = schemes.length === 0 && requirements.accept.includes('web-bot-auth');
   components.add(onlyBots ? 'signature-agent' : 'signature-key');
   const older = trust.strict || onlyBots ? undefined : olderSignatureRequest(requirements.accept);
   const params = onlyBots ? ';created;expires;tag="web-bot-auth"' : `;created${older?.sigkey ?? ''}`;
-  const requirement = takesAauth && WRONG_SORT.includes(reason) && firstToken(gateway, authentication);
+  const requirement = takesAauth && WRONG_KIND_REASONS.includes(reason) && firstToken(gateway, authentication);
   return {
     'WWW-Authenticate': `${takesAauth ? 'AAuth' : 'Signature'} realm="${trust.resource}"`,
     'Accept-Signature': `sig=(${[...components].map((name) => `"${name}"`).join(' ')})${params}`,
@@ -75,7 +74,7 @@ export function askForPersonToken(): Refusal {
   });
 }
 
-/** The answer to a proved caller whose kind or scopes fall short: its next step if it has one, else a plain no. */
+/** Refuses a proved caller whose kind or scopes fall short, and says how to get more where there is a way. */
 export function askForMore(
   gateway: Gateway,
   authentication: AuthenticationContext,
@@ -85,7 +84,7 @@ export function askForMore(
   const { accept } = authentication.requirements;
   const isAccepted = accept.includes(caller.kind);
   const isAgent =
-    caller.kind === 'aauth-agent' || (caller.kind === 'signer' && readsEarlyTokens(authentication.dialect.name));
+    caller.kind === 'aauth-agent' || (caller.kind === 'signer' && readsEarlyTokens(authentication.dialect));
   const isOurs = caller.issuer === gateway.config.resource && (isAgent || caller.kind === 'passport');
   if (isOurs && accept.includes('passport')) return askForPassport(gateway, isAccepted, scopes);
   if (accept.includes('aauth-auth') && (isAgent || caller.kind === 'aauth-person' || caller.kind === 'aauth-auth')) {
@@ -93,13 +92,13 @@ export function askForMore(
     return askForAuthToken(gateway, authentication, caller, scopes);
   }
   if (caller.kind === 'anonymous' && accept.length > 1) {
-    const remedy = accept.some(isSignedKind) ? 'Sign the request' : 'Bring a token';
+    const remedy = gateway.callerKinds.hasSignatureKind(accept) ? 'Sign the request' : 'Bring a token';
     const missing = refuse('credential.missing', `${remedy}: it needs the scopes ${scopes.join(' ')}.`);
     return withChallenge(missing, gateway, authentication, scopes);
   }
   const needs = `This request needs the scopes ${scopes.join(' ')}.`;
-  const stepUp =
-    isAccepted && isAccessToken(caller.kind) && tokenChallenge(authentication, 'insufficient_scope', scopes);
+  const canStepUp = isAccepted && gateway.callerKinds.tokenKind(caller.kind)?.isAccessToken;
+  const stepUp = canStepUp && tokenChallenge(gateway, authentication, 'insufficient_scope', scopes);
   if (stepUp) return refuse('insufficient_scope', needs, { headers: { 'WWW-Authenticate': stepUp } });
   if (isAccepted) return refuse('scope.insufficient', needs);
   if (isAgent && accept.includes('aauth-person')) return askForPersonToken();
@@ -129,7 +128,7 @@ function askForAuthToken(
   return refuse('aauth.auth_token_required', `Exchange the resource token for ${wanted}, and sign with that.`, {
     headers: {
       'AAuth-Requirement': `requirement=auth-token; resource-token="${token}"`,
-      ...(readsEarlyTokens(authentication.dialect.name) && { 'Agent-Auth': earlyAuthTokenRequest(token, audience) }),
+      ...(readsEarlyTokens(authentication.dialect) && { 'Agent-Auth': earlyAuthTokenRequest(token, audience) }),
     },
   });
 }

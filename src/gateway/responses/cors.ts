@@ -2,7 +2,7 @@ import { type Refusal, refuse } from '../../model/refusal.js';
 import { type Request, USUAL_METHODS } from '../../model/request.js';
 import { FIELD_NAME, listedNames } from '../../util/header-fields.js';
 import type { Gateway, Route } from '../runtime/gateway.js';
-import type { Answered, DecisionTrace } from '../verdict.js';
+import type { Answered } from '../verdict.js';
 
 const ALLOWED_HEADERS = [
   ...['authorization', 'dpop', 'content-type', 'content-digest'],
@@ -10,7 +10,7 @@ const ALLOWED_HEADERS = [
   ...['mcp-session-id', 'mcp-protocol-version', 'mcp-method', 'mcp-name', 'last-event-id'],
 ];
 
-/** The final `*` takes in the upstream's own, as cookies are never allowed. */
+/** The final `*` exposes the upstream's own headers too. It works because cookies are never allowed. */
 const EXPOSED_HEADERS = [
   ...['Mcp-Session-Id', 'MCP-Protocol-Version', 'WWW-Authenticate', 'Retry-After'],
   ...['AAuth-Requirement', 'Agent-Auth', 'Signature-Error'],
@@ -26,18 +26,18 @@ function allows({ config }: Gateway, route: Route, origin: string): boolean {
   return origin === config.resource || route.config.cors?.origins.includes(origin) === true;
 }
 
-/** Keeps other sites' pages out, and with them one that has rebound its own name to our address. */
+/** Refuses other sites' pages, which also stops DNS rebinding. */
 export function checkOrigin(gateway: Gateway, request: Request, route: Route): Refusal | undefined {
   if (!route.config.cors && !route.config.mcp) return undefined;
   const origin = request.headers.get('origin');
   return origin === undefined || allows(gateway, route, origin) ? undefined : FOREIGN_ORIGIN;
 }
 
-/** For every response on a route with `cors`, in place of the upstream's own. Undefined on any other route. */
+/** The CORS headers that replace the upstream's own on a route with `cors`. Undefined on any other route. */
 export function corsHeaders(
   gateway: Gateway,
   request: Request,
-  { route }: Readonly<DecisionTrace>,
+  route: Route | undefined,
 ): Record<string, string> | undefined {
   if (!route?.config.cors) return undefined;
   const origin = request.headers.get('origin');
@@ -45,7 +45,7 @@ export function corsHeaders(
   return { 'Access-Control-Allow-Origin': origin, 'Access-Control-Expose-Headers': EXPOSED_HEADERS, Vary: 'Origin' };
 }
 
-/** The method that a browser asks leave for, if the request is a preflight. */
+/** The method that a browser asks permission for, if the request is a preflight. */
 export function preflightMethod({ method, headers }: Request): string | undefined {
   return method === 'OPTIONS' && headers.has('origin') ? headers.get('access-control-request-method') : undefined;
 }

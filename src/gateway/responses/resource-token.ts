@@ -35,7 +35,7 @@ export function mintResourceToken(
   }
   const key = gateway.services.keyring.current();
   const iat = Math.floor(now / 1000);
-  const token = signJwt(key, resourceTokenHeader(dialect.name, key), {
+  const token = signJwt(key, resourceTokenHeader(dialect, key), {
     iss: resource,
     dwk: 'aauth-resource.json',
     aud: audience,
@@ -46,7 +46,7 @@ export function mintResourceToken(
     scope: asked.scopes.join(' '),
     account: asked.account,
     ...personClaims(caller, gateway.trust.strict),
-    ...agentClaims(caller, readsEarlyTokens(dialect.name), gateway.trust.strict),
+    ...agentClaims(caller, readsEarlyTokens(dialect), gateway.trust.strict),
   });
   return { token, audience };
 }

@@ -1,4 +1,5 @@
-import { followSignals } from '../../callers/kinds/zeroid/signals.js';
+import { setMaxListeners } from 'node:events';
+import { messageOf } from '../../model/refusal.js';
 import type { Gateway } from './gateway.js';
 
 /** Something that holds connections or processes on a gateway's behalf. */
@@ -8,30 +9,46 @@ export interface Closable {
   destroy(): Promise<void>;
 }
 
-const signalStreams = new WeakMap<Gateway, AbortController[]>();
+const backgroundWork = new WeakMap<Gateway, AbortController>();
 
 function programsOf(gateway: Gateway | undefined): Closable[] {
   return gateway?.routes.flatMap(({ mcp }) => mcp?.program ?? []) ?? [];
 }
 
-/** Starts to follow bundles and, for a gateway that serves, the tools of pinned MCP servers and issuers' signals. */
+/** Starts to follow bundles. A gateway that serves also checks pinned tools, and runs its plug-ins' background work. */
 export function startWatching(gateway: Gateway, isServing: boolean): void {
-  const { bundles, routes, trust, services } = gateway;
+  const { bundles, routes } = gateway;
   for (const bundle of bundles) bundle.watch();
   if (!isServing) return;
   for (const { mcp } of routes) mcp?.pins?.watch();
-  const streams = trust.issuers.all.map((issuer) => {
-    const stream = new AbortController();
-    void followSignals(issuer, services.log, stream.signal);
-    return stream;
-  });
-  signalStreams.set(gateway, streams);
+  startPlugins(gateway);
+}
+
+function startPlugins(gateway: Gateway): void {
+  const { routes, trust, callerKinds, services } = gateway;
+  const controller = new AbortController();
+  const { signal } = controller;
+  // Every issuer and route may listen to this one signal.
+  setMaxListeners(0, signal);
+  backgroundWork.set(gateway, controller);
+
+  const tasks = routes.flatMap(({ credentials }) => credentials.start(signal));
+  for (const kind of callerKinds) {
+    for (const issuer of trust.issuers.all) {
+      if (kind.start && issuer.accepts(kind.name)) tasks.push(kind.start(issuer, services.log, signal));
+    }
+  }
+  for (const task of tasks) {
+    task.catch((error: unknown) =>
+      services.log.warn("a plug-in's background work failed", { cause: messageOf(error) }),
+    );
+  }
 }
 
 /** Stops the watching of a gateway, and gives what it still holds. What its successor has taken over is left alone. */
 export function stopWatching(gateway: Gateway, successor?: Gateway): Closable[] {
   for (const bundle of gateway.bundles) if (!successor?.bundles.includes(bundle)) bundle.close();
-  for (const stream of signalStreams.get(gateway) ?? []) stream.abort();
+  backgroundWork.get(gateway)?.abort();
   // The checkers end their sessions first, over connections that are about to close.
   const checkersClosed = Promise.allSettled(gateway.routes.map(({ mcp }) => mcp?.pins?.close()));
   const takenOver = new Set(programsOf(successor));

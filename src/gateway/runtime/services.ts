@@ -16,11 +16,9 @@ import type { DurableStore } from '../../store/durable.js';
 import { openDurable, openShortLived, type StoreOptions, unusableDatabase } from '../../store/open.js';
 import type { ShortLivedStore } from '../../store/short-lived.js';
 import { type Log, SILENT_LOG } from '../../util/log.js';
-import type { Extension } from '../endpoints/endpoint.js';
+import { BUILT_IN_PLUGINS, type Plugins } from './plugins.js';
 
-export { openShortLived };
-
-/** What a gateway is handed: its view of the world, and the state that outlives any one reading of the config. */
+/** The clock, the log, the stores and all else that outlives one reading of the config. */
 export interface Services {
   readonly isDryRun: boolean;
   readonly clock: Clock;
@@ -36,15 +34,16 @@ export interface Services {
   readonly ledger: Ledger;
   readonly approvals: Approvals;
   readonly webhook: Webhook;
-  readonly extension: Extension | undefined;
+  readonly plugins: Plugins;
   close(): Promise<void>;
 }
 
 export interface ServiceOptions extends StoreOptions {
   readonly fetcher?: Fetcher | undefined;
-  readonly extension?: Extension | undefined;
+  /** The built-in ones when absent. */
+  readonly plugins?: Plugins | undefined;
   readonly onKeyFetch?: RemoteKeysOptions['onFetch'];
-  /** In place of the one that the config names, as in a worker. It is closed with the services. */
+  /** Used in place of the store that the config names, as in a worker. It is closed with the services. */
   readonly shortLived?: ShortLivedStore | undefined;
 }
 
@@ -97,7 +96,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       revocations,
       evidence,
       counter,
-      extension: options.extension,
+      plugins: options.plugins ?? BUILT_IN_PLUGINS,
       ledger: { stored: durable.evidence, resource, clock, signer, keys, anchors: () => recorder?.anchors() ?? [] },
       approvals: new Approvals(durable.approvals, evidence, clock),
       webhook: closedWithUs(new Webhook(clock, log)),

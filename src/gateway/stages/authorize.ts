@@ -1,60 +1,127 @@
-import type { AuthenticationContext, Proof } from '../../callers/context.js';
-import type { Limit } from '../../config/limit-schema.js';
 import { type Charge, chargesFor } from '../../limits/limits.js';
 import type { Action } from '../../model/action.js';
+import type { Caller } from '../../model/caller.js';
 import { Refusal } from '../../model/refusal.js';
 import type { Args } from '../../policy/args.js';
 import { evaluate, type PolicyDecision } from '../../policy/evaluate.js';
-import type { Policy } from '../../policy/policy.js';
-import type { RequestContext } from '../context.js';
+import { couldPermit } from '../../policy/reachable.js';
+import type { AuthorizationContext } from '../context.js';
+import type { RequestedAction } from '../protocols/payload.js';
+import { askForMore } from '../responses/challenges.js';
 import type { Route } from '../runtime/gateway.js';
+import type { Judged } from '../verdict.js';
 
-/** A request whose caller the route admits, and what it is to be judged by. */
-export interface AuthorizationContext extends RequestContext {
-  readonly route: Route;
-  readonly proof: Proof;
-  readonly authentication: AuthenticationContext;
-  /** The request as a whole. An MCP message narrows it to a tool or a resource. */
-  readonly action: Action;
-  /** The bundle's, then the route's. */
-  readonly policies: readonly Policy[];
-  /** What its actions add to limits, gathered as they are judged and spent once all have passed. */
-  readonly charges: Charge[];
-  /** Set once a policy requires approval for its action. */
-  held?: PolicyDecision;
+export interface Authorization {
+  readonly judged: Judged;
+  readonly refusal?: Refusal;
+  /** The decision that holds the action for approval. */
+  readonly hold?: PolicyDecision | undefined;
+  /** What the actions add to rates and budgets. Nothing has been spent yet. */
+  readonly charges: readonly Charge[];
 }
 
 const STRICTNESS = { allow: 0, warn: 1, require_approval: 2, deny: 3 } as const;
 
-/** Holds one action to the caller's token and then to the policies, and leaves their decision in the findings. */
-export function judgeAction(hearing: AuthorizationContext, action: Action, args: Args): Refusal | undefined {
-  const { route, policies, proof, trace, charges } = hearing;
-  trace.action = action;
-  trace.args = args;
-  const beyondToken = proof.restriction?.check(action, args, policies);
-  if (beyondToken) return beyondToken.extras.overreach ? beyondToken : beyondToken.with({ overreach: 'scope' });
+/** Holds each action to the caller's token and then to the policies. It stops at the first that is refused. */
+export async function authorize(
+  context: AuthorizationContext,
+  actions: readonly RequestedAction[],
+): Promise<Authorization> {
+  const { gateway, route } = context;
+  const { isDryRun } = gateway.services;
+  // An approval is of one action, so a message that asks for several cannot be held.
+  const canBeHeld = actions.length === 1 && !isDryRun;
+  const judged: Judged =
+    actions.length > 1 ? { resources: actions.map(({ action }) => action.resource as string) } : {};
+  const charges: Charge[] = [];
+  let hold: PolicyDecision | undefined;
+
+  for (const requested of actions) {
+    const { tool } = requested.action;
+    judged.action = requested.action;
+    const scopes = missingToolScopes(route, context.action.caller, tool);
+    if (scopes) return refuseForScopes(context, requested, scopes, canBeHeld);
+    // A dry run has no view of the server's tools.
+    const pins = isDryRun ? undefined : route.mcp?.pins;
+    const changedTool = pins && tool !== undefined && (await pins.judge(tool));
+    if (changedTool) return { judged, charges, refusal: changedTool };
+
+    const result = authorizeAction(context, requested, canBeHeld);
+    Object.assign(judged, result.judged);
+    if (result.refusal) return { judged, charges, refusal: result.refusal };
+    charges.push(...result.charges);
+    hold ??= result.hold;
+  }
+  return { judged, charges, hold };
+}
+
+function authorizeAction(
+  context: AuthorizationContext,
+  { action, args }: RequestedAction,
+  canBeHeld: boolean,
+): Authorization {
+  const { route, policies, proof } = context;
+  const beyondToken = proof.restriction?.check(action, args, policies, context.action);
+  if (beyondToken) {
+    const refusal = beyondToken.extras.overreach ? beyondToken : beyondToken.with({ overreach: 'scope' });
+    return { judged: { action, args }, charges: [], refusal };
+  }
 
   const decisions = policies.map((policy) => evaluate(policy, action, args));
   const decision = strictest(decisions);
-  trace.policies = policies;
-  trace.decisions = decisions;
-  trace.decision = decision;
-  if (decision && STRICTNESS[decision.decision] > STRICTNESS.warn && route.config.mode === 'enforce') {
-    // An approval is of one action, so a message that asks for several cannot wait for one.
-    if (decision.decision === 'deny' || trace.resources || hearing.gateway.services.isDryRun) return denial(decision);
-    hearing.held = decision;
-  }
+  const judged = { action, args, policies, decisions, decision };
+  const isStopped = decision && STRICTNESS[decision.decision] > STRICTNESS.warn && route.config.mode === 'enforce';
+  if (isStopped && (decision.decision === 'deny' || !canBeHeld))
+    return { judged, charges: [], refusal: denial(decision) };
 
-  const charge = (owner: readonly string[], limits: readonly Limit[]): Refusal | undefined => {
-    const due = limits.length > 0 ? chargesFor(owner, limits, action, args) : [];
-    return due instanceof Refusal ? due : void charges.push(...due);
-  };
-  let refusal = charge(['route', route.config.id], route.config.limits);
-  for (const { policyId, rule, limits } of decisions) refusal ??= charge(['rule', policyId, rule], limits);
-  return refusal;
+  const charges = chargesOf(route, decisions, action, args);
+  if (charges instanceof Refusal) return { judged, charges: [], refusal: charges };
+  return { judged, charges, hold: isStopped ? decision : undefined };
 }
 
-/** Of two equally stern decisions, the later: the route's own policy. */
+/** All the scopes that a call of this MCP tool needs, if the caller lacks any of the tool's own. */
+export function missingToolScopes({ config }: Route, caller: Caller, tool: string | undefined): string[] | undefined {
+  const byTool = config.mcp?.tool_scopes;
+  if (!byTool || tool === undefined || !Object.hasOwn(byTool, tool)) return undefined;
+  const toolScopes = byTool[tool] ?? [];
+  if (toolScopes.every((scope) => caller.scopes.includes(scope))) return undefined;
+  return [...new Set([...config.scopes, ...toolScopes])];
+}
+
+/** Asks for the scopes, unless the call would be denied even with them. Nobody should consent for nothing. */
+function refuseForScopes(
+  context: AuthorizationContext,
+  requested: RequestedAction,
+  scopes: readonly string[],
+  canBeHeld: boolean,
+): Authorization {
+  const { gateway, route, authentication, policies } = context;
+  const { action } = requested;
+  const isDeniedAnyway = route.config.mode === 'enforce' && !couldPermit(policies, action);
+  const result = isDeniedAnyway ? authorizeAction(context, requested, canBeHeld) : undefined;
+  const refusal = result?.refusal ?? askForMore(gateway, authentication, action.caller, scopes);
+  return { judged: result?.judged ?? { action }, charges: [], refusal };
+}
+
+/** What an action adds to the limits of its route, and of the rules that decided on it. */
+function chargesOf(
+  { config }: Route,
+  decisions: readonly PolicyDecision[],
+  action: Action,
+  args: Args,
+): Charge[] | Refusal {
+  const charges = config.limits.length > 0 ? chargesFor(['route', config.id], config.limits, action, args) : [];
+  if (charges instanceof Refusal) return charges;
+  for (const { policyId, rule, limits } of decisions) {
+    if (limits.length === 0) continue;
+    const ofRule = chargesFor(['rule', policyId, rule], limits, action, args);
+    if (ofRule instanceof Refusal) return ofRule;
+    charges.push(...ofRule);
+  }
+  return charges;
+}
+
+/** Of two equally strict decisions the later one counts, which is that of the route's own policy. */
 function strictest([first, second]: readonly PolicyDecision[]): PolicyDecision | undefined {
   return first && second && STRICTNESS[second.decision] >= STRICTNESS[first.decision] ? second : first;
 }

@@ -4,179 +4,237 @@ import type { ApprovalDraft } from '../../approvals/approvals.js';
 import { withArguments } from '../../approvals/arguments.js';
 import { boundHeaders, digestOf, ownerOf, sortedLines } from '../../approvals/fingerprint.js';
 import { readSignedApproval, reserveUse } from '../../approvals/treeship.js';
-import { messageOf, Refusal, refuse } from '../../model/refusal.js';
+import type { Action } from '../../model/action.js';
+import { Refusal, refuse } from '../../model/refusal.js';
 import type { PolicyDecision } from '../../policy/evaluate.js';
 import type { JsonObject } from '../../util/json.js';
+import type { AuthorizationContext } from '../context.js';
 import { bodyTooLarge } from '../plain-request.js';
-import { deferred, deniedRefusal, POLICY_CHANGED, pendingRefusal } from '../responses/approvals.js';
+import type { ApprovalInput, Payload } from '../protocols/payload.js';
+import {
+  approvalsUnavailable,
+  deferred,
+  deniedRefusal,
+  POLICY_CHANGED,
+  pendingRefusal,
+} from '../responses/approvals.js';
 import type { Gateway } from '../runtime/gateway.js';
-import type { AuthorizationContext } from './authorize.js';
+import type { Authorization } from './authorize.js';
 
 export const MAX_HELD_BYTES: number = 256 * 1024;
 export const MAX_NOTE_LENGTH = 2000;
 /** A front proxy that checks one request twice does so within this time. */
 const RECHECK_MS = 60_000;
 
-/** Leave to go on, once it has been reserved. */
+const OTHER_APPROVAL = refuse(
+  'approval.invalid',
+  'The passport\'s "approval_hash" is of no unused approval of this caller and action.',
+);
+const CANNOT_MODIFY = refuse('approval.invalid', "The reviewer's arguments cannot be put into this request.");
+
+/** Permission to run a held action. It is not spent until `commit` calls `use`. */
 export interface ApprovalGrant {
-  /** With a reviewer's arguments. */
-  readonly body?: Uint8Array | undefined;
-  /** Uses the approval up. */
-  reserve(): Promise<Refusal | undefined>;
-}
-
-/** What of a request has to be the same when it comes again, and what else it says to the reviewer. */
-export interface ApprovalInput {
+  /** The body to forward. */
   readonly body: Uint8Array | undefined;
-  /** In place of the body, where that has parts that differ each time. */
-  readonly essence?: string | undefined;
-  readonly context?: string | undefined;
+  /** Whether `body` has a reviewer's arguments in place of the caller's. */
+  readonly isModified: boolean;
+  /** The approval as evidence names it, where an earlier check of the same request has already spent it. */
+  readonly earlierUse?: JsonObject;
+  use(): Promise<ApprovalUse | Refusal>;
 }
 
-export function storeFailure(error: unknown): Refusal {
-  return refuse('store.unavailable', 'Approvals cannot be reached just now.', { cause: messageOf(error) });
+export interface ApprovalUse {
+  /** The approval, as evidence names it. */
+  readonly evidence: JsonObject;
+  readonly undo?: () => Promise<unknown>;
 }
 
-/** For an action that the policy holds: finds its approval, or else asks for one. */
+/** An action that the policy holds. */
+interface HeldAction {
+  readonly action: Action;
+  readonly decision: PolicyDecision;
+  readonly input: ApprovalInput;
+}
+
+/** Finds the approval of an action that the policy holds, or else asks for one. Undefined if it needs none. */
 export async function resolveApproval(
-  hearing: AuthorizationContext,
-  decision: PolicyDecision,
-  plea: ApprovalInput,
-): Promise<ApprovalGrant | Refusal> {
-  const { gateway, request } = hearing;
-  const objection = gateway.services.evidence.checkAvailable();
-  if (objection) return objection;
-  const grant = request.headers.get('countersign-approval');
-  if (grant !== undefined) return byGrant(hearing, grant, plea.body);
-  if ((plea.body?.length ?? 0) > MAX_HELD_BYTES) return bodyTooLarge(MAX_HELD_BYTES);
-  return byReview(hearing, draftOf(hearing, decision, plea), plea).catch(storeFailure);
+  context: AuthorizationContext,
+  payload: Payload,
+  { judged, hold }: Authorization,
+): Promise<ApprovalGrant | Refusal | undefined> {
+  const { gateway, request, polled } = context;
+  // A held request runs once and as approved, even if the policy would by now let it through.
+  const decision = polled ? judged.decision : hold;
+  if (!decision) return polled ? POLICY_CHANGED : undefined;
+
+  const input = await payload.approvalInput();
+  if (input instanceof Refusal) return input;
+  const unrecordable = gateway.services.evidence.checkAvailable();
+  if (unrecordable) return unrecordable;
+
+  const held: HeldAction = { action: judged.action ?? context.action, decision, input };
+  const signedApproval = request.headers.get('countersign-approval');
+  if (signedApproval !== undefined) return grantInAdvance(context, held, signedApproval);
+  if ((input.body?.length ?? 0) > MAX_HELD_BYTES) return bodyTooLarge(MAX_HELD_BYTES);
+  return grantByReview(context, draftOf(context, held), input).catch(approvalsUnavailable);
 }
 
-function draftOf(
-  hearing: AuthorizationContext,
-  decision: PolicyDecision,
-  { body, essence }: ApprovalInput,
-): ApprovalDraft {
-  const { route, target, policies, trace, request } = hearing;
-  const { caller, method, headers, tool, resource, mcpMethod } = trace.action ?? hearing.action;
+/** The request for approval that this action would open. Two tries of one action have the same fingerprint. */
+function draftOf(context: AuthorizationContext, { action, decision, input }: HeldAction): ApprovalDraft {
+  const { route, target, policies, request, entryPoint } = context;
+  const { caller, method, headers, tool, resource, mcpMethod } = action;
   const { kind, issuer, subject, key, chain, missionId } = caller;
+  const { body, canonicalBody } = input;
   const held: HeldRequest = {
-    ...{ caller: { kind, issuer, subject, key, chain, missionId }, method, target, tool, resource, mcpMethod },
+    caller: { kind, issuer, subject, key, chain, missionId },
+    method,
+    target,
+    tool,
+    resource,
+    mcpMethod,
     headers: headers.raw,
     body: body && Buffer.from(body).toString('base64'),
     policy: { id: decision.policyId, hash: decision.policyHash, rule: decision.rule, reason: decision.reason },
-    isProxied: hearing.isProxied,
+    isProxied: entryPoint === 'proxy',
   };
   const owner = ownerOf(caller);
   const where = [route.config.id, route.config.upstream, tool, resource, policies.map(({ hash }) => hash)];
-  const lines = sortedLines(boundHeaders(headers, body !== undefined));
-  const what = [method, target, lines, essence ?? (body && hash('sha256', body)), request.headers.has('upgrade')];
+  const headerLines = sortedLines(boundHeaders(headers, body !== undefined));
+  const content = canonicalBody ?? (body && hash('sha256', body));
+  const what = [method, target, headerLines, content, request.headers.has('upgrade')];
   return { held, owner, routeId: route.config.id, fingerprint: digestOf(owner, where, what) };
 }
 
-async function byReview(
-  hearing: AuthorizationContext,
+async function grantByReview(
+  context: AuthorizationContext,
   draft: ApprovalDraft,
-  plea: ApprovalInput,
+  input: ApprovalInput,
 ): Promise<ApprovalGrant | Refusal> {
-  const { gateway, request, trace, action, polled } = hearing;
-  const { approvals, clock } = gateway.services;
-  const found = polled ?? (await approvals.find('open_key', draft.fingerprint));
-  if (found && found.fingerprint !== draft.fingerprint) return POLICY_CHANGED;
-  const claimed = action.caller.kind === 'actpass' ? action.caller.claims.approval_hash : undefined;
-  if (claimed && (found?.status !== 'approved' || found.hash !== claimed)) {
-    return refuse(
-      'approval.invalid',
-      'The passport\'s "approval_hash" is of no unused approval of this caller and action.',
-    );
-  }
-  const holder = request.holder && digestOf(request.holder);
-  const used = holder && !found ? await approvals.lastUsed(draft.fingerprint) : undefined;
-  const recheck = used?.use &&
-    used.use.holder === holder && { key: used.id, expiresAt: Math.ceil(used.use.at + RECHECK_MS), holder };
-  // The store lets one holder claim a key only a few times.
-  if (used && recheck && (await gateway.services.shortLived.claimOnce(recheck)) === 'claimed') {
-    trace.approval = satisfiedBy(used);
-    return { reserve: async () => undefined };
-  }
-  if (found?.status === 'denied') return deniedRefusal(found, 'approval.denied');
-  if (found?.status !== 'approved')
-    return wait(hearing, draft, found && (await withAnswer(gateway, found, plea.context)));
+  const { gateway, proof, polled } = context;
+  const approval = polled ?? (await gateway.services.approvals.find('open_key', draft.fingerprint));
+  if (approval && approval.fingerprint !== draft.fingerprint) return POLICY_CHANGED;
 
-  const { modified, held } = found;
-  const body =
-    modified && withArguments(action.headers, plea.body as Uint8Array, held.mcpMethod !== undefined, modified);
-  if (body instanceof Refusal || (body && !hearing.isProxied)) {
-    return refuse('approval.invalid', "The reviewer's arguments cannot be put into this request.");
-  }
-  const reserve = async (): Promise<Refusal | undefined> => {
-    const { connect, response, idle } = hearing.route.config.timeouts;
-    const use = { at: clock(), holder, resultBy: polled && clock() + connect + response + idle };
-    const spent = await approvals.move(found, { move: 'use', use, recorded: { request_id: request.id } });
-    if (!spent) return polled ? waiting(hearing, found) : wait(hearing, draft, undefined);
-    trace.approval = satisfiedBy(spent);
-    trace.undo.push(() => approvals.move(spent, { move: 'release', use: undefined }));
-    return undefined;
-  };
-  return { body: body || undefined, reserve: () => reserve().catch(storeFailure) };
+  const requiredHash = proof.restriction?.approvalHash;
+  if (requiredHash && (approval?.status !== 'approved' || approval.hash !== requiredHash)) return OTHER_APPROVAL;
+
+  if (!approval) return (await grantForRecheck(context, draft, input)) ?? askForApproval(context, draft);
+  if (approval.status === 'denied') return deniedRefusal(approval, 'approval.denied');
+  if (approval.status !== 'approved') return stillPending(context, await withAnswer(gateway, approval, input.note));
+
+  const use = (): Promise<ApprovalUse | Refusal> => useApproval(context, draft, approval).catch(approvalsUnavailable);
+  if (!approval.modified) return { body: input.body, isModified: false, use };
+  const isMcp = approval.held.mcpMethod !== undefined;
+  const body = withArguments(context.action.headers, input.body as Uint8Array, isMcp, approval.modified);
+  // A front proxy would forward the caller's own body.
+  if (body instanceof Refusal || context.entryPoint !== 'proxy') return CANNOT_MODIFY;
+  return { body, isModified: true, use };
 }
 
-function satisfiedBy({ id, hash, modified }: Approval): JsonObject {
+/** A front proxy may check one request more than once. The approval that the first check spent covers the others. */
+async function grantForRecheck(
+  { gateway, request }: AuthorizationContext,
+  draft: ApprovalDraft,
+  { body }: ApprovalInput,
+): Promise<ApprovalGrant | undefined> {
+  if (!request.holder) return undefined;
+  const { approvals, shortLived } = gateway.services;
+  const holder = digestOf(request.holder);
+  const used = await approvals.lastUsed(draft.fingerprint);
+  if (!used?.use || used.use.holder !== holder) return undefined;
+  // The store lets one holder claim a key only a few times.
+  const claim = await shortLived.claimOnce({ key: used.id, expiresAt: Math.ceil(used.use.at + RECHECK_MS), holder });
+  if (claim !== 'claimed') return undefined;
+  const evidence = evidenceOf(used);
+  return { body, isModified: false, earlierUse: evidence, use: async () => ({ evidence }) };
+}
+
+async function useApproval(
+  context: AuthorizationContext,
+  draft: ApprovalDraft,
+  approval: Approval,
+): Promise<ApprovalUse | Refusal> {
+  const { gateway, request, route, polled } = context;
+  const { approvals, clock } = gateway.services;
+  const { connect, response, idle } = route.config.timeouts;
+  const use = {
+    at: clock(),
+    holder: request.holder && digestOf(request.holder),
+    resultBy: polled && clock() + connect + response + idle,
+  };
+  const used = await approvals.move(approval, { move: 'use', use, recorded: { request_id: request.id } });
+  // Another try of the same action has spent the approval first.
+  if (!used) return polled ? stillPending(context, approval) : askForApproval(context, draft);
+  return { evidence: evidenceOf(used), undo: () => approvals.move(used, { move: 'release', use: undefined }) };
+}
+
+function evidenceOf({ id, hash, modified }: Approval): JsonObject {
   return { approval_hash: hash, approval_request_id: id, modified: modified !== undefined };
 }
 
-/** Takes the caller's answer, if the reviewer has asked for one. */
+/** Stores the caller's answer, if the reviewer has asked a question. */
 export async function withAnswer(
   { services, redaction }: Gateway,
   approval: Approval,
   text: string | undefined,
 ): Promise<Approval> {
   const note = text?.slice(0, MAX_NOTE_LENGTH);
-  const answered =
-    note &&
-    (await services.approvals.move(approval, { move: 'answer', note, recorded: { note: redaction.text(note) } }));
-  return answered || approval;
+  if (!note) return approval;
+  const recorded = { note: redaction.text(note) };
+  return (await services.approvals.move(approval, { move: 'answer', note, recorded })) ?? approval;
 }
 
-async function wait(
-  hearing: AuthorizationContext,
-  draft: ApprovalDraft,
-  known: Approval | undefined,
-): Promise<Refusal> {
-  const { config, services } = hearing.gateway;
+async function askForApproval(context: AuthorizationContext, draft: ApprovalDraft): Promise<Refusal> {
+  const { config, services } = context.gateway;
   const { expires_in: lifetimeMs, webhook } = config.approvals;
-  const opened = known ? undefined : await services.approvals.open(draft, lifetimeMs);
+  const opened = await services.approvals.open(draft, lifetimeMs);
   if (opened instanceof Refusal) return opened;
   if (opened && webhook) services.webhook.announce(webhook, opened);
-  const approval = known ?? opened ?? (await services.approvals.find('open_key', draft.fingerprint));
-  return approval ? waiting(hearing, approval) : storeFailure('it was opened and closed at once');
+  // Nothing was opened if another try of the same action opened it first.
+  const approval = opened ?? (await services.approvals.find('open_key', draft.fingerprint));
+  return approval ? stillPending(context, approval) : approvalsUnavailable('it was opened and closed at once');
 }
 
-function waiting({ gateway, request, route, action, isProxied }: AuthorizationContext, approval: Approval): Refusal {
-  const polls = isProxied && action.caller.kind.startsWith('aauth-') && !route.mcp && !request.headers.has('upgrade');
-  return polls
-    ? deferred(approval, gateway.config.resource, request.headers.get('aauth-capabilities'))
-    : pendingRefusal(approval);
+/** An AAuth agent is given a URL to poll. Any other caller is told to send the request again. */
+function stillPending(
+  { gateway, request, route, action, entryPoint }: AuthorizationContext,
+  approval: Approval,
+): Refusal {
+  const isPlainHttp = !route.mcp && !request.headers.has('upgrade');
+  const canPoll = entryPoint === 'proxy' && isPlainHttp && action.caller.kind.startsWith('aauth-');
+  if (!canPoll) return pendingRefusal(approval);
+  return deferred(approval, gateway.config.resource, request.headers.get('aauth-capabilities'));
 }
 
-function byGrant(hearing: AuthorizationContext, header: string, body: Uint8Array | undefined): ApprovalGrant | Refusal {
-  const { gateway, request, route, trace } = hearing;
-  const action = trace.action ?? hearing.action;
+/** Reads an approval that an approver signed before the request was sent. */
+function grantInAdvance(
+  { gateway, request, route }: AuthorizationContext,
+  { action, input: { body } }: HeldAction,
+  header: string,
+): ApprovalGrant | Refusal {
   const approvers = gateway.approvers.filter(
     ({ routes, issuers }) =>
       routes?.includes(route.config.id) !== false && issuers?.includes(action.caller.issuer) !== false,
   );
-  const grant = readSignedApproval(header, approvers, action, body);
-  if (grant instanceof Refusal) return grant;
-  const reserve = async (): Promise<Refusal | undefined> => {
-    const number = await reserveUse(gateway.services.approvals.stored, grant, request.headers.get('idempotency-key'));
-    if (number instanceof Refusal) return number;
-    trace.approval = {
-      ...{ grant_id: grant.id, approver: grant.approver, keyid: grant.keyid, nonce_digest: grant.nonceDigest },
-      ...{ use_number: number, max_uses: grant.maxUses, replay_level: 'local-journal' },
+  const signed = readSignedApproval(header, approvers, action, body);
+  if (signed instanceof Refusal) return signed;
+  const use = async (): Promise<ApprovalUse | Refusal> => {
+    const useNumber = await reserveUse(
+      gateway.services.approvals.stored,
+      signed,
+      request.headers.get('idempotency-key'),
+    );
+    if (useNumber instanceof Refusal) return useNumber;
+    const evidence = {
+      grant_id: signed.id,
+      approver: signed.approver,
+      keyid: signed.keyid,
+      nonce_digest: signed.nonceDigest,
+      use_number: useNumber,
+      max_uses: signed.maxUses,
+      replay_level: 'local-journal',
       journal: gateway.config.store.postgres ? 'shared' : 'this-gateway',
     };
-    return undefined;
+    return { evidence };
   };
-  return { reserve: () => reserve().catch(storeFailure) };
+  return { body, isModified: false, use: () => use().catch(approvalsUnavailable) };
 }

@@ -1,5 +1,5 @@
-import { problemAnswer } from '../../gateway/responses/answers.js';
-import type { Allowed, Answer } from '../../gateway/verdict.js';
+import { type Answer, problemAnswer } from '../../gateway/responses/answers.js';
+import type { Allowed } from '../../gateway/verdict.js';
 import type { Refusal } from '../../model/refusal.js';
 import { isRead, type Request } from '../../model/request.js';
 import { identityHeaders, isSetByEachHop } from '../../upstream/headers.js';

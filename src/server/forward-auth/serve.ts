@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import { internalError } from '../../gateway/decide.js';
 import { recordFailure } from '../../gateway/recording/record.js';
+import type { Answer } from '../../gateway/responses/answers.js';
+import { internalError } from '../../gateway/responses/refusals.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
-import type { Answer } from '../../gateway/verdict.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Request } from '../../model/request.js';
 import { HeaderFields } from '../../util/header-fields.js';
@@ -51,10 +51,10 @@ async function answerCheck(host: Host, gateway: Gateway, check: Check): Promise<
     return refusalAnswer(check.proxy, request, unread.id);
   }
 
-  const { outcome } = await host.judge(gateway, request, { isCheck: true }, connection);
+  const { outcome } = await host.judge(gateway, request, 'forward-auth', connection);
   if (outcome instanceof Refusal) return refusalAnswer(check.proxy, outcome, request.id);
   if (outcome.type === 'answer') throw new Error("a check reached one of the gateway's own endpoints");
-  const credentials = await gateway.upstreams.credentialHeaders(outcome.route.config, outcome.caller, request);
+  const credentials = await outcome.route.credentials.headersForFrontProxy(outcome.caller, request);
   if (!(credentials instanceof Refusal)) return allowAnswer(check.proxy, request, outcome, credentials);
   recordFailure(gateway, request.id, credentials, outcome.route.config.id);
   return notCompleted(gateway, check, credentials.with({ missionId: outcome.caller.missionId }), request.id);

@@ -1,7 +1,10 @@
+import type { InjectEntry } from '../../config/inject-schema.js';
+import type { InjectorConfig } from '../../config/plugins.js';
 import type { RouteConfig } from '../../config/route-schema.js';
 import type { Fetcher } from '../../keys/fetcher.js';
 import type { SigningKey } from '../../keys/signing-key.js';
 import type { Caller } from '../../model/caller.js';
+import type { ReasonTable } from '../../model/reasons.js';
 import type { Refusal } from '../../model/refusal.js';
 import type { Clock } from '../../model/request.js';
 import type { Log } from '../../util/log.js';
@@ -25,8 +28,13 @@ export interface Outbound {
   onUnauthorized?: () => void;
 }
 
-/** Adds one credential. It returns a promise only when it has to wait, and that wait is bounded. */
-export type Injector = (outbound: Outbound) => MaybePromise<Refusal | undefined>;
+/** Adds one credential to the requests of one route. */
+export interface Injector {
+  /** It returns a promise only when it has to wait, and that wait must be bounded. */
+  inject(outbound: Outbound): MaybePromise<Refusal | undefined>;
+  /** Background work, such as renewing a token early. The signal aborts when the gateway reloads or stops. */
+  start?(signal: AbortSignal): Promise<void>;
+}
 
 /** One object for all the routes of a gateway, so a kind may key what they share by it. */
 export interface InjectDeps {
@@ -40,10 +48,17 @@ export interface InjectDeps {
   readonly log: Log;
 }
 
-export interface InjectorPlugin<Config> {
-  /** The headers that it sets, so that the caller's own are dropped. */
-  headers(config: Config): readonly string[];
-  create(config: Config, route: RouteConfig, deps: InjectDeps): Injector;
+/** A kind of injected credential. docs/architecture.md says how to add one. */
+export interface InjectorPlugin<Entry extends InjectEntry = InjectEntry> extends InjectorConfig<Entry> {
+  /** Its own reason codes. `refuseWith` makes refusals from them. */
+  readonly reasons?: ReasonTable;
+  /** It signs the request, so it needs the whole body and runs after the other injectors. */
+  readonly signsRequest?: true;
+  /** Whether responses have to be searched for the credential. They are, when this is absent. */
+  isSecret?(entry: Entry): boolean;
+  /** What evidence calls the credential. The default is `name`. */
+  describe?(entry: Entry): string;
+  create(entry: Entry, route: RouteConfig, deps: InjectDeps): Injector;
 }
 
 /** A configured value, and each part of it that came from the environment or a file. */
@@ -58,9 +73,11 @@ export function configuredSecrets(value: string, route: RouteConfig, deps: Injec
 
 /** An injector of a header that never changes. */
 export function fixedHeader(name: string, value: string, secrets: readonly Secret[]): Injector {
-  return (outbound) => {
-    outbound.headers.push(name, value);
-    outbound.secrets.push(...secrets);
-    return undefined;
+  return {
+    inject(outbound) {
+      outbound.headers.push(name, value);
+      outbound.secrets.push(...secrets);
+      return undefined;
+    },
   };
 }

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { loadConfig } from '../../../src/config/load.js';
+import { BUILT_IN_PLUGINS } from '../../../src/gateway/runtime/plugins.js';
 import { folderWith } from '../../support/files.js';
 import { startGateway } from '../../support/gateway.js';
 import { mintToken } from '../../support/signing.js';
@@ -146,7 +147,7 @@ test.each([
   const issuers = [{ issuer: ISSUERS.stack, accept: ['stack'], jwks_file: 'keys.json', ...issuer }];
   const routes = [{ path: '/', accept: ['stack'], policy: 'policy.yaml', ...route }];
   const dir = folderWith({ 'config.yaml': { resource: RESOURCE, issuers, routes } });
-  expect(() => loadConfig(join(dir, 'config.yaml'))).toThrow(message);
+  expect(() => loadConfig(join(dir, 'config.yaml'), BUILT_IN_PLUGINS)).toThrow(message);
 });
 
 test.each(Object.keys(MINT))('a route for %s offers DPoP only if that kind has it', async (kind) => {

@@ -1,6 +1,7 @@
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { routeSchema } from '../../../src/config/route-schema.js';
+import { routeSchemaFor } from '../../../src/config/route-schema.js';
+import { BUILT_IN_PLUGINS } from '../../../src/gateway/runtime/plugins.js';
 import { StdioServer } from '../../../src/mcp/stdio/server.js';
 import { ANONYMOUS } from '../../../src/model/caller.js';
 import { Refusal } from '../../../src/model/refusal.js';
@@ -9,7 +10,7 @@ import { startProcess } from '../../support/cli.js';
 import { builtModule, eventually, isRunning, outputOf, UNRULY, wrapped } from './support.js';
 
 function routeOf(upstream = {}, settings = {}) {
-  const route = routeSchema.parse({
+  const route = routeSchemaFor(BUILT_IN_PLUGINS).parse({
     path: '/mcp',
     accept: ['key'],
     mcp: {},

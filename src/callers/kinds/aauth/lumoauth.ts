@@ -1,3 +1,5 @@
+import { z } from 'zod';
+import { ConfigKeys } from '../../../config/plugins.js';
 import { parseHttpUrl } from '../../../config/values.js';
 import { componentValue } from '../../../httpsig/components.js';
 import { parseJwt } from '../../../keys/jwt.js';
@@ -7,10 +9,23 @@ import { Refusal, refuseSignature } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
 import { type AuthenticationContext, type Proof, readsAnyOf, type Trust } from '../../context.js';
 import { findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
+import type { CredentialFormat } from '../../plugin.js';
 import { checkCoverage, requiredComponents } from '../../signature/coverage.js';
 import { singleUseKey } from '../../single-use.js';
 import { type TokenReader, verifyToken } from '../../tokens/verify.js';
-import { jwtScheme, readAauthToken } from './kind.js';
+import { readAauthToken } from './token.js';
+
+export const lumoIssuerSchema = new ConfigKeys({
+  allow_lumoauth: z.boolean().default(false).describe('Take its tokens with an Agent-Auth signature, which is undated'),
+});
+
+export const lumoFormat: CredentialFormat = {
+  isPresent: (headers) => headers.has('agent-auth') && !headers.has('signature-input'),
+  authenticate: verifyLumoRequest,
+};
+
+/** The kinds that sign with the key in their token. A route that reads none of them refuses this format outright. */
+const TOKEN_BOUND_KINDS = ['aauth-agent', 'aauth-person', 'aauth-auth', 'passport'];
 
 const UNSIGNED_CREATED = refuseSignature(
   'invalid_signature',
@@ -33,12 +48,13 @@ const readLumoToken: TokenReader<Caller> = (jwt, trust, leniencies) => {
  * LumoAuth's request signature: all in one `Agent-Auth` header, with the token as a Bearer and no signed time. Only
  * remembering each signature for as long as its token lives keeps it from being replayed.
  */
-export async function verifyLumoRequest(context: AuthenticationContext): Promise<Proof | Refusal> {
+async function verifyLumoRequest(context: AuthenticationContext): Promise<Proof | Refusal> {
   const { message, trust } = context;
   context.dialect.protocol = 'lumoauth';
+  context.dialect.readsLike = 'aauth-early';
   const token = /^Bearer +(\S+)$/i.exec(message.headers.get('authorization') ?? '')?.[1];
   if (token === undefined || !isOptedIn(token, trust)) return UNSIGNED_CREATED;
-  if (!readsAnyOf(context.requirements, jwtScheme.kinds)) {
+  if (!readsAnyOf(context.requirements, TOKEN_BOUND_KINDS)) {
     return refuseSignature('unsupported_scheme', 'An Agent-Auth signature is not taken here. Sign with RFC 9421.');
   }
   const verified = await verifyToken(token, readLumoToken, context);
@@ -79,7 +95,8 @@ export async function verifyLumoRequest(context: AuthenticationContext): Promise
 
 function isOptedIn(token: string, { strict, issuers }: Trust): boolean {
   const jwt = parseJwt(token);
-  return !strict && !(jwt instanceof Refusal) && issuers.listed(jwt.claims.iss)?.config?.allow_lumoauth === true;
+  if (strict || jwt instanceof Refusal) return false;
+  return lumoIssuerSchema.read(issuers.listed(jwt.claims.iss)?.config).allow_lumoauth === true;
 }
 
 interface AgentAuth {

@@ -1,23 +1,45 @@
 import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import type { PresentedToken } from '../../bearer/presented.js';
-import type { AuthenticationContext, Proof } from '../../context.js';
-import type { TokenKind } from '../../registry.js';
+import type { AuthenticationContext, Proof, TokenShape } from '../../context.js';
+import type { TokenKind } from '../../plugin.js';
 import { singleUseKey } from '../../single-use.js';
-import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
+import { checkBearerPassport, hasAnyClaim, matchesByMarks } from '../../tokens/shapes.js';
 import { issuersFor, readJwt, SignatureChecker } from '../../tokens/signature-checker.js';
+import { hasZeroidMarks } from '../zeroid/token.js';
+import { issuerSchema, routeSchema } from './config.js';
 import { invalidPassport, readPassport } from './passport.js';
+import { reasons, refuse } from './reasons.js';
 import { restrictionOf } from './restriction.js';
 
 const signatures = new SignatureChecker({ keyPath: '/api/v1/passports/jwks', interpret: readPassport });
 const SPENT = refuse('passport.replay_detected', 'This passport has been used. Each action needs a new one.');
 
-export const actpass: TokenKind = {
-  kind: 'actpass',
-  headers: (route) => [route.actpass.header?.toLowerCase() ?? 'actpass-passport'],
+const USUAL_HEADER = 'actpass-passport';
+const HINTS = ['agent_id', 'allowed_tools', 'allowed_resources', 'resource_constraints', 'policy_hash'];
+
+function hasActpassMarks(token: TokenShape): boolean {
+  const { claims } = token;
+  if (claims.agent_id === undefined) return false;
+  if (hasAnyClaim(claims, 'allowed_resources', 'resource_constraints')) return true;
+  // ZeroID's tokens may have these two claims as well.
+  return claims.allowed_tools !== undefined && !hasZeroidMarks(token);
+}
+
+export const actpass: TokenKind<'actpass'> = {
+  name: 'actpass',
+  credential: 'token',
+  issuerSchema,
+  routeSchema,
+  reasons,
+  allowsNonUrlIssuer: true,
   readsAnyShape: true,
-  fits: (jwt, issuer) => fitsKind('actpass', jwt, issuer),
-  async verify(presented, context) {
+  hasSingleUseTokens: true,
+  credentialHeaders: (route) => [routeSchema.read(route).actpass.header ?? USUAL_HEADER],
+  reservedHeaders: [USUAL_HEADER, 'x-actpass-tenant'],
+  isMarkedOn: hasActpassMarks,
+  matches: matchesByMarks('actpass', HINTS),
+  async authenticate(presented, context) {
     const proof = await verify(presented, context);
     if (!(proof instanceof Refusal)) return proof;
     const code = proof.extras.signatureError;
@@ -26,14 +48,15 @@ export const actpass: TokenKind = {
 };
 
 async function verify(
-  { scheme, token }: PresentedToken,
+  presented: PresentedToken,
   { trust, now, requirements }: AuthenticationContext,
 ): Promise<Proof | Refusal> {
+  const { token } = presented;
   const jwt = readJwt(token, trust);
   if (jwt instanceof Refusal) return jwt;
-  const flaw = scheme === 'bearer' ? signOfOtherKind('actpass', jwt) : 'Send a passport as Bearer.';
+  const flaw = checkBearerPassport('actpass', presented, jwt, trust);
   if (flaw || jwt.header.alg !== 'EdDSA') return invalidPassport(flaw ?? 'The passport\'s "alg" is not EdDSA.');
-  // One that names no issuer belongs to the first whose key signed it.
+  // A passport that names no issuer belongs to the first issuer whose key signed it.
   const issuers = issuersFor('actpass', jwt.claims.iss, trust);
   const signed = issuers instanceof Refusal ? issuers : await signatures.check(token, issuers, trust);
   if (signed instanceof Refusal) return signed;
@@ -50,7 +73,7 @@ async function verify(
   const { exp, iat } = jwt.claims as { readonly exp: number; readonly iat?: number };
   const expiresAt = exp * 1000;
   // A spent passport is remembered until it expires, so that must not be far off.
-  const { max_lifetime: longest = 0, assumed_lifetime: assumed = 0 } = issuer.config?.actpass ?? {};
+  const { max_lifetime: longest = 0, assumed_lifetime: assumed = 0 } = issuerSchema.read(issuer.config).actpass ?? {};
   // With no "iat", this stands for when it was signed. That is safe only because it is refused until then.
   const lifetime = iat === undefined ? Math.min(assumed, longest) : longest;
   const usableFrom = expiresAt - lifetime;

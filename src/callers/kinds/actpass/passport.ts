@@ -1,9 +1,11 @@
 import type { Jwt } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
-import { type Refusal, refuse } from '../../../model/refusal.js';
+import type { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import { checkTenant, isTextList } from '../../tokens/claims.js';
+import { issuerSchema } from './config.js';
+import { refuse } from './reasons.js';
 
 export interface Passport {
   readonly caller: Caller;
@@ -38,7 +40,7 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusa
   const user = asText(set.user_id);
   const chain = user === undefined ? [subject] : [user, subject];
   return (
-    checkTenant('tenant_id', tenant, issuer.config?.actpass.tenants) ?? {
+    checkTenant('tenant_id', tenant, issuerSchema.read(issuer.config).actpass?.tenants) ?? {
       caller: { ...issuer.caller({ kind: 'actpass', subject, key: undefined, chain, claims }), tenant },
       tools,
       resources,

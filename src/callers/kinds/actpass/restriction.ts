@@ -1,7 +1,6 @@
-import type { ActpassRouteConfig } from '../../../config/passport-schema.js';
 import type { RouteConfig } from '../../../config/route-schema.js';
 import type { Action } from '../../../model/action.js';
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import type { Condition } from '../../../policy/condition.js';
 import { Facts } from '../../../policy/facts.js';
 import type { Policy } from '../../../policy/policy.js';
@@ -10,7 +9,9 @@ import { type JsonObject, quoted } from '../../../util/json.js';
 import type { Restriction } from '../../context.js';
 import { TOOL_NOT_ALLOWED, unsupported } from '../../tokens/claims.js';
 import { type Constraint, checkConstraints, conditionOf } from '../../tokens/constraints.js';
+import { type ActpassRouteConfig, routeSchema } from './config.js';
 import type { Passport } from './passport.js';
+import { refuse } from './reasons.js';
 
 const RISK_TIERS: readonly unknown[] = ['low', 'medium', 'high', 'critical'];
 const OTHER_POLICY = refuse(
@@ -20,26 +21,23 @@ const OTHER_POLICY = refuse(
 
 /** What an ActPass passport allows on one route. */
 export function restrictionOf(passport: Passport, route: RouteConfig): Restriction {
-  const constraints = translate(passport.constraints, route.actpass);
+  const settings = routeSchema.read(route).actpass;
+  const constraints = translate(passport.constraints, settings);
   const isUnsupported = constraints instanceof Refusal;
   const onArgs = isUnsupported ? [] : constraints;
-  // On an MCP route a call names no resource of its own, and stands for the route's.
-  let routeResource: string | undefined;
-  const checkNames = (action: Action): Refusal | undefined => {
-    const { tool, resource } = action;
+  const checkNames = ({ tool, resource }: Action, request: Action): Refusal | undefined => {
     if (tool === undefined) return passport.resources?.includes(resource ?? '') ? undefined : notListed(resource);
-    return passport.tools.includes(tool) ? checkResource(passport, route, tool, routeResource) : TOOL_NOT_ALLOWED;
+    // An MCP tool call names no resource of its own, so the route's resource is checked.
+    return passport.tools.includes(tool) ? checkResource(passport, route, tool, request.resource) : TOOL_NOT_ALLOWED;
   };
   return {
-    readsArgs: onArgs.length > 0 || (passport.resources !== undefined && route.actpass.resources.length > 0),
-    checkRoute({ resource }) {
-      routeResource = resource;
-      return isUnsupported ? constraints : undefined;
-    },
+    readsArgs: onArgs.length > 0 || (passport.resources !== undefined && settings.resources.length > 0),
+    approvalHash: passport.caller.claims.approval_hash,
+    checkRoute: () => (isUnsupported ? constraints : undefined),
     riskTier: (ours) => higherTier(ours, passport.riskTier),
-    mightAllow: (action) => checkNames(action) === undefined,
-    check(action, args, policies) {
-      const refusal = checkPolicyHash(passport, route.actpass, policies) ?? checkNames(action);
+    mightAllow: (action, request) => checkNames(action, request) === undefined,
+    check(action, args, policies, request) {
+      const refusal = checkPolicyHash(passport, settings, policies) ?? checkNames(action, request);
       if (refusal || action.tool === undefined) return refusal;
       const facts = new Facts(action, args);
       const unlisted = resourceArguments(passport, route, action.tool).find((one) => checkConstraints([one], facts));
@@ -67,8 +65,8 @@ function checkPolicyHash(
   return taken.includes(plain(policyHash)) ? undefined : OTHER_POLICY;
 }
 
-function mappingsFor({ actpass }: RouteConfig, tool: string): ActpassRouteConfig['resources'] {
-  return actpass.resources.filter((mapping) => (mapping.tool ?? tool) === tool);
+function mappingsFor(route: RouteConfig, tool: string): ActpassRouteConfig['resources'] {
+  return routeSchema.read(route).actpass.resources.filter((mapping) => (mapping.tool ?? tool) === tool);
 }
 
 /** A route with no `resource` of its own is known by its URL, unless the arguments say what is acted on. */

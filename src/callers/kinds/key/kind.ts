@@ -3,8 +3,9 @@ import { jwkThumbprint, type PublicKey } from '../../../keys/public-key.js';
 import { ANONYMOUS } from '../../../model/caller.js';
 import { Refusal, refuseSignature } from '../../../model/refusal.js';
 import { isJsonObject } from '../../../util/json.js';
-import type { Scheme, Signer } from '../../context.js';
+import type { Signer } from '../../context.js';
 import { importAnyGeneration } from '../../dialects/keys.js';
+import type { Scheme, SignatureKind } from '../../plugin.js';
 import { confirmationKey, type TokenReader, tokenOf, verifyToken } from '../../tokens/verify.js';
 
 /** Anyone can make such a caller, so it has a name and nothing else: no claim of its own reaches a policy. */
@@ -14,8 +15,7 @@ function keyCaller(key: PublicKey, durableThumbprint: string): Signer {
 }
 
 /** The key is in the header. */
-export const hwk: Scheme = {
-  kinds: ['key'],
+const hwk: Scheme = {
   identify(params, { dialect }) {
     // The drafts that require "alg" forbid "kid"; those before them only advised against it.
     if (params.kid !== undefined && params.alg !== undefined) {
@@ -46,11 +46,18 @@ const readDelegation: TokenReader<Signer> = (jwt, _trust, leniencies) => {
 };
 
 /** A durable key has delegated to the key that signs. */
-export const jktJwt: Scheme = {
-  kinds: ['key'],
+const jktJwt: Scheme = {
   async identify(params, context) {
     const token = tokenOf(params);
     const verified = token instanceof Refusal ? token : await verifyToken(token, readDelegation, context);
     return verified instanceof Refusal ? verified : verified.meaning;
   },
+};
+
+/** A caller that is known only by its key. */
+export const key: SignatureKind<'key'> = {
+  name: 'key',
+  credential: 'signature',
+  issuers: 'none',
+  schemes: { 'jkt-jwt': jktJwt, hwk },
 };

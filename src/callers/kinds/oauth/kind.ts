@@ -7,12 +7,12 @@ import { provePossession } from '../../bearer/dpop.js';
 import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented.js';
 import type { AuthenticationContext, Proof } from '../../context.js';
 import { Dialect } from '../../dialects/dialect.js';
-import type { TokenKind } from '../../registry.js';
-import { kindsMarkedOn } from '../../tokens/shapes.js';
+import type { TokenKind } from '../../plugin.js';
 import { type TokenReader, verifyToken } from '../../tokens/verify.js';
 import { oauthCaller } from './claims.js';
+import { checkConfig } from './config.js';
 
-const UNHEEDED = new Dialect();
+const IGNORED_DIALECT = new Dialect();
 const TYPES: readonly unknown[] = ['at+jwt', 'jwt'];
 
 const readAccessToken: TokenReader<Caller> = (jwt, trust) => {
@@ -30,24 +30,28 @@ const readAccessToken: TokenReader<Caller> = (jwt, trust) => {
   };
 };
 
-/** An access token that is a JWT: by RFC 9068, or as issuers wrote them before it. */
-export const oauthJwt: TokenKind = {
-  kind: 'oauth',
-  fits: (jwt) => jwt.header.typ === undefined || TYPES.includes(typeOf(jwt)),
-  verify(presented, context) {
-    // What AAuth counts as an old habit, such as "EdDSA", is ordinary here and is not noted.
-    const unnoted = { trust: context.trust, now: context.now, dialect: UNHEEDED };
-    return andThen(verifyToken(presented.token, readAccessToken, unnoted), (verified) =>
+/** An OAuth access token: a JWT by RFC 9068 or as issuers wrote them before it, or an opaque one. */
+export const oauth: TokenKind<'oauth'> = {
+  name: 'oauth',
+  credential: 'token',
+  checkConfig,
+  usesIntrospection: true,
+  isAccessToken: true,
+  isFallback: true,
+  whenRevoked: invalidToken('This credential has been revoked.'),
+  matches: (jwt) => jwt.header.typ === undefined || TYPES.includes(typeOf(jwt)),
+  authenticate(presented, context) {
+    // What AAuth counts as a leniency, such as "EdDSA", is ordinary here and is not logged.
+    const withoutDialect = { trust: context.trust, now: context.now, dialect: IGNORED_DIALECT };
+    return andThen(verifyToken(presented.token, readAccessToken, withoutDialect), (verified) =>
       asOauthError(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, context)),
     );
   },
+  authenticateOpaque: (presented, context) => verifyOpaqueToken(presented, context).then(asOauthError),
 };
 
 /** An access token that only its issuer can read. The config allows one such issuer, so no other ever sees it. */
-export async function verifyOpaqueToken(
-  presented: PresentedToken,
-  context: AuthenticationContext,
-): Promise<Proof | Refusal> {
+async function verifyOpaqueToken(presented: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal> {
   const { trust, requirements, now } = context;
   const issuer = trust.issuers.all.find((listed) => listed.introspector && listed.accepts('oauth'));
   if (!issuer?.introspector || !requirements.accept.includes('oauth')) {
@@ -56,7 +60,7 @@ export async function verifyOpaqueToken(
   const claims = await issuer.introspector.ask(presented.token);
   const caller = claims instanceof Refusal ? claims : oauthCaller(claims, issuer, false);
   if (caller instanceof Refusal) return caller;
-  const [marked] = kindsMarkedOn({ header: {}, claims: caller.claims });
+  const [marked] = trust.kindsMarkedOn({ header: {}, claims: caller.claims });
   if (marked) return invalidToken(`The issuer describes a ${marked} token, which is taken only as a JWT.`);
   if ((caller.claims.iss ?? issuer.id) !== issuer.id) return invalidToken('The token is from another issuer.');
   if (trust.revocations.has(issuer.id, caller.tokenId)) return invalidToken('The issuer has revoked this token.');
@@ -65,7 +69,7 @@ export async function verifyOpaqueToken(
   return checkTokenTimes(times, now, trust.windowMs) ?? proveOnRoute(caller, presented, context);
 }
 
-/** What depends on the request, and so is never cached with the token. */
+/** The audience and the DPoP proof depend on the request, so they are never cached with the token. */
 function proveOnRoute(caller: Caller, presented: PresentedToken, context: AuthenticationContext): Proof | Refusal {
   const { trust, requirements } = context;
   const fixed = trust.issuers.listed(caller.issuer)?.config?.audience;

@@ -6,9 +6,11 @@ import { Facts } from '../../../policy/facts.js';
 import { OPERATOR_NAMES } from '../../../policy/operators.js';
 import { asText } from '../../../util/json.js';
 import type { Restriction, Signer, Trust } from '../../context.js';
+import type { SignatureKind } from '../../plugin.js';
+import { REVOKED_JWT } from '../../signature/jwt-scheme.js';
 import { actorsOf } from '../../tokens/actors.js';
+import type { TokenReading } from '../../tokens/cache.js';
 import { type Constraint, checkConstraints, conditionOf, mightHold, readsArgs } from '../../tokens/constraints.js';
-import type { TokenReading } from '../../tokens/verify.js';
 
 export const PASSPORT_TYPE = 'countersign-passport+jwt';
 
@@ -34,28 +36,36 @@ const claimsSchema = z.object({
   constraints: z.array(constraintSchema).default([]),
 });
 
-/** Reads a passport of the built-in authority that is bound to this key. */
-export function readPassport({ header, claims }: Jwt, trust: Trust, key: PublicKey): TokenReading<Signer> | Refusal {
+/** A passport of the built-in authority. */
+export const passport: SignatureKind<'passport'> = {
+  name: 'passport',
+  credential: 'signature',
+  boundTokens: { types: [PASSPORT_TYPE], read: readPassport },
+  whenRevoked: REVOKED_JWT,
+};
+
+function readPassport({ header, claims }: Jwt, key: PublicKey, trust: Trust): TokenReading<Signer> | Refusal {
   const issuer = trust.issuers.forKind(claims.iss, 'passport');
   if (issuer instanceof Refusal) return issuer;
   const kid = asText(header.kid);
-  if (!issuer.isOwn || !kid || !namesAudience(claims, trust.resource))
+  if (!issuer.isOwn || !kid || !namesAudience(claims, trust.resource)) {
     return invalidJwt('This is no passport of ours.');
+  }
   const findKey = () => issuer.findKey('aauth-agent.json', kid);
-  // Its claims are read only once it is known to be ours.
+  // `meaning` is a getter so that the claims are read only after the signature has been verified.
   return {
     findKey,
     get meaning(): Signer {
       const { sub: subject, scope, mission_id: missionId, constraints } = claimsSchema.parse(claims);
       const delegators = actorsOf(claims, 'sub', 'sub') as string[];
-      const standing = {
+      const identity = {
         chain: [...delegators, subject],
         depth: delegators.length,
         scopes: scope.split(' ').filter(Boolean),
       };
       return {
         key,
-        caller: issuer.caller({ kind: 'passport', subject, key: key.thumbprint, claims, missionId, ...standing }),
+        caller: issuer.caller({ kind: 'passport', subject, key: key.thumbprint, claims, missionId, ...identity }),
         restriction: constraints.length > 0 ? restrictionOf(constraints) : undefined,
       };
     },

@@ -1,13 +1,14 @@
-import type { SignatureInput } from '../../../httpsig/signature-input.js';
+import type { Dictionary } from 'structured-headers';
+import { readSignatureInput, type SignatureInput } from '../../../httpsig/signature-input.js';
 import { invalidJwt, namesAudience } from '../../../keys/jwt.js';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
-import type { AuthenticationContext, IsSigningKey, Scheme, Signer } from '../../context.js';
-import { importAnyGeneration } from '../../dialects/keys.js';
-import { EARLY_DOCUMENTS } from '../../dialects/token-types.js';
+import type { AuthenticationContext, Signer } from '../../context.js';
+import { EARLY_DOCUMENTS, importAnyGeneration } from '../../dialects/keys.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import { findAmong, findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
+import type { IsSigningKey, Scheme, SelectedSignature, SignatureKind } from '../../plugin.js';
 import { type TokenReader, tokenOf, verifyToken } from '../../tokens/verify.js';
 
 /** Where a signer's keys are looked for when its request does not say. */
@@ -22,8 +23,7 @@ function signerOf(issuer: Issuer, key: PublicKey, subject = issuer.id, claims: J
 }
 
 /** The key is in the JWKS that the signer's metadata points to. */
-export const jwksUri: Scheme = {
-  kinds: ['signer'],
+const jwksUri: Scheme = {
   async identify(params, { trust, requirements, dialect }, isSigningKey) {
     const [id, dwk, kid] = [asText(params.id), asDocumentName(params.dwk), asText(params.kid)];
     if (!id || !dwk || !kid) {
@@ -39,8 +39,7 @@ export const jwksUri: Scheme = {
 };
 
 /** The key is in the JWKS at a URL, and that URL is the signer's name. */
-export const jwks: Scheme = {
-  kinds: ['signer'],
+const jwks: Scheme = {
   async identify(params, { trust: { issuers }, dialect }, isSigningKey) {
     const [url, kid] = [asText(params.url), asText(params.kid)];
     if (!url || !kid) return refuseSignature('invalid_key', 'jwks needs the strings "url" and "kid".');
@@ -83,8 +82,7 @@ const readSelfIssued: TokenReader<{ issuer: Issuer; claims: JsonObject }> = ({ h
 };
 
 /** One published key signs both a token and the request. */
-export const selfJwt: Scheme = {
-  kinds: ['signer'],
+const selfJwt: Scheme = {
   async identify(params, context) {
     const token = tokenOf(params);
     const verified = token instanceof Refusal ? token : await verifyToken(token, readSelfIssued, context);
@@ -95,7 +93,7 @@ export const selfJwt: Scheme = {
 };
 
 /** Plain RFC 9421: `keyid` names a key of a listed issuer. */
-export async function identifyByKeyId(
+async function identifyByKeyId(
   { keyid, alg }: SignatureInput,
   { trust }: AuthenticationContext,
   isSigningKey: IsSigningKey,
@@ -116,3 +114,25 @@ export async function identifyByKeyId(
   );
   return found instanceof Refusal ? found : signerOf(found.issuer, found.key);
 }
+
+function selectByKeyId(inputs: Dictionary, context: AuthenticationContext): SelectedSignature[] | Refusal | undefined {
+  if (context.requirements.signers) return undefined;
+  context.dialect.protocol = 'rfc9421';
+  const selected: SelectedSignature[] = [];
+  for (const [label, member] of inputs) {
+    const input = readSignatureInput(member);
+    if (input instanceof Refusal) return input;
+    const identify: SelectedSignature['identify'] = (isSigningKey) => identifyByKeyId(input, context, isSigningKey);
+    selected.push({ label, input, identify, mayBeForeign: true });
+  }
+  return selected;
+}
+
+/** A server that signs with a key that it publishes. */
+export const signer: SignatureKind<'signer'> = {
+  name: 'signer',
+  credential: 'signature',
+  issuers: 'public',
+  schemes: { jwks_uri: jwksUri, jwks, 'self-jwt': selfJwt },
+  selectSignatures: selectByKeyId,
+};

@@ -1,6 +1,7 @@
-import { ASSURANCE_LEVELS, type IdentityRequirement } from '../../../config/passport-schema.js';
-import { type Refusal, refuse } from '../../../model/refusal.js';
+import type { Refusal } from '../../../model/refusal.js';
 import type { JsonObject } from '../../../util/json.js';
+import { ASSURANCE_LEVELS, type IdentityRequirement } from './config.js';
+import { refuse } from './reasons.js';
 
 /** Each requirement has to be met by one claim as a whole. */
 export function checkIdentity(

@@ -1,27 +1,36 @@
 import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import type { PresentedToken } from '../../bearer/presented.js';
 import type { AuthenticationContext, Proof } from '../../context.js';
-import type { TokenKind } from '../../registry.js';
-import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
+import type { TokenKind } from '../../plugin.js';
+import { checkBearerPassport, hasAudienceLike, matchesByMarks } from '../../tokens/shapes.js';
 import { issuersFor, readJwt, SignatureChecker } from '../../tokens/signature-checker.js';
+import { checkConfig, issuerSchema, routeSchema } from './config.js';
 import { invalidPassport, readPassport } from './passport.js';
+import { reasons, refuse } from './reasons.js';
 import { routeAccessOf } from './route-access.js';
 import { verifyOnline } from './verification.js';
 
 /** STACK's keys sign other tokens too, and this tells a passport from them. */
 const AUDIENCE = 'stack:passport';
 const MAX_SKEW_MS = 60_000;
-const REVOKED = refuse('PASSPORT_REVOKED', 'This passport has been revoked.');
 
 const signatures = new SignatureChecker({ keyPath: '/v1/.well-known/jwks.json', interpret: readPassport });
 
-export const stack: TokenKind = {
-  kind: 'stack',
-  headers: () => ['x-passport-token', 'x-stack-passport'],
+export const stack: TokenKind<'stack'> = {
+  name: 'stack',
+  credential: 'token',
+  issuerSchema,
+  routeSchema,
+  checkConfig,
+  reasons,
+  allowsNonUrlIssuer: true,
   readsAnyShape: true,
-  fits: (jwt, issuer) => fitsKind('stack', jwt, issuer),
-  async verify(presented, context) {
+  credentialHeaders: () => ['x-passport-token', 'x-stack-passport'],
+  whenRevoked: refuse('PASSPORT_REVOKED', 'This passport has been revoked.'),
+  isMarkedOn: ({ claims }) => claims.stk !== undefined || hasAudienceLike(claims, /^stack:/),
+  matches: matchesByMarks('stack'),
+  async authenticate(presented, context) {
     const proof = await verify(presented, context);
     if (!(proof instanceof Refusal) || !proof.extras.signatureError) return proof;
     return refuse(proof.reason === 'expired_jwt' ? 'PASSPORT_EXPIRED' : 'PASSPORT_INVALID', proof.detail);
@@ -29,13 +38,14 @@ export const stack: TokenKind = {
 };
 
 async function verify(
-  { scheme, token }: PresentedToken,
+  presented: PresentedToken,
   { trust, now, requirements }: AuthenticationContext,
 ): Promise<Proof | Refusal> {
+  const { token } = presented;
   const jwt = readJwt(token, trust);
   if (jwt instanceof Refusal) return jwt;
   const { header, claims } = jwt;
-  const flaw = scheme === 'bearer' ? signOfOtherKind('stack', jwt) : 'Send a passport as Bearer.';
+  const flaw = checkBearerPassport('stack', presented, jwt, trust);
   if (flaw || header.alg !== 'EdDSA') return invalidPassport(flaw ?? 'The passport\'s "alg" is not EdDSA.');
   const issuers = issuersFor('stack', claims.iss ?? '', trust);
   const signed = issuers instanceof Refusal ? issuers : await signatures.check(token, issuers, trust);
@@ -47,11 +57,11 @@ async function verify(
   if (!namesAudience(claims, audience)) return invalidPassport(`The passport's "aud" is not ${audience}.`);
   if (passport instanceof Refusal) return passport;
 
-  const online = issuer.config?.stack?.verify;
+  const online = issuerSchema.read(issuer.config).stack?.verify;
   const withdrawn = online && (await verifyOnline(token, passport.caller.tokenId, online, trust.issuerClient));
   if (withdrawn) return withdrawn;
   const access = requirements.route
     ? routeAccessOf(passport, requirements.route, trust.resource)
     : { caller: passport.caller };
-  return { ...access, singleUse: [], coversDigest: false, whenRevoked: REVOKED };
+  return { ...access, singleUse: [], coversDigest: false };
 }

@@ -1,4 +1,4 @@
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import { ArgObject } from '../../../policy/arg-object.js';
 import { type Condition, testCondition } from '../../../policy/condition.js';
 import type { Facts } from '../../../policy/facts.js';
@@ -14,6 +14,7 @@ import {
   withHeadAsGet,
   withLaxPath,
 } from './constraints.js';
+import { refuse } from './reasons.js';
 
 interface Operation {
   /** Its methods and its path. */

@@ -1,9 +1,11 @@
 import type { Jwt } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
-import { type Refusal, refuse } from '../../../model/refusal.js';
+import type { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import { checkTenant, isCount, isScopeList, isTextList } from '../../tokens/claims.js';
+import { issuerSchema } from './config.js';
+import { refuse } from './reasons.js';
 
 export interface Service extends JsonObject {
   readonly scopes: readonly string[];
@@ -63,7 +65,7 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusa
     claims,
   });
   return (
-    checkTenant('stk.operator_id', operator, issuer.config?.stack?.operators) ?? {
+    checkTenant('stk.operator_id', operator, issuerSchema.read(issuer.config).stack?.operators) ?? {
       caller: { ...caller, sessionId: asText(stk.session_id), lineage: { tokenIds: parent ? [parent] : [] } },
       services,
       identityClaims,

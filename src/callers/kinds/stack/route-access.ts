@@ -1,16 +1,18 @@
 import type { RouteConfig } from '../../../config/route-schema.js';
 import type { Caller } from '../../../model/caller.js';
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import { UNREAD_ARGS } from '../../../policy/args.js';
 import { Facts } from '../../../policy/facts.js';
 import { asText } from '../../../util/json.js';
 import type { Restriction } from '../../context.js';
 import { unsupported, withCoveredScopes } from '../../tokens/claims.js';
 import { checkConstraints, mightHold, readsArgs } from '../../tokens/constraints.js';
+import { routeSchema } from './config.js';
 import { translateConstraints } from './constraints.js';
 import { checkIdentity } from './identity.js';
 import { Operations } from './operations.js';
 import type { Passport, Service } from './passport.js';
+import { refuse } from './reasons.js';
 import { urlRootsOf } from './upstream-url.js';
 
 /** What a passport amounts to on one route. */
@@ -24,7 +26,7 @@ const NO_CREDENTIAL = refuse(
   'The passport\'s "credential_ref" names none of the credentials of this route.',
 );
 
-/** So that a passport's patterns are compiled once for each route. They go when it leaves the token cache. */
+/** A passport's patterns are compiled once for each route, and are dropped when it leaves the token cache. */
 const accessByPassport = new WeakMap<Passport, Map<RouteConfig, RouteAccess>>();
 
 export function routeAccessOf(passport: Passport, route: RouteConfig, resource: string): RouteAccess {
@@ -43,15 +45,15 @@ function buildRouteAccess(passport: Passport, route: RouteConfig, resource: stri
 }
 
 /** A passport may hold several connections to one service. The first that the route has a credential for counts. */
-function serviceFor({ services }: Passport, { id, stack, inject }: RouteConfig): Service | Refusal {
-  const name = stack.service ?? id;
+function serviceFor({ services }: Passport, route: RouteConfig): Service | Refusal {
+  const name = routeSchema.read(route).stack.service ?? route.id;
   const named = services.filter((service) => service.service_name === name || service.service_id === name);
   if (named.length === 0) {
     return refuse('passport.service_not_granted', `The passport is not for the service ${name}.`, {
       overreach: 'service',
     });
   }
-  const refs: readonly unknown[] = inject.flatMap((entry) => entry.credential_ref ?? []);
+  const refs: readonly unknown[] = route.inject.flatMap((entry) => entry.credential_ref ?? []);
   return named.find((service) => refs.length === 0 || refs.includes(service.credential_ref)) ?? NO_CREDENTIAL;
 }
 
@@ -65,7 +67,7 @@ function restrictionOf(passport: Passport, service: Service, route: RouteConfig,
   if (operations instanceof Refusal) return refuseAll(operations);
   return {
     readsArgs: operations.readsArgs || constraints.some(readsArgs),
-    checkRoute: ({ time }) => checkIdentity(route.stack.identity, passport.identityClaims, time),
+    checkRoute: ({ time }) => checkIdentity(routeSchema.read(route).stack.identity, passport.identityClaims, time),
     check(action, args) {
       const facts = new Facts(action, args);
       return checkConstraints(constraints, facts) ?? operations.check(facts);

@@ -1,8 +1,8 @@
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import { isJsonObject } from '../../../util/json.js';
-import type { IssuerClient } from '../../context.js';
 import { AnswerCache } from '../../issuers/answer-cache.js';
-import { askIssuer, checkUnavailable, perSettings } from '../../issuers/issuer-client.js';
+import { askIssuer, checkUnavailable, type IssuerClient, perSettings } from '../../issuers/issuer-client.js';
+import { refuse } from './reasons.js';
 
 interface Settings {
   readonly url: string;

@@ -1,5 +1,6 @@
-import { type Refusal, refuse } from '../../../model/refusal.js';
+import type { Refusal } from '../../../model/refusal.js';
 import { foldFieldName, type HeaderFields, HOP_BY_HOP, listedNames } from '../../../util/header-fields.js';
+import { refuse } from './reasons.js';
 import { type SignedHeader, sha256 } from './transcript.js';
 
 /** Each one more doubles the transcripts that a request can cost. */

@@ -1,26 +1,14 @@
 import { z } from 'zod';
-import { advice } from '../../../config/schema-errors.js';
-import { duration, headerName, isSecureUrl, parseHttpUrl, text } from '../../../config/values.js';
+import { ConfigKeys } from '../../../config/plugins.js';
+import { advice, type ConfigProblem } from '../../../config/schema-errors.js';
+import { duration, headerName } from '../../../config/values.js';
+import type { JsonObject } from '../../../util/json.js';
 
-function isFileOrSecureUrl(source: string): boolean {
-  const url = parseHttpUrl(source);
-  return url ? isSecureUrl(url) : !source.includes('://');
-}
-
-const trustMaterialSchema = z.strictObject({
-  source: text
-    .refine(isFileOrSecureUrl, advice('this is not an HTTPS URL without a user', 'Use a file, or https://'))
-    .describe('A file or a URL'),
-  public_key: text.describe('A JWK or PEM file with the Ed25519 key that signs it'),
-  poll: duration.prefault('2s').describe('How often the source is checked'),
-});
-
-export const trustplaneIssuerShape = {
-  trust_material: trustMaterialSchema.optional().describe('A signed file with its TrustPlane keys'),
+export const issuerSchema = new ConfigKeys({
   trustplane: z
     .strictObject({ max_lifetime: duration.prefault('1h').describe('The most from "iat" to "exp" of a passport') })
     .prefault({}),
-};
+});
 
 const signedHeader = headerName
   .refine(
@@ -29,7 +17,7 @@ const signedHeader = headerName
   )
   .transform((name): string => name.toLowerCase());
 
-export const trustplaneRouteSchema = z.strictObject({
+const trustplaneRouteSchema = z.strictObject({
   headers: z.array(signedHeader).max(64).optional().describe('The allow-list; any of the usual ones when absent'),
   query: z
     .enum(['any', 'normalized'])
@@ -37,4 +25,16 @@ export const trustplaneRouteSchema = z.strictObject({
     .describe('normalized takes a query only as the transcript has it'),
 });
 
+export const routeSchema = new ConfigKeys({
+  trustplane: trustplaneRouteSchema.optional().describe('What a TrustPlane proof has to cover'),
+});
+
 export type TrustplaneRouteConfig = z.output<typeof trustplaneRouteSchema>;
+
+export function* checkIssuer({ trust_material: material, accept }: JsonObject): Iterable<ConfigProblem> {
+  // No other kind would be held to the limits that trust material sets on each key.
+  if (material !== undefined && String(accept) !== 'trustplane') {
+    const problem = 'its keys serve TrustPlane passports alone';
+    yield { path: ['trust_material'], problem, remedy: 'Use "accept: [trustplane]"' };
+  }
+}

@@ -5,12 +5,14 @@ import type { PublicKey } from '../../../keys/public-key.js';
 import { importRawEd25519 } from '../../../keys/raw-key.js';
 import { unknownKey } from '../../../keys/remote-keys.js';
 import { type Caller, KEY_BINDINGS } from '../../../model/caller.js';
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import { quoted } from '../../../util/json.js';
 import type { AuthenticationContext } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import { findProvingKey } from '../../issuers/published-keys.js';
+import { issuerSchema } from './config.js';
 import { invalidPassport, type Passport } from './passport.js';
+import { refuse } from './reasons.js';
 
 const FORGED = invalidPassport("The passport's signature does not verify with its issuer's key.");
 
@@ -57,7 +59,7 @@ export async function verifyIssuerSignature(
 
 /** A spent `jti` has to be remembered for as long as its passport lives. */
 function checkLifetime({ issuedAt, expiresAt }: Passport, { config }: Issuer): Refusal | undefined {
-  const maxSeconds = (config?.trustplane.max_lifetime ?? 0) / 1000;
+  const maxSeconds = (issuerSchema.read(config).trustplane?.max_lifetime ?? 0) / 1000;
   if (expiresAt - issuedAt <= maxSeconds) return undefined;
   return invalidPassport(`The passport lasts ${expiresAt - issuedAt} s; ${maxSeconds} s are allowed.`);
 }

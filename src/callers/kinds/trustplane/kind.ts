@@ -1,44 +1,51 @@
 import { parseJwt } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import { encodeFieldValue } from '../../../util/header-fields.js';
 import { isJsonObject } from '../../../util/json.js';
 import type { PresentedToken } from '../../bearer/presented.js';
 import type { AuthenticationContext, Proof, Restriction } from '../../context.js';
-import type { TokenKind } from '../../registry.js';
+import type { TokenKind } from '../../plugin.js';
 import { singleUseKey } from '../../single-use.js';
-import type { TrustplaneRouteConfig } from './config.js';
+import { checkIssuer, issuerSchema, routeSchema } from './config.js';
 import { verifyIssuerSignature } from './issuer-signature.js';
 import { invalidPassport, readPassport } from './passport.js';
+import { reasons, refuse } from './reasons.js';
 import { verifyRequestProof } from './request-proof.js';
 import { sha256 } from './transcript.js';
-
-/** A route as a TrustPlane caller has to sign for it. */
-export interface TrustplaneRoute {
-  readonly config: TrustplaneRouteConfig | undefined;
-  /** Its id, and its audience if a bundle gives it one. */
-  names(): { readonly routeId: string; readonly audience?: string | undefined } | Refusal;
-}
 
 const EMPTY_BODY = sha256('');
 const OTHER_BODY = refuse('request_binding_mismatch', 'The body is not the one that was signed.');
 const SPENT = refuse('jti_replay', 'This passport has been used. Each request needs a new one.');
 
-export const trustplane: TokenKind = {
-  kind: 'trustplane',
-  fits({ claims: { cnf, trust_domain } }, issuer) {
-    // Whoever issued it: read as any other kind, a passport would serve without its proof.
+export const trustplane: TokenKind<'trustplane'> = {
+  name: 'trustplane',
+  credential: 'token',
+  issuerSchema,
+  routeSchema,
+  checkIssuer,
+  reasons,
+  allowsNonUrlIssuer: true,
+  // Released configs may have a `trustplane` key on an entry that does not accept the kind, and must still load.
+  allowsUnusedSettings: true,
+  hasSingleUseTokens: true,
+  reservedHeaderPrefixes: ['x-trustplane-'],
+  matches({ claims: { cnf, trust_domain } }, issuer) {
+    // This holds whoever issued it, because any other kind would accept the passport without its proof.
     if (isJsonObject(cnf) && cnf.public_key_b64url !== undefined) return true;
     const accept = issuer?.config?.accept ?? [];
     return accept.includes('trustplane') && (accept.length === 1 || trust_domain !== undefined);
   },
-  verify,
+  authenticate: verify,
+  // TrustPlane's clients look for a denial in these members.
+  formatRefusal: (refusal) =>
+    refusal.with({ members: { allowed: false, reason: refusal.reason, ...refusal.extras.members } }),
 };
 
 async function verify({ scheme, token }: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal> {
   const { trust, requirements, message } = context;
-  const route = requirements.trustplaneRoute;
-  if (!route) return refuse('credential.wrong_kind', 'A TrustPlane passport is not taken here.');
+  const { protectedResource, route } = requirements;
+  if (!protectedResource) return refuse('credential.wrong_kind', 'A TrustPlane passport is not taken here.');
   if (scheme !== 'bearer') return invalidPassport('Send a passport as "Authorization: Bearer".');
   const jwt = parseJwt(token);
   if (jwt instanceof Refusal) return invalidPassport(jwt.detail);
@@ -47,13 +54,13 @@ async function verify({ scheme, token }: PresentedToken, context: Authentication
   const caller = await verifyIssuerSignature(jwt, passport, context);
   if (caller instanceof Refusal) return caller;
 
-  const names = route.names();
+  const names = protectedResource.routeNames();
   if (names instanceof Refusal) return names;
   const audience = names.audience ?? trust.issuers.listed(caller.issuer)?.config?.audience ?? trust.resource;
   if (passport.audience !== audience) {
     return refuse('trustplane.wrong_audience', `The passport's "aud" is not ${audience}.`);
   }
-  const proof = verifyRequestProof(message, passport, names.routeId, route.config);
+  const proof = verifyRequestProof(message, passport, names.routeId, routeSchema.read(route).trustplane);
   if (proof instanceof Refusal) return proof;
   const { bodySha256, transcriptSha256 } = proof;
   const unverifiable = context.isBodyWithheld && checkWithheldBody(bodySha256, context);
@@ -67,7 +74,7 @@ async function verify({ scheme, token }: PresentedToken, context: Authentication
     whenSpent: SPENT,
     coversDigest: false,
     checkBody: (body) => (sha256(body) === bodySha256 ? undefined : OTHER_BODY),
-    restriction: telling([...identityHeaders(caller, passport.jti), ...forApplication]),
+    restriction: onlyAddingHeaders([...identityHeaders(caller, passport.jti), ...forApplication]),
     logged: { audience, transcriptSha256 },
   };
 }
@@ -87,7 +94,7 @@ function identityHeaders({ subject, issuer, trustDomain }: Caller, jti: string):
 }
 
 /** A passport limits nothing beyond the request that it signs. */
-function telling(headers: readonly string[]): Restriction {
+function onlyAddingHeaders(headers: readonly string[]): Restriction {
   return {
     readsArgs: false,
     check: () => undefined,
@@ -95,9 +102,4 @@ function telling(headers: readonly string[]): Restriction {
     // An open route that does not list the kind treats the caller as anonymous.
     upstreamHeaders: ({ caller }) => (caller.kind === 'trustplane' ? headers : []),
   };
-}
-
-/** Adds the members in which TrustPlane's clients look for a denial. */
-export function asTrustplaneDenial(refusal: Refusal): Refusal {
-  return refusal.with({ members: { allowed: false, reason: refusal.reason, ...refusal.extras.members } });
 }

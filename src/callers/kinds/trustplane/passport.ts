@@ -2,8 +2,9 @@ import { type Jwt, typeOf } from '../../../keys/jwt.js';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { importRawEd25519 } from '../../../keys/raw-key.js';
 import { KEY_BINDINGS, type KeyBinding } from '../../../model/caller.js';
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, quoted } from '../../../util/json.js';
+import { refuse } from './reasons.js';
 
 /** A `passport-v1` that is well formed, and not yet believed. Times are Unix seconds. */
 export interface Passport {

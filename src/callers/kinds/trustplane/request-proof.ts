@@ -1,10 +1,11 @@
 import type { Message } from '../../../httpsig/components.js';
-import { Refusal, refuse } from '../../../model/refusal.js';
+import { Refusal } from '../../../model/refusal.js';
 import { splitTarget } from '../../../model/request.js';
 import type { HeaderFields } from '../../../util/header-fields.js';
 import { allowLists, checkUnambiguous } from './allow-lists.js';
 import type { TrustplaneRouteConfig } from './config.js';
 import type { Passport } from './passport.js';
+import { refuse } from './reasons.js';
 import { normalizeQuery, sha256, type TranscriptFields, transcriptOf } from './transcript.js';
 
 /** What a request's proof is over, by digest. The body has yet to be held to its own. */

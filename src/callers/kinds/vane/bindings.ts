@@ -1,15 +1,16 @@
 import { hash } from 'node:crypto';
 import type { Refusal } from '../../../model/refusal.js';
 import type { AuthenticationContext } from '../../context.js';
+import { routeSchema } from './config.js';
 import type { Passport } from './passport.js';
-import { refuseAsVane } from './refusals.js';
+import { refuseAsVane } from './reasons.js';
 
 /** The nonce and the recipient, which count only where the route expects them. */
 export function checkBindings(
   { own }: Passport,
   { requirements, message }: AuthenticationContext,
 ): Refusal | undefined {
-  const { nonce_header: header, recipient } = requirements.route?.vane ?? {};
+  const { nonce_header: header, recipient } = routeSchema.read(requirements.route).vane ?? {};
   if (header !== undefined) {
     if (own.nonce === undefined) return refuseAsVane('MISSING_NONCE', 'This route needs a passport with a nonce.');
     if (own.nonce !== message.headers.get(header.toLowerCase())) {

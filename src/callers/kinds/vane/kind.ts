@@ -1,15 +1,16 @@
 import type { Jwt } from '../../../keys/jwt.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
 import type { PresentedToken } from '../../bearer/presented.js';
-import type { AuthenticationContext, Proof, Trust } from '../../context.js';
-import type { TokenKind } from '../../registry.js';
+import type { AuthenticationContext, Proof, TokenShape, Trust } from '../../context.js';
+import type { TokenKind } from '../../plugin.js';
 import { withCoveredScopes } from '../../tokens/claims.js';
-import { fitsKind } from '../../tokens/shapes.js';
+import { hasAnyClaim, hasAudienceLike, matchesByMarks } from '../../tokens/shapes.js';
 import { issuersFor, readJwt, SignatureChecker, type SignedToken } from '../../tokens/signature-checker.js';
 import { checkBindings, checkRequestHash } from './bindings.js';
+import { checkIssuer, issuerSchema, routeSchema } from './config.js';
 import { KEY_PATH, orgOf } from './orgs.js';
 import { type Passport, readPassport } from './passport.js';
-import { REVOKED, refuseAsVane } from './refusals.js';
+import { REVOKED, reasons, refuseAsVane } from './reasons.js';
 import { covering, restrictionOf } from './restriction.js';
 import { checkRevocation } from './revocation.js';
 
@@ -27,12 +28,28 @@ const BODY_WITHHELD = refuse(
 
 const signatures = new SignatureChecker({ keyPath: KEY_PATH, kidIsHint: true, interpret: readPassport });
 
-export const vane: TokenKind = {
-  kind: 'vane',
-  headers: () => ['vane-passport'],
+function hasVaneMarks({ header, claims }: TokenShape): boolean {
+  const hasVaneType = typeof header.typ === 'string' && /^(?:cap|xorg)\+jwt$/i.test(header.typ);
+  return (
+    hasVaneType || hasAnyClaim(claims, 'counsel', 'vane', 'vane_xorg') || hasAudienceLike(claims, /^(?:counsel|vane):/)
+  );
+}
+
+export const vane: TokenKind<'vane'> = {
+  name: 'vane',
+  credential: 'token',
+  issuerSchema,
+  routeSchema,
+  checkIssuer,
+  reasons,
+  allowsNonUrlIssuer: true,
   readsAnyShape: true,
-  fits: (jwt, issuer) => fitsKind('vane', jwt, issuer),
-  verify,
+  credentialHeaders: () => ['vane-passport'],
+  reservedHeaders: ['x-vane-receipt'],
+  whenRevoked: REVOKED,
+  isMarkedOn: hasVaneMarks,
+  matches: matchesByMarks('vane'),
+  authenticate: verify,
 };
 
 async function verify(presented: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal> {
@@ -45,7 +62,7 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   if (passport instanceof Refusal) return passport;
 
   const { issuer, key } = signed;
-  const orgs = issuer.config?.vane?.orgs;
+  const orgs = issuerSchema.read(issuer.config).vane?.orgs;
   const org = orgs && orgOf(passport, key, orgs);
   if (org instanceof Refusal) return org;
   const isBound = passport.own.requestHash !== undefined;
@@ -64,7 +81,6 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
     },
     singleUse: [],
     coversDigest: false,
-    whenRevoked: REVOKED,
     restriction: restrictionOf(passport),
     ...(isBound && { checkBody: (body: Uint8Array) => checkRequestHash(passport, context, body) }),
   };

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
-import type { VaneOrg } from '../../../config/passport-schema.js';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { type Refusal, refuse } from '../../../model/refusal.js';
+import type { VaneOrg } from './config.js';
 import type { Passport } from './passport.js';
 
 /** Vane publishes PEM alone. Its issuers are SPIFFE IDs, whose entries have to say where a JWKS is. */

@@ -2,10 +2,11 @@ import { type Jwt, namesAudience } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
 import type { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
+import type { Trust } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import { isScopeList, isTextList } from '../../tokens/claims.js';
-import { signOfOtherKind } from '../../tokens/shapes.js';
-import { refuseAsVane } from './refusals.js';
+import { checkNoOtherMarks, checkNotKeyBound } from '../../tokens/shapes.js';
+import { refuseAsVane } from './reasons.js';
 
 export interface Passport {
   readonly caller: Caller;
@@ -22,7 +23,7 @@ function isSpiffeId(value: unknown): value is string {
 }
 
 /** Steps 7 to 13 of Vane's verification. */
-export function readPassport(jwt: Jwt, issuer: Issuer): Passport | Refusal {
+export function readPassport(jwt: Jwt, issuer: Issuer, trust: Trust): Passport | Refusal {
   const { claims } = jwt;
   const { iss, sub: subject } = claims;
   const [dialect, second] = DIALECTS.filter((name) => namesAudience(claims, `${name}:passport:v1`));
@@ -43,7 +44,7 @@ export function readPassport(jwt: Jwt, issuer: Issuer): Passport | Refusal {
   if (!isJsonObject(own) || isMixed) {
     return refuseAsVane('MALFORMED_CLAIMS', `With this "aud", the one claim object has to be "${dialect}".`);
   }
-  const flaw = signOfOtherKind('vane', jwt);
+  const flaw = checkNoOtherMarks('vane', jwt, trust) ?? checkNotKeyBound('vane', jwt);
   if (flaw) return refuseAsVane('MALFORMED_CLAIMS', flaw);
   if (own.v !== 1) return refuseAsVane('UNSUPPORTED_VERSION', `"${dialect}.v" is not 1.`);
   const { scopes, delegationChain: chain } = own;

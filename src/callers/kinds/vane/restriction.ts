@@ -1,7 +1,7 @@
 import type { Action } from '../../../model/action.js';
 import type { Restriction } from '../../context.js';
 import type { Passport } from './passport.js';
-import { refuseAsVane } from './refusals.js';
+import { refuseAsVane } from './reasons.js';
 
 const SCOPE_DENIED = refuseAsVane('SCOPE_DENIED', 'No scope of the passport covers this.');
 

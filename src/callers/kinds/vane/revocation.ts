@@ -1,17 +1,16 @@
 import canonicalize from 'canonicalize';
-import type { VaneOrg } from '../../../config/passport-schema.js';
 import { CachedDocument, type Loaded } from '../../../keys/cached-document.js';
 import { importJoseKey } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
-import type { IssuerClient } from '../../context.js';
 import { AnswerCache } from '../../issuers/answer-cache.js';
 import type { Issuer } from '../../issuers/issuer.js';
-import { askIssuer, checkUnavailable, perSettings } from '../../issuers/issuer-client.js';
+import { askIssuer, checkUnavailable, type IssuerClient, perSettings } from '../../issuers/issuer-client.js';
 import { findPublishedKey } from '../../tokens/signature-checker.js';
+import type { VaneOrg } from './config.js';
 import { KEY_PATH, signsFor } from './orgs.js';
-import { REVOKED } from './refusals.js';
+import { REVOKED } from './reasons.js';
 
 type ListSettings = NonNullable<VaneOrg['revocation_list']>;
 type StatusSettings = NonNullable<VaneOrg['status']>;

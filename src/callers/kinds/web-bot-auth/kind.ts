@@ -1,21 +1,55 @@
-import { type InnerList, type Item, parseItem } from 'structured-headers';
+import { type Dictionary, type InnerList, type Item, parseItem } from 'structured-headers';
 import { parseHttpUrl } from '../../../config/values.js';
-import type { SignatureInput } from '../../../httpsig/signature-input.js';
+import { readSignatureInput, type SignatureInput } from '../../../httpsig/signature-input.js';
 import { tryParse, tryParseDictionary } from '../../../httpsig/structured.js';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../../model/refusal.js';
+import { isRead } from '../../../model/request.js';
 import { type JsonObject, quoted } from '../../../util/json.js';
-import type { AuthenticationContext, IsSigningKey, Signer } from '../../context.js';
+import { type AuthenticationContext, readsAnyOf, type Signer } from '../../context.js';
 import { type Issuer, WEB_BOT_AUTH_DIRECTORY } from '../../issuers/issuer.js';
 import { findAmong, findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
+import type { IsSigningKey, SelectedSignature, SignatureKind } from '../../plugin.js';
+import { needsFullSigning } from '../../signature/coverage.js';
 
 export const WEB_BOT_AUTH_TAG = 'web-bot-auth';
 
-/** How long after `created` a read is accepted, however distant its `expires`. Its nonce is remembered as long. */
-export const WEB_BOT_AUTH_MAX_AGE_MS = 3_600_000;
+/** A read need cover only the host, and is accepted for an hour however distant its `expires`. */
+const FOR_READS = { components: ['@authority'], maxAgeMs: 3_600_000 };
+
+/** A crawler or browser agent that signs with a key from its Web Bot Auth directory. */
+export const webBotAuth: SignatureKind<'web-bot-auth'> = {
+  name: 'web-bot-auth',
+  credential: 'signature',
+  issuers: 'public',
+  credentialHeaders: () => ['signature-agent'],
+  selectSignatures: selectBotSignatures,
+};
+
+function selectBotSignatures(
+  inputs: Dictionary,
+  context: AuthenticationContext,
+): SelectedSignature[] | Refusal | undefined {
+  const { requirements, message } = context;
+  const tagged = [...inputs].filter(([, [, params]]) => params.get('tag') === WEB_BOT_AUTH_TAG);
+  // A bot that leaves out the tag is told so, unless its signature could be a plain signer's.
+  const isUntaggedBot = message.headers.has('signature-agent') && !readsAnyOf(requirements, ['signer']);
+  if (tagged.length === 0 && !isUntaggedBot) return undefined;
+
+  context.dialect.protocol = 'web-bot-auth';
+  const relaxed = isRead(message.method) && !needsFullSigning(context) ? FOR_READS : undefined;
+  const selected: SelectedSignature[] = [];
+  for (const [label, member] of tagged.length > 0 ? tagged : inputs) {
+    const input = readSignatureInput(member);
+    if (input instanceof Refusal) return input;
+    const identify: SelectedSignature['identify'] = (isSigningKey) => identifyBot(label, input, context, isSigningKey);
+    selected.push({ label, input, identify, relaxed });
+  }
+  return selected;
+}
 
 /** The key is in the directory that `Signature-Agent` names or, without that header, in a listed one. */
-export async function identifyBot(
+async function identifyBot(
   label: string,
   input: SignatureInput,
   context: AuthenticationContext,

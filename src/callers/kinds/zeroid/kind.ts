@@ -5,21 +5,35 @@ import { provePossession } from '../../bearer/dpop.js';
 import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented.js';
 import type { AuthenticationContext, Proof } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
-import type { TokenKind } from '../../registry.js';
-import { fitsKind, signOfOtherKind } from '../../tokens/shapes.js';
+import type { TokenKind } from '../../plugin.js';
+import { checkNoOtherMarks, checkPlainJwtType, matchesByMarks } from '../../tokens/shapes.js';
 import { issuersFor, readJwt, SignatureChecker, type SignedToken } from '../../tokens/signature-checker.js';
+import { checkIssuer, issuerSchema, routeSchema } from './config.js';
+import { reasons } from './reasons.js';
 import { restrictionOf } from './restriction.js';
-import { readToken, type Token } from './token.js';
+import { followSignals } from './signals.js';
+import { hasZeroidMarks, readToken, type Token } from './token.js';
 
 const ALGORITHMS: readonly unknown[] = ['ES256', 'RS256'];
-const REVOKED = invalidToken('This token has been revoked.');
 
 const signatures = new SignatureChecker({ keyPath: '/.well-known/jwks.json', interpret: readToken });
 
-export const zeroid: TokenKind = {
-  kind: 'zeroid',
-  fits: (jwt, issuer) => fitsKind('zeroid', jwt, issuer),
-  verify: async (presented, context) => asOauthError(await verify(presented, context)),
+export const zeroid: TokenKind<'zeroid'> = {
+  name: 'zeroid',
+  credential: 'token',
+  issuerSchema,
+  routeSchema,
+  checkIssuer,
+  reasons,
+  allowsNonUrlIssuer: true,
+  usesIntrospection: true,
+  isAccessToken: true,
+  reservedHeaderPrefixes: ['x-zeroid-'],
+  whenRevoked: invalidToken('This token has been revoked.'),
+  isMarkedOn: hasZeroidMarks,
+  matches: matchesByMarks('zeroid', ['identity_type', 'trust_level', 'allowed_tools', 'delegation_depth']),
+  authenticate: async (presented, context) => asOauthError(await verify(presented, context)),
+  start: followSignals,
 };
 
 async function verify(presented: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal> {
@@ -27,7 +41,8 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   const jwt = readJwt(presented.token, trust);
   if (jwt instanceof Refusal) return jwt;
   const { header, claims } = jwt;
-  const flaw = ALGORITHMS.includes(header.alg) ? signOfOtherKind('zeroid', jwt) : '"alg" is not ES256 or RS256.';
+  if (!ALGORITHMS.includes(header.alg)) return invalidToken('"alg" is not ES256 or RS256.');
+  const flaw = checkNoOtherMarks('zeroid', jwt, trust) ?? checkPlainJwtType(jwt);
   if (flaw) return invalidToken(flaw);
   const issuers = issuersFor('zeroid', claims.iss ?? '', trust);
   const signed = issuers instanceof Refusal ? issuers : await signatures.check(presented.token, issuers, trust);
@@ -62,7 +77,7 @@ async function prove(
     requirements.route,
     active?.authorization_details ?? claims.authorization_details,
   );
-  return { ...proof, whenRevoked: REVOKED, restriction };
+  return { ...proof, restriction };
 }
 
 /** ZeroID puts its own URL in `aud` unless asked otherwise. A `resource` claim is the binding that it means. */

@@ -1,30 +1,32 @@
-import { TRUST_LEVELS } from '../../../config/passport-schema.js';
 import type { RouteConfig } from '../../../config/route-schema.js';
 import type { Action } from '../../../model/action.js';
 import type { Caller } from '../../../model/caller.js';
-import { type Refusal, refuse } from '../../../model/refusal.js';
+import type { Refusal } from '../../../model/refusal.js';
 import type { Restriction } from '../../context.js';
 import { TOOL_NOT_ALLOWED, unsupported } from '../../tokens/claims.js';
+import { routeSchema, TRUST_LEVELS } from './config.js';
+import { refuse } from './reasons.js';
 import type { Token } from './token.js';
 
 const HAS_DETAILS = unsupported('"authorization_details"');
-/** These call no tool. A method that we do not know might. */
+/** These methods call no tool. An unknown method might. */
 const TOOLLESS: readonly unknown[] = ['resources/read', 'resources/subscribe', 'prompts/get', 'completion/complete'];
 
 /** `details` are the token's RFC 9396 grants, whose meaning only their API knows. */
 export function restrictionOf({ caller, tools }: Token, route: RouteConfig | undefined, details: unknown): Restriction {
+  const hasDetails = [details ?? []].flat().length > 0;
   const mightAllow = ({ tool, mcpMethod }: Action): boolean =>
     tools.length === 0 || (tool === undefined ? TOOLLESS.includes(mcpMethod) : tools.includes(tool));
   return {
     readsArgs: false,
-    checkRoute: () => ([details ?? []].flat().length > 0 ? HAS_DETAILS : checkStanding(caller, route?.zeroid)),
+    checkRoute: () => (hasDetails ? HAS_DETAILS : checkTrustAndDepth(caller, route)),
     check: (action) => (mightAllow(action) ? undefined : TOOL_NOT_ALLOWED),
     mightAllow,
   };
 }
 
-function checkStanding({ claims, depth }: Caller, asked: RouteConfig['zeroid']): Refusal | undefined {
-  const { min_trust_level: least, max_depth: deepest } = asked ?? {};
+function checkTrustAndDepth({ claims, depth }: Caller, route: RouteConfig | undefined): Refusal | undefined {
+  const { min_trust_level: least, max_depth: deepest } = routeSchema.read(route).zeroid ?? {};
   const levels: readonly unknown[] = TRUST_LEVELS;
   if (levels.indexOf(claims.trust_level) < levels.indexOf(least)) {
     return refuse('passport.trust_too_low', `This route needs the trust level ${least} or more.`);

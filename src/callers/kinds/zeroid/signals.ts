@@ -4,6 +4,7 @@ import type { Log } from '../../../util/log.js';
 import { pause } from '../../../util/timers.js';
 import { Agent, request } from '../../../util/undici.js';
 import type { Issuer } from '../../issuers/issuer.js';
+import { issuerSchema } from './config.js';
 
 const FIRST_RETRY_MS = 500;
 const LAST_RETRY_MS = 60_000;
@@ -12,11 +13,11 @@ const CONNECT_MS = 10_000;
 const SILENCE_MS = 600_000;
 
 /**
- * Follows an issuer's signals until told to stop, and never rejects. They are unsigned and name no token, so all that
- * one does is have the issuer asked afresh about every token.
+ * Follows an issuer's signals until told to stop, and never rejects. A signal is unsigned and names no token, so
+ * it only empties the cache of introspection answers.
  */
 export async function followSignals(issuer: Issuer, log: Log, stop: AbortSignal): Promise<void> {
-  const { signals, account_id: account, project_id: project } = issuer.config?.zeroid ?? {};
+  const { signals, account_id: account, project_id: project } = issuerSchema.read(issuer.config).zeroid ?? {};
   const { introspector } = issuer;
   if (!signals || !introspector) return;
   const headers = {

@@ -4,14 +4,20 @@ import { Refusal } from '../../../model/refusal.js';
 import { asText } from '../../../util/json.js';
 import { boundKeyOf } from '../../bearer/dpop.js';
 import { invalidToken } from '../../bearer/presented.js';
+import type { TokenShape } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import { actorsOf } from '../../tokens/actors.js';
 import { checkTenant, isCount, isScopeList, isTextList } from '../../tokens/claims.js';
+import { issuerSchema } from './config.js';
 
 export interface Token {
   readonly caller: Caller;
   /** Empty where the token does not limit them, as ZeroID's own libraries read it. */
   readonly tools: readonly string[];
+}
+
+export function hasZeroidMarks({ claims }: TokenShape): boolean {
+  return claims.identity_type !== undefined && claims.trust_level !== undefined;
 }
 
 export function readToken({ claims }: Jwt, issuer: Issuer): Token | Refusal {
@@ -41,7 +47,7 @@ export function readToken({ claims }: Jwt, issuer: Issuer): Token | Refusal {
     claims,
   });
   const parent = asText(claims.parent_jti);
-  const { account_id: account, project_id: project } = issuer.config?.zeroid ?? {};
+  const { account_id: account, project_id: project } = issuerSchema.read(issuer.config).zeroid ?? {};
   return (
     checkTenant('account_id', claims.account_id, account === undefined ? undefined : [account]) ??
     checkTenant('project_id', claims.project_id, project === undefined ? undefined : [project]) ?? {

@@ -1,8 +1,19 @@
-import type { InjectConfig } from '../../../config/inject-schema.js';
+import { z } from 'zod';
+import { injectEntry } from '../../../config/inject-schema.js';
+import { advice } from '../../../config/schema-errors.js';
 import { MIN_SECRET_LENGTH } from '../../redact/secret.js';
 import { configuredSecrets, fixedHeader, type InjectorPlugin } from '../injector.js';
 
-export const basic: InjectorPlugin<Extract<InjectConfig, { basic: object }>> = {
+const schema = injectEntry({
+  basic: z.strictObject({
+    username: z.string().regex(/^[^:]*$/, advice('Basic auth allows no colon in a user name', 'Remove it')),
+    password: z.string().default(''),
+  }),
+});
+
+export const basic: InjectorPlugin<z.output<typeof schema>> = {
+  name: 'basic',
+  schema,
   headers: () => ['authorization'],
   create({ basic: { username, password } }, route, deps) {
     const pair = `${username}:${password}`;

@@ -1,8 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import type { InjectConfig } from '../../../config/inject-schema.js';
+import { z } from 'zod';
+import { injectEntry, injectedHeader, MAX_TOKEN_LIFETIME_MS } from '../../../config/inject-schema.js';
+import { advice } from '../../../config/schema-errors.js';
+import { duration, text } from '../../../config/values.js';
 import { type SigningKey, signJwt } from '../../../keys/signing-key.js';
 import { type Secret, secretsOf } from '../../redact/secret.js';
-import type { InjectDeps, InjectorPlugin } from '../injector.js';
+import type { InjectDeps, Injector, InjectorPlugin } from '../injector.js';
 
 /** Our own type, so that nobody takes this token for an access token or a resource token. */
 const TOKEN_TYPE = 'countersign-caller+jwt';
@@ -27,13 +30,25 @@ function cacheOf(deps: InjectDeps): LRUCache<string, Minted> {
   return cache;
 }
 
-export const jwt: InjectorPlugin<Extract<InjectConfig, { jwt: object }>> = {
+const schema = injectEntry({
+  jwt: z.strictObject({
+    audience: text.optional().describe("The upstream's origin when absent"),
+    header: injectedHeader.default('Authorization'),
+    lifetime: duration
+      .refine((ms) => ms >= 10_000 && ms <= MAX_TOKEN_LIFETIME_MS, advice('this is out of range', 'Use 10s to 1h'))
+      .prefault('5m'),
+  }),
+});
+
+export const jwt: InjectorPlugin<z.output<typeof schema>> = {
+  name: 'jwt',
+  schema,
   headers: (config) => [config.jwt.header],
   create({ jwt: { audience, header, lifetime } }, route, deps) {
     const aud = audience ?? new URL(route.upstream ?? deps.resource).origin;
     const scheme = header.toLowerCase() === 'authorization' ? 'Bearer ' : '';
     const cache = cacheOf(deps);
-    return (outbound) => {
+    const inject: Injector['inject'] = (outbound) => {
       const { kind, issuer, subject, tenant, scopes } = outbound.caller;
       const name = JSON.stringify([aud, lifetime, kind, issuer, subject, tenant, scopes]);
       const key = deps.signingKey();
@@ -62,5 +77,6 @@ export const jwt: InjectorPlugin<Extract<InjectConfig, { jwt: object }>> = {
       outbound.secrets.push(...minted.secrets);
       return undefined;
     };
+    return { inject };
   },
 };

@@ -1,8 +1,17 @@
 import { unescape as percentDecode } from 'node:querystring';
-import type { InjectConfig } from '../../../config/inject-schema.js';
-import { configuredSecrets, type InjectorPlugin } from '../injector.js';
+import type { z } from 'zod';
+import { injectEntry, secretFlag } from '../../../config/inject-schema.js';
+import { text } from '../../../config/values.js';
+import { configuredSecrets, type Injector, type InjectorPlugin } from '../injector.js';
 
-export const query: InjectorPlugin<Extract<InjectConfig, { query: string }>> = {
+const schema = injectEntry({ query: text, value: text, secret: secretFlag.default(true) });
+
+export const query: InjectorPlugin<z.output<typeof schema>> = {
+  name: 'query',
+  schema,
+  needsProxy: true,
+  isSecret: ({ secret }) => secret,
+  queryParameter: (entry) => entry.query,
   headers: () => [],
   create({ query: name, value, secret }, route, deps) {
     const ours = `${encodeURIComponent(name)}=${encodeURIComponent(value)}`;
@@ -12,11 +21,12 @@ export const query: InjectorPlugin<Extract<InjectConfig, { query: string }>> = {
       const theirs = foldParameterName(percentDecode(pair.split('=', 1).join()));
       return theirs !== folded && !theirs.startsWith(`${folded}[`);
     };
-    return (outbound) => {
+    const inject: Injector['inject'] = (outbound) => {
       outbound.query = outbound.query ? [...outbound.query.split('&').filter(isOther), ours].join('&') : ours;
       outbound.secrets.push(...secrets);
       return undefined;
     };
+    return { inject };
   },
 };
 

@@ -1,23 +1,36 @@
-import type { InjectConfig } from '../../../config/inject-schema.js';
+import { z } from 'zod';
+import { injectEntry } from '../../../config/inject-schema.js';
+import { origin } from '../../../config/values.js';
 import { signRequest } from '../../../httpsig/sign.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
 import { HeaderFields } from '../../../util/header-fields.js';
-import type { InjectorPlugin } from '../injector.js';
+import type { Injector, InjectorPlugin } from '../injector.js';
 
 /** What we tell the upstream of the caller. Signing it lets the upstream believe it. */
 const IDENTITY = ['kind', 'subject', 'issuer', 'key', 'scope', 'request-id'].map((name) => `countersign-${name}`);
 
+const schema = injectEntry({
+  signature: z.strictObject({
+    resource: origin.optional().describe("The origin to sign for, where it is not the upstream's"),
+  }),
+});
+
 /** Signs the upstream request with our key (RFC 9421), as a `signer` whose keys are found by our metadata. */
-export const signature: InjectorPlugin<Extract<InjectConfig, { signature: object }>> = {
+export const signature: InjectorPlugin<z.output<typeof schema>> = {
+  name: 'signature',
+  schema,
+  needsProxy: true,
+  signsRequest: true,
+  isSecret: () => false,
   headers: () => ['Signature', 'Signature-Input', 'Signature-Key'],
   create(config, route, deps) {
     const ownHost = route.preserve_host || route.upstream === undefined;
-    const origin = config.signature.resource ?? new URL((!ownHost && route.upstream) || deps.resource).origin;
-    return ({ method, path, query, headers, body }) => {
+    const signedOrigin = config.signature.resource ?? new URL((!ownHost && route.upstream) || deps.resource).origin;
+    const inject: Injector['inject'] = ({ method, path, query, headers, body }) => {
       const key = deps.signingKey();
       const target = query === undefined ? path : `${path}?${query}`;
       const signed = signRequest(
-        { method, origin, target, headers: new HeaderFields(headers) },
+        { method, origin: signedOrigin, target, headers: new HeaderFields(headers) },
         {
           key,
           body,
@@ -30,5 +43,6 @@ export const signature: InjectorPlugin<Extract<InjectConfig, { signature: object
       headers.push(...signed);
       return undefined;
     };
+    return { inject };
   },
 };

@@ -1,9 +1,17 @@
+import type { z } from 'zod';
+import { injectEntry } from '../../../../config/inject-schema.js';
 import type { RouteConfig } from '../../../../config/route-schema.js';
 import { basicCredentials } from '../../../../keys/client-secret.js';
 import { Refusal } from '../../../../model/refusal.js';
 import { andThen } from '../../../../util/maybe-promise.js';
-import { configuredSecrets, type InjectDeps, type InjectorPlugin, type Outbound } from '../../injector.js';
-import type { ClientCredentialsConfig, OAuthClient } from './token-request.js';
+import {
+  configuredSecrets,
+  type InjectDeps,
+  type Injector,
+  type InjectorPlugin,
+  type Outbound,
+} from '../../injector.js';
+import { type OAuthClient, oauthClientSchema } from './token-request.js';
 import { type AccessToken, TokenSource } from './token-source.js';
 
 const sourcesByGateway = new WeakMap<InjectDeps, Map<string, TokenSource>>();
@@ -22,7 +30,11 @@ function sourceOf(client: OAuthClient, route: RouteConfig, deps: InjectDeps): To
   return source;
 }
 
-export const clientCredentials: InjectorPlugin<ClientCredentialsConfig> = {
+const schema = injectEntry({ client_credentials: oauthClientSchema });
+
+export const clientCredentials: InjectorPlugin<z.output<typeof schema>> = {
+  name: 'client_credentials',
+  schema,
   headers: () => ['authorization'],
   create(config, route, deps) {
     const source = sourceOf(config.client_credentials, route, deps);
@@ -33,9 +45,10 @@ export const clientCredentials: InjectorPlugin<ClientCredentialsConfig> = {
       outbound.onUnauthorized = () => source.drop(token);
       return undefined;
     };
-    return (outbound) => {
+    const inject: Injector['inject'] = (outbound) => {
       const token = source.get();
       return andThen(token, (fetched) => attach(outbound, fetched));
     };
+    return { inject };
   },
 };

@@ -1,10 +1,20 @@
-import type { InjectConfig } from '../../../../config/inject-schema.js';
+import { z } from 'zod';
+import { scope, secureUrl, text } from '../../../../config/values.js';
 import { basicCredentials } from '../../../../keys/client-secret.js';
 import type { Fetcher, FetchFailure } from '../../../../keys/fetcher.js';
 import { asText, parseJsonObject } from '../../../../util/json.js';
 
-export type ClientCredentialsConfig = Extract<InjectConfig, { client_credentials: object }>;
-export type OAuthClient = ClientCredentialsConfig['client_credentials'];
+export const oauthClientSchema = z.strictObject({
+  token_url: secureUrl,
+  client_id: text,
+  client_secret: text,
+  client_auth: z.enum(['basic', 'post']).default('basic'),
+  scopes: z.array(scope).default([]),
+  audience: text.optional(),
+  resource: text.optional(),
+});
+
+export type OAuthClient = z.output<typeof oauthClientSchema>;
 
 export interface TokenResponse {
   readonly token: string;

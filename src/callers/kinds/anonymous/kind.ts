@@ -1,0 +1,3 @@
+import type { AnonymousKind } from '../../plugin.js';
+
+export const anonymous: AnonymousKind = { name: 'anonymous', credential: 'none', issuers: 'none' };

@@ -1,0 +1,75 @@
+import type { z } from 'zod';
+import { isJsonObject, type JsonObject } from '../util/json.js';
+import type { InjectEntry } from './inject-schema.js';
+import type { ConfigProblem } from './schema-errors.js';
+
+/** The config keys that a plug-in adds to each entry of `issuers`, or of `routes`. */
+export class ConfigKeys<Shape extends z.ZodRawShape = z.ZodRawShape> {
+  readonly shape: Shape;
+
+  constructor(shape: Shape) {
+    this.shape = shape;
+  }
+
+  /** Gives the plug-in's own keys their types. The entry was validated against `shape` when the config was loaded. */
+  read(entry: object): z.output<z.ZodObject<Shape>>;
+  read(entry: object | undefined): Partial<z.output<z.ZodObject<Shape>>>;
+  read(entry: object = {}): object {
+    return entry;
+  }
+}
+
+/** The entries of a config file as they were written. Their values have not been validated. */
+export interface RawEntries {
+  readonly issuers: readonly JsonObject[];
+  readonly routes: readonly JsonObject[];
+}
+
+/** What the config loader needs to know of a kind of caller. */
+export interface CallerKindConfig<Name extends string = string> {
+  /** The word for it in `accept`. */
+  readonly name: Name;
+  /** Who may vouch for it: nobody, an entry of `issuers` (the default), or also anyone under `discovery: public`. */
+  readonly issuers?: 'none' | 'listed' | 'public';
+  /** Its issuers may have a name, such as a SPIFFE ID, in place of a URL. */
+  readonly allowsNonUrlIssuer?: true;
+  /** It asks an issuer that has `introspection` about each token. */
+  readonly usesIntrospection?: true;
+  readonly issuerSchema?: ConfigKeys;
+  readonly routeSchema?: ConfigKeys;
+  /** A key named after a kind is otherwise a fault on an entry whose `accept` lacks that kind. */
+  readonly allowsUnusedSettings?: true;
+  /** Finds faults that the schema cannot, in one entry of `issuers`. Paths start at that entry. */
+  checkIssuer?(issuer: JsonObject): Iterable<ConfigProblem>;
+  /** Finds faults that involve routes or several entries. Paths start at the top of the file. */
+  checkConfig?(entries: RawEntries): Iterable<ConfigProblem>;
+}
+
+/** What the config loader needs to know of a kind of injected credential. */
+export interface InjectorConfig<Entry extends InjectEntry = InjectEntry> {
+  /** The key that marks an `inject` entry as being of this kind. */
+  readonly name: string;
+  /** The schema of the whole entry, made with `injectEntry`. */
+  readonly schema: z.ZodType<Entry>;
+  /** The headers that it sets, the main one first. The caller's own headers of these names are dropped. */
+  headers(entry: Entry): readonly string[];
+  /** The query parameter that it sets. */
+  queryParameter?(entry: Entry): string;
+  /** It does more than add headers, so a front proxy cannot inject it for us. */
+  readonly needsProxy?: true;
+}
+
+export interface ConfigPlugins {
+  readonly callerKinds: Iterable<CallerKindConfig>;
+  readonly injectors: readonly InjectorConfig[];
+}
+
+/** Whether an entry of `issuers` or `routes`, not yet validated, has this kind in its `accept`. */
+export function listsKind({ accept }: JsonObject, kind: string): boolean {
+  return Array.isArray(accept) && accept.includes(kind);
+}
+
+/** The entries of a list that has not been validated. Anything that is no mapping counts as an empty one. */
+export function entriesOf(list: unknown): JsonObject[] {
+  return Array.isArray(list) ? list.map((entry) => (isJsonObject(entry) ? entry : {})) : [];
+}
