@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
@@ -17,16 +17,14 @@ const folderOf = (file) => file.split('/')[0];
 
 function importsOf(file, text) {
   const found = [];
-  const add = (specifier, isTypeOnly) => {
-    if (!specifier?.text?.startsWith('.')) return;
-    found.push({ target: posix.join(posix.dirname(file), specifier.text).replace(/\.js$/, '.ts'), isTypeOnly });
+  const add = (specifier) => {
+    if (specifier?.text?.startsWith('.'))
+      found.push(posix.join(posix.dirname(file), specifier.text).replace(/\.js$/, '.ts'));
   };
   const visit = (node) => {
-    // `import { type A }` still loads its file, so only `import type` is free at run time.
-    if (ts.isImportDeclaration(node)) add(node.moduleSpecifier, node.importClause?.isTypeOnly);
-    else if (ts.isExportDeclaration(node)) add(node.moduleSpecifier, node.isTypeOnly);
-    else if (ts.isImportTypeNode(node)) add(node.argument.literal, true);
-    else if (node.expression?.kind === ts.SyntaxKind.ImportKeyword) add(node.arguments[0], false);
+    if (ts.isImportDeclaration(node) || ts.isExportDeclaration(node)) add(node.moduleSpecifier);
+    else if (ts.isImportTypeNode(node)) add(node.argument.literal);
+    else if (node.expression?.kind === ts.SyntaxKind.ImportKeyword) add(node.arguments[0]);
     ts.forEachChild(node, visit);
   };
   visit(ts.createSourceFile(file, text, ts.ScriptTarget.Latest));
@@ -39,7 +37,7 @@ function circlesIn(graph) {
   const walk = (file, path) => {
     if (path.includes(file)) return circles.push(`circle: ${[...path.slice(path.indexOf(file)), file].join(' -> ')}`);
     if (done.has(file)) return;
-    for (const { target, isTypeOnly } of graph.get(file) ?? []) if (!isTypeOnly) walk(target, [...path, file]);
+    for (const target of graph.get(file) ?? []) walk(target, [...path, file]);
     done.add(file);
   };
   for (const file of graph.keys()) walk(file, []);
@@ -52,19 +50,21 @@ function violationsIn(sources) {
   for (const [file, imports] of graph) {
     const floor = FLOORS.get(folderOf(file));
     if (floor === undefined) faults.push(`no floor: ${file}`);
-    for (const { target } of imports) {
+    for (const target of imports) {
       if (!FLOORS.has(folderOf(target))) faults.push(`no floor: ${file} -> ${target}`);
       else if (FLOORS.get(folderOf(target)) > floor) faults.push(`upward: ${file} -> ${target}`);
       else if (folderOf(target) === 'authority' && !MAY_IMPORT_AUTHORITY.test(file))
         faults.push(`request path: ${file} -> ${target}`);
+      else if (folderOf(file) === 'util' && folderOf(target) !== 'util') faults.push(`domain: ${file} -> ${target}`);
     }
   }
   return [...faults, ...circlesIn(graph)];
 }
 
+const files = readdirSync(join(ROOT, 'src'), { recursive: true }).filter((file) => file.endsWith('.ts'));
+const sources = Object.fromEntries(files.map((file) => [file, readFileSync(join(ROOT, 'src', file), 'utf8')]));
+
 test('src/ keeps to the floors of docs/architecture.md', () => {
-  const files = readdirSync(join(ROOT, 'src'), { recursive: true }).filter((file) => file.endsWith('.ts'));
-  const sources = Object.fromEntries(files.map((file) => [file, readFileSync(join(ROOT, 'src', file), 'utf8')]));
   expect(violationsIn(sources)).toEqual([]);
   expect([...new Set(files.map(folderOf))].sort()).toEqual([...FLOORS.keys()].sort());
 });
@@ -78,13 +78,45 @@ test.each([
   ['upward', { 'gateway/a.ts': "import '../authority/b.js';" }],
   ['request path', { 'server/proxy.ts': "import '../authority/b.js';" }],
   ['circle', { 'keys/a.ts': "import '../store/b.js';", 'store/b.ts': "import { type A } from '../keys/a.js';" }],
+  ['circle', { 'keys/a.ts': "import './b.js';", 'keys/b.ts': "import type { A } from './a.js';" }],
+  ['circle', { 'keys/a.ts': "import type { B } from './b.js';", 'keys/b.ts': "type A = import('./a.js').A;" }],
+  ['domain', { 'util/a.ts': "import '../model/b.js';" }],
   ['no floor', { 'utils/a.ts': '' }],
   ['no floor', { 'cli/a.ts': "import '../../test/b.js';" }],
 ])('the check finds "%s" in %j', (fault, sources) => {
   expect(violationsIn(sources)).toEqual([expect.stringMatching(`^${fault}: `)]);
 });
 
-test('a circle that only types close is allowed', () => {
-  const sources = { 'keys/a.ts': "import './b.js';", 'keys/b.ts': "import type { A } from './a.js';" };
-  expect(violationsIn(sources)).toEqual([]);
+/** "Stack" is an ordinary word too, so only its spellings as a vendor or a kind count. */
+const VENDOR = /[Zz]ero[Ii][Dd]|[Aa]ct[Pp]ass|[Vv]ane|[Tt]rust[Pp]lane|[Ll]umo|STACK|x-stack|(?<!class: )'stack'/g;
+/** Released names of our own formats, which follow a vendor's. */
+const FORMAT_NAME = /trustplane-(bundle|auth-audit-event)-v[\d.]+/g;
+
+test('only the kinds and their registry name a vendor', () => {
+  const naming = files.filter((file) => sources[file].replace(FORMAT_NAME, '').match(VENDOR));
+  expect(naming).toContain('callers/kinds/zeroid/kind.ts');
+  expect(naming.filter((file) => !file.startsWith('callers/kinds/'))).toEqual(['callers/registry.ts']);
+});
+
+test('only decide writes to the trace, and no stage is given it', () => {
+  expect(files.filter((file) => /\btrace\.\w+ (\?\?)?= |assign\(trace/.test(sources[file]))).toEqual([
+    'gateway/decide.ts',
+  ]);
+  const stages = files.filter((file) => /^gateway\/(stages|protocols|endpoints)\//.test(file));
+  expect(stages.length).toBeGreaterThan(10);
+  expect(stages.filter((file) => sources[file].includes('DecisionTrace'))).toEqual([]);
+});
+
+/** These test the whole product, or serve other tests. */
+const WITHOUT_SOURCE = ['compatibility', 'deploy', 'docs', 'drills', 'fuzz', 'package', 'support'];
+
+test('every other folder of test/ mirrors one of src/', () => {
+  const tests = readdirSync(join(ROOT, 'test'), { recursive: true }).filter((file) => file.endsWith('.test.ts'));
+  const folders = new Set(tests.map(posix.dirname).filter((folder) => !WITHOUT_SOURCE.includes(folderOf(folder))));
+  expect([...folders].filter((folder) => !existsSync(join(ROOT, 'src', folder)))).toEqual([]);
+});
+
+test('undici is pinned exactly, since its files are loaded by path', () => {
+  const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  expect(dependencies.undici).toMatch(/^\d+\.\d+\.\d+$/);
 });

@@ -172,10 +172,6 @@ async function endpoints(product) {
   return found;
 }
 
-function reasons({ reasons: { REASON_STATUS, SIGNATURE_ERRORS } }) {
-  return { ...Object.fromEntries(SIGNATURE_ERRORS.map((code) => [code, 401])), ...REASON_STATUS };
-}
-
 /** What becomes of each header of the caller's, on a plain route and on one that injects a secret. */
 async function requestHeaders(product) {
   const gateway = await startEverything(product);
@@ -223,7 +219,7 @@ export const SURFACE = {
   adminRoles,
   adminInputs,
   endpoints,
-  reasons,
+  reasons: (product) => product.reasons,
   requestHeaders,
   addedHeaders,
   metrics,

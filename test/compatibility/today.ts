@@ -1,6 +1,7 @@
 // This is the only file here that imports from src/.
+
+import { BUILT_IN_PLUGINS, reasonsOf } from '../../src/gateway/runtime/plugins.js';
 import * as library from '../../src/index.js';
-import * as reasons from '../../src/model/reasons.js';
 import { ROOT } from '../support/files.js';
 
-export const TODAY = { root: ROOT, library, reasons };
+export const TODAY = { root: ROOT, library, reasons: reasonsOf(BUILT_IN_PLUGINS) };

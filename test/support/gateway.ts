@@ -34,7 +34,7 @@ export function sendRaw(url, bytes) {
  * unless the config sets another. `clock.offset` moves its time; `options.now` freezes it.
  */
 export async function startGateway(config, options = {}) {
-  const { files = {}, env = {}, fetcher, now } = options;
+  const { files = {}, env = {}, fetcher, now, plugins } = options;
   const upstream = options.upstream ?? (await startUpstream());
   const host = `127.0.0.1:${await freePort()}`;
   const routes = config.routes.map((route) => ({ upstream: upstream.url, ...route }));
@@ -47,7 +47,7 @@ export async function startGateway(config, options = {}) {
   const log = { decision: (event) => decisions.push(JSON.parse(JSON.stringify(event))), info: notice, warn: notice };
   const configFile = join(dir, 'countersign.yaml');
   const time = () => (now ?? Date.now()) + clock.offset;
-  const start = () => serve({ config: configFile, env, fetcher, log, clock: time });
+  const start = () => serve({ config: configFile, env, fetcher, plugins, log, clock: time });
   let running = await start();
   onTestFinished(() => running.close());
 

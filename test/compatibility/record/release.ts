@@ -21,11 +21,9 @@ function filesIn(dir) {
 function load(root) {
   // Node loads the release itself, so that it runs as it was built.
   const require = createRequire(import.meta.url);
-  const definesReasons = (file) => file.endsWith('.js') && readFileSync(file, 'utf8').includes('const REASON_STATUS =');
-  const found = filesIn(join(root, 'dist')).filter(definesReasons);
-  expect(found, 'One file defines the reason codes. Remove dist/ and build again.').toHaveLength(1);
+  const { BUILT_IN_PLUGINS, reasonsOf } = require(join(root, 'dist/gateway/runtime/plugins.js'));
   const library = require(join(root, readJson(root, 'package.json').exports['.'].default));
-  return { root, library, reasons: require(found[0]) };
+  return { root, library, reasons: reasonsOf(BUILT_IN_PLUGINS) };
 }
 
 /** JSON with each short value on one line, to keep the files small. */
