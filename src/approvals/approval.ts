@@ -24,7 +24,7 @@ export const MOVES: Readonly<Record<Move, { readonly from: readonly Status[]; re
   expire: { from: [...UNDECIDED, 'approved', 'denied'], to: 'expired' },
 };
 
-export interface Step {
+export interface HistoryEntry {
   readonly at: string;
   readonly move: Move;
   readonly member?: string | undefined;
@@ -60,7 +60,7 @@ export interface Approval {
   readonly expiresAt: number;
   readonly revision: number;
   readonly held: HeldRequest;
-  readonly history: readonly Step[];
+  readonly history: readonly HistoryEntry[];
   /** The arguments that a reviewer put in place of the caller's, as JSON. */
   readonly modified?: string | undefined;
   /** Names the decision to approve. */

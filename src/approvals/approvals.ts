@@ -4,11 +4,11 @@ import { type Refusal, refuse } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { ApprovalFilter, ApprovalRow, StoredApprovals } from '../store/approvals.js';
 import { isoTime } from '../util/time.js';
-import { type Approval, MOVES, type Move, type Step, wasEscalated } from './approval.js';
+import { type Approval, type HistoryEntry, MOVES, type Move, wasEscalated } from './approval.js';
 import { digestOf } from './fingerprint.js';
 
 const MAX_OPEN = 10_000;
-const MAX_OPEN_FOR_ONE = 100;
+const MAX_OPEN_PER_OWNER = 100;
 /** After it expires, a request and its result can still be looked at for this long. */
 const KEEP_MS = 86_400_000;
 
@@ -18,7 +18,7 @@ const TOO_MANY = refuse('approval.too_many', 'Too many requests are waiting for 
 
 export type ApprovalDraft = Pick<Approval, 'fingerprint' | 'owner' | 'routeId' | 'held'>;
 
-export interface Change extends Omit<Step, 'at'>, Partial<Pick<Approval, 'modified' | 'use' | 'expiresAt'>> {
+export interface MoveInput extends Omit<HistoryEntry, 'at'>, Partial<Pick<Approval, 'modified' | 'use' | 'expiresAt'>> {
   /** More for its event. */
   readonly recorded?: object;
 }
@@ -56,7 +56,7 @@ export class Approvals {
   /** Undefined if another request has just opened the same one. */
   async open(draft: ApprovalDraft, lifetimeMs: number): Promise<Approval | Refusal | undefined> {
     const [own, all] = [await this.stored.countOpen(draft.owner), await this.stored.countOpen()];
-    if (own >= MAX_OPEN_FOR_ONE || all >= MAX_OPEN) return TOO_MANY;
+    if (own >= MAX_OPEN_PER_OWNER || all >= MAX_OPEN) return TOO_MANY;
     const now = Math.floor(this.#clock());
     const id = `apr_${randomBytes(16).toString('hex')}`;
     const approval: Approval = {
@@ -70,30 +70,33 @@ export class Approvals {
       history: [],
     };
     if (!(await this.stored.insert(toRow(approval)))) return undefined;
-    this.#note(approval, { move: 'open' });
+    this.#recordEvent(approval, { move: 'open' });
     return approval;
   }
 
   /** Undefined if the state machine has no such move from here, or if someone else has moved first. */
-  async move(approval: Approval, { move, member, note, recorded, ...changes }: Change): Promise<Approval | undefined> {
+  async move(
+    approval: Approval,
+    { move, member, note, recorded, ...changes }: MoveInput,
+  ): Promise<Approval | undefined> {
     const { from, to } = MOVES[move];
     if (!from.includes(approval.status)) return undefined;
-    const step: Step = { at: isoTime(this.#clock()), move, member, note };
+    const entry: HistoryEntry = { at: isoTime(this.#clock()), move, member, note };
     const next: Approval = {
       ...approval,
       ...changes,
       status: statusAfter(approval, move, to),
       revision: approval.revision + 1,
       // A use that came to nothing leaves no trace here, so that the history stays short.
-      history: move === 'release' ? approval.history.slice(0, -1) : [...approval.history, step],
+      history: move === 'release' ? approval.history.slice(0, -1) : [...approval.history, entry],
       hash:
         approval.hash ??
         (to === 'approved'
-          ? `sha256:${digestOf(approval.id, approval.fingerprint, step, changes.modified)}`
+          ? `sha256:${digestOf(approval.id, approval.fingerprint, entry, changes.modified)}`
           : undefined),
     };
     if (!(await this.stored.replace(toRow(next)))) return undefined;
-    this.#note(next, { move, member, ...recorded });
+    this.#recordEvent(next, { move, member, ...recorded });
     return next;
   }
 
@@ -107,7 +110,7 @@ export class Approvals {
       await this.move(fromRow(row), { move: 'expire' });
   }
 
-  #note({ id, fingerprint, routeId, status, hash, held: { caller, policy } }: Approval, more: object): void {
+  #recordEvent({ id, fingerprint, routeId, status, hash, held: { caller, policy } }: Approval, more: object): void {
     const { issuer, subject, missionId: mission_id } = caller;
     const named = { approval_request_id: id, approval_hash: hash, fingerprint, status, policy_hash: policy.hash };
     this.#evidence.note({ type: 'approval', route_id: routeId, issuer, subject, mission_id, ...named, ...more });

@@ -3,7 +3,7 @@ import type { Caller } from '../model/caller.js';
 import type { HeaderFields } from '../util/header-fields.js';
 
 /** These differ between two tries of one request, or say only how the answer is wanted. */
-const INCIDENTAL = new Set([
+const IGNORED_HEADERS = new Set([
   ...[
     'accept',
     'accept-encoding',
@@ -27,7 +27,7 @@ export function boundHeaders(headers: HeaderFields, isBodySeen: boolean): Header
     if (name === 'content-digest') return !isBodySeen;
     return name === 'prefer'
       ? !/^wait=\d+$/.test(headers.get(name) ?? '')
-      : !INCIDENTAL.has(name) && !TELEMETRY.test(name);
+      : !IGNORED_HEADERS.has(name) && !TELEMETRY.test(name);
   });
 }
 

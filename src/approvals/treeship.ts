@@ -11,7 +11,7 @@ import type { StoredApprovals } from '../store/approvals.js';
 import { parseJsonObject } from '../util/json.js';
 
 const PAYLOAD_TYPE = 'application/vnd.treeship.approval.v1+json';
-const MAX_RACES = 200;
+const MAX_ATTEMPTS = 200;
 
 export type Approver = ApprovalsConfig['treeship'][number] & { readonly key: PublicKey };
 
@@ -99,18 +99,18 @@ export function readSignedApproval(
   const { scope, subject } = statement;
   const expiresAt = Math.min(statement.expiresAt ?? FOREVER, scope.validUntil ?? FOREVER);
   if (action.time >= expiresAt) return refuse('approval.expired', 'The grant has expired.');
-  const axes = [
+  const constraints = [
     ['actor', scope.allowedActors, action.caller.subject],
     ['action', scope.allowedActions, action.tool],
     ['subject', scope.allowedSubjects, action.resource],
     ['subject', subject?.uri && [subject.uri], action.resource],
     ['body', subject?.digest && [subject.digest], body && `sha256:${hash('sha256', body)}`],
   ] as const;
-  if (axes.every(([, allowed]) => !allowed?.length)) return invalid('names no actor, action or subject');
-  const missed = axes.find(
+  if (constraints.every(([, allowed]) => !allowed?.length)) return invalid('names no actor, action or subject');
+  const violated = constraints.find(
     ([, allowed, actual]) => allowed?.length && (actual === undefined || !allowed.includes(actual)),
   );
-  if (missed) return refuse('approval.out_of_scope', `The grant is not for this ${missed[0]}.`);
+  if (violated) return refuse('approval.out_of_scope', `The grant is not for this ${violated[0]}.`);
   return {
     id: `art_${hash('sha256', signed).slice(0, 32)}`,
     approver: statement.approver,
@@ -128,7 +128,7 @@ export async function reserveUse(
   idempotencyKey: string | undefined,
 ): Promise<number | Refusal> {
   const key = idempotencyKey === undefined ? null : hash('sha256', idempotencyKey);
-  for (let race = 0; race < MAX_RACES; race++) {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const { count, repeated } = await stored.uses(grant.nonceDigest, key);
     if (repeated !== undefined) {
       return refuse(

@@ -8,9 +8,9 @@ import { isoTime } from '../util/time.js';
 import { Agent, request } from '../util/undici.js';
 import type { Approval } from './approval.js';
 
-const MAX_UNDER_WAY = 100;
+const MAX_IN_FLIGHT = 100;
 const TIMEOUT_MS = 5000;
-const PAUSES_MS = [0, 1000, 5000, 30_000];
+const RETRY_DELAYS_MS = [0, 1000, 5000, 30_000];
 
 type Settings = NonNullable<ApprovalsConfig['webhook']>;
 
@@ -20,7 +20,7 @@ export class Webhook {
   readonly #closing = new AbortController();
   readonly #clock: Clock;
   readonly #log: Log;
-  #underWay = 0;
+  #inFlight = 0;
 
   constructor(clock: Clock, log: Log) {
     this.#clock = clock;
@@ -30,14 +30,14 @@ export class Webhook {
   /** Never rejects. */
   async announce(settings: Settings, approval: Approval): Promise<void> {
     const id = `${approval.id}_${approval.revision}`;
-    const body = JSON.stringify(messageOf(approval, settings));
+    const body = JSON.stringify(payloadOf(approval, settings));
     let cause: string | undefined = 'too many are under way';
-    for (const pause of ++this.#underWay > MAX_UNDER_WAY ? [] : PAUSES_MS) {
-      await sleep(pause, undefined, { ref: false, signal: this.#closing.signal }).catch(() => {});
+    for (const delayMs of ++this.#inFlight > MAX_IN_FLIGHT ? [] : RETRY_DELAYS_MS) {
+      await sleep(delayMs, undefined, { ref: false, signal: this.#closing.signal }).catch(() => {});
       cause = await this.#send(settings, id, body);
       if (cause === undefined) break;
     }
-    this.#underWay--;
+    this.#inFlight--;
     if (cause) this.#log.warn('a request for approval was not announced', { approval_request_id: approval.id, cause });
   }
 
@@ -74,18 +74,18 @@ export class Webhook {
 }
 
 /** In code, and with Slack's three control characters escaped, a caller's text can neither link nor mention. */
-function inert(text: string): string {
+function toSlackCode(text: string): string {
   const entities: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '`': "'" };
   return `\`${printable(text.slice(0, 200)).replace(/[&<>`]/g, (mark) => entities[mark] as string)}\``;
 }
 
 /** It has no arguments: a chat is no place for them. */
-function messageOf({ id, status, routeId, expiresAt, held }: Approval, { console_url: consoleUrl }: Settings): object {
+function payloadOf({ id, status, routeId, expiresAt, held }: Approval, { console_url: consoleUrl }: Settings): object {
   const { caller, tool, policy, mcpMethod } = held;
   const link = consoleUrl ? `<${new URL(`#approvals/${id}`, consoleUrl).href}|Review it>` : id;
   const opening = status === 'escalated' ? 'Escalated' : 'Approval needed';
   return {
-    text: `${opening}: ${inert(caller.subject)} asks for ${inert(tool ?? mcpMethod ?? routeId)} (${inert(policy.reason)}). ${link}`,
+    text: `${opening}: ${toSlackCode(caller.subject)} asks for ${toSlackCode(tool ?? mcpMethod ?? routeId)} (${toSlackCode(policy.reason)}). ${link}`,
     type: status === 'escalated' ? 'approval.escalated' : 'approval.requested',
     data: {
       id,

@@ -11,7 +11,7 @@ const WRONG_DOMAIN = refuse(
 const WRONG_SUBJECT = refuse('source_subject_mismatch', 'The bundle does not admit this subject to this route.');
 
 /** In the order of the checks, so a later code means that a source got further. */
-const PROGRESS: readonly string[] = [
+const CHECK_ORDER: readonly string[] = [
   'source_issuer_mismatch',
   'source_trust_domain_mismatch',
   'source_subject_mismatch',
@@ -24,10 +24,10 @@ const PROGRESS: readonly string[] = [
 
 /** The key binding required by the first source that admits the caller, or the refusal of the one that got furthest. */
 export function admit(bundle: BundleDefinition, route: RouteDefinition, caller: Caller): KeyBinding | Refusal {
-  const floor = stronger(bundle.default_required_key_binding, route.required_key_binding);
+  const minimum = stronger(bundle.default_required_key_binding, route.required_key_binding);
   let furthest = WRONG_ISSUER;
   for (const source of route.allowed_sources) {
-    const required = stronger(floor, source.required_key_binding);
+    const required = stronger(minimum, source.required_key_binding);
     const refusal =
       checkIdentity(source, bundle, caller) ??
       checkKeyBinding(required, caller) ??
@@ -36,7 +36,7 @@ export function admit(bundle: BundleDefinition, route: RouteDefinition, caller: 
       checkContext(bundle.context_policy, caller) ??
       checkContext(source.context_policy, caller);
     if (!refusal) return required;
-    if (PROGRESS.indexOf(refusal.reason) > PROGRESS.indexOf(furthest.reason)) furthest = refusal;
+    if (CHECK_ORDER.indexOf(refusal.reason) > CHECK_ORDER.indexOf(furthest.reason)) furthest = refusal;
   }
   return furthest;
 }

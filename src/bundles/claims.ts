@@ -31,12 +31,12 @@ function check(
   kind: 'provenance' | 'context',
   policy: Readonly<Record<string, unknown>>,
   claimNames: Readonly<Record<string, string>>,
-  places: readonly unknown[],
+  containers: readonly unknown[],
 ): Refusal | undefined {
   for (const [key, name] of Object.entries(claimNames)) {
     const required = policy[key];
     if (required === undefined) continue;
-    const claimed = places.map((place) => member(place, name)).filter((value) => value !== undefined);
+    const claimed = containers.map((container) => member(container, name)).filter((value) => value !== undefined);
     if (claimed.length === 0) return refuse(`missing_${kind}`, `The bundle requires the claim ${kind}.${name}.`);
     if (!claimed.every((value) => (key === 'max_txn_value' ? isWithin(value, required) : value === required))) {
       return refuse(`${kind}_mismatch`, `The bundle does not accept this value of the claim ${kind}.${name}.`);

@@ -9,7 +9,7 @@ import { checkFreshness } from './freshness.js';
 import type { BundleRoute } from './routes.js';
 import type { BundleSource } from './source.js';
 
-export interface BundleTerms {
+export interface BundleRequirements {
   readonly risk: string | undefined;
   readonly requiredKeyBinding: KeyBinding;
   /** The bundle's own policy, which has yet to be evaluated. */
@@ -17,7 +17,10 @@ export interface BundleTerms {
 }
 
 /** Whether the source's current bundle lets this caller use this method and path. */
-export function judgeBundle(source: BundleSource, { caller, method, segments, time }: Action): BundleTerms | Refusal {
+export function judgeBundle(
+  source: BundleSource,
+  { caller, method, segments, time }: Action,
+): BundleRequirements | Refusal {
   const bundle = source.current;
   const ageMs = source.ageMs();
   if (!bundle || ageMs === undefined) return notLoaded(source);

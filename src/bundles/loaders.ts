@@ -22,7 +22,7 @@ export interface Loader {
 const SETTLE_MS = 2000;
 
 export function fileLoader(file: string, clock: Clock): Loader {
-  let held: { readonly stamp: string; readonly snapshot: Snapshot } | undefined;
+  let cached: { readonly stamp: string; readonly snapshot: Snapshot } | undefined;
   return {
     name: file,
     async read() {
@@ -36,11 +36,11 @@ export function fileLoader(file: string, clock: Clock): Loader {
       if (!stats.isFile()) throw new UnreadableFile(file, 'this is not a regular file');
       const { dev, ino, size, mtimeMs, ctimeMs } = stats;
       const stamp = [dev, ino, size, mtimeMs, ctimeMs].join();
-      if (held?.stamp === stamp) return held.snapshot;
+      if (cached?.stamp === stamp) return cached.snapshot;
       // An mtime in the future counts from when it was set, which the ctime tells, across restarts too.
       const now = clock();
       const snapshot = { bytes: readBytes(file), freshAt: mtimeMs <= now ? mtimeMs : Math.min(ctimeMs, now) };
-      held = Math.abs(Date.now() - ctimeMs) > SETTLE_MS ? { stamp, snapshot } : undefined;
+      cached = Math.abs(Date.now() - ctimeMs) > SETTLE_MS ? { stamp, snapshot } : undefined;
       return snapshot;
     },
   };
@@ -51,22 +51,22 @@ const FETCH_LIMITS = { guarded: false, maxBytes: 4 * 1024 * 1024, timeoutMs: 500
 export function urlLoader(url: URL, fetcher: Fetcher, clock: Clock): Loader {
   // Without the query, which may hold a token.
   const name = url.origin + url.pathname;
-  let held: { readonly etag: string; readonly bytes: Uint8Array } | undefined;
+  let cached: { readonly etag: string; readonly bytes: Uint8Array } | undefined;
   return {
     name,
     async read() {
       const freshAt = clock();
-      const headers = { 'cache-control': 'no-cache', ...(held && { 'if-none-match': held.etag }) };
+      const headers = { 'cache-control': 'no-cache', ...(cached && { 'if-none-match': cached.etag }) };
       const answer = await fetcher(url.href, { ...FETCH_LIMITS, headers });
       if ('failure' in answer) {
         throw fileError(name, `the bundle cannot be fetched (${answer.failure})`, 'Check the URL and its server');
       }
-      if (answer.status === 304 && held) return { bytes: held.bytes, freshAt };
+      if (answer.status === 304 && cached) return { bytes: cached.bytes, freshAt };
       if (answer.status !== 200) {
         throw fileError(name, `the server answered ${answer.status}`, 'Serve the bundle with 200 and no redirect');
       }
       const { etag } = answer.headers;
-      held = typeof etag === 'string' ? { etag, bytes: answer.body } : undefined;
+      cached = typeof etag === 'string' ? { etag, bytes: answer.body } : undefined;
       return { bytes: answer.body, freshAt };
     },
   };

@@ -11,7 +11,7 @@ import type { Log } from '../util/log.js';
 import { type Bundle, bundleError } from './bundle.js';
 import type { Format, Versioned } from './format.js';
 import { fileLoader, type Loader, urlLoader } from './loaders.js';
-import { type Loaded, readBundleKey, requireUnexpired, verifyBundle } from './verify.js';
+import { readBundleKey, requireUnexpired, type Verified, verifyBundle } from './verify.js';
 
 /** Where a signed document is, and whose it must be. Its sequence is remembered under `id`. */
 export type SourceConfig = Omit<BundleConfig, 'realtime_window'>;
@@ -24,9 +24,9 @@ export interface BundleSourceDeps {
   readonly onLoad?: (loaded: object) => void;
 }
 
-interface Verified<T> {
+interface VerifiedDocument<T> {
   readonly document: SourceDocument;
-  readonly bundle: Loaded<T>;
+  readonly bundle: Verified<T>;
 }
 
 export type BundleSource = SignedSource<Bundle, BundleConfig>;
@@ -37,9 +37,9 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
   readonly #format: Format<T>;
   readonly #deps: BundleSourceDeps;
   readonly #key: PublicKey;
-  readonly #origin: Loader;
-  #accepted: { readonly bundle: Loaded<T>; readonly freshAt: number } | undefined;
-  #lastSeen: { readonly bytes: Uint8Array; readonly outcome: Promise<Verified<T>> } | undefined;
+  readonly #loader: Loader;
+  #accepted: { readonly bundle: Verified<T>; readonly freshAt: number } | undefined;
+  #lastSeen: { readonly bytes: Uint8Array; readonly outcome: Promise<VerifiedDocument<T>> } | undefined;
   #problem: string | undefined;
   #refreshing: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -54,21 +54,21 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     deps: BundleSourceDeps,
     running: readonly SignedSource[] = [],
   ): Promise<SignedSource<T, Config>> {
-    const kept = running.find((source) => source.#format === format && source.#isFor(config));
-    if (kept) return kept as SignedSource<T, Config>;
+    const reusable = running.find((source) => source.#format === format && source.#isFor(config));
+    if (reusable) return reusable as SignedSource<T, Config>;
     const url = parseHttpUrl(config.source);
-    const origin = url ? urlLoader(url, deps.fetcher, deps.clock) : fileLoader(config.source, deps.clock);
-    const source = new SignedSource(format, config, deps, origin);
+    const loader = url ? urlLoader(url, deps.fetcher, deps.clock) : fileLoader(config.source, deps.clock);
+    const source = new SignedSource(format, config, deps, loader);
     await (url ? source.refresh() : source.#load());
     return source;
   }
 
-  private constructor(format: Format<T>, config: Config, deps: BundleSourceDeps, origin: Loader) {
+  private constructor(format: Format<T>, config: Config, deps: BundleSourceDeps, loader: Loader) {
     this.#format = format;
     this.config = config;
     this.#deps = deps;
     this.#key = readBundleKey(config.public_key);
-    this.#origin = origin;
+    this.#loader = loader;
   }
 
   /** Whether it follows this very entry, with the key that is on disk now. Throws a ConfigError for a bad key. */
@@ -78,7 +78,7 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     );
   }
 
-  get current(): Loaded<T> | undefined {
+  get current(): Verified<T> | undefined {
     return this.#accepted?.bundle;
   }
 
@@ -113,7 +113,7 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
 
   /** Unchanged bytes are held to expiry and sequence again, so only a bundle that is still good renews the age. */
   async #load(): Promise<void> {
-    const { bytes, freshAt } = await this.#origin.read();
+    const { bytes, freshAt } = await this.#loader.read();
     if (!this.#lastSeen || !isSame(bytes, this.#lastSeen.bytes))
       this.#lastSeen = { bytes, outcome: this.#verify(bytes) };
     const { bundle, document } = await this.#lastSeen.outcome;
@@ -130,8 +130,8 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     this.#problem = undefined;
   }
 
-  async #verify(bytes: Uint8Array): Promise<Verified<T>> {
-    const document = new SourceDocument(bytes, this.#origin.name, {
+  async #verify(bytes: Uint8Array): Promise<VerifiedDocument<T>> {
+    const document = new SourceDocument(bytes, this.#loader.name, {
       onlyJson: parseHttpUrl(this.config.source) !== undefined,
     });
     return { document, bundle: await verifyBundle(document, this.#key, this.#format) };

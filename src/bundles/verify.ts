@@ -7,7 +7,7 @@ import { type Format, isExpired, type Versioned } from './format.js';
 import { requireEd25519, verifySignature } from './signature.js';
 
 /** Content whose signature has been verified. */
-export type Loaded<T> = T & {
+export type Verified<T> = T & {
   /** Lower-case hex SHA-256 of the signed bytes. */
   readonly hash: string;
 };
@@ -22,7 +22,7 @@ export async function verifyBundle<T extends Versioned>(
   document: SourceDocument,
   key: PublicKey,
   format: Format<T>,
-): Promise<Loaded<T>> {
+): Promise<Verified<T>> {
   const hash = sha256Hex(await verifySignature(document, key));
   return { ...format.read(document), hash };
 }

@@ -51,7 +51,7 @@ function unusable(component: Component, why: string): Refusal {
 function queryParamValue(message: Message, component: Component): string | Refusal {
   const name = component.params.get('name');
   if (typeof name !== 'string' || component.params.size > 1) return unusable(component, 'takes just a "name" string');
-  const [first, second] = once(message, '@query', () => queryParams(message)).get(name) ?? [];
+  const [first, second] = parseOnce(message, '@query', () => queryParams(message)).get(name) ?? [];
   if (first === undefined) return unusable(component, 'is not in the query');
   return second ? unusable(component, 'is in the query more than once') : encodeQueryPart(first);
 }
@@ -74,7 +74,7 @@ function queryParams({ target }: Message): ReadonlyMap<string, readonly string[]
 const parsedParts = new WeakMap<Message, Map<string, unknown>>();
 
 /** The base is built before any key is checked, so a stranger must not get a long field parsed for each component. */
-function once<T>(message: Message, part: string, parse: () => T): T {
+function parseOnce<T>(message: Message, part: string, parse: () => T): T {
   const parts = parsedParts.get(message) ?? new Map<string, unknown>();
   parsedParts.set(message, parts);
   if (!parts.has(part)) parts.set(part, parse());
@@ -107,12 +107,12 @@ function structuredValue(message: Message, component: Component): string | Refus
   const key = params.get('key');
   if (typeof key === 'string') {
     return (
-      once(message, `${name};key`, () => strictMembers(text))(key) ??
+      parseOnce(message, `${name};key`, () => strictMembers(text))(key) ??
       unusable(component, 'is no member of a dictionary')
     );
   }
   return (
-    once(message, `${name};sf`, () => strictField(text)) ??
+    parseOnce(message, `${name};sf`, () => strictField(text)) ??
     unusable(component, 'is not a structured field with one reading')
   );
 }

@@ -15,13 +15,13 @@ const componentLists = new LRUCache<string, Item[]>({
 });
 
 /** A member whose text is already its strict form, and so need not be written out again. */
-export type PlainMember = [...InnerList, text: string];
+export type FastParsedMember = [...InnerList, text: string];
 
 /**
  * The library reads a character at a time, which costs a request a third of its verification. This reads just the
  * plainest spelling of one signature, as the library would, and gives undefined for all else.
  */
-export function readPlainForm(text: string): Dictionary | undefined {
+export function tryFastParse(text: string): Dictionary | undefined {
   const value = ONE_VALUE.exec(text);
   if (value) {
     // Node skips what is not base64, so the bytes count only if they spell the same text again.
@@ -39,7 +39,7 @@ export function readPlainForm(text: string): Dictionary | undefined {
     params.set(name, string ?? Number(number));
   }
   const items = componentLists.get(list) ?? parseComponents(list);
-  return items && new Map().set(label, [items, params, text.slice(label.length + 1)] satisfies PlainMember);
+  return items && new Map().set(label, [items, params, text.slice(label.length + 1)] satisfies FastParsedMember);
 }
 
 function parseComponents(list: string): Item[] | undefined {

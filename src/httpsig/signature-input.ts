@@ -8,7 +8,7 @@ import {
 } from 'structured-headers';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import type { Component } from './components.js';
-import { type PlainMember, readPlainForm } from './plain-forms.js';
+import { type FastParsedMember, tryFastParse } from './plain-forms.js';
 import { tryParseDictionary } from './structured.js';
 
 const MAX_SIGNATURES = 8;
@@ -35,7 +35,7 @@ function malformed(detail: string): Refusal {
 /** Parses one of the headers that hold a member for each signature's label. */
 export function parseLabelled(header: string, text: string | undefined): Dictionary | Refusal {
   if (!text) return malformed(`The ${header} header is missing.`);
-  const members = readPlainForm(text) ?? tryParseDictionary(text);
+  const members = tryFastParse(text) ?? tryParseDictionary(text);
   if (!members) return malformed(`The ${header} header is not a structured dictionary (RFC 9651).`);
   return members.size > MAX_SIGNATURES
     ? malformed(`A request may have ${MAX_SIGNATURES} signatures at most.`)
@@ -44,8 +44,8 @@ export function parseLabelled(header: string, text: string | undefined): Diction
 
 export function readSignatureInput(member: Item | InnerList): SignatureInput | Refusal {
   if (!isInnerList(member)) return malformed('A member of Signature-Input is a list of components in parentheses.');
-  const [items, params, plainText] = member as InnerList | PlainMember;
-  const components = knownComponents.get(items) ?? readComponents(items);
+  const [items, params, plainText] = member as InnerList | FastParsedMember;
+  const components = componentCache.get(items) ?? readComponents(items);
   if (components instanceof Refusal) return components;
   for (const name of ['created', 'expires']) {
     if (params.has(name) && !Number.isInteger(params.get(name))) return malformed(`"${name}" is a whole number.`);
@@ -65,7 +65,7 @@ export function readSignatureInput(member: Item | InnerList): SignatureInput | R
   };
 }
 
-const knownComponents = new WeakMap<Item[], readonly Component[]>();
+const componentCache = new WeakMap<Item[], readonly Component[]>();
 
 function readComponents(items: Item[]): readonly Component[] | Refusal {
   if (items.length > MAX_COMPONENTS) return malformed(`A signature may cover ${MAX_COMPONENTS} components at most.`);
@@ -81,7 +81,7 @@ function readComponents(items: Item[]): readonly Component[] | Refusal {
     seen.add(identity);
     components.push({ name, params: itemParams, id });
   }
-  knownComponents.set(items, components);
+  componentCache.set(items, components);
   return components;
 }
 

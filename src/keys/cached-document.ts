@@ -21,10 +21,10 @@ export class CachedDocument<T> {
   readonly #load: () => Promise<Loaded<T> | Refusal>;
   readonly #times: CacheTimes;
   readonly #clock: Clock;
-  #held: { readonly value: T; readonly at: number; readonly ttl: number } | undefined;
+  #cached: { readonly value: T; readonly at: number; readonly ttl: number } | undefined;
   #failure: Refusal | undefined;
   #attemptedAt = Number.NEGATIVE_INFINITY;
-  #pause = 0;
+  #reloadDelayMs = 0;
   #pending: Promise<void> | undefined;
 
   constructor(load: () => Promise<Loaded<T> | Refusal>, times: CacheTimes, clock: Clock) {
@@ -34,14 +34,14 @@ export class CachedDocument<T> {
   }
 
   get(): MaybePromise<T | Refusal> {
-    return this.#within(0) ?? this.#renew();
+    return this.#cachedValue(0) ?? this.#renew();
   }
 
   async #renew(): Promise<T | Refusal> {
     const refreshed = this.#refresh();
     // Once an outage is known, those who can be served from the cache do not wait for each new attempt.
-    if (!this.#failure || this.#within(this.#times.grace) === undefined) await refreshed;
-    return this.#within(this.#times.grace) ?? this.#latest();
+    if (!this.#failure || this.#cachedValue(this.#times.grace) === undefined) await refreshed;
+    return this.#cachedValue(this.#times.grace) ?? this.#latest();
   }
 
   /** For one who has reason to think that the document changed: loads it again unless that was just done. */
@@ -51,42 +51,42 @@ export class CachedDocument<T> {
   }
 
   /** Whether dropping this entry would neither lose a usable document nor cut a cooldown short. */
-  get isSpent(): boolean {
+  get isEvictable(): boolean {
     return (
       !this.#pending &&
-      this.#within(this.#times.grace) === undefined &&
-      this.#since(this.#attemptedAt) >= this.#times.cooldown
+      this.#cachedValue(this.#times.grace) === undefined &&
+      this.#msSince(this.#attemptedAt) >= this.#times.cooldown
     );
   }
 
   #latest(): T | Refusal {
-    return this.#failure ?? (this.#held?.value as T);
+    return this.#failure ?? (this.#cached?.value as T);
   }
 
-  #within(graceMs: number): T | undefined {
-    const held = this.#held;
-    return held && this.#since(held.at) < held.ttl + graceMs ? held.value : undefined;
+  #cachedValue(graceMs: number): T | undefined {
+    const cached = this.#cached;
+    return cached && this.#msSince(cached.at) < cached.ttl + graceMs ? cached.value : undefined;
   }
 
   /** A clock that was set back ages the document too, where it would otherwise keep it fresh. */
-  #since(time: number): number {
+  #msSince(time: number): number {
     return Math.abs(this.#clock() - time);
   }
 
   #refresh(): Promise<void> | undefined {
-    if (this.#pending || this.#since(this.#attemptedAt) < this.#pause) return this.#pending;
+    if (this.#pending || this.#msSince(this.#attemptedAt) < this.#reloadDelayMs) return this.#pending;
     this.#pending = this.#load().then((result) => {
       const { ttl, cooldown } = this.#times;
       this.#pending = undefined;
       this.#attemptedAt = this.#clock();
       if (result instanceof Refusal) {
-        this.#pause = Math.min(cooldown, this.#failure ? this.#pause * 2 : FIRST_RETRY_MS);
+        this.#reloadDelayMs = Math.min(cooldown, this.#failure ? this.#reloadDelayMs * 2 : FIRST_RETRY_MS);
         this.#failure = result;
       } else {
-        this.#pause = cooldown;
+        this.#reloadDelayMs = cooldown;
         this.#failure = undefined;
         const lifetime = Math.max(cooldown, Math.min(ttl, result.maxAgeMs ?? ttl));
-        this.#held = { value: result.value, at: this.#attemptedAt, ttl: lifetime };
+        this.#cached = { value: result.value, at: this.#attemptedAt, ttl: lifetime };
       }
     });
     return this.#pending;

@@ -2,15 +2,15 @@ import { LRUCache } from 'lru-cache';
 import type { Fetcher } from './fetcher.js';
 import { RemoteKeys, type RemoteKeysOptions } from './remote-keys.js';
 
-const MAX_STRANGERS = 500;
-const MAX_STRANGER_FETCHES = 32;
+const MAX_UNLISTED_HOSTS = 500;
+const MAX_UNLISTED_FETCHES = 32;
 
 /** The fetched keys of all issuers. Strangers are kept apart, so that no number of them disturbs a listed issuer. */
 export class KeyDirectory {
   readonly #options: RemoteKeysOptions;
   readonly #listed = new Map<string, RemoteKeys>();
-  readonly #strangers = new LRUCache<string, RemoteKeys>({ max: MAX_STRANGERS });
-  #strangerFetches = 0;
+  readonly #unlisted = new LRUCache<string, RemoteKeys>({ max: MAX_UNLISTED_HOSTS });
+  #unlistedFetches = 0;
 
   constructor(options: Omit<RemoteKeysOptions, 'listed'>) {
     this.#options = options;
@@ -24,18 +24,18 @@ export class KeyDirectory {
 
   /** By host, so that varying the path or port earns a caller no further fetches from it. */
   stranger(hostname: string): RemoteKeys {
-    const keys = this.#strangers.get(hostname) ?? new RemoteKeys({ ...this.#options, fetcher: this.#fetchStranger });
-    this.#strangers.set(hostname, keys);
+    const keys = this.#unlisted.get(hostname) ?? new RemoteKeys({ ...this.#options, fetcher: this.#fetchUnlisted });
+    this.#unlisted.set(hostname, keys);
     return keys;
   }
 
-  readonly #fetchStranger: Fetcher = async (url, options) => {
-    if (this.#strangerFetches >= MAX_STRANGER_FETCHES) return { failure: 'too many unlisted issuers are being asked' };
-    this.#strangerFetches++;
+  readonly #fetchUnlisted: Fetcher = async (url, options) => {
+    if (this.#unlistedFetches >= MAX_UNLISTED_FETCHES) return { failure: 'too many unlisted issuers are being asked' };
+    this.#unlistedFetches++;
     try {
       return await this.#options.fetcher(url, options);
     } finally {
-      this.#strangerFetches--;
+      this.#unlistedFetches--;
     }
   };
 }

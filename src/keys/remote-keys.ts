@@ -36,24 +36,24 @@ type Urls = MetadataLocation['urls'];
 type Reader<T> = (json: JsonObject, url: string) => T | Refusal | undefined;
 
 const LISTED_LIMITS = { documents: 16, bytes: 256 * 1024 };
-const STRANGER_LIMITS = { documents: 4, bytes: 32 * 1024 };
+const UNLISTED_LIMITS = { documents: 4, bytes: 32 * 1024 };
 
 /** The metadata and key sets of one issuer. It shares no queue or cache with any other. */
 export class RemoteKeys {
   readonly #options: RemoteKeysOptions;
   readonly #limits: typeof LISTED_LIMITS;
   /** Two pools, so that names made up by callers cannot crowd out the documents that a protocol prescribes. */
-  readonly #prescribed: Pool = new Map();
+  readonly #standard: Pool = new Map();
   readonly #callerChosen: Pool = new Map();
   #queue: Promise<unknown> = Promise.resolve();
 
   constructor(options: RemoteKeysOptions) {
     this.#options = options;
-    this.#limits = options.listed ? LISTED_LIMITS : STRANGER_LIMITS;
+    this.#limits = options.listed ? LISTED_LIMITS : UNLISTED_LIMITS;
   }
 
   find({ location, kid, callerChosen, recheck }: KeyQuery): MaybePromise<JsonObject | Refusal> {
-    const pool = callerChosen ? this.#callerChosen : this.#prescribed;
+    const pool = callerChosen ? this.#callerChosen : this.#standard;
     const pick = (keys: KeySet | Refusal): JsonObject | Refusal =>
       keys instanceof Refusal ? keys : (keys.get(kid) ?? unknownKey(kid));
     return andThen('jwksUrl' in location ? location.jwksUrl : this.#discover(location, pool), (url) => {
@@ -68,44 +68,44 @@ export class RemoteKeys {
 
   /** A URL in a metadata document that a protocol prescribes. */
   locate(location: MetadataLocation): MaybePromise<string | Refusal> {
-    return this.#discover(location, this.#prescribed);
+    return this.#discover(location, this.#standard);
   }
 
   #discover(location: MetadataLocation, pool: Pool): MaybePromise<string | Refusal> {
     const { issuer, issuerAlias, member, urls } = location;
-    const reading = `${member} ${issuer} ${issuerAlias} ${urls.length}`;
-    const document = this.#document(pool, reading, urls, true, (json, url) => readMetadata(location, json, url));
+    const purpose = `${member} ${issuer} ${issuerAlias} ${urls.length}`;
+    const document = this.#document(pool, purpose, urls, true, (json, url) => readMetadata(location, json, url));
     return document instanceof Refusal ? document : document.get();
   }
 
   #document<T>(
     pool: Pool,
-    reading: string,
+    purpose: string,
     urls: Urls,
-    isOwnUrl: boolean,
+    isDirectUrl: boolean,
     read: Reader<T>,
   ): CachedDocument<T> | Refusal {
     const [url] = urls;
-    const name = `${reading} ${url}`;
-    const known = this.#prescribed.get(name) ?? this.#callerChosen.get(name);
+    const name = `${purpose} ${url}`;
+    const known = this.#standard.get(name) ?? this.#callerChosen.get(name);
     if (known) return known as CachedDocument<T>;
     if (pool.size >= this.#limits.documents) {
-      for (const [other, document] of pool) if (document.isSpent) pool.delete(other);
+      for (const [other, document] of pool) if (document.isEvictable) pool.delete(other);
       if (pool.size >= this.#limits.documents) return unavailable(url, 'too many documents of this issuer are in use');
     }
     const { listed, times, clock } = this.#options;
-    const guarded = !listed || !(isOwnUrl || isOnIssuersHost(url, listed));
-    const document = new CachedDocument(() => this.#inTurn(urls, guarded, read), times, clock);
+    const guarded = !listed || !(isDirectUrl || isOnIssuersHost(url, listed));
+    const document = new CachedDocument(() => this.#enqueueLoad(urls, guarded, read), times, clock);
     pool.set(name, document);
     return document;
   }
 
-  #inTurn<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<Loaded<T> | Refusal> {
+  #enqueueLoad<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<Loaded<T> | Refusal> {
     const [url] = urls;
-    const turn = this.#queue
+    const loading = this.#queue
       .then(() => this.#loadFirst(urls, guarded, read))
       .catch((error: unknown) => unavailable(url, messageOf(error)));
-    this.#queue = turn.then((result) => {
+    this.#queue = loading.then((result) => {
       this.#options.onFetch?.(this.#options.listed, !(result instanceof Refusal));
       if (result instanceof Refusal && this.#options.listed) {
         this.#options.log.warn("an issuer's keys could not be fetched", {
@@ -114,31 +114,31 @@ export class RemoteKeys {
         });
       }
     });
-    return turn;
+    return loading;
   }
 
   /** The URLs share a host, so one that gets no answer at all ends the search. */
   async #loadFirst<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<Loaded<T> | Refusal> {
     const { fetcher, times } = this.#options;
     const headers = { accept: 'application/json, */*;q=0.5' };
-    let telling: Refusal | undefined;
+    let firstRefusal: Refusal | undefined;
     for (const url of urls) {
-      const answer = await fetcher(url, { guarded, headers, maxBytes: this.#limits.bytes, timeoutMs: times.timeout });
-      if ('failure' in answer) {
-        return answer.blocked
-          ? refuseSignature('invalid_key', `${url} is not fetched: ${answer.failure}.`)
-          : unavailable(url, answer.failure);
+      const response = await fetcher(url, { guarded, headers, maxBytes: this.#limits.bytes, timeoutMs: times.timeout });
+      if ('failure' in response) {
+        return response.blocked
+          ? refuseSignature('invalid_key', `${url} is not fetched: ${response.failure}.`)
+          : unavailable(url, response.failure);
       }
-      if (answer.status === 404) continue;
-      const loaded = readAnswer(answer, url, read);
+      if (response.status === 404) continue;
+      const loaded = readResponse(response, url, read);
       if (!(loaded instanceof Refusal)) return loaded;
-      telling ??= loaded;
+      firstRefusal ??= loaded;
     }
-    return telling ?? refuseSignature('unknown_key', `There is no document at ${urls.join(' or ')}.`);
+    return firstRefusal ?? refuseSignature('unknown_key', `There is no document at ${urls.join(' or ')}.`);
   }
 }
 
-function readAnswer<T>({ status, headers, body }: Fetched, url: string, read: Reader<T>): Loaded<T> | Refusal {
+function readResponse<T>({ status, headers, body }: Fetched, url: string, read: Reader<T>): Loaded<T> | Refusal {
   if (status !== 200) return unavailable(url, `status ${status}`);
   const json = parseJsonObject(body);
   const value = json && read(json, url);

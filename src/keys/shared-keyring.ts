@@ -25,7 +25,7 @@ export async function shareKeyring(own: Keyring, sharing: KeySharing): Promise<K
   let announced: { readonly kid: string; readonly at: number } | undefined;
   let shared: { readonly key: PublicJwk; readonly until: number }[] = [];
 
-  async function exchange(): Promise<void> {
+  async function sync(): Promise<void> {
     const { kid, publicJwk } = own.current();
     const now = clock();
     if (announced?.kid !== kid || Math.abs(now - announced.at) >= HEARTBEAT_MS) {
@@ -42,7 +42,7 @@ export async function shareKeyring(own: Keyring, sharing: KeySharing): Promise<K
     });
   }
 
-  await exchange();
+  await sync();
   const outage = new Outage(log, {
     lost: 'public keys cannot be exchanged with the other replicas; publishing those last seen',
     back: 'public keys are exchanged again',
@@ -56,6 +56,6 @@ export async function shareKeyring(own: Keyring, sharing: KeySharing): Promise<K
       const theirs = shared.filter(({ key, until }) => until > now && !ours.some(({ kid }) => kid === key.kid));
       return [...ours, ...theirs.map(({ key }) => key)];
     },
-    close: repeat(POLL_INTERVAL_MS, () => outage.watch(exchange())),
+    close: repeat(POLL_INTERVAL_MS, () => outage.watch(sync())),
   };
 }

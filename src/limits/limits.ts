@@ -15,11 +15,11 @@ import type { Addition, Receipt, ShortLivedStore } from '../store/short-lived.js
 /** A mission has no end that we are told of. */
 const MISSION_WINDOW_MS = 21 * 86_400_000;
 /** Above any budget, and within what the stores can count. */
-const TOO_MUCH = 10n ** 18n;
+const MAX_AMOUNT = 10n ** 18n;
 
 /** What one action would add to one limit. */
 export interface Charge extends Addition {
-  readonly of: Limit;
+  readonly definition: Limit;
 }
 
 /** `owner` names the route or rule that has the limits. An amount that cannot be read refuses the action. */
@@ -48,7 +48,13 @@ export function chargesFor(
     const key = `limit:${hash('sha256', name, 'base64url')}`;
     const windowMs = per === 'mission' ? MISSION_WINDOW_MS : per;
     if (amount > 0n)
-      charges.push({ of: limit, key, amount, windowMs, limit: 'sum' in limit ? limit.budget : BigInt(limit.rate) });
+      charges.push({
+        definition: limit,
+        key,
+        amount,
+        windowMs,
+        limit: 'sum' in limit ? limit.budget : BigInt(limit.rate),
+      });
   }
   return charges;
 }
@@ -67,12 +73,12 @@ function amountOf(sum: string, action: Action, args: Args): bigint | Refusal {
     }
     const places = decimal.exponent + AMOUNT_DECIMALS;
     if (decimal.sign === 0) continue;
-    if (places > 18) return TOO_MUCH;
+    if (places > 18) return MAX_AMOUNT;
     const kept = Math.max(0, places);
     // Rounded up, so that no number of tiny amounts is free.
     total += BigInt(decimal.digits.slice(0, kept).padEnd(kept, '0')) + BigInt(decimal.digits.length > kept);
   }
-  return total < TOO_MUCH ? total : TOO_MUCH;
+  return total < MAX_AMOUNT ? total : MAX_AMOUNT;
 }
 
 /** Adds all the charges or none. Gives a way to take them back, should the request be refused after all. */
@@ -84,7 +90,7 @@ export async function spend(
   // If this fails the amount stays counted, which errs on the safe side.
   const takeBack = async (): Promise<void> =>
     void (await Promise.allSettled(receipts.map((receipt) => store.takeBack(receipt))));
-  for (const { of, ...addition } of charges) {
+  for (const { definition, ...addition } of charges) {
     const result = await store.count(addition).catch((error: unknown) => messageOf(error));
     if (typeof result !== 'string' && result.fits) {
       receipts.push(result.receipt);
@@ -93,7 +99,7 @@ export async function spend(
     await takeBack();
     if (typeof result === 'string')
       return refuse('store.unavailable', 'A limit cannot be checked just now.', { cause: result });
-    return exceeded(of, result.retryAfterMs);
+    return exceeded(definition, result.retryAfterMs);
   }
   return takeBack;
 }

@@ -4,7 +4,7 @@ import type { JsonObject } from '../util/json.js';
 import { type McpMessage, memberAt } from './message.js';
 
 /** Our key in `inputRequests`, and so in the client's `inputResponses`. */
-const ASKED = 'countersign_approval';
+const INPUT_REQUEST_KEY = 'countersign_approval';
 const CAN_ASK_FOR_INPUT = new Set(['tools/call', 'prompts/get', 'resources/read']);
 const URL_ELICITATION_REQUIRED = -32042;
 
@@ -14,7 +14,7 @@ export function essentialParams({ params }: McpMessage): ArgObject {
   entries.delete('_meta');
   const responses = entries.get('inputResponses');
   if (responses instanceof ArgObject) {
-    const others = new Map([...responses.entries].filter(([name]) => name !== ASKED));
+    const others = new Map([...responses.entries].filter(([name]) => name !== INPUT_REQUEST_KEY));
     if (others.size > 0) entries.set('inputResponses', new ArgObject(others));
     else entries.delete('inputResponses');
   }
@@ -40,7 +40,7 @@ export function asElicitation(
   url: string,
 ): Refusal | undefined {
   const { id, method = '', params } = message;
-  const action = memberAt(params, 'inputResponses', ASKED, 'action') ?? 'accept';
+  const action = memberAt(params, 'inputResponses', INPUT_REQUEST_KEY, 'action') ?? 'accept';
   if (id === undefined || action !== 'accept' || !CAN_ASK_FOR_INPUT.has(method)) return undefined;
   const { reason, detail, extras } = pending;
   const data = { reason_code: reason, ...extras.members };
@@ -49,7 +49,7 @@ export function asElicitation(
     ? {
         result: {
           resultType: 'input_required',
-          inputRequests: { [ASKED]: { method: 'elicitation/create', params: elicitation } },
+          inputRequests: { [INPUT_REQUEST_KEY]: { method: 'elicitation/create', params: elicitation } },
           _meta: { 'countersign/refusal': data },
         },
       }

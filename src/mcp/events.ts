@@ -5,7 +5,7 @@ import type { MemoryReservation } from '../util/memory-budget.js';
 /** The most of one message from a server that is held in order to be read. */
 const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
 
-export const NO_ROOM: Error = new Error('the answers being passed on fill limits.max_buffered');
+export const BUFFER_FULL: Error = new Error('the answers being passed on fill limits.max_buffered');
 
 export type StreamItem = EventSourceMessage | { readonly retry: number } | { readonly isComment: true };
 
@@ -43,14 +43,14 @@ export function formatItem(item: StreamItem): string {
 }
 
 /** Throws if the body breaks off or is too large. */
-export async function wholeText(body: Readable, room?: MemoryReservation): Promise<string> {
+export async function readWholeText(body: Readable, reservation?: MemoryReservation): Promise<string> {
   const decoder = new TextDecoder();
   let text = '';
   let bytes = 0;
   for await (const chunk of body as AsyncIterable<Buffer>) {
     bytes += chunk.length;
     if (bytes > MAX_MESSAGE_BYTES) throw new Error('a message is larger than 32 MiB');
-    if (room?.resize(bytes) === false) throw NO_ROOM;
+    if (reservation?.resize(bytes) === false) throw BUFFER_FULL;
     text += decoder.decode(chunk, { stream: true });
   }
   return text + decoder.decode();

@@ -6,9 +6,9 @@ import { withCors } from '../upstream/headers.js';
 import { HeaderFields } from '../util/header-fields.js';
 import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 import { type MemoryBudget, MemoryReservation } from '../util/memory-budget.js';
-import { formatItem, itemsOf, NO_ROOM, wholeText } from './events.js';
+import { BUFFER_FULL, formatItem, itemsOf, readWholeText } from './events.js';
 import { filterLists, type ListFilter, mightHoldList } from './lists.js';
-import { type Ownership, Unrecorded } from './owners.js';
+import { type Ownership, OwnershipNotRecorded } from './owners.js';
 import { mediaTypeOf, parseMessages } from './replies.js';
 import type { McpRoute } from './route.js';
 
@@ -23,9 +23,9 @@ export interface McpForwarding {
 }
 
 /** Untrue of a body that is written anew. */
-const OF_ORIGINAL_BODY = /^(content-(length|type|digest|md5)|repr-digest|digest|etag|x-accel-buffering)$/;
+const BODY_HEADERS = /^(content-(length|type|digest|md5)|repr-digest|digest|etag|x-accel-buffering)$/;
 
-const NOT_LET_IN = refuse('upstream.invalid_response', "The server does not accept the gateway's credential.");
+const CREDENTIAL_REJECTED = refuse('upstream.invalid_response', "The server does not accept the gateway's credential.");
 
 /** Gives a refusal if the answer could not be passed on, whether or not the caller can still be told. */
 export async function forwardMcp(
@@ -35,33 +35,34 @@ export async function forwardMcp(
   budget: MemoryBudget,
 ): Promise<Refusal | undefined> {
   if (response.destroyed) return undefined;
-  const gone = new AbortController();
-  response.once('close', () => gone.abort());
-  const given = await mcp.route.server.call(forwardRequest, gone.signal);
-  if (given instanceof Refusal) return gone.signal.aborted ? undefined : given;
+  const disconnect = new AbortController();
+  response.once('close', () => disconnect.abort());
+  const given = await mcp.route.server.call(forwardRequest, disconnect.signal);
+  if (given instanceof Refusal) return disconnect.signal.aborted ? undefined : given;
   const reply = { ...given, headers: new HeaderFields(withCors([...given.headers.raw], forwardRequest.cors)) };
-  const room = new MemoryReservation(budget);
+  const reservation = new MemoryReservation(budget);
   try {
     // Its challenge would send the client to log in where only the gateway has any business.
-    if (reply.status === 401) return NOT_LET_IN;
-    await followSession(mcp, forwardRequest, reply);
+    if (reply.status === 401) return CREDENTIAL_REJECTED;
+    await trackSession(mcp, forwardRequest, reply);
     response.setTimeout(mcp.route.idleMs, () => response.destroy());
     const relay = mediaTypeOf(reply) === 'text/event-stream' ? relayEvents : relayWhole;
-    await relay(mcp, reply, response, room, gone.signal);
-    if (!gone.signal.aborted) await once(gone.signal, 'abort');
+    await relay(mcp, reply, response, reservation, disconnect.signal);
+    if (!disconnect.signal.aborted) await once(disconnect.signal, 'abort');
     return undefined;
   } catch (error) {
-    if (gone.signal.aborted) return undefined;
-    const reason = error === NO_ROOM || error instanceof Unrecorded ? 'mcp.answer_lost' : 'upstream.invalid_response';
+    if (disconnect.signal.aborted) return undefined;
+    const reason =
+      error === BUFFER_FULL || error instanceof OwnershipNotRecorded ? 'mcp.answer_lost' : 'upstream.invalid_response';
     return refuse(reason, "The server's answer cannot be passed on.", { cause: messageOf(error) });
   } finally {
-    room.resize(0);
+    reservation.resize(0);
     reply.body.destroy();
   }
 }
 
 /** A new session is the caller's before the caller hears of it. */
-async function followSession(
+async function trackSession(
   { ownership, opensUrls }: McpForwarding,
   forwardRequest: ForwardRequest,
   { status, headers }: Reply,
@@ -70,29 +71,29 @@ async function followSession(
   if (status === 404 && sent !== undefined && forwardRequest.method === 'POST')
     await ownership.release('session', sent);
   if (status >= 300) return;
-  if (given !== undefined && given !== sent) await ownership.take('session', given, opensUrls);
+  if (given !== undefined && given !== sent) await ownership.record('session', given, opensUrls);
   if (sent !== undefined && forwardRequest.method === 'DELETE') await ownership.release('session', sent);
 }
 
-function startResponse(response: ServerResponse, { status, headers }: Reply, own: readonly string[]): void {
-  response.writeHead(status, [...headers.filter((name) => !OF_ORIGINAL_BODY.test(name)).raw, ...own]);
+function startResponse(response: ServerResponse, { status, headers }: Reply, extraHeaders: readonly string[]): void {
+  response.writeHead(status, [...headers.filter((name) => !BODY_HEADERS.test(name)).raw, ...extraHeaders]);
 }
 
 async function relayWhole(
   mcp: McpForwarding,
   reply: Reply,
   response: ServerResponse,
-  room: MemoryReservation,
+  reservation: MemoryReservation,
 ): Promise<void> {
-  const text = await wholeText(reply.body, room);
-  const screened = await screen(mcp, text);
+  const text = await readWholeText(reply.body, reservation);
+  const filtered = await filterMessages(mcp, text);
   const owesAnswer = reply.status === 200 && mcp.method !== undefined && !mcp.method.startsWith('notifications/');
-  if (screened === undefined && owesAnswer) throw new Error('it is not JSON-RPC');
+  if (filtered === undefined && owesAnswer) throw new Error('it is not JSON-RPC');
   // An error page helps whoever debugs a client, but only one that cannot be taken for a list.
   const plain = reply.status >= 400 && !text.includes('[') ? text : '';
-  const body = screened ?? plain;
+  const body = filtered ?? plain;
   const type =
-    body === '' ? [] : ['Content-Type', screened === undefined ? 'text/plain; charset=utf-8' : 'application/json'];
+    body === '' ? [] : ['Content-Type', filtered === undefined ? 'text/plain; charset=utf-8' : 'application/json'];
   startResponse(
     response,
     reply,
@@ -105,7 +106,7 @@ async function relayEvents(
   mcp: McpForwarding,
   reply: Reply,
   response: ServerResponse,
-  room: MemoryReservation,
+  reservation: MemoryReservation,
   signal: AbortSignal,
 ): Promise<void> {
   startResponse(response, reply, ['Content-Type', 'text/event-stream', 'X-Accel-Buffering', 'no']);
@@ -113,40 +114,40 @@ async function relayEvents(
   for await (let item of itemsOf(reply.body)) {
     if ('data' in item && item.data !== '') {
       // An `endpoint` event would point the client past the gateway.
-      const data = item.event === 'endpoint' ? undefined : await screen(mcp, item.data);
+      const data = item.event === 'endpoint' ? undefined : await filterMessages(mcp, item.data);
       if (data === undefined) continue;
       item = { ...item, data };
     }
     const text = formatItem(item);
-    if (!room.resize(text.length)) throw NO_ROOM;
+    if (!reservation.resize(text.length)) throw BUFFER_FULL;
     if (!response.write(text)) await once(response, 'drain', { signal });
-    room.resize(0);
+    reservation.resize(0);
   }
   response.end();
 }
 
 /** The text that the caller may have, or undefined if it is no JSON-RPC. Only one that holds a list is rewritten. */
-async function screen(mcp: McpForwarding, text: string): Promise<string | undefined> {
+async function filterMessages(mcp: McpForwarding, text: string): Promise<string | undefined> {
   const messages = parseMessages(text);
   if (!messages) return undefined;
-  for (const message of messages) await takeNote(mcp, message);
+  for (const message of messages) await trackMessage(mcp, message);
   if (!mightHoldList(text)) return text;
-  const filtered = await Promise.all(
-    messages.map((message) => filterLists(message, mcp.isVisible).catch(() => unfilterable(message))),
+  const results = await Promise.all(
+    messages.map((message) => filterLists(message, mcp.isVisible).catch(() => filterFailure(message))),
   );
-  return JSON.stringify(text.trimStart().startsWith('[') ? filtered : filtered[0]);
+  return JSON.stringify(text.trimStart().startsWith('[') ? results : results[0]);
 }
 
-async function takeNote({ route, ownership, method }: McpForwarding, message: JsonObject): Promise<void> {
+async function trackMessage({ route, ownership, method }: McpForwarding, message: JsonObject): Promise<void> {
   if (message.method === 'notifications/tools/list_changed') route.pins?.noteListChanged();
   const { result } = message;
   if (!isJsonObject(result) || method?.startsWith('tasks/')) return;
   const task = result.resultType === 'task' ? result : result.task;
   const taskId = isJsonObject(task) ? asText(task.taskId) : undefined;
-  if (taskId !== undefined) await ownership.take('task', taskId);
+  if (taskId !== undefined) await ownership.record('task', taskId);
 }
 
-function unfilterable({ id }: JsonObject): JsonObject {
+function filterFailure({ id }: JsonObject): JsonObject {
   const reason = 'upstream.invalid_response';
   const error = { code: -32603, message: `${reason}: The list could not be filtered.`, data: { reason_code: reason } };
   return { jsonrpc: '2.0', id, error };

@@ -22,7 +22,7 @@ export interface Intent {
 }
 
 /** These grant nothing, or only lists that are filtered on their way back. */
-const OPEN_METHODS = new Set([
+const METHODS_WITHOUT_POLICY = new Set([
   ...['initialize', 'server/discover', 'ping', 'logging/setLevel', 'resources/unsubscribe'],
   ...['tools/list', 'prompts/list', 'resources/list', 'resources/templates/list', 'tasks/list'],
 ]);
@@ -36,7 +36,7 @@ export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash:
   const read = new ParamReader(params);
   const related = read.optionalText('_meta', 'io.modelcontextprotocol/related-task', 'taskId');
   const intent = { actions: [] as McpAction[], taskIds: [] as string[], name: undefined as string | undefined };
-  const ask = (subject: Partial<McpAction>): void => {
+  const addAction = (subject: Partial<McpAction>): void => {
     intent.actions.push({
       mcpMethod: method as string,
       tool: undefined,
@@ -50,22 +50,22 @@ export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash:
   if (related !== undefined) intent.taskIds.push(related);
   if (method === 'tools/call' || method === 'prompts/get') {
     intent.name = read.text('name');
-    ask({ [method === 'tools/call' ? 'tool' : 'resource']: intent.name, args: read.args('arguments') });
+    addAction({ [method === 'tools/call' ? 'tool' : 'resource']: intent.name, args: read.args('arguments') });
   } else if (method === 'resources/read' || method === 'resources/subscribe') {
     intent.name = read.text('uri');
-    ask({ resource: read.plainUri(intent.name, allowsEncodedSlash) });
+    addAction({ resource: read.plainUri(intent.name, allowsEncodedSlash) });
   } else if (TASK_METHODS.has(method)) {
     intent.name = read.text('taskId');
     intent.taskIds.push(intent.name);
   } else if (method === 'subscriptions/listen') {
     for (const uri of read.texts('notifications', 'resourceSubscriptions')) {
-      ask({ mcpMethod: 'resources/subscribe', resource: read.plainUri(uri, allowsEncodedSlash) });
+      addAction({ mcpMethod: 'resources/subscribe', resource: read.plainUri(uri, allowsEncodedSlash) });
     }
     intent.taskIds.push(...read.texts('notifications', 'taskIds'));
   } else if (method === 'completion/complete') {
     const isPrompt = read.text('ref', 'type') === 'ref/prompt';
-    ask({ resource: read.text('ref', isPrompt ? 'name' : 'uri'), args: { value: params } });
-  } else if (!OPEN_METHODS.has(method)) ask({ args: { value: params } });
+    addAction({ resource: read.text('ref', isPrompt ? 'name' : 'uri'), args: { value: params } });
+  } else if (!METHODS_WITHOUT_POLICY.has(method)) addAction({ args: { value: params } });
   return read.fault ?? intent;
 }
 
@@ -120,8 +120,8 @@ class ParamReader {
     return undefined;
   }
 
-  #fail(names: readonly string[], flaw: string): undefined {
-    this.fault ??= invalidMessage(`params.${names.join('.')} ${flaw}`);
+  #fail(names: readonly string[], problem: string): undefined {
+    this.fault ??= invalidMessage(`params.${names.join('.')} ${problem}`);
     return undefined;
   }
 }

@@ -40,7 +40,7 @@ export function mightHoldList(text: string): boolean {
 }
 
 /** The message with only what the caller may see, and no second spelling of anything. Throws if that cannot be done. */
-export async function filterLists(message: JsonObject, shows: ListFilter): Promise<JsonObject> {
+export async function filterLists(message: JsonObject, isVisible: ListFilter): Promise<JsonObject> {
   const { result, ...envelope } = without(message, (key) => key !== 'result' && foldName(key) === 'RESULT');
   if (!isJsonObject(result)) return { ...envelope, result };
   const filtered = without(result, (key) => FOLDED_LISTS.has(foldName(key)));
@@ -52,7 +52,7 @@ export async function filterLists(message: JsonObject, shows: ListFilter): Promi
     for (const entry of entries.filter(isJsonObject)) {
       const name = asText(entry[nameKey]);
       const hasOneName = Object.keys(entry).filter((key) => foldName(key) === foldName(nameKey)).length === 1;
-      if (name !== undefined && hasOneName && (await shows(list, name, entry))) shown.push(entry);
+      if (name !== undefined && hasOneName && (await isVisible(list, name, entry))) shown.push(entry);
     }
     filtered[list] = shown;
   }

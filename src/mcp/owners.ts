@@ -4,15 +4,15 @@ import { messageOf } from '../model/refusal.js';
 import type { Clock } from '../model/request.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
 
-export type Owned = 'session' | 'task';
+export type OwnedKind = 'session' | 'task';
 
-const KEEP_MS = 24 * 3_600_000;
+const TTL_MS = 24 * 3_600_000;
 const RENEW_AFTER_MS = 3_600_000;
 /** Of those opened within a day, so that one caller cannot fill the store for all. */
 const MAX_OPEN = 10_000n;
 
 /** The server has made a session or task, and the store could not be told whose it is. */
-export class Unrecorded extends Error {}
+export class OwnershipNotRecorded extends Error {}
 
 /**
  * Which sessions and tasks are one caller's. The server sees only the gateway's credential, so it cannot tell callers
@@ -34,26 +34,26 @@ export class Ownership {
     return (await this.#store.get(this.#key('full'))) === undefined;
   }
 
-  async take(what: Owned, id: string, opensUrls = false): Promise<void> {
+  async record(kind: OwnedKind, id: string, opensUrls = false): Promise<void> {
     try {
       const counted = await this.#store.count({
         key: this.#key('count'),
         amount: 1n,
         limit: MAX_OPEN,
-        windowMs: KEEP_MS,
+        windowMs: TTL_MS,
       });
-      if (!counted.fits) await this.#store.put(this.#key('full'), '1', counted.retryAfterMs ?? KEEP_MS);
-      await this.#keep(what, id, [counted.fits ? counted.receipt.until : 0, Number(opensUrls)]);
+      if (!counted.fits) await this.#store.put(this.#key('full'), '1', counted.retryAfterMs ?? TTL_MS);
+      await this.#write(kind, id, [counted.fits ? counted.receipt.until : 0, Number(opensUrls)]);
     } catch (error) {
-      throw new Unrecorded(messageOf(error));
+      throw new OwnershipNotRecorded(messageOf(error));
     }
   }
 
   /** Using one keeps it for another day. */
-  async has(what: Owned, id: string): Promise<boolean> {
-    const [keptAt, ...rest] = await this.#read(what, id);
-    if (keptAt !== undefined && this.#clock() - keptAt > RENEW_AFTER_MS) await this.#keep(what, id, rest);
-    return keptAt !== undefined;
+  async has(kind: OwnedKind, id: string): Promise<boolean> {
+    const [writtenAt, ...rest] = await this.#read(kind, id);
+    if (writtenAt !== undefined && this.#clock() - writtenAt > RENEW_AFTER_MS) await this.#write(kind, id, rest);
+    return writtenAt !== undefined;
   }
 
   /** Whether the session's client said that it can show its user a URL. */
@@ -61,23 +61,23 @@ export class Ownership {
     return (await this.#read('session', session))[2] === 1;
   }
 
-  async release(what: Owned, id: string): Promise<void> {
-    const [, until] = await this.#read(what, id);
-    await this.#store.remove(this.#key(what, id));
+  async release(kind: OwnedKind, id: string): Promise<void> {
+    const [, until] = await this.#read(kind, id);
+    await this.#store.remove(this.#key(kind, id));
     if (!until) return;
     await this.#store.takeBack({ key: this.#key('count'), amount: 1n, until });
     await this.#store.remove(this.#key('full'));
   }
 
-  #keep(what: Owned, id: string, facts: readonly number[]): Promise<void> {
-    return this.#store.put(this.#key(what, id), [this.#clock(), ...facts].join(' '), KEEP_MS);
+  #write(kind: OwnedKind, id: string, fields: readonly number[]): Promise<void> {
+    return this.#store.put(this.#key(kind, id), [this.#clock(), ...fields].join(' '), TTL_MS);
   }
 
-  async #read(what: Owned, id: string): Promise<number[]> {
-    return (await this.#store.get(this.#key(what, id)))?.split(' ').map(Number) ?? [];
+  async #read(kind: OwnedKind, id: string): Promise<number[]> {
+    return (await this.#store.get(this.#key(kind, id)))?.split(' ').map(Number) ?? [];
   }
 
-  #key(what: Owned | 'count' | 'full', id = ''): string {
-    return `mcp:${hash('sha256', JSON.stringify([...this.#scope, what, id]), 'base64url')}`;
+  #key(kind: OwnedKind | 'count' | 'full', id = ''): string {
+    return `mcp:${hash('sha256', JSON.stringify([...this.#scope, kind, id]), 'base64url')}`;
   }
 }

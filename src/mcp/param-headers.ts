@@ -53,24 +53,24 @@ export function checkHeadersMatchBody(
   ];
   for (const [header, value] of expected) {
     const sent = headers.all(header);
-    const isDue =
+    const isRequired =
       areRequired && (typeof value === 'string' || typeof value === 'boolean' || value instanceof JsonNumber);
-    if (!sent && isDue) return refuse('mcp.header_mismatch', `The ${header} header is missing.`);
-    if (sent && (sent.length > 1 || !agrees(header, sent[0] as string, value))) {
+    if (!sent && isRequired) return refuse('mcp.header_mismatch', `The ${header} header is missing.`);
+    if (sent && (sent.length > 1 || !matchesBody(header, sent[0] as string, value))) {
       return refuse('mcp.header_mismatch', `The ${header} header does not agree with the body.`);
     }
   }
   return undefined;
 }
 
-function agrees(header: string, sent: string, value: unknown): boolean {
-  const text = header === 'mcp-name' || header.startsWith('mcp-param-') ? unwrap(sent) : sent;
+function matchesBody(header: string, sent: string, value: unknown): boolean {
+  const text = header === 'mcp-name' || header.startsWith('mcp-param-') ? decodeHeaderValue(sent) : sent;
   if (value instanceof JsonNumber) return /^-?\d+(\.\d+)?$/.test(text ?? '') && Number(text) === Number(value.text);
   return (typeof value === 'string' || typeof value === 'boolean') && text === String(value);
 }
 
 /** A value that a header cannot carry travels as `=?base64?…?=`. Undefined if that is malformed. */
-function unwrap(sent: string): string | undefined {
+function decodeHeaderValue(sent: string): string | undefined {
   const encoded = /^=\?base64\?(.*)\?=$/.exec(sent)?.[1];
   if (encoded === undefined) return /^[\t -~]*$/.test(sent) ? sent : undefined;
   const text = Buffer.from(encoded, 'base64').toString();

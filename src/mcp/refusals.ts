@@ -27,9 +27,9 @@ export function asMcpError(refusal: Refusal, message: McpMessage | undefined, is
   const error = { code: refusal === UNPARSABLE ? -32700 : (CODES[reason] ?? REFUSED), message: text, data };
 
   if (status === 400 && reason in CODES) return reply(400, { error });
-  const isNo =
+  const isDenial =
     (status === 403 && !extras.headers?.['WWW-Authenticate']) || status === 429 || reason === 'mcp.task_unknown';
-  if (!isNo || id === undefined) return refusal;
+  if (!isDenial || id === undefined) return refusal;
   if (message?.method !== 'tools/call' || message.params?.entries.has('task')) return reply(200, { error });
   const result = { content: [{ type: 'text', text }], isError: true, _meta: { 'countersign/refusal': data } };
   return reply(200, { result: isStateless ? { resultType: 'complete', ...result } : result });

@@ -1,6 +1,6 @@
 import type { Reply } from '../upstream/forward-request.js';
 import { isJsonObject, type JsonObject } from '../util/json.js';
-import { itemsOf, wholeText } from './events.js';
+import { itemsOf, readWholeText } from './events.js';
 
 export function mediaTypeOf({ headers }: Reply): string | undefined {
   return headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();
@@ -18,6 +18,6 @@ export function parseMessages(text: string): JsonObject[] | undefined {
 
 /** The JSON-RPC messages of a JSON or event-stream reply. Throws if it breaks off. */
 export async function* messagesOf(reply: Reply): AsyncIterable<JsonObject> {
-  if (mediaTypeOf(reply) !== 'text/event-stream') yield* parseMessages(await wholeText(reply.body)) ?? [];
+  if (mediaTypeOf(reply) !== 'text/event-stream') yield* parseMessages(await readWholeText(reply.body)) ?? [];
   else for await (const item of itemsOf(reply.body)) if ('data' in item) yield* parseMessages(item.data) ?? [];
 }

@@ -29,10 +29,15 @@ export class McpRoute {
     deps: McpRouteDeps,
     previous: McpRoute | undefined,
   ) {
-    const runsSame = ({ stdio, timeouts, mcp }: RouteConfig): unknown => [stdio, timeouts, mcp?.pin === undefined];
-    const kept = previous && isDeepStrictEqual(runsSame(previous.#config), runsSame(config)) ? previous : undefined;
+    const processSettings = ({ stdio, timeouts, mcp }: RouteConfig): unknown => [
+      stdio,
+      timeouts,
+      mcp?.pin === undefined,
+    ];
+    const reusable =
+      previous && isDeepStrictEqual(processSettings(previous.#config), processSettings(config)) ? previous : undefined;
     this.#config = config;
-    this.server = http ?? kept?.server ?? new StdioServer(config, deps);
+    this.server = http ?? reusable?.server ?? new StdioServer(config, deps);
     this.#paramHeaders = previous ? previous.#paramHeaders : new LRUCache({ max: 5000 });
     this.pins = config.mcp?.pin ? new ToolPins({ route: config, server: this.server, ...deps }) : undefined;
     if (previous?.pins) this.pins?.inherit(previous.pins);
@@ -49,9 +54,9 @@ export class McpRoute {
 
   /** Takes note of a tool in a list that is passing, and says whether its pin lets it be shown. */
   noteListedTool(name: string, definition: JsonObject): boolean {
-    const isAdmitted = this.pins?.admits(definition) ?? true;
-    if (isAdmitted && name.length <= 256) this.#paramHeaders.set(name, paramHeadersOf(definition));
-    return isAdmitted;
+    const isApproved = this.pins?.checkListedTool(definition) ?? true;
+    if (isApproved && name.length <= 256) this.#paramHeaders.set(name, paramHeadersOf(definition));
+    return isApproved;
   }
 
   /** The arguments that this tool has clients repeat in headers, as far as its definition has been seen. */

@@ -19,9 +19,9 @@ export function checkTransport({ method, query, headers, sentHeaders }: Action, 
     return refuse('route.no_websocket', 'An MCP route takes no WebSocket.');
   }
   if (method !== 'POST' && hasBody) return refuse('request.invalid', 'Only a POST to an MCP endpoint has a body.');
-  const isRespelt = (name: string): boolean =>
+  const isMisspelt = (name: string): boolean =>
     /^(mcp-(session|method|name|protocol)|last-event)/.test(foldFieldName(name)) && name !== foldFieldName(name);
-  if (headers.filter(isRespelt).raw.length > 0) return refuse('request.invalid', 'Spell the MCP headers with "-".');
+  if (headers.filter(isMisspelt).raw.length > 0) return refuse('request.invalid', 'Spell the MCP headers with "-".');
 
   const hasSession = headers.has('mcp-session-id');
   if (query && [...new URLSearchParams(query).keys()].some((name) => /^session[-_]?id/i.test(name))) return LEGACY;

@@ -7,22 +7,22 @@ import { type Sample, samplesAround } from './samples.js';
 import { Undecidable } from './truth.js';
 import { resolve, type ValuePath } from './value-path.js';
 
-interface Claim {
+interface Assumption {
   readonly condition: Condition;
   readonly holds: boolean;
 }
 
-interface Argument {
-  readonly claims: readonly Claim[];
+interface ArgumentState {
+  readonly assumptions: readonly Assumption[];
   /** Those that the claims leave possible. Undefined where samples cannot stand for this argument. */
   readonly samples: readonly Sample[] | undefined;
 }
 
 /** What is assumed of each argument, by its path. Each is taken to be free of the others, which errs towards "possible". */
-export type Assumptions = ReadonlyMap<string, Argument>;
+export type Assumptions = ReadonlyMap<string, ArgumentState>;
 
 /** In comparisons, roughly: a few milliseconds. */
-const BUDGET = 30_000;
+const WORK_BUDGET = 30_000;
 const MAX_CONSTANTS = 500;
 /** A sample cannot answer these for the other values that it stands for. */
 const TEXT_OPERATORS: readonly OperatorName[] = ['contains', 'starts_with', 'ends_with', 'matches'];
@@ -32,11 +32,11 @@ export function readsArgs({ path, valueFrom }: Condition): boolean {
 }
 
 /** Finds the contradictions among assumptions about the arguments. It misses some, and never makes one up. */
-export class Assumer {
+export class AssumptionSolver {
   readonly #facts: Facts;
   readonly #constants = new Map<string, unknown[]>();
   readonly #samples = new Map<string, Sample[] | undefined>();
-  #budget = BUDGET;
+  #budget = WORK_BUDGET;
 
   /** `conditions` are all those that it may be asked about. */
   constructor(conditions: readonly Condition[], facts: Facts) {
@@ -48,24 +48,26 @@ export class Assumer {
     }
   }
 
-  get isSpent(): boolean {
+  get isOverBudget(): boolean {
     return this.#budget <= 0;
   }
 
   /** The assumptions with one more, or undefined if no arguments could meet them all. */
   assume(assumed: Assumptions, condition: Condition, holds: boolean): Assumptions | undefined {
-    if (this.isSpent) return assumed;
+    if (this.isOverBudget) return assumed;
     const key = keyOf(condition);
-    const claim = { condition, holds };
-    const before = assumed.get(key) ?? { claims: [], samples: this.#samplesFor(key) };
+    const assumption = { condition, holds };
+    const before = assumed.get(key) ?? { assumptions: [], samples: this.#samplesFor(key) };
     const constants = this.#constantsOf(condition);
-    this.#budget -= 1 + assumed.size + before.claims.length + (before.samples?.length ?? 0) * (1 + constants.length);
-    if (before.claims.some((earlier) => contradicts(earlier, claim) || contradicts(claim, earlier))) return undefined;
+    this.#budget -=
+      1 + assumed.size + before.assumptions.length + (before.samples?.length ?? 0) * (1 + constants.length);
+    if (before.assumptions.some((earlier) => contradicts(earlier, assumption) || contradicts(assumption, earlier)))
+      return undefined;
     const samples = readsOneValue(condition)
-      ? before.samples?.filter((sample) => this.#mayMeet(sample, claim, constants))
+      ? before.samples?.filter((sample) => this.#maySatisfy(sample, assumption, constants))
       : before.samples;
     if (samples?.length === 0) return undefined;
-    return new Map(assumed).set(key, { claims: [...before.claims, claim], samples });
+    return new Map(assumed).set(key, { assumptions: [...before.assumptions, assumption], samples });
   }
 
   #samplesFor(key: string): Sample[] | undefined {
@@ -82,15 +84,15 @@ export class Assumer {
   }
 
   /** Whether any value that the sample stands for might make the claim true. */
-  #mayMeet({ value, standsFor }: Sample, { condition, holds }: Claim, constants: readonly unknown[]): boolean {
+  #maySatisfy({ value, standsFor }: Sample, { condition, holds }: Assumption, constants: readonly unknown[]): boolean {
     const { path, operator, valueFrom } = condition;
     if (standsFor !== 'itself' && (TEXT_OPERATORS.includes(operator) || isArgument(valueFrom))) return true;
     // To an identity, "7" and "7.0" differ.
     if (standsFor === 'numbers' && valueFrom?.root.isIdentity && constants.some(toDecimal)) return true;
-    const onSample = { ...condition, path: atTop(path), valueFrom: valueFrom && atTop(valueFrom) };
+    const onSample = { ...condition, path: withoutSteps(path), valueFrom: valueFrom && withoutSteps(valueFrom) };
     const truth = testCondition(onSample, new Facts(this.#facts.action, { value }));
     // A lenient parser may read "1st" as this number, and not as its neighbour.
-    if (standsFor === 'numbers' && truth instanceof Undecidable) return constants.some(isOddNumber);
+    if (standsFor === 'numbers' && truth instanceof Undecidable) return constants.some(isNonCanonicalNumber);
     return truth === holds;
   }
 }
@@ -109,16 +111,16 @@ function readsOneValue({ path, valueFrom }: Condition): boolean {
 }
 
 /** So that a sample can be given as the whole of the arguments. */
-function atTop(path: ValuePath): ValuePath {
+function withoutSteps(path: ValuePath): ValuePath {
   return isArgument(path) ? { ...path, steps: [] } : path;
 }
 
-function isOddNumber(constant: unknown): boolean {
+function isNonCanonicalNumber(constant: unknown): boolean {
   return typeof constant === 'string' && /\d/.test(constant) && !toDecimal(constant);
 }
 
-function contradicts(held: Claim, denied: Claim): boolean {
-  return held.holds && !denied.holds && implies(held.condition, denied.condition);
+function contradicts(assumedTrue: Assumption, assumedFalse: Assumption): boolean {
+  return assumedTrue.holds && !assumedFalse.holds && implies(assumedTrue.condition, assumedFalse.condition);
 }
 
 /** Whether `b` cannot be false while `a` is true. */

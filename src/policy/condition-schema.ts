@@ -5,7 +5,7 @@ import { messageOf } from '../model/refusal.js';
 import type { Condition } from './condition.js';
 import { toDecimal } from './decimal.js';
 import { OPERATOR_NAMES, OPERATORS, type Operator } from './operators.js';
-import { type Flaw, parsePath, type ValuePath } from './value-path.js';
+import { type PolicyProblem, parsePath, type ValuePath } from './value-path.js';
 
 const scalar = z.union([z.string(), z.number(), z.boolean(), z.null()]);
 
@@ -18,7 +18,7 @@ const writtenCondition = z.strictObject({
 });
 
 type WrittenCondition = z.output<typeof writtenCondition>;
-type Report = (key: keyof WrittenCondition, flaw: Flaw) => void;
+type Report = (key: keyof WrittenCondition, flaw: PolicyProblem) => void;
 
 /** Checks a condition as written, and gives it back ready to test. */
 export const conditionSchema = writtenCondition.transform((written, context): Condition => {

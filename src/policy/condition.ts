@@ -31,7 +31,7 @@ export function testCondition({ path, operator, value, valueFrom, each, fanOut }
     // Only a policy may ask "is it null?". A null from elsewhere must not make "!=" true.
     if (operand === null || (Array.isArray(operand) && operand.includes(null))) operand = NULL_OPERAND;
   }
-  if (weigh(values, 2) * weigh(operand, 1) > MAX_COMPARISONS) operand = TOO_LARGE;
+  if (comparisonCost(values, 2) * comparisonCost(operand, 1) > MAX_COMPARISONS) operand = TOO_LARGE;
   return (each === 'any' ? anyOf : allOf)(values, (actual) => {
     if (actual === undefined) return whenAbsent;
     if (actual instanceof Undecidable) return actual;
@@ -40,8 +40,9 @@ export function testCondition({ path, operator, value, valueFrom, each, fanOut }
 }
 
 /** Roughly how many short values this is, looking into lists as deep as an operator does. */
-function weigh(value: unknown, depth: number): number {
-  if (Array.isArray(value) && depth > 0) return value.reduce((sum: number, item) => sum + weigh(item, depth - 1), 0);
+function comparisonCost(value: unknown, depth: number): number {
+  if (Array.isArray(value) && depth > 0)
+    return value.reduce((sum: number, item) => sum + comparisonCost(item, depth - 1), 0);
   const text = value instanceof JsonNumber ? value.text : value;
   return typeof text === 'string' ? 1 + Math.floor(text.length / 64) : 1;
 }

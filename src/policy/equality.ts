@@ -4,7 +4,7 @@ import { type Truth, Undecidable } from './truth.js';
 export type Equality = (actual: unknown, expected: unknown) => Truth;
 
 const WRONG_TYPE = new Undecidable('it has the wrong type for this comparison');
-const ODD_NUMBER = new Undecidable('it is a number only to a lenient parser');
+const LENIENT_NUMBER = new Undecidable('it is a number only to a lenient parser');
 
 /** Values of different types are neither equal nor unequal, so no change of type makes `!=` true. */
 export const sameValue: Equality = (actual, expected) => {
@@ -17,7 +17,7 @@ export const sameValue: Equality = (actual, expected) => {
   if (left && right) return compareDecimals(left, right) === 0;
   if (typeof actual !== 'string' || typeof expected !== 'string') return WRONG_TYPE;
   if (actual === expected) return true;
-  return mayBeOneNumber(actual, expected) ? ODD_NUMBER : false;
+  return mayBeSameNumber(actual, expected) ? LENIENT_NUMBER : false;
 };
 
 /** For subjects and the like: two texts are the same only letter for letter. */
@@ -27,15 +27,15 @@ export const sameIdentity: Equality = (actual, expected) =>
 export const STARTS_LIKE_A_NUMBER: RegExp = /^\s*[-+]?\.?\d/;
 
 /** Whether one text is a number that some server would also read from the other, as with "123" and "0123". */
-function mayBeOneNumber(a: string, b: string): boolean {
+function mayBeSameNumber(a: string, b: string): boolean {
   if (!STARTS_LIKE_A_NUMBER.test(b) || !STARTS_LIKE_A_NUMBER.test(a)) return false;
   if (Number.isNaN(Number(a)) && Number.isNaN(Number(b))) return false;
-  const readings = lenientReadings(a);
-  return lenientReadings(b).some((reading) => readings.includes(reading));
+  const numbers = lenientParses(a);
+  return lenientParses(b).some((number) => numbers.includes(number));
 }
 
-function lenientReadings(text: string): number[] {
+function lenientParses(text: string): number[] {
   const octal = /^\s*[-+]?0\d/.test(text) ? Number.parseInt(text, 8) : Number.NaN;
-  const readings = [Number(text.replace(/[_,]/g, '')), Number.parseFloat(text), Number.parseInt(text, 10), octal];
-  return readings.filter((reading) => !Number.isNaN(reading));
+  const numbers = [Number(text.replace(/[_,]/g, '')), Number.parseFloat(text), Number.parseInt(text, 10), octal];
+  return numbers.filter((number) => !Number.isNaN(number));
 }

@@ -35,10 +35,10 @@ function explainCondition(condition: Condition, facts: Facts): string {
   const { path, operator, value, valueFrom, each } = condition;
   const truth = testCondition(condition, facts);
   const operand = valueFrom?.text ?? (value === undefined ? undefined : show(value));
-  const question = [each, path.text, operator, operand].filter((word) => word !== undefined).join(' ');
-  if (truth instanceof Undecidable) return `undecidable  ${question}: ${truth.why}`;
+  const conditionText = [each, path.text, operator, operand].filter((word) => word !== undefined).join(' ');
+  if (truth instanceof Undecidable) return `undecidable  ${conditionText}: ${truth.why}`;
   const found = (valueFrom ? [path, valueFrom] : [path]).map((source) => showFound(source, facts));
-  return `${String(truth).padEnd(11)}  ${question}: found ${found.join(' and ')}`;
+  return `${String(truth).padEnd(11)}  ${conditionText}: found ${found.join(' and ')}`;
 }
 
 function showFound(path: ValuePath, facts: Facts): string {

@@ -72,10 +72,10 @@ export const ROOTS: Readonly<Record<string, Root>> = {
 };
 
 /** The gateway takes these off and sets them again, so the upstream does get what the caller sent. */
-const RESTATED = ['content-length', 'upgrade'];
+const REWRITTEN_HEADERS = ['content-length', 'upgrade'];
 
 function readHeader({ headers: forwarded, sentHeaders }: Action, name: string): unknown {
-  const headers = RESTATED.includes(name) ? sentHeaders : forwarded;
+  const headers = REWRITTEN_HEADERS.includes(name) ? sentHeaders : forwarded;
   if (sentHeaders.has(name) && !headers.has(name)) return new Undecidable('the header is not passed on');
   if (name === 'content-length' && sentHeaders.has('transfer-encoding')) return new Undecidable('the body is chunked');
   const folded = foldFieldName(name);

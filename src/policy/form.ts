@@ -1,4 +1,4 @@
-import { ArgObject, FOLDED_LENGTH, foldName, MAX_DEPTH, type Readings } from './arg-object.js';
+import { ArgObject, FOLDED_LENGTH, foldName, MAX_DEPTH, type NameVariants } from './arg-object.js';
 import { Undecidable } from './truth.js';
 
 /** PHP and Express drop the fields after this many, so we would judge what they never see. */
@@ -16,10 +16,10 @@ const UNNUMBERED = new Undecidable('servers group the fields after a "[]" differ
 const PLUS = 0x2b;
 const SPACE = 0x20;
 
-type Node = string | Undecidable | Node[] | Map<string, Node>;
+type FormNode = string | Undecidable | FormNode[] | Map<string, FormNode>;
 
 /** PHP trims a name and reads its dots and spaces as underscores. Spring and ASP.NET read `a.b` as part of `a`. */
-const formReadings: Readings = (name) => {
+const formNameVariants: NameVariants = (name) => {
   const own = foldName(name.trimStart().slice(0, FOLDED_LENGTH).replace(/[ .]/g, '_'));
   return name.includes('.') ? [own, foldName(name.slice(0, name.indexOf('.')))] : [own];
 };
@@ -27,20 +27,20 @@ const formReadings: Readings = (name) => {
 /** Reads a form body or a query. `a[b]=1` is an object; `a[]=1` and `a[0]=1` are lists. */
 export function readForm(text: string): ArgObject | Undecidable {
   if (text.split(/[&;]/, MAX_FORM_FIELDS + 1).length > MAX_FORM_FIELDS) return TOO_MANY;
-  const root = new Map<string, Node>();
+  const root = new Map<string, FormNode>();
   for (const field of text.split('&')) {
     // Both readings of a field with a semicolon are marked, so a rule on either cannot be dodged.
-    const isSplit = field.includes(';');
-    for (const piece of isSplit ? [field, ...field.split(';')] : [field]) {
+    const hasSemicolon = field.includes(';');
+    for (const piece of hasSemicolon ? [field, ...field.split(';')] : [field]) {
       if (piece === '') continue;
       const equals = piece.includes('=') ? piece.indexOf('=') : piece.length;
       if (equals > MAX_NAME_LENGTH) return LONG_NAME;
       const names = splitName(decode(piece.slice(0, equals)));
       if (!names) return BAD_NAME;
-      place(root, names, isSplit ? SEMICOLON : (decode(piece.slice(equals + 1)) ?? BAD_VALUE));
+      insertField(root, names, hasSemicolon ? SEMICOLON : (decode(piece.slice(equals + 1)) ?? BAD_VALUE));
     }
   }
-  return membersOf(root);
+  return toArgObject(root);
 }
 
 function decode(text: string): string | undefined {
@@ -67,31 +67,31 @@ function splitName(name: string | undefined): string[] | undefined {
   return [first, ...rest.map((part) => part.slice(0, -1))];
 }
 
-function place(parent: Map<string, Node>, [name = '', ...rest]: readonly string[], value: Node): void {
-  const present = parent.get(name);
-  if (present instanceof Undecidable) return;
+function insertField(parent: Map<string, FormNode>, [name = '', ...rest]: readonly string[], value: FormNode): void {
+  const existing = parent.get(name);
+  if (existing instanceof Undecidable) return;
   if (rest.length === 0) {
-    parent.set(name, present === undefined ? value : REPEATED);
+    parent.set(name, existing === undefined ? value : REPEATED);
   } else if (rest[0] !== '') {
-    const child = present ?? new Map<string, Node>();
+    const child = existing ?? new Map<string, FormNode>();
     parent.set(name, child instanceof Map ? child : REPEATED);
-    if (child instanceof Map) place(child, rest, value);
+    if (child instanceof Map) insertField(child, rest, value);
   } else if (rest.length > 1) {
     parent.set(name, UNNUMBERED);
-  } else if (Array.isArray(present)) {
-    present.push(value);
+  } else if (Array.isArray(existing)) {
+    existing.push(value);
   } else {
-    parent.set(name, present === undefined ? [value] : REPEATED);
+    parent.set(name, existing === undefined ? [value] : REPEATED);
   }
 }
 
-function membersOf(nodes: ReadonlyMap<string, Node>): ArgObject {
-  return new ArgObject(new Map([...nodes].map(([name, node]) => [name, finish(node)])), formReadings);
+function toArgObject(nodes: ReadonlyMap<string, FormNode>): ArgObject {
+  return new ArgObject(new Map([...nodes].map(([name, node]) => [name, toArgValue(node)])), formNameVariants);
 }
 
 /** An object whose names are exactly 0, 1, 2… is a list. */
-function finish(node: Node): unknown {
+function toArgValue(node: FormNode): unknown {
   if (!(node instanceof Map)) return node;
   const items = Array.from({ length: node.size }, (_, index) => node.get(String(index)));
-  return items.every((item) => item !== undefined) ? items.map(finish) : membersOf(node);
+  return items.every((item) => item !== undefined) ? items.map(toArgValue) : toArgObject(node);
 }

@@ -11,15 +11,15 @@ export const MALFORMED: Undecidable = new Undecidable('the body is not valid JSO
 const TOO_DEEP = new Undecidable(`the body nests more than ${MAX_DEPTH} levels deep`);
 const TOO_MANY = new Undecidable(`the body has more than ${MAX_JSON_VALUES} values`);
 const LONE_SURROGATE = new Undecidable('the body has half of a surrogate pair');
-const TOO_BLANK = new Undecidable('the body has 65536 blanks in a row');
-const TOO_ESCAPED = new Undecidable(`the body has more than ${MAX_BACKSLASHES} backslashes`);
+const TOO_MANY_BLANKS = new Undecidable('the body has 65536 blanks in a row');
+const TOO_MANY_BACKSLASHES = new Undecidable(`the body has more than ${MAX_BACKSLASHES} backslashes`);
 const DUPLICATE = refuse('body.duplicate_key', 'An object in the JSON body has the same key twice. Send each once.');
 
 /** The value, with objects as Members and numbers as JsonNumber; or Undecidable; or a Refusal for a duplicate key. */
 export function readJson(text: string): unknown {
   // The scanner spends some thirty bytes on each blank of a run.
-  if (/(?<![ \t])[ \t]{65536}/.test(text)) return TOO_BLANK;
-  if (isTooEscaped(text)) return TOO_ESCAPED;
+  if (/(?<![ \t])[ \t]{65536}/.test(text)) return TOO_MANY_BLANKS;
+  if (hasTooManyBackslashes(text)) return TOO_MANY_BACKSLASHES;
   const top: unknown[] = [];
   const open: (unknown[] | Map<string, unknown>)[] = [top];
   let name = '';
@@ -75,7 +75,7 @@ export function readJson(text: string): unknown {
 }
 
 /** The scanner joins a string anew at each escape, which makes escapes its dearest input by far. */
-function isTooEscaped(text: string): boolean {
+function hasTooManyBackslashes(text: string): boolean {
   if (text.length <= MAX_BACKSLASHES) return false;
   let count = 0;
   for (let at = text.indexOf('\\'); at >= 0; at = text.indexOf('\\', at + 1)) {

@@ -15,8 +15,11 @@ export function withQueryBodyConflictCheck(path: ValuePath): ValuePath {
   const { root, rootName, steps } = path;
   const name = steps.find((step) => typeof step === 'string');
   if (name === undefined || (rootName !== 'args' && rootName !== 'request.query')) return path;
-  const [other, doubt] = rootName === 'args' ? [({ query }: Facts) => query, IN_QUERY] : [bodyFields, IN_BODY];
-  return { ...path, root: { ...root, read: (facts) => (mayHave(other(facts), name) ? doubt : root.read(facts, '')) } };
+  const [other, conflict] = rootName === 'args' ? [({ query }: Facts) => query, IN_QUERY] : [bodyFields, IN_BODY];
+  return {
+    ...path,
+    root: { ...root, read: (facts) => (mayHave(other(facts), name) ? conflict : root.read(facts, '')) },
+  };
 }
 
 /** A body of another type, such as an uploaded file, has no fields. An MCP list asks before there is a body. */

@@ -1,13 +1,13 @@
 import type { Action } from '../model/action.js';
 import { UNREAD_ARGS } from './args.js';
-import { Assumer, type Assumptions, readsArgs } from './assumptions.js';
+import { AssumptionSolver, type Assumptions, readsArgs } from './assumptions.js';
 import { type Condition, testCondition } from './condition.js';
 import { Facts } from './facts.js';
 import type { Policy } from './policy.js';
 import { allOf } from './truth.js';
 
 /** A rule that the action alone does not rule out. */
-interface OpenRule {
+interface CandidateRule {
   /** Its conditions on the arguments. */
   readonly when: readonly Condition[];
   /** Whether the action gets through if they all hold. */
@@ -15,7 +15,7 @@ interface OpenRule {
 }
 
 /** Evaluation has come as far as this rule, given these assumptions. */
-interface Position {
+interface SearchState {
   readonly policy: number;
   readonly rule: number;
   readonly assumed: Assumptions;
@@ -27,44 +27,48 @@ interface Position {
  */
 export function couldPermit(policies: readonly Policy[], action: Action): boolean {
   const facts = new Facts(action, UNREAD_ARGS);
-  const open = policies.map((policy) => openRules(policy, facts));
-  if (open.some((rules) => rules.length === 0)) return false;
+  const candidates = policies.map((policy) => candidateRules(policy, facts));
+  if (candidates.some((rules) => rules.length === 0)) return false;
 
-  const assumer = new Assumer(
-    open.flat().flatMap(({ when }) => when),
+  const solver = new AssumptionSolver(
+    candidates.flat().flatMap(({ when }) => when),
     facts,
   );
-  const pending: Position[] = [{ policy: 0, rule: 0, assumed: new Map() }];
-  for (let position = pending.pop(); position; position = pending.pop()) {
-    if (position.policy === open.length || assumer.isSpent) return true;
-    const rule = open[position.policy]?.[position.rule];
-    if (rule) pending.push(...waysOn(position, rule, assumer));
+  const pending: SearchState[] = [{ policy: 0, rule: 0, assumed: new Map() }];
+  for (let state = pending.pop(); state; state = pending.pop()) {
+    if (state.policy === candidates.length || solver.isOverBudget) return true;
+    const rule = candidates[state.policy]?.[state.rule];
+    if (rule) pending.push(...nextStates(state, rule, solver));
   }
   return false;
 }
 
 /** A rule is passed by only if one of its conditions is false, and permits only if all are true. */
-function waysOn({ policy, rule, assumed }: Position, { when, permits }: OpenRule, assumer: Assumer): Position[] {
-  const ways: Position[] = [];
+function nextStates(
+  { policy, rule, assumed }: SearchState,
+  { when, permits }: CandidateRule,
+  solver: AssumptionSolver,
+): SearchState[] {
+  const states: SearchState[] = [];
   let allTrue: Assumptions | undefined = permits ? assumed : undefined;
   for (const condition of when) {
-    const oneFalse = assumer.assume(assumed, condition, false);
-    if (oneFalse) ways.push({ policy, rule: rule + 1, assumed: oneFalse });
-    allTrue &&= assumer.assume(allTrue, condition, true);
+    const oneFalse = solver.assume(assumed, condition, false);
+    if (oneFalse) states.push({ policy, rule: rule + 1, assumed: oneFalse });
+    allTrue &&= solver.assume(allTrue, condition, true);
   }
-  if (allTrue) ways.push({ policy: policy + 1, rule: 0, assumed: allTrue });
-  return ways;
+  if (allTrue) states.push({ policy: policy + 1, rule: 0, assumed: allTrue });
+  return states;
 }
 
 /** Up to the last that could permit, so none if the policy denies whatever the arguments. */
-function openRules({ rules, fallback }: Policy, facts: Facts): OpenRule[] {
-  const open: OpenRule[] = [];
+function candidateRules({ rules, fallback }: Policy, facts: Facts): CandidateRule[] {
+  const candidates: CandidateRule[] = [];
   for (const { when, decision } of [...rules, fallback]) {
     const truth = allOf(when, (condition) => readsArgs(condition) || testCondition(condition, facts));
     if (truth === false) continue;
     const rule = { when: when.filter(readsArgs), permits: truth === true && decision !== 'deny' };
-    open.push(rule);
+    candidates.push(rule);
     if (rule.when.length === 0) break;
   }
-  return open.slice(0, open.findLastIndex(({ permits }) => permits) + 1);
+  return candidates.slice(0, candidates.findLastIndex(({ permits }) => permits) + 1);
 }

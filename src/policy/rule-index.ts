@@ -4,13 +4,13 @@ import type { Facts } from './facts.js';
 import { resolve, type ValuePath } from './value-path.js';
 
 /** A condition that is false unless the text at its path is, or starts with, one of these. */
-interface Key {
+interface IndexKey {
   readonly path: ValuePath;
   readonly isPrefix: boolean;
   readonly texts: readonly string[];
 }
 
-interface Shelf {
+interface PathIndex {
   readonly path: ValuePath;
   readonly exact: Map<string, number[]>;
   /** By the length of the prefix. */
@@ -19,40 +19,41 @@ interface Shelf {
 
 /** Finds the rules that could hold for an action. It leaves out only those with a condition that is plainly false. */
 export class RuleIndex {
-  readonly #shelves = new Map<string, Shelf>();
-  readonly #always: number[] = [];
+  readonly #byPath = new Map<string, PathIndex>();
+  readonly #unindexed: number[] = [];
 
   constructor(rules: readonly { readonly when: readonly Condition[] }[]) {
     const keys = rules.map(({ when }) => when.flatMap((condition) => keyOf(condition) ?? []));
-    const namesOf = ({ path, texts }: Key): string[] => texts.map((text) => `${path.text} ${text}`);
+    const namesOf = ({ path, texts }: IndexKey): string[] => texts.map((text) => `${path.text} ${text}`);
     const uses = new Map<string, number>();
     for (const name of keys.flat().flatMap(namesOf)) uses.set(name, (uses.get(name) ?? 0) + 1);
-    const crowding = (key: Key): number => namesOf(key).reduce((most, name) => Math.max(most, uses.get(name) ?? 0), 0);
-    for (const [position, own] of keys.entries()) {
-      const [rarest] = own.sort((a, b) => crowding(a) - crowding(b));
-      if (rarest) this.#shelve(rarest, position);
-      else this.#always.push(position);
+    const rulesSharing = (key: IndexKey): number =>
+      namesOf(key).reduce((most, name) => Math.max(most, uses.get(name) ?? 0), 0);
+    for (const [position, ruleKeys] of keys.entries()) {
+      const [rarest] = ruleKeys.sort((a, b) => rulesSharing(a) - rulesSharing(b));
+      if (rarest) this.#add(rarest, position);
+      else this.#unindexed.push(position);
     }
   }
 
   /** Their positions, in order. */
   candidates(facts: Facts): readonly number[] {
-    let found = this.#always;
-    for (const { path, exact, prefixes } of this.#shelves.values()) {
+    let found = this.#unindexed;
+    for (const { path, exact, prefixes } of this.#byPath.values()) {
       const [text] = resolve(path, facts) as [string | undefined];
       if (text === undefined) continue;
-      found = merged(found, exact.get(text));
-      for (const [length, byPrefix] of prefixes) found = merged(found, byPrefix.get(text.slice(0, length)));
+      found = mergeSorted(found, exact.get(text));
+      for (const [length, byPrefix] of prefixes) found = mergeSorted(found, byPrefix.get(text.slice(0, length)));
     }
     return found;
   }
 
-  #shelve({ path, isPrefix, texts }: Key, position: number): void {
-    const shelf = this.#shelves.get(path.text) ?? { path, exact: new Map(), prefixes: new Map() };
-    this.#shelves.set(path.text, shelf);
+  #add({ path, isPrefix, texts }: IndexKey, position: number): void {
+    const index = this.#byPath.get(path.text) ?? { path, exact: new Map(), prefixes: new Map() };
+    this.#byPath.set(path.text, index);
     for (const text of new Set(texts)) {
-      const byText = isPrefix ? (shelf.prefixes.get(text.length) ?? new Map()) : shelf.exact;
-      if (isPrefix) shelf.prefixes.set(text.length, byText);
+      const byText = isPrefix ? (index.prefixes.get(text.length) ?? new Map()) : index.exact;
+      if (isPrefix) index.prefixes.set(text.length, byText);
       if (!byText.has(text)) byText.set(text, []);
       byText.get(text).push(position);
     }
@@ -60,7 +61,7 @@ export class RuleIndex {
 }
 
 /** Only for paths that always hold a text or nothing, and for texts that equal nothing but themselves. */
-function keyOf({ path, operator, value, valueFrom }: Condition): Key | undefined {
+function keyOf({ path, operator, value, valueFrom }: Condition): IndexKey | undefined {
   const isIdentity = path.root.isIdentity === true && path.root.shape === 'value';
   if (valueFrom || !(isIdentity || path.rootName === 'request.params')) return undefined;
   const isPrefix = operator === 'starts_with';
@@ -70,7 +71,7 @@ function keyOf({ path, operator, value, valueFrom }: Condition): Key | undefined
   return Array.isArray(texts) && texts.every(isPlain) ? { path, isPrefix, texts } : undefined;
 }
 
-function merged(some: number[], others: number[] | undefined): number[] {
+function mergeSorted(some: number[], others: number[] | undefined): number[] {
   if (!others || some.length === 0) return others ?? some;
   return some.concat(others).sort((a, b) => a - b);
 }

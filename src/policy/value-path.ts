@@ -22,14 +22,14 @@ export interface ValuePath {
 }
 
 /** Why some part of a policy cannot be used, and what to write instead. */
-export interface Flaw {
+export interface PolicyProblem {
   readonly problem: string;
   readonly remedy: string;
 }
 
 const STEP = /\.([^.[\]"'*\s]+)|\["([^"]*)"\]|\['([^']*)'\]|\[(\d{1,9})\]|\[\]/gy;
 
-export function parsePath(text: string): ValuePath | Flaw {
+export function parsePath(text: string): ValuePath | PolicyProblem {
   const found = Object.entries(ROOTS).find(
     ([name]) => text.startsWith(name) && /^($|[.[])/.test(text.slice(name.length)),
   );
@@ -47,7 +47,7 @@ export function parsePath(text: string): ValuePath | Flaw {
   const steps = matches.map(
     ([, bare, double, single, index]): PathStep => bare ?? double ?? single ?? (index ? Number(index) : EACH),
   );
-  return misfit(rootName, root, steps) ?? { text, rootName, root, steps, ranges: steps.includes(EACH) };
+  return checkShape(rootName, root, steps) ?? { text, rootName, root, steps, ranges: steps.includes(EACH) };
 }
 
 function rootsLike(text: string): string[] {
@@ -56,7 +56,7 @@ function rootsLike(text: string): string[] {
   return family.length > 0 ? family : [...new Set(names.map((name) => name.replace(/\..*/, '.*')))];
 }
 
-function misfit(name: string, { shape }: Root, steps: readonly PathStep[]): Flaw | undefined {
+function checkShape(name: string, { shape }: Root, steps: readonly PathStep[]): PolicyProblem | undefined {
   const startsWithName = typeof steps[0] === 'string';
   if (shape === 'value' && steps.length > 0) return { problem: `${name} has no parts`, remedy: `Write just ${name}` };
   if (shape === 'name' && (steps.length !== 1 || !startsWithName)) {

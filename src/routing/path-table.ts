@@ -57,61 +57,61 @@ interface Entry<T> {
   readonly value: T;
 }
 
-class Branch<T> {
-  readonly literals = new Map<string, Branch<T>>();
-  param: Branch<T> | undefined;
-  readonly ending: Entry<T>[] = [];
-  readonly open: Entry<T>[] = [];
+class TrieNode<T> {
+  readonly literals = new Map<string, TrieNode<T>>();
+  param: TrieNode<T> | undefined;
+  readonly exactEntries: Entry<T>[] = [];
+  readonly restEntries: Entry<T>[] = [];
 }
 
 /** Finds the first template added that matches a path, without trying each in turn. */
 export class PathTable<T> {
-  readonly #root = new Branch<T>();
+  readonly #root = new TrieNode<T>();
   #size = 0;
 
   add(parts: readonly TemplatePart[], value: T): void {
-    let branch = this.#root;
+    let node = this.#root;
     for (const part of parts) {
       if (part.type === 'param') {
-        branch.param ??= new Branch();
-        branch = branch.param;
+        node.param ??= new TrieNode();
+        node = node.param;
       } else if (part.type === 'literal') {
-        const next = branch.literals.get(part.text) ?? new Branch<T>();
-        branch.literals.set(part.text, next);
-        branch = next;
+        const next = node.literals.get(part.text) ?? new TrieNode<T>();
+        node.literals.set(part.text, next);
+        node = next;
       }
     }
-    (parts.at(-1)?.type === 'rest' ? branch.open : branch.ending).push({ order: this.#size++, value });
+    (parts.at(-1)?.type === 'rest' ? node.restEntries : node.exactEntries).push({ order: this.#size++, value });
   }
 
-  first(segments: readonly string[], suits: (value: T) => boolean): T | undefined {
-    return earliest(this.#root, segments, 0, suits, undefined)?.value;
+  first(segments: readonly string[], accepts: (value: T) => boolean): T | undefined {
+    return findEarliest(this.#root, segments, 0, accepts, undefined)?.value;
   }
 }
 
-function earliest<T>(
-  branch: Branch<T>,
+function findEarliest<T>(
+  node: TrieNode<T>,
   segments: readonly string[],
   depth: number,
-  suits: (value: T) => boolean,
+  accepts: (value: T) => boolean,
   soFar: Entry<T> | undefined,
 ): Entry<T> | undefined {
-  let best = earlierOf(branch.open, suits, soFar);
+  let best = firstAccepted(node.restEntries, accepts, soFar);
   const segment = segments[depth];
-  if (segment === undefined) return earlierOf(branch.ending, suits, best);
-  const literal = branch.literals.size > 0 && branch.literals.get(segment);
-  if (literal) best = earliest(literal, segments, depth + 1, suits, best);
-  return branch.param && segment !== '' ? earliest(branch.param, segments, depth + 1, suits, best) : best;
+  if (segment === undefined) return firstAccepted(node.exactEntries, accepts, best);
+  const literal = node.literals.size > 0 && node.literals.get(segment);
+  if (literal) best = findEarliest(literal, segments, depth + 1, accepts, best);
+  return node.param && segment !== '' ? findEarliest(node.param, segments, depth + 1, accepts, best) : best;
 }
 
-function earlierOf<T>(
+function firstAccepted<T>(
   entries: readonly Entry<T>[],
-  suits: (value: T) => boolean,
+  accepts: (value: T) => boolean,
   best: Entry<T> | undefined,
 ): Entry<T> | undefined {
   for (const entry of entries) {
     if (best && best.order < entry.order) break;
-    if (suits(entry.value)) return entry;
+    if (accepts(entry.value)) return entry;
   }
   return best;
 }

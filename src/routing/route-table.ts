@@ -36,15 +36,15 @@ export class RouteTable<T> {
 
   /** The first route that matches, unless a laxer server would have matched one before it. */
   match(method: string, segments: readonly string[]): Routed<T> | Refusal | undefined {
-    const takes = ({ methods }: Entry<T>, name: string): boolean => methods?.includes(name) ?? true;
-    const entry = this.#exact.first(segments, (other) => takes(other, method));
+    const allowsMethod = ({ methods }: Entry<T>, name: string): boolean => methods?.includes(name) ?? true;
+    const entry = this.#exact.first(segments, (other) => allowsMethod(other, method));
     if (!entry || entry.order === 0) return entry;
     // Most servers answer HEAD with the handler for GET.
-    const isRival = (other: Entry<T>): boolean =>
+    const takesPrecedence = (other: Entry<T>): boolean =>
       other.order < entry.order &&
       other.laxShape !== entry.laxShape &&
-      (takes(other, method) || (method === 'HEAD' && takes(other, 'GET')));
-    if (!this.#lax.first(laxSegments(segments), isRival)) return entry;
+      (allowsMethod(other, method) || (method === 'HEAD' && allowsMethod(other, 'GET')));
+    if (!this.#lax.first(laxSegments(segments), takesPrecedence)) return entry;
     return ambiguousPath('would match an earlier route but for letter case, punctuation, or HEAD in place of GET');
   }
 }

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { parseDictionary, serializeInnerList } from 'structured-headers';
 import { expect, test } from 'vitest';
-import { readPlainForm } from '../../src/httpsig/plain-forms.js';
+import { tryFastParse } from '../../src/httpsig/plain-forms.js';
 
 const input = 'sig=("@method" "@path" "signature-key");created=1700000000;nonce="a b";keyid=""';
 const value = `sig=:${Buffer.alloc(64, 0xfb).toString('base64')}:`;
@@ -23,7 +23,7 @@ test('whatever the shortcut reads, the library reads the same', () => {
   let read = 0;
   const property = fc.property(fc.constantFrom(input, value), fc.array(edit, { maxLength: 2 }), (sample, edits) => {
     const text = edited(sample, edits);
-    const ours = readPlainForm(text);
+    const ours = tryFastParse(text);
     if (!ours) return;
     read++;
     const [[label, [item, params]], ...others] = parseDictionary(text);

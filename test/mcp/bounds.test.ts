@@ -41,12 +41,12 @@ test('an open subscription is small, and keeps no room from other requests', asy
 test('one caller cannot take the room for sessions from another, and ending one makes room', async () => {
   const store = new MemoryStore(100, Date.now);
   const [greedy, other] = ['a', 'b'].map((subject) => new Ownership(store, Date.now, 'r', { ...ANONYMOUS, subject }));
-  for (let id = 0; id < 10_000; id++) await greedy.take('session', String(id));
+  for (let id = 0; id < 10_000; id++) await greedy.record('session', String(id));
   expect(await greedy.isUnderLimit()).toBe(true);
-  await greedy.take('session', 'last');
+  await greedy.record('session', 'last');
   expect([await greedy.isUnderLimit(), await other.isUnderLimit()]).toEqual([false, true]);
   await greedy.release('session', '7');
-  await greedy.take('session', 'again');
+  await greedy.record('session', 'again');
   expect(await greedy.isUnderLimit()).toBe(true);
 });
 

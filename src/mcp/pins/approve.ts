@@ -17,9 +17,9 @@ export function approve(lock: Lock, route: RouteConfig, listing: Listing, now: n
   const kept = only === undefined ? undefined : lock.get(route.id);
   const pins = new Map<string, Pin>(kept?.pins);
   for (const name of only === undefined ? listing.keys() : [only]) {
-    const sighting = listing.get(name);
-    if (!sighting || sighting.isAmbiguous) pins.delete(name);
-    else pins.set(name, { origin, definitions: sighting.definitions, pinnedAt: only === undefined ? undefined : time });
+    const listed = listing.get(name);
+    if (!listed || listed.isAmbiguous) pins.delete(name);
+    else pins.set(name, { origin, definitions: listed.definitions, pinnedAt: only === undefined ? undefined : time });
   }
   lock.set(route.id, { pinnedAt: kept?.pinnedAt ?? time, pins });
 }

@@ -1,6 +1,6 @@
 import type { JsonObject } from '../../util/json.js';
 import { classify, type DriftClass } from './classify.js';
-import type { Definition, Listing, Sighting } from './definition.js';
+import type { Definition, ListedTool, Listing } from './definition.js';
 import type { Pin, Pins } from './lock-file.js';
 
 export interface ToolChange {
@@ -17,8 +17,11 @@ export interface ToolChange {
 }
 
 /** Whether the server showed what is pinned, give or take whitespace. */
-export function matchesPin(pin: Pin, { definitions, isAmbiguous }: Sighting): boolean {
-  return !isAmbiguous && definitions.every((seen) => pin.definitions.some(({ essence }) => essence === seen.essence));
+export function matchesPin(pin: Pin, { definitions, isAmbiguous }: ListedTool): boolean {
+  return (
+    !isAmbiguous &&
+    definitions.every((seen) => pin.definitions.some(({ normalizedHash }) => normalizedHash === seen.normalizedHash))
+  );
 }
 
 /** By name. */
@@ -30,15 +33,15 @@ export function findChanges(pins: Pins, listing: Listing, origin: string): ToolC
 export function findChange(
   name: string,
   pin: Pin | undefined,
-  sighting: Sighting | undefined,
+  listed: ListedTool | undefined,
   origin: string,
 ): ToolChange | undefined {
-  const [pinned, current] = pairToShow(pin?.definitions ?? [], sighting?.definitions ?? []);
+  const [pinned, current] = pairToShow(pin?.definitions ?? [], listed?.definitions ?? []);
   const classes: DriftClass[] = pinned && current ? classify(pinned, current) : [];
   if (!pin) classes.push('new');
-  if (!sighting) classes.push('removed');
-  if (sighting?.isAmbiguous) classes.push('ambiguous');
-  if (pin && sighting && pin.origin !== origin) classes.push('changed_origin');
+  if (!listed) classes.push('removed');
+  if (listed?.isAmbiguous) classes.push('ambiguous');
+  if (pin && listed && pin.origin !== origin) classes.push('changed_origin');
   if (classes.length === 0) return undefined;
   return {
     name,
@@ -46,7 +49,7 @@ export function findChange(
     isMaterial: classes.some((one) => one !== 'whitespace_only'),
     pinned: pinned?.value,
     current: current?.value,
-    served: sighting?.isAmbiguous ? [] : (sighting?.definitions.map(({ value }) => value) ?? []),
+    served: listed?.isAmbiguous ? [] : (listed?.definitions.map(({ value }) => value) ?? []),
     pinnedOrigin: pin?.origin,
     currentOrigin: origin,
   };
@@ -57,9 +60,15 @@ function pairToShow(
   pinned: readonly Definition[],
   seen: readonly Definition[],
 ): [Definition | undefined, Definition | undefined] {
-  const twin = (of: Definition | undefined, by: 'essence' | 'sha256'): Definition | undefined =>
+  const pinnedMatch = (of: Definition | undefined, by: 'normalizedHash' | 'sha256'): Definition | undefined =>
     pinned.find((one) => one[by] === of?.[by]);
-  const current = seen.find((one) => !twin(one, 'essence')) ?? seen.find((one) => !twin(one, 'sha256')) ?? seen[0];
-  const sameEra = current && pinned[seen.indexOf(current)];
-  return [twin(current, 'sha256') ?? twin(current, 'essence') ?? sameEra ?? pinned[0], current];
+  const current =
+    seen.find((one) => !pinnedMatch(one, 'normalizedHash')) ??
+    seen.find((one) => !pinnedMatch(one, 'sha256')) ??
+    seen[0];
+  const sameGeneration = current && pinned[seen.indexOf(current)];
+  return [
+    pinnedMatch(current, 'sha256') ?? pinnedMatch(current, 'normalizedHash') ?? sameGeneration ?? pinned[0],
+    current,
+  ];
 }

@@ -1,17 +1,17 @@
 import type { Clock } from '../../model/request.js';
 import { pause, waitAtMost } from '../../util/timers.js';
-import { followAnnouncements } from './announcements.js';
-import type { Connection, Endpoint } from './connection.js';
+import { watchListChanged } from './announcements.js';
+import type { Endpoint, McpClient } from './connection.js';
 import type { Listing } from './definition.js';
-import { listOn, listTools } from './list-tools.js';
+import { listTools, listToolsWith } from './list-tools.js';
 
 /** Between the end of one check and the start of the next, however many are asked for. */
-const REST_MS = 500;
+const MIN_GAP_MS = 500;
 const MAX_WAIT_MS = 10_000;
 /** A listing is relied on for this many intervals, so that one failed check refuses no call. */
 const INTERVALS_TRUSTED = 3;
 
-export interface CheckerOptions {
+export interface PollerOptions {
   readonly endpoint: Endpoint;
   readonly intervalMs: number;
   /** Whether to keep a stream open for the server's announcements. */
@@ -22,21 +22,21 @@ export interface CheckerOptions {
 }
 
 /** Lists a server's tools, one check at a time, and knows whether the last listing can still be relied on. */
-export class Checker {
-  readonly #options: CheckerOptions;
+export class ToolListPoller {
+  readonly #options: PollerOptions;
   readonly #stop = new AbortController();
-  #last: { readonly listing: Listing; readonly at: number; readonly doubts: number } | undefined;
+  #last: { readonly listing: Listing; readonly at: number; readonly invalidations: number } | undefined;
   /** Counts the reasons to check again. A listing answers those that came before its check began. */
-  #doubts = 0;
+  #invalidations = 0;
   #running: Promise<void> | undefined;
   #queued: Promise<void> | undefined;
-  #rested = Promise.resolve();
-  #following: Promise<void> | undefined;
+  #gapElapsed = Promise.resolve();
+  #listening: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
   /** A session may have tools of its own, so the one that announced a change is asked as well. */
-  #announcer: Connection | undefined;
+  #notifyingClient: McpClient | undefined;
 
-  constructor(options: CheckerOptions) {
+  constructor(options: PollerOptions) {
     this.#options = options;
   }
 
@@ -49,14 +49,14 @@ export class Checker {
   }
 
   get isCurrent(): boolean {
-    if (this.#last?.doubts !== this.#doubts) return false;
+    if (this.#last?.invalidations !== this.#invalidations) return false;
     const age = this.#options.clock() - this.#last.at;
     return age >= 0 && age <= INTERVALS_TRUSTED * this.#options.intervalMs;
   }
 
-  inherit(previous: Checker): void {
+  inherit(previous: ToolListPoller): void {
     this.#last = previous.#last;
-    this.#doubts = previous.#doubts;
+    this.#invalidations = previous.#invalidations;
   }
 
   watch(): void {
@@ -64,25 +64,27 @@ export class Checker {
     this.check();
     this.#timer = setInterval(() => this.check(), this.#options.intervalMs).unref();
     if (!this.#options.listens) return;
-    const onListChanged = (connection: Connection): void => {
-      if (connection.hasSession) this.#announcer = connection;
-      this.doubt();
+    const onListChanged = (client: McpClient): void => {
+      if (client.hasSession) this.#notifyingClient = client;
+      this.invalidate();
     };
-    const audience = { onOpen: () => void this.check(), onListChanged };
-    this.#following = followAnnouncements(this.#options.endpoint, audience, this.#stop.signal);
+    const handlers = { onOpen: () => void this.check(), onListChanged };
+    this.#listening = watchListChanged(this.#options.endpoint, handlers, this.#stop.signal);
   }
 
-  doubt(): void {
-    this.#doubts++;
+  invalidate(): void {
+    this.#invalidations++;
     this.check();
   }
 
   /** Resolves at the end of a check that has not yet begun. All who ask meanwhile share it. */
   check(): Promise<void> {
-    this.#queued ??= this.#rested.then(() => {
+    this.#queued ??= this.#gapElapsed.then(() => {
       this.#queued = undefined;
       this.#running = this.#run();
-      this.#rested = this.#running.then(() => pause(Math.min(REST_MS, this.#options.intervalMs), this.#stop.signal));
+      this.#gapElapsed = this.#running.then(() =>
+        pause(Math.min(MIN_GAP_MS, this.#options.intervalMs), this.#stop.signal),
+      );
       return this.#running;
     });
     return this.#queued;
@@ -90,8 +92,8 @@ export class Checker {
 
   /** Whether a new listing came in time. Later doubts do not count, or a chatty server would hold calls for ever. */
   async refresh(): Promise<boolean> {
-    const [stale, doubts] = [this.#last, this.#doubts];
-    const isFresh = (): boolean => this.#last !== stale && (this.#last?.doubts ?? -1) >= doubts;
+    const [stale, invalidations] = [this.#last, this.#invalidations];
+    const isFresh = (): boolean => this.#last !== stale && (this.#last?.invalidations ?? -1) >= invalidations;
     const next = (): Promise<void> | undefined => (isFresh() ? undefined : this.check());
     await waitAtMost(MAX_WAIT_MS, Promise.resolve(this.#running).then(next));
     return isFresh();
@@ -101,19 +103,19 @@ export class Checker {
   async close(): Promise<void> {
     this.#stop.abort();
     clearInterval(this.#timer);
-    await Promise.all([this.#running, this.#following]);
+    await Promise.all([this.#running, this.#listening]);
   }
 
   async #run(): Promise<void> {
     const { endpoint, clock, onListing, onFailure } = this.#options;
-    const [doubts, announcer, { signal }] = [this.#doubts, this.#announcer, this.#stop];
-    this.#announcer = undefined;
-    const inSession = announcer && (await listOn(announcer, signal));
+    const [invalidations, notifyingClient, { signal }] = [this.#invalidations, this.#notifyingClient, this.#stop];
+    this.#notifyingClient = undefined;
+    const inSession = notifyingClient && (await listToolsWith(notifyingClient, signal));
     const listing = await listTools(endpoint, signal);
     if (this.isClosed) return;
     if (inSession && !(inSession instanceof Error)) onListing(inSession);
     if (listing instanceof Error) return onFailure(listing.message);
-    this.#last = { listing, at: clock(), doubts };
+    this.#last = { listing, at: clock(), invalidations };
     onListing(listing);
   }
 }

@@ -1,6 +1,6 @@
 import { isJsonObject, type JsonObject } from '../../util/json.js';
 import { canonicalText, type Definition, withPlainSpacing } from './definition.js';
-import { proseOf, rewriteProse } from './prose.js';
+import { descriptionsOf, rewriteDescriptions } from './prose.js';
 
 export type DriftClass =
   | 'whitespace_only'
@@ -14,8 +14,10 @@ export type DriftClass =
   | 'ambiguous'
   | 'other';
 
-const WRITING = wordIn('write create update delete remove drop overwrite modify insert send execute purge destroy');
-const MONEY = wordIn('amount price cost fee spend budget payment refund balance credit currency cents usd eur gbp');
+const namesWrite = wordIn('write create update delete remove drop overwrite modify insert send execute purge destroy');
+const namesMoney = wordIn(
+  'amount price cost fee spend budget payment refund balance credit currency cents usd eur gbp',
+);
 
 const UPPER_BOUNDS = ['maximum', 'exclusiveMaximum', 'maxLength', 'maxItems', 'maxProperties'];
 const LOWER_BOUNDS = ['minimum', 'exclusiveMinimum', 'minLength', 'minItems', 'minProperties'];
@@ -33,21 +35,23 @@ interface Widening {
 /** Labels for the reviewer. They decide nothing: every difference but whitespace holds the tool. */
 export function classify(pinned: Definition, current: Definition): DriftClass[] {
   if (pinned.sha256 === current.sha256) return [];
-  if (pinned.essence === current.essence) return ['whitespace_only'];
+  if (pinned.normalizedHash === current.normalizedHash) return ['whitespace_only'];
   const [before, after] = [withPlainSpacing(pinned.value), withPlainSpacing(current.value)];
   const [was, is] = [objectAt(before.annotations), objectAt(after.annotations)];
   const widenings = findWidenings(before.inputSchema, after.inputSchema, []);
-  const isFinancial = ({ path }: Widening): boolean => path.some(MONEY);
+  const isFinancial = ({ path }: Widening): boolean => path.some(namesMoney);
 
   const classes: DriftClass[] = [];
-  if (!isSame(proseOf(before), proseOf(after))) classes.push('description_changed');
-  const gainsWriting = was.readOnlyHint !== false && !WRITING(pinned.name) && widenings.some(addsWriting);
+  if (!isSame(descriptionsOf(before), descriptionsOf(after))) classes.push('description_changed');
+  const gainsWriting = was.readOnlyHint !== false && !namesWrite(pinned.name) && widenings.some(addsWriting);
   if (gainsWriting || (was.readOnlyHint === true && is.readOnlyHint !== true)) classes.push('read_to_write');
-  const dropsPromise = ['destructiveHint', 'openWorldHint'].some((hint) => was[hint] === false && is[hint] !== false);
-  if (dropsPromise || !widenings.every(isFinancial)) classes.push('wider_authority');
+  const dropsSafetyHint = ['destructiveHint', 'openWorldHint'].some(
+    (hint) => was[hint] === false && is[hint] !== false,
+  );
+  if (dropsSafetyHint || !widenings.every(isFinancial)) classes.push('wider_authority');
   if (widenings.some(isFinancial)) classes.push('wider_financial_limits');
   const isExplained = classes.some((name) => name !== 'description_changed');
-  if (classes.length === 0 || (!isExplained && !isSame(withoutProse(before), withoutProse(after))))
+  if (classes.length === 0 || (!isExplained && !isSame(withoutDescriptions(before), withoutDescriptions(after))))
     classes.push('other');
   return classes;
 }
@@ -90,7 +94,7 @@ function isLooser(before: JsonObject, after: JsonObject): boolean {
 }
 
 function addsWriting({ added }: Widening): boolean {
-  return added.some((word) => typeof word === 'string' && WRITING(word));
+  return added.some((word) => typeof word === 'string' && namesWrite(word));
 }
 
 /** Tests whether a name in any usual style holds one of these words. */
@@ -104,8 +108,8 @@ function gained(before: unknown, after: unknown): unknown[] {
   return listAt(after).filter((item) => !known.has(canonicalText(item)));
 }
 
-function withoutProse(tool: JsonObject): JsonObject {
-  return rewriteProse(tool, () => undefined);
+function withoutDescriptions(tool: JsonObject): JsonObject {
+  return rewriteDescriptions(tool, () => undefined);
 }
 
 function isSame(a: unknown, b: unknown): boolean {

@@ -8,7 +8,7 @@ import { FIRST_STATELESS_REVISION } from '../param-headers.js';
 import { messagesOf } from '../replies.js';
 
 /** `legacy` has a handshake and perhaps a session. `modern` is 2026-07-28, where each request stands alone. */
-export type Era = 'legacy' | 'modern';
+export type ProtocolGeneration = 'legacy' | 'modern';
 
 export interface Endpoint {
   readonly server: CallableUpstream;
@@ -19,7 +19,10 @@ const CLIENT_INFO = { name: 'countersign', version: '1' };
 /** Servers keep some tools from clients that lack these. */
 const CAPABILITIES = { sampling: {}, elicitation: { form: {}, url: {} }, roots: {} };
 const LEGACY_TASKS = { requests: { sampling: { createMessage: {} }, elicitation: { create: {} } } };
-const VERSIONS: Readonly<Record<Era, string>> = { legacy: '2025-11-25', modern: FIRST_STATELESS_REVISION };
+const VERSIONS: Readonly<Record<ProtocolGeneration, string>> = {
+  legacy: '2025-11-25',
+  modern: FIRST_STATELESS_REVISION,
+};
 const MODERN_META = {
   'io.modelcontextprotocol/protocolVersion': VERSIONS.modern,
   'io.modelcontextprotocol/clientInfo': CLIENT_INFO,
@@ -30,31 +33,31 @@ const ANSWERS = new Map<unknown, JsonObject>([
   ['roots/list', { result: { roots: [] } }],
 ]);
 const DECLINED = { error: { code: -32601, message: 'This client only lists tools.' } };
-const GOODBYE_MS = 2000;
+const CLOSE_TIMEOUT_MS = 2000;
 
 /** The gateway's own client of an MCP server. Its methods throw when the server fails them, `close` aside. */
-export class Connection {
+export class McpClient {
   readonly #endpoint: Endpoint;
-  readonly #era: Era;
+  readonly #generation: ProtocolGeneration;
   #version: string | undefined;
   #session: string | undefined;
   #tools: unknown;
 
-  static async open(endpoint: Endpoint, era: Era, signal: AbortSignal): Promise<Connection> {
-    const connection = new Connection(endpoint, era);
+  static async open(endpoint: Endpoint, generation: ProtocolGeneration, signal: AbortSignal): Promise<McpClient> {
+    const client = new McpClient(endpoint, generation);
     try {
-      const { capabilities } = await (era === 'modern' ? connection.#discover(signal) : connection.#initialize(signal));
-      connection.#tools = isJsonObject(capabilities) ? capabilities.tools : undefined;
-      return connection;
+      const { capabilities } = await (generation === 'modern' ? client.#discover(signal) : client.#initialize(signal));
+      client.#tools = isJsonObject(capabilities) ? capabilities.tools : undefined;
+      return client;
     } catch (error) {
-      await connection.close();
+      await client.close();
       throw error;
     }
   }
 
-  private constructor(endpoint: Endpoint, era: Era) {
+  private constructor(endpoint: Endpoint, generation: ProtocolGeneration) {
     this.#endpoint = endpoint;
-    this.#era = era;
+    this.#generation = generation;
   }
 
   get hasTools(): boolean {
@@ -79,13 +82,14 @@ export class Connection {
 
   /** Opens the stream on which the server announces changes. */
   async listen(signal: AbortSignal): Promise<AsyncIterable<JsonObject>> {
-    if (this.#era === 'legacy') return this.#read(await this.#send('GET', undefined, signal), signal);
+    if (this.#generation === 'legacy') return this.#read(await this.#send('GET', undefined, signal), signal);
     const message = this.#message(randomUUID(), 'subscriptions/listen', { notifications: { toolsListChanged: true } });
     return this.#read(await this.#send('POST', message, signal), signal);
   }
 
   async close(): Promise<void> {
-    if (this.hasSession) await this.#tell('DELETE', undefined, AbortSignal.timeout(GOODBYE_MS)).catch(() => {});
+    if (this.hasSession)
+      await this.#sendAndDiscard('DELETE', undefined, AbortSignal.timeout(CLOSE_TIMEOUT_MS)).catch(() => {});
   }
 
   async #discover(signal: AbortSignal): Promise<JsonObject> {
@@ -103,12 +107,12 @@ export class Connection {
     if (typeof version !== 'string' || !/^\d{4}-\d\d-\d\d$/.test(version))
       throw new Error('the server names no version');
     this.#version = version;
-    await this.#tell('POST', { method: 'notifications/initialized' }, signal);
+    await this.#sendAndDiscard('POST', { method: 'notifications/initialized' }, signal);
     return result;
   }
 
   #message(id: string, method: string, params: JsonObject): JsonObject {
-    return { id, method, params: this.#era === 'modern' ? { ...params, _meta: MODERN_META } : params };
+    return { id, method, params: this.#generation === 'modern' ? { ...params, _meta: MODERN_META } : params };
   }
 
   /** All but the server's own requests, which are answered so that it does not wait for us. */
@@ -117,14 +121,15 @@ export class Connection {
       for await (const message of messagesOf(reply)) {
         const { id, method } = message;
         if (method === undefined || id === undefined) yield message;
-        else if (this.#era === 'legacy') await this.#tell('POST', { id, ...(ANSWERS.get(method) ?? DECLINED) }, signal);
+        else if (this.#generation === 'legacy')
+          await this.#sendAndDiscard('POST', { id, ...(ANSWERS.get(method) ?? DECLINED) }, signal);
       }
     } finally {
       reply.body.destroy();
     }
   }
 
-  async #tell(method: string, message: JsonObject | undefined, signal: AbortSignal): Promise<void> {
+  async #sendAndDiscard(method: string, message: JsonObject | undefined, signal: AbortSignal): Promise<void> {
     (await this.#send(method, message, signal)).body.destroy();
   }
 
@@ -135,7 +140,7 @@ export class Connection {
       'content-type': message && 'application/json',
       'mcp-protocol-version': this.#version,
       'mcp-session-id': this.#session,
-      'mcp-method': this.#era === 'modern' ? String(message?.method) : undefined,
+      'mcp-method': this.#generation === 'modern' ? String(message?.method) : undefined,
     }).flatMap(([name, value]) => (value === undefined ? [] : [name, value]));
     const { server, path } = this.#endpoint;
     const body = message && Buffer.from(JSON.stringify({ jsonrpc: '2.0', ...message }));

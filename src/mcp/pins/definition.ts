@@ -2,7 +2,7 @@ import canonicalize from 'canonicalize';
 import { foldName, MAX_DEPTH } from '../../policy/arg-object.js';
 import { sha256Hex } from '../../policy/canonical.js';
 import { isJsonObject, type JsonObject } from '../../util/json.js';
-import { rewriteProse } from './prose.js';
+import { rewriteDescriptions } from './prose.js';
 
 const MAX_DEFINITION_BYTES = 256 * 1024;
 
@@ -14,12 +14,12 @@ export interface Definition {
   /** Lower-case hex SHA-256 of its RFC 8785 form. */
   readonly sha256: string;
   /** The same for definitions that differ only in the whitespace of their prose. */
-  readonly essence: string;
+  readonly normalizedHash: string;
   readonly bytes: number;
 }
 
 /** What a server showed under one name. */
-export interface Sighting {
+export interface ListedTool {
   /** One, or two where the server describes the tool differently to clients of each era. */
   readonly definitions: readonly Definition[];
   /** It was listed twice, or in a form that `readDefinition` refuses. */
@@ -27,7 +27,7 @@ export interface Sighting {
 }
 
 /** A server's tools, by name. */
-export type Listing = ReadonlyMap<string, Sighting>;
+export type Listing = ReadonlyMap<string, ListedTool>;
 
 /** Undefined for one that has no name, has lookalike keys, is too large or deep, or has no RFC 8785 form. */
 export function readDefinition(tool: JsonObject): Definition | undefined {
@@ -41,18 +41,18 @@ export function readDefinition(tool: JsonObject): Definition | undefined {
   }
   const bytes = Buffer.from(text);
   if (bytes.length > MAX_DEFINITION_BYTES) return undefined;
-  const essence = sha256Hex(Buffer.from(canonicalText(withPlainSpacing(tool))));
-  return { name, value: JSON.parse(text), sha256: sha256Hex(bytes), essence, bytes: bytes.length };
+  const normalizedHash = sha256Hex(Buffer.from(canonicalText(withPlainSpacing(tool))));
+  return { name, value: JSON.parse(text), sha256: sha256Hex(bytes), normalizedHash, bytes: bytes.length };
 }
 
-export function sightingOf(tool: JsonObject): Sighting {
+export function toListedTool(tool: JsonObject): ListedTool {
   const definition = readDefinition(tool);
   return { definitions: definition ? [definition] : [], isAmbiguous: !definition };
 }
 
 /** Only these four characters: `\s` and `trim` also take some that are invisible. */
 export function withPlainSpacing(tool: JsonObject): JsonObject {
-  return rewriteProse(tool, (text) => text.replace(/[ \t\r\n]+/g, ' ').replace(/^ | $/g, ''));
+  return rewriteDescriptions(tool, (text) => text.replace(/[ \t\r\n]+/g, ' ').replace(/^ | $/g, ''));
 }
 
 export function canonicalText(value: unknown): string {

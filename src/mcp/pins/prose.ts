@@ -3,7 +3,7 @@ import { isJsonObject, type JsonObject } from '../../util/json.js';
 /** Gives the text to put in its place, or undefined to leave the member out. */
 type Rewrite = (text: string) => string | undefined;
 
-const PROSE = ['title', 'description'];
+const DESCRIPTION_KEYS = ['title', 'description'];
 /** JSON Schema's keywords whose value is a schema or a list of them. */
 const HOLDS_SCHEMAS = [
   ...['items', 'prefixItems', 'additionalItems', 'unevaluatedItems', 'contains', 'propertyNames', 'contentSchema'],
@@ -13,7 +13,7 @@ const HOLDS_SCHEMAS = [
 const NAMES_SCHEMAS = ['properties', 'patternProperties', 'dependentSchemas', '$defs', 'definitions'];
 
 /** Goes by position, since a `description` inside a default, an enum or `_meta` is data. */
-export function rewriteProse(tool: JsonObject, rewrite: Rewrite): JsonObject {
+export function rewriteDescriptions(tool: JsonObject, rewrite: Rewrite): JsonObject {
   return mapMembers(inObject(tool, rewrite), (value, key) => {
     if (key === 'annotations' && isJsonObject(value)) return inObject(value, rewrite);
     return key === 'inputSchema' || key === 'outputSchema' ? inSchema(value, rewrite) : value;
@@ -32,7 +32,7 @@ function inSchema(schema: unknown, rewrite: Rewrite): unknown {
 
 function inObject(object: JsonObject, rewrite: Rewrite): JsonObject {
   return mapMembers(object, (value, key) =>
-    PROSE.includes(key) && typeof value === 'string' ? rewrite(value) : value,
+    DESCRIPTION_KEYS.includes(key) && typeof value === 'string' ? rewrite(value) : value,
   );
 }
 
@@ -42,8 +42,8 @@ function mapMembers(object: JsonObject, map: (value: unknown, key: string) => un
 }
 
 /** Every title and description, in order. */
-export function proseOf(tool: JsonObject): string[] {
+export function descriptionsOf(tool: JsonObject): string[] {
   const texts: string[] = [];
-  rewriteProse(tool, (text) => void texts.push(text));
+  rewriteDescriptions(tool, (text) => void texts.push(text));
   return texts;
 }

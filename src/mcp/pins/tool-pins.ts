@@ -7,8 +7,8 @@ import { type JsonObject, quoted } from '../../util/json.js';
 import type { Log } from '../../util/log.js';
 import { lockFileOf } from './approve.js';
 import { findChange, findChanges, matchesPin, type ToolChange } from './changes.js';
-import { Checker } from './checker.js';
-import { type Listing, type Sighting, sightingOf } from './definition.js';
+import { ToolListPoller } from './checker.js';
+import { type ListedTool, type Listing, toListedTool } from './definition.js';
 import { type Pin, type Pins, readLock } from './lock-file.js';
 import { literalPath, originOf } from './origin.js';
 
@@ -23,7 +23,7 @@ export interface ToolPinsOptions {
 }
 
 const MAX_UNPINNED = 100;
-const MAX_NOTED_NAME = 256;
+const MAX_TRACKED_NAME_LENGTH = 256;
 const UNVERIFIED = refuse('mcp.tools_unverified', "The server's tools could not be compared with those approved.");
 
 /** Holds back the tools of one route that are not as they were approved. */
@@ -33,10 +33,10 @@ export class ToolPins {
   readonly #origin: string;
   readonly #pins: Pins;
   readonly #pinnedAt: string | undefined;
-  readonly #checker: Checker;
+  readonly #poller: ToolListPoller;
   /** By approval, so that only pinning again lifts it. It is shared across reloads. */
-  #drift = new Map<string, Sighting>();
-  #unpinned = new LRUCache<string, Sighting>({ max: MAX_UNPINNED });
+  #drift = new Map<string, ListedTool>();
+  #unpinned = new LRUCache<string, ListedTool>({ max: MAX_UNPINNED });
   /** An inherited listing may be older than the pins. */
   #hasOwnListing = false;
   #problem: string | undefined;
@@ -50,14 +50,14 @@ export class ToolPins {
     this.#origin = originOf(route);
     this.#pins = locked?.pins ?? new Map();
     this.#pinnedAt = locked?.pinnedAt;
-    this.#checker = new Checker({
+    this.#poller = new ToolListPoller({
       endpoint: { server, path: literalPath(route) },
       intervalMs: route.mcp?.recheck ?? 0,
       // A program runs once for each session, so a stream of ours would hear only from a process that nobody uses.
       listens: route.stdio === undefined,
       clock,
-      onListing: (listing) => this.#review(listing),
-      onFailure: (problem) => this.#report(problem),
+      onListing: (listing) => this.#onListing(listing),
+      onFailure: (problem) => this.#onFailure(problem),
     });
     if (!locked) this.#warn('no tools are pinned, so all are held; run "countersign tools pin"');
     if ([...this.#pins.values()].some(({ origin }) => origin !== this.#origin)) {
@@ -71,43 +71,43 @@ export class ToolPins {
     this.#drift = previous.#drift;
     if (previous.#origin !== this.#origin) return;
     this.#unpinned = previous.#unpinned;
-    this.#checker.inherit(previous.#checker);
+    this.#poller.inherit(previous.#poller);
   }
 
   /** Checks now, on the interval, and whenever the server announces a change. */
   watch(): void {
-    const approvals = new Set([...this.#pins.values()].map((pin) => this.#approvalOf(pin)));
+    const approvals = new Set([...this.#pins.values()].map((pin) => this.#approvalKey(pin)));
     for (const approval of this.#drift.keys()) if (!approvals.has(approval)) this.#drift.delete(approval);
-    this.#checker.watch();
+    this.#poller.watch();
   }
 
   /** Whether a client may be shown this entry of a list. One that has drifted holds the tool from now on. */
-  admits(definition: JsonObject): boolean {
-    if (this.#heir) return this.#heir.admits(definition);
+  checkListedTool(definition: JsonObject): boolean {
+    if (this.#replacement) return this.#replacement.checkListedTool(definition);
     const { name } = definition;
-    if (typeof name !== 'string' || !this.#see(name, sightingOf(definition))) return false;
+    if (typeof name !== 'string' || !this.#observe(name, toListedTool(definition))) return false;
     // It is back, and its calls should not have to wait for the interval.
-    if (this.#checker.listing?.has(name) === false) this.#checker.check();
+    if (this.#poller.listing?.has(name) === false) this.#poller.check();
     return true;
   }
 
   /** Makes calls wait for a fresh check. */
   noteListChanged(): void {
-    if (this.#heir) this.#heir.noteListChanged();
-    else this.#checker.doubt();
+    if (this.#replacement) this.#replacement.noteListChanged();
+    else this.#poller.invalidate();
   }
 
   /** Undefined if the tool may be called. */
   judge(name: string): Promise<Refusal | undefined> | Refusal | undefined {
-    if (this.#heir) return this.#heir.judge(name);
-    if (!this.#standingPin(name)) return held(name);
-    if (this.#checker.isCurrent) {
-      const refusal = this.#judgeByListing(name);
+    if (this.#replacement) return this.#replacement.judge(name);
+    if (!this.#validPin(name)) return needsReapproval(name);
+    if (this.#poller.isCurrent) {
+      const refusal = this.#checkAgainstListing(name);
       if (!refusal || this.#hasOwnListing) return refusal;
     }
-    return this.#checker.refresh().then((isFresh) => {
-      if (this.#heir) return this.#heir.judge(name);
-      return isFresh ? this.#judgeByListing(name) : UNVERIFIED.with({ cause: this.#problem });
+    return this.#poller.refresh().then((isFresh) => {
+      if (this.#replacement) return this.#replacement.judge(name);
+      return isFresh ? this.#checkAgainstListing(name) : UNVERIFIED.with({ cause: this.#problem });
     });
   }
 
@@ -118,11 +118,11 @@ export class ToolPins {
 
   /** How what was seen differs from what is pinned. A tool that drifted and came back is shown as it drifted. */
   changes(): ToolChange[] {
-    const { listing } = this.#checker;
+    const { listing } = this.#poller;
     const seen = new Map([...this.#unpinned.entries()].filter(([name]) => !this.#pins.has(name)));
-    for (const [name, sighting] of listing ?? []) seen.set(name, sighting);
+    for (const [name, listed] of listing ?? []) seen.set(name, listed);
     for (const [name, pin] of this.#pins) {
-      const drift = this.#drift.get(this.#approvalOf(pin));
+      const drift = this.#drift.get(this.#approvalKey(pin));
       if (drift) seen.set(name, drift);
     }
     return findChanges(this.#pins, seen, this.#origin).filter(({ name }) => listing || seen.has(name));
@@ -130,57 +130,57 @@ export class ToolPins {
 
   /** It stops at once, and resolves when its sessions have been ended. It never rejects. */
   close(): Promise<void> {
-    return this.#checker.close();
+    return this.#poller.close();
   }
 
   /** A stream can outlast the config under which it was opened. */
-  get #heir(): ToolPins | undefined {
-    return this.#checker.isClosed ? this.#successor : undefined;
+  get #replacement(): ToolPins | undefined {
+    return this.#poller.isClosed ? this.#successor : undefined;
   }
 
-  #approvalOf({ pinnedAt = this.#pinnedAt, definitions }: Pin): string {
+  #approvalKey({ pinnedAt = this.#pinnedAt, definitions }: Pin): string {
     return [pinnedAt, ...definitions.map(({ sha256 }) => sha256)].join();
   }
 
   /** The tool's pin, if it is for this server and the tool has not drifted from it. */
-  #standingPin(name: string): Pin | undefined {
+  #validPin(name: string): Pin | undefined {
     const pin = this.#pins.get(name);
-    return pin?.origin === this.#origin && !this.#drift.has(this.#approvalOf(pin)) ? pin : undefined;
+    return pin?.origin === this.#origin && !this.#drift.has(this.#approvalKey(pin)) ? pin : undefined;
   }
 
-  #judgeByListing(name: string): Refusal | undefined {
-    const [pin, sighting] = [this.#standingPin(name), this.#checker.listing?.get(name)];
-    return pin && sighting && matchesPin(pin, sighting) ? undefined : held(name);
+  #checkAgainstListing(name: string): Refusal | undefined {
+    const [pin, listed] = [this.#validPin(name), this.#poller.listing?.get(name)];
+    return pin && listed && matchesPin(pin, listed) ? undefined : needsReapproval(name);
   }
 
   /** Records what the server showed, and tells whether the tool is still as approved. */
-  #see(name: string, sighting: Sighting): boolean {
+  #observe(name: string, listed: ListedTool): boolean {
     const pin = this.#pins.get(name);
     if (!pin) {
-      if (name.length > MAX_NOTED_NAME) return false;
-      if (!this.#unpinned.has(name) && this.#unpinned.size < MAX_UNPINNED) this.#warnHeld(name, sighting);
-      this.#unpinned.set(name, sighting);
-    } else if (pin.origin === this.#origin && !matchesPin(pin, sighting)) {
-      if (this.#standingPin(name)) this.#warnHeld(name, sighting);
-      this.#drift.set(this.#approvalOf(pin), sighting);
+      if (name.length > MAX_TRACKED_NAME_LENGTH) return false;
+      if (!this.#unpinned.has(name) && this.#unpinned.size < MAX_UNPINNED) this.#warnHeld(name, listed);
+      this.#unpinned.set(name, listed);
+    } else if (pin.origin === this.#origin && !matchesPin(pin, listed)) {
+      if (this.#validPin(name)) this.#warnHeld(name, listed);
+      this.#drift.set(this.#approvalKey(pin), listed);
     }
-    return this.#standingPin(name) !== undefined;
+    return this.#validPin(name) !== undefined;
   }
 
-  #review(listing: Listing): void {
-    this.#hasOwnListing ||= listing === this.#checker.listing;
+  #onListing(listing: Listing): void {
+    this.#hasOwnListing ||= listing === this.#poller.listing;
     this.#problem = undefined;
     for (const name of [...this.#unpinned.keys()]) if (!listing.has(name)) this.#unpinned.delete(name);
-    for (const [name, sighting] of listing) this.#see(name, sighting);
+    for (const [name, listed] of listing) this.#observe(name, listed);
   }
 
-  #report(problem: string): void {
+  #onFailure(problem: string): void {
     if (problem !== this.#problem) this.#warn("the server's tools could not be listed", { problem });
     this.#problem = problem;
   }
 
-  #warnHeld(name: string, sighting: Sighting): void {
-    const classes = findChange(name, this.#pins.get(name), sighting, this.#origin)?.classes;
+  #warnHeld(name: string, listed: ListedTool): void {
+    const classes = findChange(name, this.#pins.get(name), listed, this.#origin)?.classes;
     this.#warn('a tool is held until it is pinned; run "countersign tools diff"', {
       tool: name,
       classes,
@@ -192,7 +192,7 @@ export class ToolPins {
   }
 }
 
-function held(name: string): Refusal {
+function needsReapproval(name: string): Refusal {
   return refuse(
     'require_tool_reapproval',
     `The tool ${quoted(name)} is not one that an operator approved as it is now.`,

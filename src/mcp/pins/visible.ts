@@ -1,11 +1,11 @@
 import { toJsonText } from '../../config/write-file.js';
 
 /** Wider than `printable`: variation selectors, fillers and odd spaces can carry text that only a model reads. */
-const UNSEEN = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}]/gu;
+const INVISIBLE = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}]/gu;
 
 /** One line, with whatever a terminal would obey or a reviewer would miss written as a JSON escape. */
 export function visible(line: string): string {
-  return line.replace(UNSEEN, (character) =>
+  return line.replace(INVISIBLE, (character) =>
     character.replace(/[\s\S]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`),
   );
 }

@@ -4,19 +4,19 @@ const FREE_RESTARTS = 2;
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 30_000;
 /** Deaths further apart than this are unrelated. */
-const MEMORY_MS = 2 * LONGEST_PAUSE_MS;
+const CRASH_WINDOW_MS = 2 * LONGEST_PAUSE_MS;
 
 /** Pauses between the restarts of a program that keeps dying. By caller, so that one who crashes it stops no other. */
 export class Backoff {
-  readonly #deaths = new LRUCache<string, { count: number; until: number }>({ max: 4096, ttl: MEMORY_MS });
+  readonly #crashes = new LRUCache<string, { count: number; until: number }>({ max: 4096, ttl: CRASH_WINDOW_MS });
 
-  recordDeath(owner: string): void {
-    const count = (this.#deaths.get(owner)?.count ?? 0) + 1;
+  recordCrash(owner: string): void {
+    const count = (this.#crashes.get(owner)?.count ?? 0) + 1;
     const pause = count > FREE_RESTARTS ? FIRST_PAUSE_MS * 2 ** (count - FREE_RESTARTS - 1) : 0;
-    this.#deaths.set(owner, { count, until: performance.now() + Math.min(pause, LONGEST_PAUSE_MS) });
+    this.#crashes.set(owner, { count, until: performance.now() + Math.min(pause, LONGEST_PAUSE_MS) });
   }
 
   remainingMs(owner: string): number {
-    return Math.max(0, (this.#deaths.get(owner)?.until ?? 0) - performance.now());
+    return Math.max(0, (this.#crashes.get(owner)?.until ?? 0) - performance.now());
   }
 }

@@ -8,7 +8,7 @@ const INHERITED = [
 ];
 
 const CREDENTIAL_NAME = /(?:token|secret|passw(?:or)?d|passphrase|credential|key)s?(?:_|$)|(?:^|_)(?:auth|pass|pat)$/i;
-const NAMES_A_PLACE = /_(?:file|path|dir|url|uri)$/i;
+const LOCATION_NAME = /_(?:file|path|dir|url|uri)$/i;
 const PASSWORD_IN_URL = /:\/\/[^/:@\s]*:([^/@\s]+)@/g;
 
 export function environmentOf({ env }: StdioConfig): Record<string, string> {
@@ -22,7 +22,7 @@ export function secretsGivenTo({ env, command }: StdioConfig, substitutions: rea
   return secretsOf([
     ...substitutions.filter((text) => given.some((value) => value.includes(text))),
     ...Object.entries(env).flatMap(([name, value]) =>
-      CREDENTIAL_NAME.test(name) && !NAMES_A_PLACE.test(name) ? [value] : [],
+      CREDENTIAL_NAME.test(name) && !LOCATION_NAME.test(name) ? [value] : [],
     ),
     ...given.flatMap((value) => Array.from(value.matchAll(PASSWORD_IN_URL), ([, password = '']) => password)),
   ]);

@@ -5,7 +5,7 @@ export type MemberPath = readonly string[];
 
 export const ID: MemberPath = ['id'];
 export const CANCELLED_ID: MemberPath = ['params', 'requestId'];
-export const ASKED_PROGRESS_TOKEN: MemberPath = ['params', '_meta', 'progressToken'];
+export const REQUESTED_PROGRESS_TOKEN: MemberPath = ['params', '_meta', 'progressToken'];
 export const REPORTED_PROGRESS_TOKEN: MemberPath = ['params', 'progressToken'];
 export const MODERN_VERSION: MemberPath = ['params', '_meta', 'io.modelcontextprotocol/protocolVersion'];
 export const NOTIFIED_SUBSCRIPTION: MemberPath = ['params', '_meta', 'io.modelcontextprotocol/subscriptionId'];
@@ -16,7 +16,7 @@ export const METHOD_NOT_FOUND = -32601;
 export const INTERNAL_ERROR = -32603;
 
 /** One JSON-RPC message. It is passed on as its text, never serialised again, so that no number is rounded. */
-export class Message {
+export class RawMessage {
   /** A single line. */
   readonly text: string;
   readonly method: string | undefined;
@@ -28,11 +28,11 @@ export class Message {
     this.#value = value;
   }
 
-  static parse(bytes: Uint8Array | undefined): Message | undefined {
+  static parse(bytes: Uint8Array | undefined): RawMessage | undefined {
     const text = new TextDecoder().decode(bytes);
     try {
       const value: unknown = JSON.parse(text);
-      return isJsonObject(value) ? new Message(onOneLine(text), value) : undefined;
+      return isJsonObject(value) ? new RawMessage(onOneLine(text), value) : undefined;
     } catch {
       return undefined;
     }

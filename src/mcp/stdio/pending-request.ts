@@ -2,13 +2,13 @@ import type { Refusal } from '../../model/refusal.js';
 import { timedOut } from '../../upstream/failures.js';
 import type { Reply } from '../../upstream/forward-request.js';
 import {
-  ASKED_PROGRESS_TOKEN,
   ENDED_SUBSCRIPTION,
   errorResponse,
   ID,
   INTERNAL_ERROR,
   METHOD_NOT_FOUND,
-  type Message,
+  type RawMessage,
+  REQUESTED_PROGRESS_TOKEN,
 } from './message.js';
 import type { Program } from './program.js';
 import { HUNG_UP } from './refusals.js';
@@ -19,39 +19,39 @@ const MODERN_ERRORS: readonly unknown[] = [-32020, -32021, -32022];
 
 /** One request and its reply, which is JSON if the response is the first thing said, and otherwise a stream. */
 export class PendingRequest {
-  readonly request: Message;
+  readonly request: RawMessage;
   /** The caller's id and progress token, as it wrote them. */
   readonly id: string;
   readonly progressToken: string | undefined;
-  readonly head: Promise<Reply | Refusal>;
+  readonly reply: Promise<Reply | Refusal>;
   /** Resolves when nothing more will be sent; with the caller's own cancellation, if that was why. */
-  readonly over: Promise<Message | undefined>;
-  response: Message | undefined;
-  isOver = false;
+  readonly done: Promise<RawMessage | undefined>;
+  response: RawMessage | undefined;
+  isDone = false;
   readonly #idleMs: number;
-  #sendHead!: (head: Reply | Refusal) => void;
-  #declareOver!: (cancellation: Message | undefined) => void;
+  #resolveReply!: (reply: Reply | Refusal) => void;
+  #resolveDone!: (cancellation: RawMessage | undefined) => void;
   #stream: EventStream | undefined;
   #timer: NodeJS.Timeout | undefined;
   #isAbandoned = false;
 
-  constructor(request: Message, { timeouts }: Program, signal?: AbortSignal) {
+  constructor(request: RawMessage, { timeouts }: Program, signal?: AbortSignal) {
     this.request = request;
     this.id = request.literalAt(ID) ?? 'null';
-    this.progressToken = request.literalAt(ASKED_PROGRESS_TOKEN);
+    this.progressToken = request.literalAt(REQUESTED_PROGRESS_TOKEN);
     this.#idleMs = timeouts.idle;
-    this.head = new Promise((resolve) => {
-      this.#sendHead = resolve;
+    this.reply = new Promise((resolve) => {
+      this.#resolveReply = resolve;
     });
-    this.over = new Promise((resolve) => {
-      this.#declareOver = resolve;
+    this.done = new Promise((resolve) => {
+      this.#resolveDone = resolve;
     });
     this.#timer = this.isProbe
       ? setTimeout(() => this.declineProbe(), timeouts.connect)
       : setTimeout(() => this.fail(timedOut('response')), timeouts.response);
     const abandon = (): void => this.#abandon();
     signal?.addEventListener('abort', abandon);
-    void this.over.then(() => signal?.removeEventListener('abort', abandon));
+    void this.done.then(() => signal?.removeEventListener('abort', abandon));
   }
 
   get isProbe(): boolean {
@@ -59,26 +59,26 @@ export class PendingRequest {
   }
 
   /** An acknowledged subscription: it waits for news, and the process is doing nothing for it. */
-  get isStanding(): boolean {
+  get isOpenSubscription(): boolean {
     return this.request.method === 'subscriptions/listen' && this.#stream !== undefined;
   }
 
   /** Whether its reply can take a message that is not known to belong to it. */
-  get canCarry(): boolean {
+  get canRelay(): boolean {
     const isOpening = this.isProbe || this.request.method === 'initialize';
-    return !this.isOver && !this.#isAbandoned && !isOpening && this.request.method !== 'subscriptions/listen';
+    return !this.isDone && !this.#isAbandoned && !isOpening && this.request.method !== 'subscriptions/listen';
   }
 
   /** Sends a message ahead of the response. Resolves when the caller is ready for more. */
   async relay(line: string): Promise<void> {
-    if (this.isOver || this.#isAbandoned) return;
+    if (this.isDone || this.#isAbandoned) return;
     const stream = this.#openStream();
     clearTimeout(this.#timer);
-    if (!this.isStanding) this.#timer = setTimeout(() => this.fail(timedOut('body')), this.#idleMs);
+    if (!this.isOpenSubscription) this.#timer = setTimeout(() => this.fail(timedOut('body')), this.#idleMs);
     await stream.send(line);
   }
 
-  answer(response: Message): void {
+  answer(response: RawMessage): void {
     this.response = response;
     const line = response.with([ID, this.id], [ENDED_SUBSCRIPTION, this.id]);
     this.#finish(line, jsonReply(this.#statusFor(response.at(['error', 'code'])), line));
@@ -95,8 +95,8 @@ export class PendingRequest {
   }
 
   /** A cancelled request has no response, so its stream just ends. */
-  cancel(cancellation?: Message): void {
-    if (this.isOver) return;
+  cancel(cancellation?: RawMessage): void {
+    if (this.isDone) return;
     this.#openStream().end();
     this.#end(cancellation);
   }
@@ -111,30 +111,30 @@ export class PendingRequest {
     if (this.#stream) return this.#stream;
     this.#stream = new EventStream(this.#idleMs);
     this.#stream.body.once('close', () => this.#abandon());
-    if (this.isStanding) this.#stream.keepAlive();
-    this.#sendHead(this.#stream);
+    if (this.isOpenSubscription) this.#stream.keepAlive();
+    this.#resolveReply(this.#stream);
     return this.#stream;
   }
 
   /** Hanging up cancels a modern request. A legacy one runs on, unheard. */
   #abandon(): void {
-    if (this.isOver) return;
+    if (this.isDone) return;
     this.#isAbandoned = true;
-    this.#sendHead(HUNG_UP);
+    this.#resolveReply(HUNG_UP);
     this.#stream?.body.destroy();
     if (this.request.isModern || this.request.method === 'initialize') this.#end();
   }
 
   #finish(lastEvent: string, wholeReply: Reply | Refusal): void {
-    if (this.isOver) return;
+    if (this.isDone) return;
     if (this.#stream) this.#stream.end(lastEvent);
-    else this.#sendHead(wholeReply);
+    else this.#resolveReply(wholeReply);
     this.#end();
   }
 
-  #end(cancellation?: Message): void {
-    this.isOver = true;
+  #end(cancellation?: RawMessage): void {
+    this.isDone = true;
     clearTimeout(this.#timer);
-    this.#declareOver(cancellation);
+    this.#resolveDone(cancellation);
   }
 }

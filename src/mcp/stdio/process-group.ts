@@ -6,10 +6,10 @@ export const HAS_GROUPS: boolean = process.platform !== 'win32';
 /** A line on its input dismisses it. The end of its input means that the gateway is gone, even by SIGKILL. */
 const WATCHER = 'read -r dismissal || kill -s KILL -- "-$1"';
 
-const living = new Set<ProcessGroup>();
+const liveGroups = new Set<ProcessGroup>();
 
 function killAll(): void {
-  for (const group of living) group.signal('SIGKILL');
+  for (const group of liveGroups) group.signal('SIGKILL');
 }
 
 /** A program and all that it starts, since a wrapper such as npx is not the server itself. */
@@ -19,14 +19,14 @@ export class ProcessGroup {
 
   constructor(leader: number) {
     this.#leader = leader;
-    if (living.size === 0) process.on('exit', killAll);
-    living.add(this);
+    if (liveGroups.size === 0) process.on('exit', killAll);
+    liveGroups.add(this);
     this.#dismissWatcher = HAS_GROUPS ? watch(leader) : undefined;
   }
 
   signal(name: NodeJS.Signals): void {
     // Once the group has ended, its number may be another's.
-    if (!living.has(this)) return;
+    if (!liveGroups.has(this)) return;
     try {
       process.kill(HAS_GROUPS ? -this.#leader : this.#leader, name);
     } catch {
@@ -37,8 +37,8 @@ export class ProcessGroup {
   /** Ends whatever the leader left behind. */
   end(): void {
     this.signal('SIGKILL');
-    living.delete(this);
-    if (living.size === 0) process.off('exit', killAll);
+    liveGroups.delete(this);
+    if (liveGroups.size === 0) process.off('exit', killAll);
     this.#dismissWatcher?.();
   }
 }

@@ -1,44 +1,44 @@
 import type { Refusal } from '../../model/refusal.js';
 import type { Reply } from '../../upstream/forward-request.js';
-import type { Link } from './link.js';
-import { CANCELLED, CANCELLED_ID, ID, type Message } from './message.js';
+import type { RpcConnection } from './link.js';
+import { CANCELLED, CANCELLED_ID, ID, type RawMessage } from './message.js';
 import { NOT_READING } from './refusals.js';
 import { emptyReply } from './replies.js';
 
-const MAX_OPEN_QUESTIONS = 128;
+const MAX_OPEN_REQUESTS = 128;
 
 /**
  * The requests of a session's server to its client, such as sampling and elicitation. They are numbered by session:
  * a new process counts from the start again, and must not get the consent that was given to its predecessor.
  */
-export class Questions {
+export class ServerRequests {
   /** The ids that the process wrote, by those that the client sees. */
   readonly #open = new Map<unknown, string>();
-  #asker: Link | undefined;
+  #connection: RpcConnection | undefined;
   #lastId = 0;
 
   /** A message of the process as the client is to see it, or undefined if it is not to. */
-  forClient(message: Message, link: Link): string | undefined {
-    if (link !== this.#asker) this.#open.clear();
-    this.#asker = link;
+  forClient(message: RawMessage, connection: RpcConnection): string | undefined {
+    if (connection !== this.#connection) this.#open.clear();
+    this.#connection = connection;
     if (message.method === CANCELLED) {
       const withdrawn = message.literalAt(CANCELLED_ID);
-      const [id] = [...this.#open].find(([, ownId]) => ownId === withdrawn) ?? [];
+      const [id] = [...this.#open].find(([, originalId]) => originalId === withdrawn) ?? [];
       return this.#open.delete(id) ? message.with([CANCELLED_ID, String(id)]) : undefined;
     }
     if (!message.isRequest) return message.text;
-    const ownId = message.literalAt(ID);
-    if (ownId === undefined) return undefined;
-    if (this.#open.size >= MAX_OPEN_QUESTIONS) this.#open.delete(this.#open.keys().next().value);
-    this.#open.set(++this.#lastId, ownId);
+    const originalId = message.literalAt(ID);
+    if (originalId === undefined) return undefined;
+    if (this.#open.size >= MAX_OPEN_REQUESTS) this.#open.delete(this.#open.keys().next().value);
+    this.#open.set(++this.#lastId, originalId);
     return message.with([ID, this.#lastId]);
   }
 
   /** Gives the client's response to the process that asked. One that nobody waits for is dropped. */
-  answer(response: Message): Reply | Refusal {
+  answer(response: RawMessage): Reply | Refusal {
     const id = response.at(ID);
-    const ownId = this.#open.get(id);
-    if (ownId !== undefined && !this.#asker?.child.write(response.with([ID, ownId]))) return NOT_READING;
+    const originalId = this.#open.get(id);
+    if (originalId !== undefined && !this.#connection?.child.write(response.with([ID, originalId]))) return NOT_READING;
     this.#open.delete(id);
     return emptyReply(202);
   }

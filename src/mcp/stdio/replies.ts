@@ -25,11 +25,11 @@ export class EventStream implements Reply {
     ...['x-accel-buffering', 'no'],
   ]);
   readonly body: PassThrough = new PassThrough();
-  readonly #patienceMs: number;
+  readonly #stallTimeoutMs: number;
 
   /** A reader that takes nothing for `patienceMs` is cut off. */
-  constructor(patienceMs: number) {
-    this.#patienceMs = patienceMs;
+  constructor(stallTimeoutMs: number) {
+    this.#stallTimeoutMs = stallTimeoutMs;
   }
 
   /** For a stream on which silence is normal. */
@@ -45,7 +45,7 @@ export class EventStream implements Reply {
     const { body } = this;
     if (!body.writable || body.write(eventOf(line))) return;
     await new Promise<void>((resolve) => {
-      const timer = setTimeout(() => body.destroy(), this.#patienceMs).unref();
+      const timer = setTimeout(() => body.destroy(), this.#stallTimeoutMs).unref();
       const resume = (): void => {
         clearTimeout(timer);
         body.off('drain', resume).off('finish', resume).off('close', resume);

@@ -8,28 +8,28 @@ import { HeaderFields } from '../../util/header-fields.js';
 import { isStateless } from '../param-headers.js';
 import { Backoff } from './backoff.js';
 import type { Child } from './child.js';
-import { Message } from './message.js';
+import { RawMessage } from './message.js';
 import { ModernCaller } from './modern-caller.js';
 import { Program, type StdioDeps } from './program.js';
 import { HUNG_UP, NO_MESSAGE, NO_SESSION, stopped, UNKNOWN_SESSION } from './refusals.js';
 import { emptyReply } from './replies.js';
 import { Session } from './session.js';
-import { leastMissed, Slots } from './slots.js';
-import type { Tenancy, Tenant } from './tenant.js';
+import { pickForEviction, Slots } from './slots.js';
+import type { ProcessSupervisor, SupervisorDeps } from './tenant.js';
 
 const SESSION_HEADER = 'mcp-session-id';
 /** More than `max_processes` can be, so that there is always one without a process to forget. */
-const MAX_TENANTS = 4096;
+const MAX_SUPERVISORS = 4096;
 
 /** A local program, made to look like a Streamable HTTP server of both eras. No two callers share a process. */
 export class StdioServer implements CallableUpstream {
   readonly #program: Program;
   readonly #slots: Slots;
-  readonly #checkerSlots: Slots;
+  readonly #pollerSlots: Slots;
   readonly #backoff = new Backoff();
   readonly #children = new Set<Child>();
-  /** Every key starts with the owner, so nobody can name another's tenant. */
-  readonly #tenants = new Map<string, Tenant>();
+  /** Every key starts with the owner, so nobody can name another's supervisor. */
+  readonly #supervisors = new Map<string, ProcessSupervisor>();
   #isClosing = false;
 
   /** Starts nothing. */
@@ -38,7 +38,7 @@ export class StdioServer implements CallableUpstream {
     const { max_processes } = this.#program.config;
     const isOneReserved = route.mcp?.pin !== undefined && max_processes > 1;
     this.#slots = new Slots(isOneReserved ? max_processes - 1 : max_processes);
-    this.#checkerSlots = isOneReserved ? new Slots(1) : this.#slots;
+    this.#pollerSlots = isOneReserved ? new Slots(1) : this.#slots;
   }
 
   async call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal> {
@@ -49,17 +49,17 @@ export class StdioServer implements CallableUpstream {
       return emptyReply(405, ['allow', sessionId === undefined ? 'POST' : 'GET, POST, DELETE']);
     }
     const key = keyOf(forwardRequest.caller, sessionId);
-    const session = this.#tenants.get(key);
+    const session = this.#supervisors.get(key);
     if (!(session instanceof Session)) return UNKNOWN_SESSION;
     if (forwardRequest.method === 'GET') return session.listen(signal);
-    this.#forget(key, stopped('the caller ended the session'));
+    this.#remove(key, stopped('the caller ended the session'));
     return emptyReply(200);
   }
 
   /** Refuses new requests, lets those under way finish, then ends the processes. */
   async close(): Promise<void> {
     this.#isClosing = true;
-    await Promise.all([...this.#tenants.values()].map((tenant) => tenant.finished()));
+    await Promise.all([...this.#supervisors.values()].map((supervisor) => supervisor.finished()));
     await this.#endAll();
   }
 
@@ -72,59 +72,60 @@ export class StdioServer implements CallableUpstream {
   }
 
   async #post({ caller, headers, body }: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal> {
-    const message = Message.parse(body);
+    const message = RawMessage.parse(body);
     if (!message) return NO_MESSAGE;
     // Responses and cancellations still pass, for a request under way may be waiting for one.
     if (this.#isClosing && message.isRequest) return SHUTTING_DOWN;
     if (message.isModern) {
       const key = keyOf(caller);
-      const tenant = this.#tenants.get(key) ?? this.#admit(key, new ModernCaller(this.#tenancyOf(caller)));
-      return tenant.receive(message, signal);
+      const supervisor = this.#supervisors.get(key) ?? this.#add(key, new ModernCaller(this.#depsFor(caller)));
+      return supervisor.receive(message, signal);
     }
     if (message.isRequest && message.method === 'initialize') return this.#openSession(caller, message, signal);
     const sessionId = headers.get(SESSION_HEADER);
     if (sessionId !== undefined) {
-      return this.#tenants.get(keyOf(caller, sessionId))?.receive(message, signal) ?? UNKNOWN_SESSION;
+      return this.#supervisors.get(keyOf(caller, sessionId))?.receive(message, signal) ?? UNKNOWN_SESSION;
     }
     // Dropped, because a message without its version could switch the caller's process to the legacy era.
-    const isModernNotice = !message.isRequest && isStateless(headers, undefined);
-    return isModernNotice ? emptyReply(202) : NO_SESSION;
+    const isModernNotification = !message.isRequest && isStateless(headers, undefined);
+    return isModernNotification ? emptyReply(202) : NO_SESSION;
   }
 
-  async #openSession(caller: Caller, request: Message, signal: AbortSignal): Promise<Reply | Refusal> {
+  async #openSession(caller: Caller, request: RawMessage, signal: AbortSignal): Promise<Reply | Refusal> {
     const sessionId = randomUUID();
     const key = keyOf(caller, sessionId);
-    const { head, isOpen } = await this.#admit(key, new Session(this.#tenancyOf(caller))).open(request, signal);
-    if (head instanceof Refusal || !isOpen) {
-      this.#forget(key, UNKNOWN_SESSION);
-      return head;
+    const { reply, isOpen } = await this.#add(key, new Session(this.#depsFor(caller))).open(request, signal);
+    if (reply instanceof Refusal || !isOpen) {
+      this.#remove(key, UNKNOWN_SESSION);
+      return reply;
     }
-    const headers = new HeaderFields([...head.headers.raw, SESSION_HEADER, sessionId]);
-    return { status: head.status, headers, body: head.body };
+    const headers = new HeaderFields([...reply.headers.raw, SESSION_HEADER, sessionId]);
+    return { status: reply.status, headers, body: reply.body };
   }
 
-  #tenancyOf(caller: Caller): Tenancy {
-    const slots = keyOf(caller) === keyOf(GATEWAY) ? this.#checkerSlots : this.#slots;
+  #depsFor(caller: Caller): SupervisorDeps {
+    const slots = keyOf(caller) === keyOf(GATEWAY) ? this.#pollerSlots : this.#slots;
     return { owner: keyOf(caller), program: this.#program, slots, backoff: this.#backoff, children: this.#children };
   }
 
-  #admit<T extends Tenant>(key: string, tenant: T): T {
-    if (this.#tenants.size >= MAX_TENANTS) {
-      const dormant = leastMissed([...this.#tenants.values()], ({ hasProcess }) => !hasProcess);
-      for (const [other, candidate] of this.#tenants) if (candidate === dormant) this.#forget(other, UNKNOWN_SESSION);
+  #add<T extends ProcessSupervisor>(key: string, supervisor: T): T {
+    if (this.#supervisors.size >= MAX_SUPERVISORS) {
+      const dormant = pickForEviction([...this.#supervisors.values()], ({ hasProcess }) => !hasProcess);
+      for (const [other, candidate] of this.#supervisors)
+        if (candidate === dormant) this.#remove(other, UNKNOWN_SESSION);
     }
-    this.#tenants.set(key, tenant);
-    return tenant;
+    this.#supervisors.set(key, supervisor);
+    return supervisor;
   }
 
-  #forget(key: string, refusal: Refusal): void {
-    this.#tenants.get(key)?.end(refusal);
-    this.#tenants.delete(key);
+  #remove(key: string, refusal: Refusal): void {
+    this.#supervisors.get(key)?.end(refusal);
+    this.#supervisors.delete(key);
   }
 
   async #endAll(): Promise<void> {
-    for (const key of this.#tenants.keys()) this.#forget(key, SHUTTING_DOWN);
-    await Promise.all([this.#slots.cleared(), this.#checkerSlots.cleared()]);
+    for (const key of this.#supervisors.keys()) this.#remove(key, SHUTTING_DOWN);
+    await Promise.all([this.#slots.allExited(), this.#pollerSlots.allExited()]);
   }
 }
 

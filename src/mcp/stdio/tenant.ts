@@ -2,17 +2,17 @@ import { messageOf, Refusal } from '../../model/refusal.js';
 import type { Reply } from '../../upstream/forward-request.js';
 import type { Backoff } from './backoff.js';
 import { Child } from './child.js';
-import { Link } from './link.js';
-import type { Message } from './message.js';
+import { RpcConnection } from './link.js';
+import type { RawMessage } from './message.js';
 import { PendingRequest } from './pending-request.js';
 import type { Program } from './program.js';
 import { backingOff, busy, NOT_READING, stopped } from './refusals.js';
 import { emptyReply } from './replies.js';
-import type { Occupant, Slot, Slots } from './slots.js';
+import type { Slot, SlotHolder, Slots } from './slots.js';
 
-const MAX_EXCHANGES = 128;
+const MAX_PENDING_REQUESTS = 128;
 
-export interface Tenancy {
+export interface SupervisorDeps {
   readonly owner: string;
   readonly program: Program;
   readonly slots: Slots;
@@ -22,38 +22,38 @@ export interface Tenancy {
 }
 
 /** One process, from the wait for its slot to its end. */
-interface Run {
-  link?: Link;
-  ready?: Promise<Link | Refusal>;
+interface ProcessRun {
+  connection?: RpcConnection;
+  ready?: Promise<RpcConnection | Refusal>;
 }
 
 /** Someone with a process of their own, which is started when a request needs it and may be gone in between. */
-export abstract class Tenant implements Occupant {
+export abstract class ProcessSupervisor implements SlotHolder {
   readonly owner: string;
   lastUsed: number = performance.now();
   protected readonly program: Program;
-  protected readonly exchanges: Set<PendingRequest> = new Set();
-  readonly #tenancy: Tenancy;
-  #run: Run | undefined;
+  protected readonly pendingRequests: Set<PendingRequest> = new Set();
+  readonly #deps: SupervisorDeps;
+  #run: ProcessRun | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(tenancy: Tenancy) {
-    this.owner = tenancy.owner;
-    this.program = tenancy.program;
-    this.#tenancy = tenancy;
+  constructor(deps: SupervisorDeps) {
+    this.owner = deps.owner;
+    this.program = deps.program;
+    this.#deps = deps;
   }
 
   /** Takes a message from the caller. */
-  abstract receive(message: Message, signal: AbortSignal): Promise<Reply | Refusal>;
+  abstract receive(message: RawMessage, signal: AbortSignal): Promise<Reply | Refusal>;
   /** Takes a request or notification from the process. */
-  protected abstract hear(message: Message, link: Link): Promise<void> | undefined;
+  protected abstract onProcessMessage(message: RawMessage, connection: RpcConnection): Promise<void> | undefined;
   /** Brings a new process to where the caller believes it to be. */
-  protected async prepare(_link: Link): Promise<Refusal | undefined> {
+  protected async prepare(_connection: RpcConnection): Promise<Refusal | undefined> {
     return undefined;
   }
 
   get isBusy(): boolean {
-    return [...this.exchanges].some(({ isStanding, isOver }) => !isStanding && !isOver);
+    return [...this.pendingRequests].some(({ isOpenSubscription, isDone }) => !isOpenSubscription && !isDone);
   }
 
   get hasProcess(): boolean {
@@ -61,104 +61,107 @@ export abstract class Tenant implements Occupant {
   }
 
   get isInUse(): boolean {
-    return this.exchanges.size > 0;
+    return this.pendingRequests.size > 0;
   }
 
   /** Resolves when the requests now under way are over. Subscriptions never would be. */
   async finished(): Promise<void> {
-    const awaited = [...this.exchanges].filter(({ request }) => request.method !== 'subscriptions/listen');
-    await Promise.all(awaited.map(({ over }) => over));
+    const awaited = [...this.pendingRequests].filter(({ request }) => request.method !== 'subscriptions/listen');
+    await Promise.all(awaited.map(({ done }) => done));
   }
 
-  vacate(refusal: Refusal = stopped('the gateway stopped the process')): void {
-    const link = this.#run?.link;
-    this.#leave();
-    link?.end(refusal);
-    for (const exchange of this.exchanges) exchange.fail(refusal);
+  stopProcess(refusal: Refusal = stopped('the gateway stopped the process')): void {
+    const connection = this.#run?.connection;
+    this.#releaseSlot();
+    connection?.end(refusal);
+    for (const pending of this.pendingRequests) pending.fail(refusal);
   }
 
   /** For good. */
   end(refusal: Refusal): void {
-    this.vacate(refusal);
+    this.stopProcess(refusal);
   }
 
-  protected ask(request: Message, signal: AbortSignal): PendingRequest | Refusal {
-    const { slots, backoff } = this.#tenancy;
-    if (this.exchanges.size >= MAX_EXCHANGES) return busy(`the process has ${MAX_EXCHANGES} requests under way`);
+  protected sendRequest(request: RawMessage, signal: AbortSignal): PendingRequest | Refusal {
+    const { slots, backoff } = this.#deps;
+    if (this.pendingRequests.size >= MAX_PENDING_REQUESTS)
+      return busy(`the process has ${MAX_PENDING_REQUESTS} requests under way`);
     const pause = this.#run ? 0 : backoff.remainingMs(this.owner);
     if (pause > 0) return backingOff(pause);
     const slot = slots.claim(this);
     if (slot instanceof Refusal) return slot;
 
-    const exchange = new PendingRequest(request, this.program, signal);
-    this.exchanges.add(exchange);
-    void exchange.over.then(() => {
-      this.exchanges.delete(exchange);
+    const pending = new PendingRequest(request, this.program, signal);
+    this.pendingRequests.add(pending);
+    void pending.done.then(() => {
+      this.pendingRequests.delete(pending);
       this.touch();
     });
     this.#run ??= {};
     this.#run.ready ??= this.#start(this.#run, slot);
-    void this.#run.ready.then((link) => (link instanceof Refusal ? exchange.fail(link) : link.send(exchange)));
-    return exchange;
+    void this.#run.ready.then((connection) =>
+      connection instanceof Refusal ? pending.fail(connection) : connection.send(pending),
+    );
+    return pending;
   }
 
   /** Passes on a message that has no response. It would mean nothing to a new process, so none is started. */
-  protected async tell(line: string): Promise<Reply | Refusal> {
-    const link = await this.#run?.ready;
-    return link instanceof Link && !link.child.write(line) ? NOT_READING : emptyReply(202);
+  protected async sendNotification(line: string): Promise<Reply | Refusal> {
+    const connection = await this.#run?.ready;
+    return connection instanceof RpcConnection && !connection.child.write(line) ? NOT_READING : emptyReply(202);
   }
 
   protected touch(): void {
     this.lastUsed = performance.now();
     clearTimeout(this.#idleTimer);
     if (!this.#run) return;
-    this.#idleTimer = setTimeout(() => this.isInUse || this.vacate(), this.program.config.idle).unref();
+    this.#idleTimer = setTimeout(() => this.isInUse || this.stopProcess(), this.program.config.idle).unref();
   }
 
-  #leave(): void {
+  #releaseSlot(): void {
     this.#run = undefined;
     clearTimeout(this.#idleTimer);
-    this.#tenancy.slots.release(this);
+    this.#deps.slots.release(this);
   }
 
-  async #start(run: Run, slot: Slot): Promise<Link | Refusal> {
-    const { children, backoff } = this.#tenancy;
+  async #start(run: ProcessRun, slot: Slot): Promise<RpcConnection | Refusal> {
+    const { children, backoff } = this.#deps;
     const withdrawn = stopped('the process was no longer wanted');
-    const starting = slot.cleared.then(() => (this.#run === run ? Child.start(this.program) : withdrawn));
-    slot.cleared = starting.then((child) => (child instanceof Child ? child.exited : undefined));
+    const starting = slot.processExited.then(() => (this.#run === run ? Child.start(this.program) : withdrawn));
+    slot.processExited = starting.then((child) => (child instanceof Child ? child.exited : undefined));
     const child = await starting;
     if (child instanceof Refusal) {
-      if (this.#run === run) this.#leave();
+      if (this.#run === run) this.#releaseSlot();
       return child;
     }
     children.add(child);
     void child.exited.then(() => children.delete(child));
-    const link = new Link(this.program, child);
-    run.link = link;
-    void this.#attend(run, link);
-    const refusal = this.#run === run ? await this.prepare(link) : withdrawn;
-    if (!refusal) return link;
-    link.end(refusal);
+    const connection = new RpcConnection(this.program, child);
+    run.connection = connection;
+    void this.#readUntilExit(run, connection);
+    const refusal = this.#run === run ? await this.prepare(connection) : withdrawn;
+    if (!refusal) return connection;
+    connection.end(refusal);
     if (this.#run === run) {
-      backoff.recordDeath(this.owner);
-      this.#leave();
+      backoff.recordCrash(this.owner);
+      this.#releaseSlot();
     }
     return refusal;
   }
 
-  async #attend(run: Run, link: Link): Promise<void> {
-    const { child } = link;
-    await link
-      .listen((message) => this.hear(message, link))
+  async #readUntilExit(run: ProcessRun, connection: RpcConnection): Promise<void> {
+    const { child } = connection;
+    await connection
+      .listen((message) => this.onProcessMessage(message, connection))
       .catch((error: unknown) => this.program.warn('stdio server could not be heard', { cause: messageOf(error) }));
     if (this.#run !== run) return;
-    const probes = [...link.pending.values()].filter(({ isProbe }) => isProbe);
-    if (probes.length === 0) this.#tenancy.backoff.recordDeath(this.owner);
-    this.#leave();
+    const probes = [...connection.inFlight.values()].filter(({ isProbe }) => isProbe);
+    if (probes.length === 0) this.#deps.backoff.recordCrash(this.owner);
+    this.#releaseSlot();
     child.stop();
     const cause = await child.exited;
     this.program.warn('stdio server stopped', { child: child.pid, cause });
     for (const probe of probes) probe.declineProbe();
-    link.end(stopped(cause));
+    connection.end(stopped(cause));
   }
 }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { openGateway } from '../../../src/gateway/runtime/open.js';
 import { findChange } from '../../../src/mcp/pins/changes.js';
-import { readDefinition, sightingOf } from '../../../src/mcp/pins/definition.js';
+import { readDefinition, toListedTool } from '../../../src/mcp/pins/definition.js';
 import { readLock } from '../../../src/mcp/pins/lock-file.js';
 import { faultsOf, SAVED_AS } from '../../policy/support.js';
 import { ROOT } from '../../support/files.js';
@@ -42,7 +42,7 @@ test.each([
   ['ambiguous', {}, { inputSchema: nested(5000) }],
 ])('change %#: %s', (classes, before, after) => {
   const pin = { origin: 'here', definitions: [readDefinition(tool('invoices', before))] };
-  expect(findChange('invoices', pin, sightingOf(tool('invoices', after)), 'here')).toMatchObject({
+  expect(findChange('invoices', pin, toListedTool(tool('invoices', after)), 'here')).toMatchObject({
     classes: classes.split(' '),
     isMaterial: classes !== 'whitespace_only',
   });

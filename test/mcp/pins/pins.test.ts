@@ -210,14 +210,14 @@ describe('ToolPins', () => {
     next.inherit(pins);
     await pins.close();
     expect(next.judge('read')).toBeUndefined();
-    expect(pins.admits({ ...tool('read'), Name: 'sum' })).toBe(false);
+    expect(pins.checkListedTool({ ...tool('read'), Name: 'sum' })).toBe(false);
     expect(next.judge('read')).toMatchObject({ reason: 'require_tool_reapproval' });
   });
 
   test('pinTool approves what was shown, not what the server has by then', async () => {
     const server = await startModern();
     const { pins, route, open } = await openPins(server);
-    expect(pins.admits(POISONED)).toBe(false);
+    expect(pins.checkListedTool(POISONED)).toBe(false);
     const [change, ...others] = pins.changes();
     expect([change, others]).toMatchObject([{ name: 'read', classes: ['description_changed'], current: POISONED }, []]);
     pinTool(route, change.name, change.served, 0);
