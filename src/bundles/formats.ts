@@ -1,8 +1,10 @@
+import { Refusal } from '../model/refusal.js';
 import { type Bundle, readBundle } from './bundle.js';
 import { type Format, isExpired, type Versioned } from './format.js';
+import { maxAgeMs } from './freshness.js';
+import { listRoutes } from './routes.js';
 import { asObject } from './signature.js';
 import { readTrustMaterial, TRUST_MATERIAL_VERSION, type TrustMaterial } from './trust-material.js';
-import { warningsFor } from './warnings.js';
 
 export const POLICY_BUNDLE: Format<Bundle> = {
   read: readBundle,
@@ -19,4 +21,14 @@ export const TRUST_MATERIAL: Format<TrustMaterial> = {
 /** For the commands, which take either sort. A gateway reads only the one that its config asks for. */
 export function formatOf(value: unknown): Format<Versioned> {
   return asObject(value).version === TRUST_MATERIAL_VERSION ? TRUST_MATERIAL : POLICY_BUNDLE;
+}
+
+/** What a valid bundle says that its author is unlikely to have meant. */
+function warningsFor(bundle: Bundle, now: number): string[] {
+  const warnings = listRoutes(bundle.definition).flatMap((route) => {
+    const limit = maxAgeMs(route, 0);
+    if (limit instanceof Refusal) return [`${route.route_id} denies every request. ${limit.detail}`];
+    return route.allowed_sources.length === 0 ? [`${route.route_id} admits nobody. It has no allowed_sources.`] : [];
+  });
+  return isExpired(bundle, now) ? [...warnings, 'The bundle has already expired.'] : warnings;
 }

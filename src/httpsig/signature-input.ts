@@ -8,7 +8,7 @@ import {
 } from 'structured-headers';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import type { Component } from './components.js';
-import { type FastParsedMember, tryFastParse } from './plain-forms.js';
+import { type FastParsedMember, tryFastParse } from './fast-parse.js';
 import { tryParseDictionary } from './structured.js';
 
 const MAX_SIGNATURES = 8;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { parseDictionary, serializeInnerList } from 'structured-headers';
 import { expect, test } from 'vitest';
-import { tryFastParse } from '../../src/httpsig/plain-forms.js';
+import { tryFastParse } from '../../src/httpsig/fast-parse.js';
 
 const input = 'sig=("@method" "@path" "signature-key");created=1700000000;nonce="a b";keyid=""';
 const value = `sig=:${Buffer.alloc(64, 0xfb).toString('base64')}:`;

@@ -1,6 +1,6 @@
 import { isJsonObject, type JsonObject } from '../../util/json.js';
 import { canonicalText, type Definition, withPlainSpacing } from './definition.js';
-import { descriptionsOf, rewriteDescriptions } from './prose.js';
+import { descriptionsOf, rewriteDescriptions } from './descriptions.js';
 
 export type DriftClass =
   | 'whitespace_only'

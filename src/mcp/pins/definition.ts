@@ -2,7 +2,7 @@ import canonicalize from 'canonicalize';
 import { foldName, MAX_DEPTH } from '../../policy/arg-object.js';
 import { sha256Hex } from '../../policy/canonical.js';
 import { isJsonObject, type JsonObject } from '../../util/json.js';
-import { rewriteDescriptions } from './prose.js';
+import { rewriteDescriptions } from './descriptions.js';
 
 const MAX_DEFINITION_BYTES = 256 * 1024;
 

@@ -1,7 +1,7 @@
 import { messageOf } from '../../model/refusal.js';
 import { isJsonObject, type JsonObject } from '../../util/json.js';
 import { withDeadline } from '../../util/timers.js';
-import { type Endpoint, McpClient } from './connection.js';
+import { type Endpoint, McpClient } from './client.js';
 import { hasLookalikeKeys, type ListedTool, type Listing, toListedTool } from './definition.js';
 
 const MAX_PAGES = 200;

@@ -7,10 +7,10 @@ import { type JsonObject, quoted } from '../../util/json.js';
 import type { Log } from '../../util/log.js';
 import { lockFileOf } from './approve.js';
 import { findChange, findChanges, matchesPin, type ToolChange } from './changes.js';
-import { ToolListPoller } from './checker.js';
 import { type ListedTool, type Listing, toListedTool } from './definition.js';
 import { type Pin, type Pins, readLock } from './lock-file.js';
 import { literalPath, originOf } from './origin.js';
+import { ToolListPoller } from './poller.js';
 
 export type { ToolChange };
 

@@ -1,9 +1,15 @@
 import { Refusal } from '../../model/refusal.js';
 import type { Reply } from '../../upstream/forward-request.js';
-import type { RpcConnection } from './link.js';
-import { CANCELLED, CANCELLED_ID, NOTIFIED_SUBSCRIPTION, type RawMessage, REPORTED_PROGRESS_TOKEN } from './message.js';
+import {
+  CANCELLED,
+  CANCELLED_ID,
+  NOTIFIED_SUBSCRIPTION,
+  type RawMessage,
+  REPORTED_PROGRESS_TOKEN,
+} from './raw-message.js';
 import { emptyReply } from './replies.js';
-import { ProcessSupervisor } from './tenant.js';
+import type { RpcConnection } from './rpc-connection.js';
+import { ProcessSupervisor } from './supervisor.js';
 
 /** All the 2026-07-28 requests of one caller. They may come from several clients, whose ids overlap. */
 export class ModernCaller extends ProcessSupervisor {

@@ -1,6 +1,7 @@
 import type { Refusal } from '../../model/refusal.js';
 import { timedOut } from '../../upstream/failures.js';
 import type { Reply } from '../../upstream/forward-request.js';
+import type { Program } from './program.js';
 import {
   ENDED_SUBSCRIPTION,
   errorResponse,
@@ -9,8 +10,7 @@ import {
   METHOD_NOT_FOUND,
   type RawMessage,
   REQUESTED_PROGRESS_TOKEN,
-} from './message.js';
-import type { Program } from './program.js';
+} from './raw-message.js';
 import { HUNG_UP } from './refusals.js';
 import { EventStream, jsonReply } from './replies.js';
 

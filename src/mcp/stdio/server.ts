@@ -8,14 +8,14 @@ import { HeaderFields } from '../../util/header-fields.js';
 import { isStateless } from '../param-headers.js';
 import { Backoff } from './backoff.js';
 import type { Child } from './child.js';
-import { RawMessage } from './message.js';
 import { ModernCaller } from './modern-caller.js';
 import { Program, type StdioDeps } from './program.js';
+import { RawMessage } from './raw-message.js';
 import { HUNG_UP, NO_MESSAGE, NO_SESSION, stopped, UNKNOWN_SESSION } from './refusals.js';
 import { emptyReply } from './replies.js';
 import { Session } from './session.js';
 import { pickForEviction, Slots } from './slots.js';
-import type { ProcessSupervisor, SupervisorDeps } from './tenant.js';
+import type { ProcessSupervisor, SupervisorDeps } from './supervisor.js';
 
 const SESSION_HEADER = 'mcp-session-id';
 /** More than `max_processes` can be, so that there is always one without a process to forget. */

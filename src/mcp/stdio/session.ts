@@ -1,13 +1,13 @@
 import { Refusal } from '../../model/refusal.js';
 import { invalidResponse } from '../../upstream/failures.js';
 import type { Reply } from '../../upstream/forward-request.js';
-import type { RpcConnection } from './link.js';
-import { CANCELLED, CANCELLED_ID, ID, type RawMessage, REPORTED_PROGRESS_TOKEN } from './message.js';
 import { PendingRequest } from './pending-request.js';
-import { ServerRequests } from './questions.js';
+import { CANCELLED, CANCELLED_ID, ID, type RawMessage, REPORTED_PROGRESS_TOKEN } from './raw-message.js';
 import { UNKNOWN_SESSION } from './refusals.js';
 import { EventStream, emptyReply, eventOf } from './replies.js';
-import { ProcessSupervisor } from './tenant.js';
+import type { RpcConnection } from './rpc-connection.js';
+import { ServerRequests } from './server-requests.js';
+import { ProcessSupervisor } from './supervisor.js';
 
 /** A session outlives its process, so what it keeps has to be small. */
 const MAX_KEPT_LENGTH = 16 * 1024;

@@ -1,9 +1,9 @@
 import type { Refusal } from '../../model/refusal.js';
 import type { Reply } from '../../upstream/forward-request.js';
-import type { RpcConnection } from './link.js';
-import { CANCELLED, CANCELLED_ID, ID, type RawMessage } from './message.js';
+import { CANCELLED, CANCELLED_ID, ID, type RawMessage } from './raw-message.js';
 import { NOT_READING } from './refusals.js';
 import { emptyReply } from './replies.js';
+import type { RpcConnection } from './rpc-connection.js';
 
 const MAX_OPEN_REQUESTS = 128;
 

@@ -2,12 +2,12 @@ import { messageOf, Refusal } from '../../model/refusal.js';
 import type { Reply } from '../../upstream/forward-request.js';
 import type { Backoff } from './backoff.js';
 import { Child } from './child.js';
-import { RpcConnection } from './link.js';
-import type { RawMessage } from './message.js';
 import { PendingRequest } from './pending-request.js';
 import type { Program } from './program.js';
+import type { RawMessage } from './raw-message.js';
 import { backingOff, busy, NOT_READING, stopped } from './refusals.js';
 import { emptyReply } from './replies.js';
+import { RpcConnection } from './rpc-connection.js';
 import type { Slot, SlotHolder, Slots } from './slots.js';
 
 const MAX_PENDING_REQUESTS = 128;

@@ -1,5 +1,5 @@
 import { pause, withDeadline } from '../../util/timers.js';
-import { type Endpoint, McpClient } from './connection.js';
+import { type Endpoint, McpClient } from './client.js';
 import { STEP_TIMEOUT_MS } from './list-tools.js';
 
 const FIRST_RETRY_MS = 1000;

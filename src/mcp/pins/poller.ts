@@ -1,8 +1,8 @@
 import type { Clock } from '../../model/request.js';
 import { pause, waitAtMost } from '../../util/timers.js';
-import { watchListChanged } from './announcements.js';
-import type { Endpoint, McpClient } from './connection.js';
+import type { Endpoint, McpClient } from './client.js';
 import type { Listing } from './definition.js';
+import { watchListChanged } from './list-changed.js';
 import { listTools, listToolsWith } from './list-tools.js';
 
 /** Between the end of one check and the start of the next, however many are asked for. */

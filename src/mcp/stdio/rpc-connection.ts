@@ -1,6 +1,8 @@
 import type { Refusal } from '../../model/refusal.js';
 import { invalidResponse } from '../../upstream/failures.js';
 import type { Child } from './child.js';
+import type { PendingRequest } from './pending-request.js';
+import type { Program } from './program.js';
 import {
   CANCELLED,
   CANCELLED_ID,
@@ -10,9 +12,7 @@ import {
   MODERN_VERSION,
   RawMessage,
   REQUESTED_PROGRESS_TOKEN,
-} from './message.js';
-import type { PendingRequest } from './pending-request.js';
-import type { Program } from './program.js';
+} from './raw-message.js';
 import { NOT_READING, stopped } from './refusals.js';
 
 /** Takes each request or notification of the process. The process waits until the promise resolves. */
