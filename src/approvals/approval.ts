@@ -19,7 +19,7 @@ export const MOVES: Readonly<Record<Move, { readonly from: readonly Status[]; re
   request_context: { from: ['pending', 'escalated'], to: 'needs_context' },
   answer: { from: ['needs_context'], to: 'pending' },
   use: { from: ['approved'], to: 'used' },
-  /** Only by the request that reserved it, and only if nothing was forwarded. */
+  /** Only the request that reserved the approval may release it, and only if nothing was forwarded. */
   release: { from: ['used'], to: 'approved' },
   expire: { from: [...UNDECIDED, 'approved', 'denied'], to: 'expired' },
 };
@@ -32,20 +32,20 @@ export interface HistoryEntry {
   readonly note?: string | undefined;
 }
 
-/** The action that waits, exactly as it would be forwarded. */
+/** The request that is waiting for approval, exactly as it would be forwarded. */
 export interface HeldRequest {
   readonly caller: Pick<Caller, 'kind' | 'issuer' | 'subject' | 'key' | 'chain' | 'missionId'>;
   readonly method: string;
   readonly target: string;
-  /** Names and values in turn. */
+  /** Alternating header names and values. */
   readonly headers: readonly string[];
-  /** In base64. Undefined where a front proxy withholds it. */
+  /** The body in base64. Undefined when a front proxy withholds it. */
   readonly body: string | undefined;
   readonly tool: string | undefined;
   readonly resource: string | undefined;
   readonly mcpMethod: string | undefined;
   readonly policy: { readonly id: string; readonly hash: string; readonly rule: string; readonly reason: string };
-  /** Whether the gateway forwards it, and so could forward other arguments. */
+  /** Whether the gateway itself forwards the request, and so could forward modified arguments. */
   readonly isProxied: boolean;
 }
 
@@ -63,9 +63,12 @@ export interface Approval {
   readonly history: readonly HistoryEntry[];
   /** The arguments that a reviewer put in place of the caller's, as JSON. */
   readonly modified?: string | undefined;
-  /** Names the decision to approve. */
+  /** Identifies the decision to approve. */
   readonly hash?: string | undefined;
-  /** `holder` names a front proxy's request. With `resultBy`, a poll runs it and stores its result by that time. */
+  /**
+   * `holder` identifies a front proxy's request. `resultBy` is set when a poll runs the request, and is the deadline
+   * for storing its result.
+   */
   readonly use?:
     | { readonly at: number; readonly holder?: string | undefined; readonly resultBy?: number | undefined }
     | undefined;
@@ -75,7 +78,7 @@ export function wasEscalated({ history }: Approval): boolean {
   return history.some(({ move }) => move === 'escalate');
 }
 
-/** What the reviewer wants to know, while it is unanswered. */
+/** The reviewer's question, while it is unanswered. */
 export function questionOf({ status, history }: Approval): string | undefined {
   return status === 'needs_context' ? history.findLast(({ move }) => move === 'request_context')?.note : undefined;
 }

@@ -19,11 +19,11 @@ const TOO_MANY = refuse('approval.too_many', 'Too many requests are waiting for 
 export type ApprovalDraft = Pick<Approval, 'fingerprint' | 'owner' | 'routeId' | 'held'>;
 
 export interface MoveInput extends Omit<HistoryEntry, 'at'>, Partial<Pick<Approval, 'modified' | 'use' | 'expiresAt'>> {
-  /** More for its event. */
+  /** Extra fields for the move's evidence event. */
   readonly recorded?: object;
 }
 
-/** The requests for approval, in the database that all replicas share. Each method rejects if that does not answer. */
+/** Approval requests, kept in the database that all replicas share. Each method rejects if the database is down. */
 export class Approvals {
   readonly stored: StoredApprovals;
   readonly #evidence: Evidence;
@@ -53,7 +53,7 @@ export class Approvals {
     return (await this.stored.list(filter, limit, offset)).map(fromRow);
   }
 
-  /** Undefined if another request has just opened the same one. */
+  /** Returns undefined if a concurrent request has just opened the same approval. */
   async open(draft: ApprovalDraft, lifetimeMs: number): Promise<Approval | Refusal | undefined> {
     const [own, all] = [await this.stored.countOpen(draft.owner), await this.stored.countOpen()];
     if (own >= MAX_OPEN_PER_OWNER || all >= MAX_OPEN) return TOO_MANY;
@@ -74,7 +74,7 @@ export class Approvals {
     return approval;
   }
 
-  /** Undefined if the state machine has no such move from here, or if someone else has moved first. */
+  /** Returns undefined if the move is not allowed from the current status, or if a concurrent move came first. */
   async move(
     approval: Approval,
     { move, member, note, recorded, ...changes }: MoveInput,
@@ -87,7 +87,7 @@ export class Approvals {
       ...changes,
       status: statusAfter(approval, move, to),
       revision: approval.revision + 1,
-      // A use that came to nothing leaves no trace here, so that the history stays short.
+      // A release removes its `use` entry, so that the history stays short.
       history: move === 'release' ? approval.history.slice(0, -1) : [...approval.history, entry],
       hash:
         approval.hash ??
@@ -119,7 +119,7 @@ export class Approvals {
 
 function statusAfter(approval: Approval, move: Move, to: Approval['status']): Approval['status'] {
   if (move === 'answer' && wasEscalated(approval)) return 'escalated';
-  // It stays denied; only asking again is possible once more.
+  // An expired denial stays denied. Expiry only lets the caller ask again.
   return move === 'expire' && approval.status === 'denied' ? 'denied' : to;
 }
 

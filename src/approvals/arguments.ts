@@ -9,7 +9,7 @@ import type { HeldRequest } from './approval.js';
 
 const isForm = (headers: HeaderFields): boolean => /form-urlencoded/i.test(headers.get('content-type') ?? '');
 
-/** A parsed JSON value as text again, with its members in their order and its numbers as they were written. */
+/** Serialises a parsed JSON value, keeping the order of members and the exact text of numbers. */
 export function exactJson(value: unknown): string {
   if (value instanceof JsonNumber) return value.text;
   if (Array.isArray(value)) return `[${value.map(exactJson).join(',')}]`;
@@ -39,7 +39,7 @@ export function argumentsOf({ headers: raw, body, mcpMethod }: HeldRequest): str
     : undefined;
 }
 
-/** The body with other arguments, which are a JSON object. */
+/** Returns the body with its arguments replaced by `json`, which must be a JSON object. */
 export function withArguments(
   headers: HeaderFields,
   body: Uint8Array,

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { Caller } from '../model/caller.js';
 import type { HeaderFields } from '../util/header-fields.js';
 
-/** These differ between two tries of one request, or say only how the answer is wanted. */
+/** These headers differ between retries of one request, or only say what form the response should take. */
 const IGNORED_HEADERS = new Set([
   ...[
     'accept',
@@ -21,7 +21,7 @@ const IGNORED_HEADERS = new Set([
 ]);
 const TELEMETRY = /^(x-b3|x-datadog|x-stainless|sec-fetch|sec-ch|sec-websocket-key)\b/;
 
-/** The headers that are part of the action. Of a body that we are not shown, its digest is all there is to hold to. */
+/** The headers that an approval is bound to. When the body is withheld, `Content-Digest` is bound in its place. */
 export function boundHeaders(headers: HeaderFields, isBodySeen: boolean): HeaderFields {
   return headers.filter((name) => {
     if (name === 'content-digest') return !isBodySeen;
@@ -35,7 +35,10 @@ export function digestOf(...parts: unknown[]): string {
   return hash('sha256', JSON.stringify(parts));
 }
 
-/** An auth token's subject is a person, for whom several agents may act. One vendor's agent may be in several tenants. */
+/**
+ * Identifies who owns an approval. The subject is not enough: an auth token's subject is a person, for whom several
+ * agents may act, and one vendor's agent may be in several tenants.
+ */
 export function ownerOf({ issuer, subject, chain, claims, missionId }: Caller): string {
   return digestOf(issuer, subject, chain, claims.tenant_id, missionId);
 }

@@ -6,7 +6,7 @@ const MAX_RESULT_BYTES = 1024 * 1024;
 export interface Result {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;
-  /** In base64. */
+  /** The body in base64. */
   readonly body: string;
 }
 

@@ -35,7 +35,9 @@ const envelopeSchema = z.object({
 const time = z.iso.datetime({ offset: true }).transform(Date.parse).nullish();
 const names = z.array(z.string()).nullish();
 
-/** A limit that we do not know is one that we would not keep, so the scope and the subject are read strictly. */
+/**
+ * The scope and the subject are parsed strictly, because an unknown member could be a limit that we would not enforce.
+ */
 const statementSchema = z.object({
   type: z.literal('treeship/approval/v1'),
   approver: z.string().max(512),
@@ -75,7 +77,10 @@ function preAuthentication(type: string, payload: Buffer): Buffer {
   return Buffer.concat([Buffer.from(`DSSEv1 ${Buffer.byteLength(type)} ${type} ${payload.length} `), payload]);
 }
 
-/** Verifies a Treeship grant, and holds this action to its scope. `approvers` are those for this route and caller. */
+/**
+ * Verifies a Treeship grant, and checks that the action is in its scope. `approvers` are those allowed for this route
+ * and caller.
+ */
 export function readSignedApproval(
   header: string,
   approvers: readonly Approver[],
@@ -121,7 +126,7 @@ export function readSignedApproval(
   };
 }
 
-/** Takes the grant's next use for good, and gives its number. Rejects if the database does not answer. */
+/** Permanently spends the grant's next use, and returns its number. Rejects if the database does not answer. */
 export async function reserveUse(
   stored: StoredApprovals,
   grant: SignedApproval,

@@ -14,7 +14,10 @@ const RETRY_DELAYS_MS = [0, 1000, 5000, 30_000];
 
 type Settings = NonNullable<ApprovalsConfig['webhook']>;
 
-/** Announces requests for approval, signed as Standard Webhooks are. Nothing waits for it, and the inbox is the truth. */
+/**
+ * Sends notifications of approval requests, signed as Standard Webhooks specifies. Delivery is best effort: no request
+ * waits for it, and the inbox is the source of truth.
+ */
 export class Webhook {
   readonly #agent = new Agent({ connect: { rejectUnauthorized: true } });
   readonly #closing = new AbortController();
@@ -46,7 +49,7 @@ export class Webhook {
     return this.#agent.destroy();
   }
 
-  /** Why it failed, if it did. The URL stays out of that, since Slack's is a secret. */
+  /** Returns the cause of a failure, or undefined. The cause omits the URL, since a Slack webhook URL is a secret. */
   async #send({ url, secret }: Settings, id: string, body: string): Promise<string | undefined> {
     const timestamp = String(Math.floor(this.#clock() / 1000));
     const key = secret.startsWith('whsec_') ? Buffer.from(secret.slice(6), 'base64') : secret;
@@ -73,13 +76,15 @@ export class Webhook {
   }
 }
 
-/** In code, and with Slack's three control characters escaped, a caller's text can neither link nor mention. */
+/**
+ * Formats a caller's text as inline code and escapes Slack's three control characters, so it cannot link or mention.
+ */
 function toSlackCode(text: string): string {
   const entities: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '`': "'" };
   return `\`${printable(text.slice(0, 200)).replace(/[&<>`]/g, (mark) => entities[mark] as string)}\``;
 }
 
-/** It has no arguments: a chat is no place for them. */
+/** The payload omits the request's arguments, which do not belong in a chat channel. */
 function payloadOf({ id, status, routeId, expiresAt, held }: Approval, { console_url: consoleUrl }: Settings): object {
   const { caller, tool, policy, mcpMethod } = held;
   const link = consoleUrl ? `<${new URL(`#approvals/${id}`, consoleUrl).href}|Review it>` : id;

@@ -10,7 +10,7 @@ const WRONG_DOMAIN = refuse(
 );
 const WRONG_SUBJECT = refuse('source_subject_mismatch', 'The bundle does not admit this subject to this route.');
 
-/** In the order of the checks, so a later code means that a source got further. */
+/** Reason codes in the order of the checks. A later code means that a source passed more checks. */
 const CHECK_ORDER: readonly string[] = [
   'source_issuer_mismatch',
   'source_trust_domain_mismatch',
@@ -22,7 +22,10 @@ const CHECK_ORDER: readonly string[] = [
   'context_mismatch',
 ];
 
-/** The key binding required by the first source that admits the caller, or the refusal of the one that got furthest. */
+/**
+ * Returns the key binding required by the first source that admits the caller. If no source does, returns the refusal
+ * from the source that passed the most checks.
+ */
 export function admit(bundle: BundleDefinition, route: RouteDefinition, caller: Caller): KeyBinding | Refusal {
   const minimum = stronger(bundle.default_required_key_binding, route.required_key_binding);
   let furthest = WRONG_ISSUER;

@@ -9,7 +9,7 @@ import { asObject, requireEd25519, SIGNATURE_FORMAT, signedBytes } from './signa
 
 export interface Authored {
   readonly bundle: JsonObject;
-  /** What is valid, but would have a gateway deny. */
+  /** Warnings about content that is valid but would make a gateway deny requests. */
   readonly warnings: readonly string[];
 }
 
@@ -18,7 +18,7 @@ const UNSIGNED = {
   signature: { format: 'unsigned-skeleton', value: '' },
 };
 
-/** An unsigned bundle from a YAML or JSON source, whose `policy` may name a file. Throws a ConfigError. */
+/** Builds an unsigned bundle from a YAML or JSON source, whose `policy` may name a file. Throws a ConfigError. */
 export function buildBundle(file: string, now: number): Authored {
   const document = SourceDocument.read(file);
   const source = document.value;
@@ -38,7 +38,7 @@ function inlinePolicy({ policy }: JsonObject, file: string): JsonObject {
   return { policy: document.value };
 }
 
-/** The bundle in the file, with this key's signature in place of any other. Throws a ConfigError. */
+/** Signs the bundle in `file`, replacing any existing signature. Throws a ConfigError. */
 export function signBundle(file: string, keyFile: string, now: number, issuer?: string): Authored {
   const key = requireEd25519(readSigningKeyFile(keyFile), keyFile);
   const document = SourceDocument.read(file);

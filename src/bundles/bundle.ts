@@ -9,7 +9,7 @@ import { BundleRevocations } from './revocations.js';
 import { type BundleRoute, indexRoutes, listRoutes } from './routes.js';
 import { type BundleDefinition, bundleSchema } from './schema.js';
 
-/** A bundle's content, checked and indexed. Whether to believe it is for the signature to say. */
+/** A bundle's content, validated and indexed. Its signature is verified separately. */
 export interface Bundle extends Versioned {
   readonly definition: BundleDefinition;
   readonly routes: RouteTable<BundleRoute>;

@@ -4,7 +4,7 @@ import { compareDecimals, toDecimal } from '../policy/decimal.js';
 import { isJsonObject } from '../util/json.js';
 import type { ContextPolicy, ProvenancePolicy } from './schema.js';
 
-/** For each key of a policy, the claim that it is about. */
+/** Maps each key of a provenance policy to the claim that it checks. */
 const PROVENANCE_CLAIMS: Readonly<Record<keyof ProvenancePolicy, string>> = {
   profile: 'profile',
   required_spiffe_trust_domain: 'spiffe_trust_domain',
@@ -49,7 +49,7 @@ function member(holder: unknown, name: string): unknown {
   return isJsonObject(holder) ? holder[name] : undefined;
 }
 
-/** A negative amount is not within: elsewhere it often means "no limit". */
+/** A negative amount fails, because other systems often read it as "no limit". */
 function isWithin(claimed: unknown, limit: unknown): boolean {
   const amount = toDecimal(claimed);
   const most = toDecimal(limit);

@@ -1,18 +1,18 @@
 import type { SourceDocument } from '../config/document.js';
 import type { JsonObject } from '../util/json.js';
 
-/** What every signed document has. */
+/** The fields that every signed document has. */
 export interface Versioned {
   readonly sequence: number | undefined;
   /** Milliseconds since the Unix epoch. */
   readonly expiresAt: number | undefined;
 }
 
-/** One sort of signed document. Its `version` is signed too, so none can pass for another. */
+/** One kind of signed document. The `version` member is signed too, so one kind cannot pass for another. */
 export interface Format<T extends Versioned> {
   /** Throws a ConfigError with every fault. `written` stands in for the document's value while one is built. */
   read(document: SourceDocument, written?: JsonObject): T;
-  /** What valid content says that its author is unlikely to have meant. */
+  /** Warnings about content that is valid, but that its author probably did not intend. */
   warnings(content: T, now: number): string[];
   /** Labelled values for `countersign bundle verify`. */
   describe(content: T): Readonly<Record<string, string>>;

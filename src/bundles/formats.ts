@@ -18,12 +18,12 @@ export const TRUST_MATERIAL: Format<TrustMaterial> = {
   describe: ({ size }) => ({ keys: String(size) }),
 };
 
-/** For the commands, which take either sort. A gateway reads only the one that its config asks for. */
+/** Detects the format for CLI commands, which accept either. A gateway reads only the format that its config names. */
 export function formatOf(value: unknown): Format<Versioned> {
   return asObject(value).version === TRUST_MATERIAL_VERSION ? TRUST_MATERIAL : POLICY_BUNDLE;
 }
 
-/** What a valid bundle says that its author is unlikely to have meant. */
+/** Warnings about a bundle that is valid, but that its author probably did not intend. */
 function warningsFor(bundle: Bundle, now: number): string[] {
   const warnings = listRoutes(bundle.definition).flatMap((route) => {
     const limit = maxAgeMs(route, 0);

@@ -1,7 +1,7 @@
 import { Refusal, refuse } from '../model/refusal.js';
 import type { BundleRoute } from './routes.js';
 
-/** The greatest age that the route accepts, or why it accepts none. */
+/** Returns the greatest bundle age that the route accepts, or a refusal if its freshness settings are unusable. */
 export function maxAgeMs(route: BundleRoute, realtimeWindowMs: number): number | Refusal {
   const { freshness_class, max_staleness_seconds = 0 } = route;
   switch (freshness_class) {

@@ -36,7 +36,7 @@ export function judgeBundle(
   return { risk: route.risk, requiredKeyBinding: admitted, policy: bundle.policy };
 }
 
-/** What the current bundle calls this method and path. It admits nobody: that is for `judgeBundle`. */
+/** Looks up the route id and audience for this method and path in the current bundle. It does not check the caller. */
 export function namesInBundle(
   source: BundleSource,
   method: string,

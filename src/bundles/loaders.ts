@@ -6,19 +6,19 @@ import type { Clock } from '../model/request.js';
 
 export interface Snapshot {
   readonly bytes: Uint8Array;
-  /** The time from which its age counts. */
+  /** The time from which the bundle's age is counted. */
   readonly freshAt: number;
 }
 
 /** Where a bundle comes from. */
 export interface Loader {
-  /** Safe to log. */
+  /** The file or URL, in a form that is safe to log. */
   readonly name: string;
-  /** What is there now, changed or not. Throws a ConfigError. */
+  /** Returns the current content, whether or not it has changed. Throws a ConfigError. */
   read(): Promise<Snapshot>;
 }
 
-/** File times are coarse, so a file this young can change again and keep the same ones. */
+/** File timestamps are coarse, so a file changed this recently can change again without new ones. It is not cached. */
 const SETTLE_MS = 2000;
 
 export function fileLoader(file: string, clock: Clock): Loader {
@@ -26,7 +26,7 @@ export function fileLoader(file: string, clock: Clock): Loader {
   return {
     name: file,
     async read() {
-      // By path each time, which follows a rename or a swapped symlink.
+      // Stat the path each time, to follow a rename or a swapped symlink.
       const stats = await stat(file).catch(({ code }: NodeJS.ErrnoException) => {
         throw new UnreadableFile(
           file,
@@ -37,7 +37,7 @@ export function fileLoader(file: string, clock: Clock): Loader {
       const { dev, ino, size, mtimeMs, ctimeMs } = stats;
       const stamp = [dev, ino, size, mtimeMs, ctimeMs].join();
       if (cached?.stamp === stamp) return cached.snapshot;
-      // An mtime in the future counts from when it was set, which the ctime tells, across restarts too.
+      // If the mtime is in the future, use the ctime. It tells when the mtime was set, and survives restarts.
       const now = clock();
       const snapshot = { bytes: readBytes(file), freshAt: mtimeMs <= now ? mtimeMs : Math.min(ctimeMs, now) };
       cached = Math.abs(Date.now() - ctimeMs) > SETTLE_MS ? { stamp, snapshot } : undefined;
@@ -49,7 +49,7 @@ export function fileLoader(file: string, clock: Clock): Loader {
 const FETCH_LIMITS = { guarded: false, maxBytes: 4 * 1024 * 1024, timeoutMs: 5000 };
 
 export function urlLoader(url: URL, fetcher: Fetcher, clock: Clock): Loader {
-  // Without the query, which may hold a token.
+  // The name omits the query, which may contain a token.
   const name = url.origin + url.pathname;
   let cached: { readonly etag: string; readonly bytes: Uint8Array } | undefined;
   return {

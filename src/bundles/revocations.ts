@@ -3,7 +3,7 @@ import type { Revocation } from './schema.js';
 
 const KEY_SUBJECT = 'urn:jkt:sha-256:';
 
-/** A bundle's `revocations`, indexed so that their number costs a request nothing. */
+/** A bundle's `revocations`, indexed so that a lookup takes the same time however many there are. */
 export class BundleRevocations {
   readonly #keys = new Set<string | undefined>();
   readonly #byIssuer = new Map<string, { subjects: Set<string>; tokenIds: Set<string | undefined> }>();

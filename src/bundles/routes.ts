@@ -7,7 +7,7 @@ import type { BundleDefinition, RouteDefinition } from './schema.js';
 /** A route with its API's audience and the bundle's freshness defaults filled in. */
 export interface BundleRoute extends RouteDefinition {
   readonly freshness_class: string;
-  /** Where it is in the file. */
+  /** The route's position in the file. */
   readonly at: KeyPath;
 }
 

@@ -6,7 +6,7 @@ import { KEY_BINDINGS } from '../model/caller.js';
 import { toDecimal } from '../policy/decimal.js';
 import { policySchema } from '../policy/schema.js';
 
-// Whatever restricts is strict, since a member that we ignored might be a limit. What only describes is loose.
+// Objects that restrict access are strict, since an ignored member might be a limit. Descriptive objects are loose.
 
 const keyBinding = z.enum(KEY_BINDINGS);
 const freshnessClass = z.string().describe('realtime, bounded or offline-ok; any other denies');
@@ -78,7 +78,9 @@ const revocation = z
 
 const TIME_ADVICE = advice('this is not a time', 'Write it like 2030-01-31T00:00:00Z, or in Unix seconds');
 
-/** In milliseconds once read. The ceiling catches milliseconds given as seconds, which would never come. */
+/**
+ * Parses a time into milliseconds. The maximum catches milliseconds written as seconds, a time that would never come.
+ */
 export const instant = z
   .union([z.iso.datetime({ offset: true, error: TIME_ADVICE }), z.int().min(0).max(1e11, TIME_ADVICE)], TIME_ADVICE)
   .transform((time): number => (typeof time === 'number' ? time * 1000 : Date.parse(time)));

@@ -30,7 +30,7 @@ export function signedBytes(bundle: JsonObject, file: string): Buffer {
   return canonicalBytes({ ...bundle, signature }, file);
 }
 
-/** Gives the signed bytes, or throws a ConfigError unless the holder of this key signed them. */
+/** Returns the signed bytes. Throws a ConfigError unless they were signed with this key. */
 export async function verifySignature(document: SourceDocument, key: PublicKey): Promise<Buffer> {
   const bundle = asObject(document.value);
   const { format, value } = asObject(bundle.signature);

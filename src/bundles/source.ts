@@ -13,7 +13,7 @@ import type { Format, Versioned } from './format.js';
 import { fileLoader, type Loader, urlLoader } from './loaders.js';
 import { readBundleKey, requireUnexpired, type Verified, verifyBundle } from './verify.js';
 
-/** Where a signed document is, and whose it must be. Its sequence is remembered under `id`. */
+/** Where a signed document is, and which key must have signed it. Its highest sequence is stored under `id`. */
 export type SourceConfig = Omit<BundleConfig, 'realtime_window'>;
 
 export interface BundleSourceDeps {
@@ -45,8 +45,8 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
   #timer: NodeJS.Timeout | undefined;
 
   /**
-   * Gives the one of `running` that follows this very entry, or a new one. Throws a ConfigError for a bad key or file.
-   * A URL may be down at first: what depends on it is denied until it is up.
+   * Reuses the source in `running` that has the same config, or opens a new one. Throws a ConfigError for a bad key or
+   * file. A URL may be down at first; requests that depend on it are denied until it is up.
    */
   static async open<T extends Versioned, Config extends SourceConfig>(
     format: Format<T>,
@@ -71,7 +71,7 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     this.#loader = loader;
   }
 
-  /** Whether it follows this very entry, with the key that is on disk now. Throws a ConfigError for a bad key. */
+  /** Whether this source has the same config, and the key that is on disk now. Throws a ConfigError for a bad key. */
   #isFor(config: SourceConfig): boolean {
     return (
       isDeepStrictEqual(config, this.config) && readBundleKey(config.public_key).thumbprint === this.#key.thumbprint
@@ -82,12 +82,12 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     return this.#accepted?.bundle;
   }
 
-  /** Why the last look at the source gave no good bundle, if it did not. */
+  /** Why the last refresh failed, or undefined if it succeeded. */
   get problem(): string | undefined {
     return this.#problem;
   }
 
-  /** Since the file's mtime or the last successful fetch. */
+  /** The time since the file's mtime, or since the last successful fetch. */
   ageMs(): number | undefined {
     return this.#accepted && Math.max(0, this.#deps.clock() - this.#accepted.freshAt);
   }
@@ -96,7 +96,7 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     this.#timer ??= setInterval(() => this.refresh(), this.config.poll).unref();
   }
 
-  /** Looks at the source, or joins the look that is under way. It never rejects. */
+  /** Reloads the source, or joins a reload that is in progress. Never rejects. */
   refresh(): Promise<void> {
     this.#refreshing ??= this.#load()
       .catch((error) => this.#report(messageOf(error)))
@@ -111,7 +111,7 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     this.#timer = undefined;
   }
 
-  /** Unchanged bytes are held to expiry and sequence again, so only a bundle that is still good renews the age. */
+  /** Expiry and sequence are checked even for unchanged bytes, so only a bundle that is still valid resets the age. */
   async #load(): Promise<void> {
     const { bytes, freshAt } = await this.#loader.read();
     if (!this.#lastSeen || !isSame(bytes, this.#lastSeen.bytes))

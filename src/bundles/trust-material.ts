@@ -39,7 +39,7 @@ const trustMaterialSchema = z.strictObject({
 
 export type TrustedKey = z.output<typeof trustedKey>;
 
-/** Issuers' keys, each with the most that it may vouch for. */
+/** Issuers' keys, each with limits on the subjects and key binding that it may vouch for. */
 export interface TrustMaterial extends Versioned {
   readonly size: number;
   find(issuer: string, kid: string): TrustedKey | undefined;

@@ -20,7 +20,7 @@ export interface Message {
 export interface Component {
   readonly name: string;
   readonly params: Parameters;
-  /** As the signature base spells it, such as `"accept";sf`. */
+  /** The identifier as it appears in the signature base, such as `"accept";sf`. */
   readonly id: string;
 }
 
@@ -73,7 +73,10 @@ function queryParams({ target }: Message): ReadonlyMap<string, readonly string[]
 
 const parsedParts = new WeakMap<Message, Map<string, unknown>>();
 
-/** The base is built before any key is checked, so a stranger must not get a long field parsed for each component. */
+/**
+ * Parses each part of a message only once. The base is built before any key is checked, so an unauthenticated caller
+ * could otherwise have a long field parsed again for each component.
+ */
 function parseOnce<T>(message: Message, part: string, parse: () => T): T {
   const parts = parsedParts.get(message) ?? new Map<string, unknown>();
   parsedParts.set(message, parts);

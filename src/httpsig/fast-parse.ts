@@ -18,13 +18,13 @@ const componentLists = new LRUCache<string, Item[]>({
 export type FastParsedMember = [...InnerList, text: string];
 
 /**
- * The library reads a character at a time, which costs a request a third of its verification. This reads just the
- * plainest spelling of one signature, as the library would, and gives undefined for all else.
+ * A fast path for the simplest spelling of a single signature. It returns what `structured-headers` would, or undefined
+ * for any other input. That library reads a character at a time, which takes a third of a request's verification time.
  */
 export function tryFastParse(text: string): Dictionary | undefined {
   const value = ONE_VALUE.exec(text);
   if (value) {
-    // Node skips what is not base64, so the bytes count only if they spell the same text again.
+    // Node skips invalid base64 characters, so accept the bytes only if they encode back to the same text.
     const bytes = Buffer.from(value[2] as string, 'base64');
     return bytes.toString('base64') === value[2] ? new Map().set(value[1], [bytes, NO_PARAMETERS]) : undefined;
   }
@@ -44,7 +44,7 @@ export function tryFastParse(text: string): Dictionary | undefined {
 
 function parseComponents(list: string): Item[] | undefined {
   const items = tryParse(() => (parseList(list)[0] as InnerList)[0]);
-  // A copy, since a slice would keep the whole header alive.
+  // Copy the key, since a string slice would keep the whole header alive.
   if (items) componentLists.set(structuredClone(list), items);
   return items;
 }

@@ -21,8 +21,8 @@ export interface SignOptions {
 }
 
 /**
- * The headers, as names and values in turn, that sign a request's method, URL and body. Each signature has a nonce,
- * so two equal requests in one second are not taken for a replay.
+ * Signs a request's method, URL and body, and returns the headers to add as alternating names and values. Each
+ * signature has a nonce, so two equal requests in one second are not mistaken for a replay.
  */
 export function signRequest(message: Message, options: SignOptions): string[] | Refusal {
   const { key, body, signatureKey, cover = [] } = options;

@@ -22,8 +22,8 @@ export function tryParse<T>(parse: () => T): T | undefined {
 }
 
 /**
- * The strict form of a field whose type nobody told us, or undefined if it has none. Where it reads both as a
- * dictionary and as a list the two forms must agree, so the result is right whichever the field really is.
+ * Returns the strict form of a field of unknown type, or undefined if it has none. If the field parses as both a
+ * dictionary and a list, the two forms must agree, so the result is right whichever type it really has.
  */
 export function strictField(text: string): string | undefined {
   const asDictionary = tryParse(() => unmask(serializeDictionary(parseDictionary(mask(text)))));
@@ -32,7 +32,7 @@ export function strictField(text: string): string | undefined {
   return asDictionary ?? asList;
 }
 
-/** Gives the strict form of a dictionary's member by its key, or undefined if there is no such member. */
+/** Returns a function that looks up a dictionary member's strict form by key, or undefined for an absent member. */
 export function strictMembers(text: string): (key: string) => string | undefined {
   const members = tryParse(() => parseDictionary(mask(text)));
   return (key) => {
@@ -44,7 +44,7 @@ export function strictMembers(text: string): (key: string) => string | undefined
 const STRING_OR_WHOLE_DECIMAL = /"(?:[^"\\]|\\.?)*"?|(?<=^|[=(,\s])(-?\d{1,12})\.0{1,3}(?=$|[;,)\s])/g;
 const MARK = 'WholeDecimal:';
 
-/** The library reads `1.0` as a number and writes `1`, so such decimals make the trip as tokens. */
+/** The library parses `1.0` and serialises it as `1`, so such decimals are disguised as tokens for the round trip. */
 function mask(text: string): string {
   if (text.includes(MARK)) throw new Error('the mark is taken');
   return text.replace(STRING_OR_WHOLE_DECIMAL, (all, whole?: string) => (whole ? MARK + Number(whole) : all));

@@ -4,7 +4,7 @@ import ipaddr from 'ipaddr.js';
 
 const GLOBAL_UNICAST_V6 = ipaddr.parseCIDR('2000::/3');
 
-/** Whether an IP address is one on the open internet. Ranges that can carry a private IPv4 address are not. */
+/** Whether an IP address is on the public internet. Ranges that can embed a private IPv4 address do not count. */
 export function isPublicAddress(address: string): boolean {
   if (!ipaddr.isValid(address)) return false;
   const parsed = ipaddr.parse(address);
@@ -13,7 +13,7 @@ export function isPublicAddress(address: string): boolean {
 
 export class BlockedAddress extends Error {}
 
-/** Resolves for a socket that is about to connect, so the address judged is the one used, whatever DNS says next. */
+/** Checks addresses in the socket's own DNS lookup, so a later DNS answer cannot swap in a private address. */
 export const lookupPublic: LookupFunction = (hostname, options, callback) => {
   lookup(hostname, { ...options, all: true }, (error, addresses) => {
     const first = addresses?.[0];

@@ -6,7 +6,7 @@ export interface AlgorithmSpec {
   readonly hash: string | null;
   /** What `node:crypto` needs besides the key. */
   readonly options?: { readonly padding?: number; readonly saltLength?: number; readonly dsaEncoding?: 'ieee-p1363' };
-  /** Its name in the HTTP Signature Algorithms registry of RFC 9421. */
+  /** The algorithm's name in the HTTP Signature Algorithms registry of RFC 9421. */
   readonly httpName?: string;
 }
 
@@ -15,7 +15,7 @@ const RAW_ECDSA = { dsaEncoding: 'ieee-p1363' } as const;
 
 export type Algorithm = 'Ed25519' | 'ES256' | 'ES384' | 'PS256' | 'PS384' | 'PS512' | 'RS256';
 
-/** By fully specified JOSE name, in order of preference. */
+/** The supported algorithms, keyed by fully specified JOSE name, in order of preference. */
 export const ALGORITHMS: Readonly<Record<Algorithm, AlgorithmSpec>> = {
   Ed25519: { kty: 'OKP', crv: 'Ed25519', hash: null, httpName: 'ed25519' },
   ES256: { kty: 'EC', crv: 'P-256', hash: 'sha256', options: RAW_ECDSA, httpName: 'ecdsa-p256-sha256' },
@@ -32,7 +32,9 @@ export function isAlgorithm(name: unknown): name is Algorithm {
   return typeof name === 'string' && Object.hasOwn(ALGORITHMS, name);
 }
 
-/** The only algorithm that a key on this curve can have. An RSA key has no curve, and is never guessed at. */
+/**
+ * The only algorithm that a key on this curve can have. An RSA key has no curve, and its algorithm is never guessed.
+ */
 export function algorithmOfCurve(crv: unknown): Algorithm | undefined {
   return crv === undefined ? undefined : ALGORITHM_NAMES.find((name) => ALGORITHMS[name].crv === crv);
 }

@@ -16,7 +16,10 @@ export interface Loaded<T> {
 
 const FIRST_RETRY_MS = 1000;
 
-/** One remote document: loaded by one request at a time, never in a flood, and kept for a while through an outage. */
+/**
+ * Caches one remote document. Loads run one at a time and are rate-limited, and a stale copy is served for a grace
+ * period during an outage.
+ */
 export class CachedDocument<T> {
   readonly #load: () => Promise<Loaded<T> | Refusal>;
   readonly #times: CacheTimes;
@@ -39,12 +42,12 @@ export class CachedDocument<T> {
 
   async #renew(): Promise<T | Refusal> {
     const refreshed = this.#refresh();
-    // Once an outage is known, those who can be served from the cache do not wait for each new attempt.
+    // During a known outage, requests that the cache can serve do not wait for each new attempt.
     if (!this.#failure || this.#cachedValue(this.#times.grace) === undefined) await refreshed;
     return this.#cachedValue(this.#times.grace) ?? this.#latest();
   }
 
-  /** For one who has reason to think that the document changed: loads it again unless that was just done. */
+  /** Reloads a document that may have changed, unless it was loaded very recently. */
   async recheck(): Promise<T | Refusal> {
     await this.#refresh();
     return this.#latest();
@@ -68,7 +71,7 @@ export class CachedDocument<T> {
     return cached && this.#msSince(cached.at) < cached.ttl + graceMs ? cached.value : undefined;
   }
 
-  /** A clock that was set back ages the document too, where it would otherwise keep it fresh. */
+  /** Uses the absolute difference, so that setting the clock back ages the document instead of keeping it fresh. */
   #msSince(time: number): number {
     return Math.abs(this.#clock() - time);
   }

@@ -7,7 +7,7 @@ export interface FetchOptions {
   /** True for a URL that the operator did not choose: HTTPS only, and no private address. */
   readonly guarded: boolean;
   readonly maxBytes: number;
-  /** For the whole exchange, the body included. */
+  /** The timeout for the whole request, including reading the body. */
   readonly timeoutMs: number;
   readonly headers?: Readonly<Record<string, string>>;
   /** Makes the request a POST. */
@@ -16,7 +16,7 @@ export interface FetchOptions {
 
 export interface Fetched {
   readonly status: number;
-  /** By lower-case name. */
+  /** The headers, keyed by lower-case name. */
   readonly headers: Readonly<Record<string, string | string[] | undefined>>;
   readonly body: Uint8Array;
 }
@@ -56,7 +56,7 @@ export const fetchDocument: Fetcher = async (url, { guarded, maxBytes, timeoutMs
   }
 };
 
-/** An address written into the URL is never looked up, so it is judged here. */
+/** An IP address in the URL never goes through DNS lookup, so it is checked here. */
 function mayConnect(url: string): boolean {
   if (!URL.canParse(url)) return false;
   const { protocol, hostname } = new URL(url);

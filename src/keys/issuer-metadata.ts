@@ -5,10 +5,10 @@ import { type JsonObject, quoted } from '../util/json.js';
 /** A URL that an issuer publishes in its metadata. */
 export interface MetadataLocation {
   readonly issuer: string;
-  /** Where the document may be. The first that names the issuer and has the member counts. */
+  /** The metadata URLs to try. The first document that names the issuer and has the member is used. */
   readonly urls: readonly [string, ...string[]];
   readonly member: 'jwks_uri' | 'introspection_endpoint';
-  /** Where the document may name its issuer, besides `issuer`. */
+  /** Another member in which the document may name its issuer, besides `issuer`. */
   readonly issuerAlias?: string | undefined;
 }
 

@@ -5,10 +5,10 @@ import { hasMemberNamed, type JsonObject, nestsDeeperThan, parseJsonObject } fro
 import { ALGORITHM_NAMES } from './algorithms.js';
 import { importPublicKey, type PublicKey } from './public-key.js';
 
-/** Claims go on to code that recurses, and a header has room for thousands of levels. */
+/** Claims are passed to recursive code, and an HTTP header is large enough for thousands of levels of nesting. */
 const MAX_TOKEN_DEPTH = 32;
 
-/** A token that has been taken apart, and not yet believed. */
+/** A parsed token whose signature has not been verified yet. */
 export interface Jwt {
   readonly header: JsonObject;
   readonly claims: JsonObject;
@@ -37,7 +37,7 @@ export function parseJwt(token: string): Jwt | Refusal {
     if (nestsDeeperThan(header, MAX_TOKEN_DEPTH) || nestsDeeperThan(claims, MAX_TOKEN_DEPTH)) {
       return invalidJwt(`A token's header and claims may nest ${MAX_TOKEN_DEPTH} levels deep at most.`);
     }
-    // String() and Number() throw on such an object, and claims are read before they are believed.
+    // String() and Number() throw on such an object, and claims are read before the signature is verified.
     if (hasMemberNamed([header, claims], 'toString')) return invalidJwt('The token has a member named "toString".');
     return { header: { ...header }, claims, signed, signature };
   } catch {

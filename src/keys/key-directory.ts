@@ -5,7 +5,9 @@ import { RemoteKeys, type RemoteKeysOptions } from './remote-keys.js';
 const MAX_UNLISTED_HOSTS = 500;
 const MAX_UNLISTED_FETCHES = 32;
 
-/** The fetched keys of all issuers. Strangers are kept apart, so that no number of them disturbs a listed issuer. */
+/**
+ * The fetched keys of all issuers. Unlisted issuers have their own cache and limits, so they cannot affect listed ones.
+ */
 export class KeyDirectory {
   readonly #options: RemoteKeysOptions;
   readonly #listed = new Map<string, RemoteKeys>();
@@ -22,7 +24,7 @@ export class KeyDirectory {
     return keys;
   }
 
-  /** By host, so that varying the path or port earns a caller no further fetches from it. */
+  /** Keyed by host, so that a caller cannot cause more fetches by varying the path or port. */
   stranger(hostname: string): RemoteKeys {
     const keys = this.#unlisted.get(hostname) ?? new RemoteKeys({ ...this.#options, fetcher: this.#fetchUnlisted });
     this.#unlisted.set(hostname, keys);

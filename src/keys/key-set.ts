@@ -3,7 +3,7 @@ import { ConfigError } from '../config/faults.js';
 import { isJsonObject, type JsonObject } from '../util/json.js';
 import { jwkThumbprint } from './public-key.js';
 
-/** A `kid` or a thumbprint; none, for a set's only key; or a way to pick among them all. */
+/** A `kid` or a thumbprint, undefined for a set's only key, or a function that picks from all the keys. */
 export type KeyChoice = string | undefined | ((keys: readonly JsonObject[]) => JsonObject | undefined);
 
 /** The signature keys of a JWKS. None is imported until it is chosen, so a key that we cannot use does no harm. */
@@ -36,7 +36,7 @@ export class KeySet {
     this.#all = usable.toReversed();
   }
 
-  /** By `kid`, or else by SHA-256 thumbprint. With no name, the key of a set that has only one. */
+  /** Finds a key by `kid`, or else by SHA-256 thumbprint. With no name, returns the key of a set that has only one. */
   get(choice: KeyChoice): JsonObject | undefined {
     if (typeof choice === 'function') return choice(this.#all);
     if (choice !== undefined) return this.#byName.get(choice);

@@ -29,15 +29,15 @@ interface Keys {
 }
 
 const RECHECK_MS = 1000;
-/** Beyond a token's life: replicas notice a rotation late, and verifiers allow for slow clocks. */
+/** Extra time beyond a token's lifetime: replicas notice a rotation late, and verifiers allow for slow clocks. */
 const PUBLISHING_MARGIN_MS = 10 * 60_000;
 
 /** The gateway's own signing keys. A running gateway follows changes to their file. */
 export interface Keyring {
   current(): SigningKey;
-  /** The current key, the next one, and those whose tokens may still be alive. */
+  /** The current key, the next key, and retired keys whose tokens may still be valid. */
   published(): SigningKey['publicJwk'][];
-  /** Those whose signatures on evidence count, however long ago they were retired. */
+  /** The keys whose signatures on evidence are valid, however long ago they were retired. */
   everUsed(): SigningKey['publicJwk'][];
 }
 
@@ -79,7 +79,7 @@ export function createKeys(file: string): void {
   write(file, { current: generateSigningKey(), next: generateSigningKey(), retired: [] }, true);
 }
 
-/** A key that is kept nowhere, for commands that must leave no trace. */
+/** A keyring with one in-memory key, for commands that must write nothing. */
 export function throwawayKeyring(file: string): Keyring {
   if (existsSync(file)) parse(readText(file), file);
   const key = generateSigningKey();

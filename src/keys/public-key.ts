@@ -16,17 +16,17 @@ export interface PublicKey {
   verify(data: Buffer, signature: Buffer, isDer?: boolean): boolean;
 }
 
-/** In the order that RFC 7638 hashes them. */
+/** The members of each key type, in the order that RFC 7638 hashes them. */
 const KEY_MEMBERS = { OKP: ['crv', 'kty', 'x'], EC: ['crv', 'kty', 'x', 'y'], RSA: ['e', 'kty', 'n'] } as const;
 
 const MIN_RSA_BITS = 2048;
-/** A larger modulus or exponent would let a stranger choose how long a verification takes. */
+/** A larger modulus or exponent would let an unauthenticated caller make verification arbitrarily slow. */
 const MAX_RSA_BITS = 8192;
 const MAX_RSA_EXPONENT = 2n ** 32n;
 
 const imported = new LRUCache<string, PublicKey>({ max: 10_000 });
 
-/** Imports a JWK for `alg`, which is its own `alg` member unless the caller has settled that some other way. */
+/** Imports a JWK for `alg`, which defaults to the JWK's own `alg` member. */
 export function importPublicKey(jwk: JsonObject, alg: unknown = jwk.alg): PublicKey | Refusal {
   if (typeof jwk.kty !== 'string') return refuseSignature('invalid_key', 'The key has no "kty".');
   if (!isAlgorithm(alg)) {
@@ -69,7 +69,7 @@ export function jwkThumbprint(jwk: JsonObject, hash: 'sha256' | 'sha512' = 'sha2
 const NOT_CANONICAL = refuseSignature('invalid_key', 'The key is not in unpadded base64url of the proper length.');
 
 function sodiumVerifier({ x = '' }: PublicKey['jwk']): PublicKey['verify'] | Refusal {
-  // Not from Node's shared pool, of which a cached key would keep 8 KiB alive.
+  // Allocate outside Node's shared buffer pool, or each cached key would keep 8 KiB of it alive.
   const point = Buffer.alloc(32);
   point.write(x, 'base64url');
   if (point.toString('base64url') !== x) return NOT_CANONICAL;

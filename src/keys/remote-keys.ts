@@ -21,13 +21,13 @@ export interface KeyQuery {
 }
 
 export interface RemoteKeysOptions {
-  /** The listed issuer's URL. Absent for a stranger, all of whose fetches are guarded. */
+  /** The listed issuer's URL. Absent for an unlisted issuer, all of whose fetches are guarded. */
   readonly listed?: string;
   readonly times: CacheTimes & { readonly timeout: number };
   readonly fetcher: Fetcher;
   readonly clock: Clock;
   readonly log: Log;
-  /** Told of each fetch, with the issuer if it is a listed one. */
+  /** Called after each fetch, with the issuer if it is a listed one. */
   readonly onFetch?: ((listed: string | undefined, succeeded: boolean) => void) | undefined;
 }
 
@@ -42,7 +42,7 @@ const UNLISTED_LIMITS = { documents: 4, bytes: 32 * 1024 };
 export class RemoteKeys {
   readonly #options: RemoteKeysOptions;
   readonly #limits: typeof LISTED_LIMITS;
-  /** Two pools, so that names made up by callers cannot crowd out the documents that a protocol prescribes. */
+  /** Two pools, so that URLs chosen by callers cannot crowd out the standard documents that a protocol defines. */
   readonly #standard: Pool = new Map();
   readonly #callerChosen: Pool = new Map();
   #queue: Promise<unknown> = Promise.resolve();
@@ -66,7 +66,7 @@ export class RemoteKeys {
     });
   }
 
-  /** A URL in a metadata document that a protocol prescribes. */
+  /** Reads a URL from one of the issuer's standard metadata documents. */
   locate(location: MetadataLocation): MaybePromise<string | Refusal> {
     return this.#discover(location, this.#standard);
   }
@@ -117,7 +117,7 @@ export class RemoteKeys {
     return loading;
   }
 
-  /** The URLs share a host, so one that gets no answer at all ends the search. */
+  /** Tries each URL in turn. They share a host, so the search ends if one gets no response at all. */
   async #loadFirst<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<Loaded<T> | Refusal> {
     const { fetcher, times } = this.#options;
     const headers = { accept: 'application/json, */*;q=0.5' };

@@ -36,7 +36,7 @@ export async function shareKeyring(own: Keyring, sharing: KeySharing): Promise<K
     shared = (await stored.list(resource, now)).flatMap(({ kid, jwk, publishedUntil: until }) => {
       const { kty, crv, x } = parseJsonObject(Buffer.from(jwk)) ?? {};
       const isOurKind = kty === 'OKP' && crv === 'Ed25519' && typeof x === 'string';
-      // The same object as before, by which the token cache knows that a key is unchanged.
+      // Reuse the previous object: the token cache compares by identity to know that a key is unchanged.
       const known = shared.find(({ key }) => key.kid === kid && key.x === x)?.key;
       return isOurKind ? [{ key: known ?? { kty, crv, x, alg: crv, kid }, until }] : [];
     });

@@ -11,9 +11,9 @@ export interface SigningKey {
   /** The thumbprint, unless the key came with a name of its own. */
   readonly kid: string;
   readonly thumbprint: string;
-  /** With `alg` and `kid`. */
+  /** The public JWK, including `alg` and `kid`. */
   readonly publicJwk: Readonly<Record<string, string>>;
-  /** With `alg` and `kid`. */
+  /** Returns the private JWK, including `alg` and `kid`. */
   exportPrivateJwk(): JsonObject;
   sign(data: Uint8Array): Buffer;
 }
@@ -41,7 +41,7 @@ export function toSigningKey(
   };
 }
 
-/** The same signatures as OpenSSL's, and sooner. Every commit of evidence needs one. */
+/** libsodium makes the same signatures as OpenSSL, faster. Every commit of evidence needs a signature. */
 function sodiumSigner(key: KeyObject): SigningKey['sign'] {
   const secret = Buffer.alloc(sodium.crypto_sign_SECRETKEYBYTES);
   const seed = Buffer.alloc(sodium.crypto_sign_SEEDBYTES, key.export({ format: 'jwk' }).d, 'base64url');
@@ -65,7 +65,7 @@ function generatePrivateKey(alg: Algorithm): KeyObject {
       : kty === 'EC'
         ? generateKeyPairSync('ec', { namedCurve: crv })
         : generateKeyPairSync('ed25519');
-  // By way of PEM, because Node can deadlock when it exports a freshly generated KeyObject as a JWK.
+  // Round-trip through PEM, because Node can deadlock when it exports a freshly generated KeyObject as a JWK.
   return createPrivateKey(privateKey.export({ type: 'pkcs8', format: 'pem' }));
 }
 

@@ -8,7 +8,7 @@ export interface Certificate {
   readonly key: string;
 }
 
-/** A listener's certificate and key, shown to belong together. Throws a ConfigError. */
+/** Reads a listener's certificate and key, and checks that they belong together. Throws a ConfigError. */
 export function readCertificate(files: TlsConfig): Certificate {
   const certificate = { cert: readText(files.cert), key: readText(files.key) };
   try {

@@ -12,9 +12,9 @@ import { Undecidable } from '../policy/truth.js';
 import { parsePath, resolve, type ValuePath } from '../policy/value-path.js';
 import type { Addition, Receipt, ShortLivedStore } from '../store/short-lived.js';
 
-/** A mission has no end that we are told of. */
+/** The gateway is never told when a mission ends, so its budget uses a fixed window. */
 const MISSION_WINDOW_MS = 21 * 86_400_000;
-/** Above any budget, and within what the stores can count. */
+/** Larger than any budget, but small enough for the stores to count. */
 const MAX_AMOUNT = 10n ** 18n;
 
 /** What one action would add to one limit. */
@@ -62,7 +62,7 @@ export function chargesFor(
 function amountOf(sum: string, action: Action, args: Args): bigint | Refusal {
   let total = 0n;
   for (const value of resolve(withQueryBodyConflictCheck(parsePath(sum) as ValuePath), new Facts(action, args))) {
-    // A write with no amount may well mean "all of it".
+    // A read may omit the amount. A write may not, because no amount often means "all of it".
     if (value === undefined && isRead(action.method)) continue;
     if (value instanceof Undecidable) {
       return refuse('limit.undecidable', `A budget applies, and ${sum} cannot be judged: ${value.why}.`);
@@ -75,19 +75,19 @@ function amountOf(sum: string, action: Action, args: Args): bigint | Refusal {
     if (decimal.sign === 0) continue;
     if (places > 18) return MAX_AMOUNT;
     const kept = Math.max(0, places);
-    // Rounded up, so that no number of tiny amounts is free.
+    // Round up, so that many tiny amounts cannot add up to zero.
     total += BigInt(decimal.digits.slice(0, kept).padEnd(kept, '0')) + BigInt(decimal.digits.length > kept);
   }
   return total < MAX_AMOUNT ? total : MAX_AMOUNT;
 }
 
-/** Adds all the charges or none. Gives a way to take them back, should the request be refused after all. */
+/** Adds all the charges or none. Returns a function that refunds them, in case the request is refused later. */
 export async function spend(
   store: ShortLivedStore,
   charges: readonly Charge[],
 ): Promise<(() => Promise<void>) | Refusal> {
   const receipts: Receipt[] = [];
-  // If this fails the amount stays counted, which errs on the safe side.
+  // If a refund fails, the amount stays counted, which errs on the safe side.
   const takeBack = async (): Promise<void> =>
     void (await Promise.allSettled(receipts.map((receipt) => store.takeBack(receipt))));
   for (const { definition, ...addition } of charges) {

@@ -8,7 +8,7 @@ const INPUT_REQUEST_KEY = 'countersign_approval';
 const CAN_ASK_FOR_INPUT = new Set(['tools/call', 'prompts/get', 'resources/read']);
 const URL_ELICITATION_REQUIRED = -32042;
 
-/** The parameters that say what is asked for: not `_meta`, nor the answer to our own question. */
+/** The parameters that identify the request: all but `_meta` and the client's response to our own elicitation. */
 export function essentialParams({ params }: McpMessage): ArgObject {
   const entries = new Map(params?.entries);
   entries.delete('_meta');
@@ -32,7 +32,10 @@ export function opensUrls({ method, params }: McpMessage): boolean {
   return memberAt(params, ...at, 'elicitation', 'url') instanceof ArgObject;
 }
 
-/** Has a client that can open URLs show its user where the request stands. Undefined if the user has declined that. */
+/**
+ * Renders a pending approval as a URL elicitation, so that the client shows its user the request's status. Returns
+ * undefined if the user has declined, or if the message cannot be answered that way.
+ */
 export function asElicitation(
   pending: Refusal,
   message: McpMessage,

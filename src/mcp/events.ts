@@ -2,14 +2,14 @@ import type { Readable } from 'node:stream';
 import { createParser, type EventSourceMessage } from 'eventsource-parser';
 import type { MemoryReservation } from '../util/memory-budget.js';
 
-/** The most of one message from a server that is held in order to be read. */
+/** The largest server message that the gateway will buffer and parse. */
 const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
 
 export const BUFFER_FULL: Error = new Error('the answers being passed on fill limits.max_buffered');
 
 export type StreamItem = EventSourceMessage | { readonly retry: number } | { readonly isComment: true };
 
-/** What a client would make of an event stream, and nothing that it would ignore. Throws if the stream breaks off. */
+/** Parses an event stream as a client would, dropping whatever a client ignores. Throws if the stream breaks off. */
 export async function* itemsOf(body: Readable): AsyncIterable<StreamItem> {
   const items: StreamItem[] = [];
   let pendingBytes = 0;

@@ -22,12 +22,14 @@ export interface McpForwarding {
   readonly opensUrls: boolean;
 }
 
-/** Untrue of a body that is written anew. */
+/** These headers describe the original body, and would be wrong for a rewritten one. */
 const BODY_HEADERS = /^(content-(length|type|digest|md5)|repr-digest|digest|etag|x-accel-buffering)$/;
 
 const CREDENTIAL_REJECTED = refuse('upstream.invalid_response', "The server does not accept the gateway's credential.");
 
-/** Gives a refusal if the answer could not be passed on, whether or not the caller can still be told. */
+/**
+ * Returns a refusal if the response could not be relayed, even when it is too late to send that refusal to the caller.
+ */
 export async function forwardMcp(
   mcp: McpForwarding,
   forwardRequest: ForwardRequest,
@@ -42,7 +44,7 @@ export async function forwardMcp(
   const reply = { ...given, headers: new HeaderFields(withCors([...given.headers.raw], forwardRequest.cors)) };
   const reservation = new MemoryReservation(budget);
   try {
-    // Its challenge would send the client to log in where only the gateway has any business.
+    // Do not relay the server's challenge: it would send the client to log in where only the gateway has credentials.
     if (reply.status === 401) return CREDENTIAL_REJECTED;
     await trackSession(mcp, forwardRequest, reply);
     response.setTimeout(mcp.route.idleMs, () => response.destroy());
@@ -61,7 +63,7 @@ export async function forwardMcp(
   }
 }
 
-/** A new session is the caller's before the caller hears of it. */
+/** Updates session ownership. A new session is recorded as the caller's before the caller learns its id. */
 async function trackSession(
   { ownership, opensUrls }: McpForwarding,
   forwardRequest: ForwardRequest,
@@ -89,7 +91,7 @@ async function relayWhole(
   const filtered = await filterMessages(mcp, text);
   const owesAnswer = reply.status === 200 && mcp.method !== undefined && !mcp.method.startsWith('notifications/');
   if (filtered === undefined && owesAnswer) throw new Error('it is not JSON-RPC');
-  // An error page helps whoever debugs a client, but only one that cannot be taken for a list.
+  // An error page helps with debugging a client, so relay it unless it could be parsed as a list.
   const plain = reply.status >= 400 && !text.includes('[') ? text : '';
   const body = filtered ?? plain;
   const type =
@@ -126,7 +128,7 @@ async function relayEvents(
   response.end();
 }
 
-/** The text that the caller may have, or undefined if it is no JSON-RPC. Only one that holds a list is rewritten. */
+/** Returns the text that the caller may see, or undefined if it is not JSON-RPC. Only text with a list is rewritten. */
 async function filterMessages(mcp: McpForwarding, text: string): Promise<string | undefined> {
   const messages = parseMessages(text);
   if (!messages) return undefined;

@@ -13,15 +13,15 @@ export interface McpAction {
 }
 
 export interface Intent {
-  /** None where authentication is enough. */
+  /** Empty when the message needs only authentication. */
   readonly actions: readonly McpAction[];
-  /** The tasks that it touches, which have to be the caller's own. */
+  /** The tasks that the message refers to. They must belong to the caller. */
   readonly taskIds: readonly string[];
-  /** What `Mcp-Name` has to repeat. */
+  /** The value that the `Mcp-Name` header must have. */
   readonly name: string | undefined;
 }
 
-/** These grant nothing, or only lists that are filtered on their way back. */
+/** These methods grant nothing, or return only lists, which are filtered in the response. */
 const METHODS_WITHOUT_POLICY = new Set([
   ...['initialize', 'server/discover', 'ping', 'logging/setLevel', 'resources/unsubscribe'],
   ...['tools/list', 'prompts/list', 'resources/list', 'resources/templates/list', 'tasks/list'],
@@ -31,7 +31,7 @@ const TASK_METHODS = new Set(['tasks/get', 'tasks/result', 'tasks/update', 'task
 const MAX_SUBSCRIPTIONS = 100;
 const NO_ARGS: Args = { value: undefined };
 
-/** What in a message has to be judged. */
+/** Extracts the actions and tasks in a message that need authorization. */
 export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash: boolean): Intent | Refusal {
   const read = new ParamReader(params);
   const related = read.optionalText('_meta', 'io.modelcontextprotocol/related-task', 'taskId');
@@ -69,7 +69,7 @@ export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash:
   return read.fault ?? intent;
 }
 
-/** Reads members of `params`, and keeps the first fault so that its user need not stop at each. */
+/** Reads members of `params`. It remembers the first fault, so that calling code can check once at the end. */
 class ParamReader {
   fault: Refusal | undefined;
   readonly #params: ArgObject | undefined;
@@ -126,7 +126,7 @@ class ParamReader {
   }
 }
 
-/** Servers normalise a URI before they look it up, so a rule on its text holds only if that changes nothing. */
+/** Servers normalise a URI before they look it up, so a rule can be trusted only for a URI that is already normal. */
 function isPlainUri(uri: string): boolean {
   const loose = loosestDecoding(uri);
   if (

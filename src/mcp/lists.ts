@@ -2,7 +2,7 @@ import { visit } from 'jsonc-parser';
 import { foldName } from '../policy/arg-object.js';
 import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 
-/** The members of a result that are lists, and the member by which each entry is known. */
+/** Maps each list in a result to the member that identifies its entries. */
 const LISTS = {
   tools: 'name',
   prompts: 'name',
@@ -13,15 +13,15 @@ const LISTS = {
 
 export type ListName = keyof typeof LISTS;
 
-/** Whether this caller may see an entry. It rejects if that cannot be told. */
+/** Whether this caller may see an entry. Rejects if that cannot be determined. */
 export type ListFilter = (list: ListName, name: string, entry: JsonObject) => boolean | Promise<boolean>;
 
 const FOLDED_LISTS = new Set(Object.keys(LISTS).map(foldName));
 const MIGHT_NAME_LIST = /"(?:tools|prompts|resources|resourcetemplates|tasks)"|\\u|[İı]/iu;
 
 /**
- * Whether any client could find a list in this JSON text, whichever of two equal keys it keeps and however it matches
- * names. Lists are known by their shape, because a resumed stream does not say what it answers.
+ * Whether any client could find a list in this JSON text, however it treats duplicate keys and letter case. Lists are
+ * recognised by shape, because a resumed stream does not say which request it answers.
  */
 export function mightHoldList(text: string): boolean {
   if (!MIGHT_NAME_LIST.test(text)) return false;
@@ -39,7 +39,7 @@ export function mightHoldList(text: string): boolean {
   return found;
 }
 
-/** The message with only what the caller may see, and no second spelling of anything. Throws if that cannot be done. */
+/** Removes the entries that the caller may not see, and lookalike keys that could hide others. Throws if it cannot. */
 export async function filterLists(message: JsonObject, isVisible: ListFilter): Promise<JsonObject> {
   const { result, ...envelope } = without(message, (key) => key !== 'result' && foldName(key) === 'RESULT');
   if (!isJsonObject(result)) return { ...envelope, result };
@@ -56,7 +56,7 @@ export async function filterLists(message: JsonObject, isVisible: ListFilter): P
     }
     filtered[list] = shown;
   }
-  // It is now one caller's list, which no shared cache may keep.
+  // The list is now specific to one caller, so no shared cache may keep it.
   if (filtered.cacheScope !== undefined) filtered.cacheScope = 'private';
   return { ...envelope, result: filtered };
 }

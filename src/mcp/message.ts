@@ -23,12 +23,12 @@ export function invalidMessage(why: string): Refusal {
   return refuse('mcp.invalid_message', `This is no JSON-RPC message that can be judged: ${why}.`);
 }
 
-/** A name that the server might match where we would not leaves nothing that can safely be judged. */
+/** Refuses a message with a lookalike name: the server might match it where we do not, so no decision is safe. */
 export function undecidable(name: string): Refusal {
   return refuse('policy.undecidable', `The message has a name that differs from "${name}" only in letter case.`);
 }
 
-/** Follows names down from an object. Undefined where one is absent, or its parent is no object. */
+/** Reads a nested member. Returns undefined if a member is absent or its parent is not an object. */
 export function memberAt(root: unknown, ...names: readonly string[]): unknown | Refusal {
   let value = root;
   for (const name of names) {
@@ -38,7 +38,10 @@ export function memberAt(root: unknown, ...names: readonly string[]): unknown | 
   return value;
 }
 
-/** Reads the body as strictly as a policy reads any JSON. The message is given with its fault, for the sake of its id. */
+/**
+ * Reads the body as strictly as a policy reads JSON. A faulty message is returned too, so that the error can use its
+ * id.
+ */
 export function readMessage(headers: HeaderFields, body: Uint8Array): { message?: McpMessage; fault?: Refusal } {
   const args = readArgs(headers, body);
   if (args instanceof Refusal) return { fault: args };

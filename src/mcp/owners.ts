@@ -8,15 +8,17 @@ export type OwnedKind = 'session' | 'task';
 
 const TTL_MS = 24 * 3_600_000;
 const RENEW_AFTER_MS = 3_600_000;
-/** Of those opened within a day, so that one caller cannot fill the store for all. */
+/**
+ * Caps the open sessions and tasks that one caller started in the last day, so that it cannot fill the shared store.
+ */
 const MAX_OPEN = 10_000n;
 
-/** The server has made a session or task, and the store could not be told whose it is. */
+/** The server created a session or task, but its owner could not be written to the store. */
 export class OwnershipNotRecorded extends Error {}
 
 /**
- * Which sessions and tasks are one caller's. The server sees only the gateway's credential, so it cannot tell callers
- * apart. Each method rejects if the store does not answer.
+ * Tracks which MCP sessions and tasks a caller owns. The server sees only the gateway's credential, so it cannot tell
+ * callers apart. Each method rejects if the store does not answer.
  */
 export class Ownership {
   readonly #store: ShortLivedStore;
@@ -49,7 +51,7 @@ export class Ownership {
     }
   }
 
-  /** Using one keeps it for another day. */
+  /** Whether the caller owns this session or task. Using it extends the record for another day. */
   async has(kind: OwnedKind, id: string): Promise<boolean> {
     const [writtenAt, ...rest] = await this.#read(kind, id);
     if (writtenAt !== undefined && this.#clock() - writtenAt > RENEW_AFTER_MS) await this.#write(kind, id, rest);

@@ -34,8 +34,8 @@ export function paramHeadersOf({ inputSchema }: JsonObject): ParamHeader[] {
 }
 
 /**
- * Holds the headers that repeat parts of the body to the body. The stateless revision requires them on requests. In any
- * revision, one that is sent has to agree, since something behind us may route on it.
+ * Checks the headers that repeat parts of the body. The stateless revision requires them on requests. In any revision,
+ * a header that is sent must match the body, since a server behind the gateway may route on it.
  */
 export function checkHeadersMatchBody(
   headers: HeaderFields,
@@ -69,7 +69,7 @@ function matchesBody(header: string, sent: string, value: unknown): boolean {
   return (typeof value === 'string' || typeof value === 'boolean') && text === String(value);
 }
 
-/** A value that a header cannot carry travels as `=?base64?…?=`. Undefined if that is malformed. */
+/** A value that a header cannot carry is sent as `=?base64?…?=`. Returns undefined for a malformed value. */
 function decodeHeaderValue(sent: string): string | undefined {
   const encoded = /^=\?base64\?(.*)\?=$/.exec(sent)?.[1];
   if (encoded === undefined) return /^[\t -~]*$/.test(sent) ? sent : undefined;

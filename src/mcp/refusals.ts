@@ -2,7 +2,7 @@ import type { Refusal } from '../model/refusal.js';
 import type { JsonObject } from '../util/json.js';
 import { type McpMessage, UNPARSABLE } from './message.js';
 
-/** Ours lie outside the range that JSON-RPC and MCP reserve. */
+/** The gateway's own error code, outside the range that JSON-RPC and MCP reserve. */
 const REFUSED = -31403;
 
 const CODES: Readonly<Record<string, number>> = {
@@ -14,8 +14,9 @@ const CODES: Readonly<Record<string, number>> = {
 };
 
 /**
- * Puts a refusal into MCP's own terms. A "no" to a request is an HTTP 200, since clients take other statuses for a
- * broken connection; for a tool it is a result, which the model gets to read. A challenge stays as it is.
+ * Renders a refusal as a JSON-RPC response. A denied request gets HTTP 200, because clients treat other statuses as a
+ * broken connection. A denied tool call gets a tool result, so that the model can read it. An authentication challenge
+ * is left unchanged.
  */
 export function asMcpError(refusal: Refusal, message: McpMessage | undefined, isStateless: boolean): Refusal {
   const { status, reason, detail, extras } = refusal;

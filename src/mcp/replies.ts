@@ -6,7 +6,7 @@ export function mediaTypeOf({ headers }: Reply): string | undefined {
   return headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();
 }
 
-/** The messages in a text: one, or those of a batch. Undefined if it is anything else. */
+/** Parses one JSON-RPC message or a batch. Returns undefined for anything else. */
 export function parseMessages(text: string): JsonObject[] | undefined {
   try {
     const messages: unknown[] = [JSON.parse(text)].flat();

@@ -15,14 +15,14 @@ export interface McpRouteDeps {
   readonly log: Log;
 }
 
-/** What an MCP route has besides an ordinary one: its server, and what is known of that server's tools. */
+/** The MCP part of a route: its server, and what is known about that server's tools. */
 export class McpRoute {
   readonly server: CallableUpstream;
   readonly pins: ToolPins | undefined;
   readonly #config: RouteConfig;
   readonly #paramHeaders: LRUCache<string, readonly ParamHeader[]>;
 
-  /** Starts nothing. `previous` is this route before a reload, whose program and sessions live on if they can. */
+  /** Starts no process. `previous` is this route before a reload; its program and sessions are reused if possible. */
   constructor(
     config: RouteConfig,
     http: CallableUpstream | undefined,
@@ -47,19 +47,19 @@ export class McpRoute {
     return this.#config.timeouts.idle;
   }
 
-  /** The program behind it, if it is one. */
+  /** The server, if it is a local stdio program. */
   get program(): StdioServer | undefined {
     return this.server instanceof StdioServer ? this.server : undefined;
   }
 
-  /** Takes note of a tool in a list that is passing, and says whether its pin lets it be shown. */
+  /** Records a tool seen in a relayed list, and returns whether its pin allows it to be shown. */
   noteListedTool(name: string, definition: JsonObject): boolean {
     const isApproved = this.pins?.checkListedTool(definition) ?? true;
     if (isApproved && name.length <= 256) this.#paramHeaders.set(name, paramHeadersOf(definition));
     return isApproved;
   }
 
-  /** The arguments that this tool has clients repeat in headers, as far as its definition has been seen. */
+  /** The arguments that clients repeat in headers for this tool, according to its last seen or pinned definition. */
   paramHeaders(tool: string): readonly ParamHeader[] {
     return this.#paramHeaders.get(tool) ?? paramHeadersOf(this.pins?.definitionOf(tool) ?? {});
   }

@@ -10,7 +10,7 @@ const LEGACY = refuse(
   ALLOW,
 );
 
-/** Refuses what is not Streamable HTTP, or could reach a session by another way than the one header that we check. */
+/** Refuses a request that is not Streamable HTTP, or that could name a session other than by `Mcp-Session-Id`. */
 export function checkTransport({ method, query, headers, sentHeaders }: Action, hasBody: boolean): Refusal | undefined {
   if (method !== 'POST' && method !== 'GET' && method !== 'DELETE') {
     return refuse('route.wrong_method', 'An MCP endpoint takes POST, GET and DELETE.', ALLOW);

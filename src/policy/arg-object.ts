@@ -1,13 +1,16 @@
 import { Undecidable } from './truth.js';
 
 export const MAX_DEPTH = 64;
-/** Names that agree this far count as lookalikes, which bounds the work of folding one. */
+/** Only this many characters of a name are folded, to bound the work. Names that share them count as lookalikes. */
 export const FOLDED_LENGTH = 256;
 
-/** Every name, in a canonical spelling, that a lenient server might take this one for. The first is its own. */
+/** Returns every folded name that a lenient server might read `name` as. The first is the fold of `name` itself. */
 export type NameVariants = (name: string) => readonly [string, ...string[]];
 
-/** Down and then up, so that ſ meets s and the Kelvin sign meets k, as in Go. A C string ends at its NUL. */
+/**
+ * Folds a name for case-insensitive comparison. Lower-casing and then upper-casing makes ſ equal s and the Kelvin sign
+ * equal k, as in Go. The name is cut at a NUL, as a C string would be.
+ */
 export function foldName(name: string): string {
   return (name.slice(0, FOLDED_LENGTH).split('\0', 1)[0] ?? '').replaceAll('İ', 'i').toLowerCase().toUpperCase();
 }
@@ -27,7 +30,7 @@ export class ArgObject {
     this.#variantsOf = variantsOf;
   }
 
-  /** The member, undefined if there is none, or Undecidable if any other member could pass for it. */
+  /** Returns the member, undefined if it is absent, or Undecidable if another member could be mistaken for it. */
   get(name: string): unknown {
     this.#variantCounts ??= this.#countVariants();
     const matchCount = this.#variantCounts.get(this.#variantsOf(name)[0]) ?? 0;

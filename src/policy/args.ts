@@ -6,7 +6,7 @@ import { Undecidable } from './truth.js';
 
 /** What `args` stands for in a policy. */
 export interface Args {
-  /** Undefined when there is no body. It, or any part of it, may be Undecidable. */
+  /** Undefined when there is no body. The value, or any part of it, may be Undecidable. */
   readonly value: unknown;
 }
 
@@ -14,10 +14,10 @@ function unreadable(why: string): Args {
   return { value: new Undecidable(why) };
 }
 
-/** For a request whose body no policy asks about. Should one ask after all, it denies. */
+/** Used when no policy reads the body. A rule that reads it anyway is undecidable, and so denies. */
 export const UNREAD_ARGS: Args = unreadable('the body was not read');
 
-/** It keeps a byte-order mark, which servers disagree about. */
+/** This decoder keeps a byte-order mark so that we can detect it: servers disagree about how to read one. */
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
 const JSON_TYPE = /^application\/(?:[\w.!#$&^+-]+\+)?json$/;
@@ -51,7 +51,7 @@ function formatOf(headers: HeaderFields): 'json' | 'form' | Undecidable {
   if ((headers.get('content-encoding') ?? 'identity').toLowerCase() !== 'identity') {
     return new Undecidable('the body has a Content-Encoding');
   }
-  // Repeated lines are joined by a comma, which no pattern here admits.
+  // Repeated Content-Type lines are joined by a comma, so they match none of the patterns below.
   const [type = '', ...rest] = (headers.get('content-type') ?? '').split(';').map((part) => part.trim().toLowerCase());
   const parameters = rest.filter((parameter) => parameter !== '');
   if ((type !== FORM_TYPE && !JSON_TYPE.test(type)) || !parameters.every((parameter) => PARAMETER.test(parameter))) {

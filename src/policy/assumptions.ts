@@ -14,31 +14,34 @@ interface Assumption {
 
 interface ArgumentState {
   readonly assumptions: readonly Assumption[];
-  /** Those that the claims leave possible. Undefined where samples cannot stand for this argument. */
+  /** The samples that the assumptions still allow. Undefined when samples cannot represent this argument. */
   readonly samples: readonly Sample[] | undefined;
 }
 
-/** What is assumed of each argument, by its path. Each is taken to be free of the others, which errs towards "possible". */
+/**
+ * What is assumed about each argument, keyed by its path. Arguments are treated as independent of each other, which
+ * errs towards "possible".
+ */
 export type Assumptions = ReadonlyMap<string, ArgumentState>;
 
-/** In comparisons, roughly: a few milliseconds. */
+/** The most work for one search, counted roughly in comparisons. It amounts to a few milliseconds. */
 const WORK_BUDGET = 30_000;
 const MAX_CONSTANTS = 500;
-/** A sample cannot answer these for the other values that it stands for. */
+/** For these operators, a sample's result says nothing about the other values that it represents. */
 const TEXT_OPERATORS: readonly OperatorName[] = ['contains', 'starts_with', 'ends_with', 'matches'];
 
 export function readsArgs({ path, valueFrom }: Condition): boolean {
   return isArgument(path) || isArgument(valueFrom);
 }
 
-/** Finds the contradictions among assumptions about the arguments. It misses some, and never makes one up. */
+/** Finds contradictions among assumptions about the arguments. It may miss one, but never reports a false one. */
 export class AssumptionSolver {
   readonly #facts: Facts;
   readonly #constants = new Map<string, unknown[]>();
   readonly #samples = new Map<string, Sample[] | undefined>();
   #budget = WORK_BUDGET;
 
-  /** `conditions` are all those that it may be asked about. */
+  /** `conditions` must include every condition that will be passed to `assume`. */
   constructor(conditions: readonly Condition[], facts: Facts) {
     this.#facts = facts;
     for (const condition of conditions) {
@@ -52,7 +55,7 @@ export class AssumptionSolver {
     return this.#budget <= 0;
   }
 
-  /** The assumptions with one more, or undefined if no arguments could meet them all. */
+  /** Adds one assumption. Returns the new set, or undefined if no arguments could satisfy all of it. */
   assume(assumed: Assumptions, condition: Condition, holds: boolean): Assumptions | undefined {
     if (this.isOverBudget) return assumed;
     const key = keyOf(condition);
@@ -83,15 +86,15 @@ export class AssumptionSolver {
     return (valueFrom ? resolve(valueFrom, this.#facts) : [value]).flat();
   }
 
-  /** Whether any value that the sample stands for might make the claim true. */
+  /** Whether any value that the sample represents might satisfy the assumption. */
   #maySatisfy({ value, standsFor }: Sample, { condition, holds }: Assumption, constants: readonly unknown[]): boolean {
     const { path, operator, valueFrom } = condition;
     if (standsFor !== 'itself' && (TEXT_OPERATORS.includes(operator) || isArgument(valueFrom))) return true;
-    // To an identity, "7" and "7.0" differ.
+    // Identities are compared as text, so "7" and "7.0" differ.
     if (standsFor === 'numbers' && valueFrom?.root.isIdentity && constants.some(toDecimal)) return true;
     const onSample = { ...condition, path: withoutSteps(path), valueFrom: valueFrom && withoutSteps(valueFrom) };
     const truth = testCondition(onSample, new Facts(this.#facts.action, { value }));
-    // A lenient parser may read "1st" as this number, and not as its neighbour.
+    // A lenient parser may read "1st" as equal to this sample, but not to the other numbers that it represents.
     if (standsFor === 'numbers' && truth instanceof Undecidable) return constants.some(isNonCanonicalNumber);
     return truth === holds;
   }
@@ -101,7 +104,7 @@ function isArgument(path: ValuePath | undefined): path is ValuePath & { readonly
   return path?.rootName === 'args';
 }
 
-/** The same for every spelling of the path of the argument that the condition reads. */
+/** Identifies the argument that the condition reads, however its path is spelt. */
 function keyOf({ path, valueFrom }: Condition): string {
   return JSON.stringify((isArgument(path) ? path : valueFrom)?.steps);
 }
@@ -110,7 +113,7 @@ function readsOneValue({ path, valueFrom }: Condition): boolean {
   return !isArgument(path) || !(path.ranges || isArgument(valueFrom));
 }
 
-/** So that a sample can be given as the whole of the arguments. */
+/** Drops the steps of an `args` path, so that a sample can be passed as the whole of `args`. */
 function withoutSteps(path: ValuePath): ValuePath {
   return isArgument(path) ? { ...path, steps: [] } : path;
 }

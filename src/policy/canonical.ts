@@ -3,7 +3,7 @@ import canonicalize from 'canonicalize';
 import { fileError } from '../config/faults.js';
 import { messageOf } from '../model/refusal.js';
 
-/** The RFC 8785 form of a value from this file. Throws a ConfigError if it has none. */
+/** Returns the RFC 8785 form of a value read from `file`. Throws a ConfigError if the value has no such form. */
 export function canonicalBytes(value: unknown, file: string): Buffer {
   try {
     return Buffer.from(canonicalize(value) ?? '');

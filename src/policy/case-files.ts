@@ -6,7 +6,10 @@ import { UnreadableFile } from '../config/text.js';
 const EXTENSIONS = ['yaml', 'yml', 'json'];
 const CASE_FILE = /\.test\.(ya?ml|json)$/;
 
-/** The test files that a policy, a test file or a folder stands for. Throws a ConfigError if there are none. */
+/**
+ * Finds the test files for a path, which may be a policy, a test file or a folder. Throws a ConfigError if there are
+ * none.
+ */
 export function findCaseFiles(path: string): string[] {
   if (!existsSync(path)) throw new UnreadableFile(path, 'there is no such file or folder');
   if (statSync(path).isDirectory()) {

@@ -20,7 +20,7 @@ const writtenCondition = z.strictObject({
 type WrittenCondition = z.output<typeof writtenCondition>;
 type Report = (key: keyof WrittenCondition, flaw: PolicyProblem) => void;
 
-/** Checks a condition as written, and gives it back ready to test. */
+/** Validates a condition as written, and compiles it for `testCondition`. */
 export const conditionSchema = writtenCondition.transform((written, context): Condition => {
   const report: Report = (key, { problem, remedy }) =>
     context.addIssue({ code: 'custom', path: [key], message: advice(problem, remedy) });

@@ -15,7 +15,7 @@ export interface Condition {
   readonly fanOut?: FanOut;
 }
 
-/** The caller writes one side, and with `value_from` perhaps both, but must not choose how long we compare them. */
+/** Bounds the time of one comparison. The caller controls one side of it, and with `value_from` perhaps both. */
 const MAX_COMPARISONS = 2_000_000;
 const TOO_LARGE = new Undecidable('the two values are too large to compare');
 const NULL_OPERAND = new Undecidable('the value to compare with is null');
@@ -39,7 +39,7 @@ export function testCondition({ path, operator, value, valueFrom, each, fanOut }
   });
 }
 
-/** Roughly how many short values this is, looking into lists as deep as an operator does. */
+/** Estimates a value's size in short values. `depth` is how many levels of list the operator looks into. */
 function comparisonCost(value: unknown, depth: number): number {
   if (Array.isArray(value) && depth > 0)
     return value.reduce((sum: number, item) => sum + comparisonCost(item, depth - 1), 0);

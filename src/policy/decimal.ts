@@ -1,4 +1,4 @@
-/** A number as JSON wrote it. A double would round it. */
+/** A JSON number kept as its source text, because a double would round it. */
 export class JsonNumber {
   readonly text: string;
 
@@ -16,7 +16,7 @@ export interface Decimal {
 
 /** The one spelling that every parser reads alike: no exponent, plus sign, space or leading zero. */
 const DECIMAL_STRING = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
-/** Fifteen digits of exponent keep the arithmetic on it exact. */
+/** The exponent is limited to fifteen digits, so that arithmetic on it stays exact in a double. */
 const NUMBER = /^(-?)(\d+)(?:\.(\d+))?(?:[eE]([-+]?\d{1,15}))?$/;
 
 /** The exact value of a number or of a decimal string, or undefined for anything else. */

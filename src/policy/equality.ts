@@ -20,13 +20,13 @@ export const sameValue: Equality = (actual, expected) => {
   return mayBeSameNumber(actual, expected) ? LENIENT_NUMBER : false;
 };
 
-/** For subjects and the like: two texts are the same only letter for letter. */
+/** Equality for identities such as subjects: two strings are equal only if they match character for character. */
 export const sameIdentity: Equality = (actual, expected) =>
   typeof actual === 'string' && typeof expected === 'string' ? actual === expected : sameValue(actual, expected);
 
 export const STARTS_LIKE_A_NUMBER: RegExp = /^\s*[-+]?\.?\d/;
 
-/** Whether one text is a number that some server would also read from the other, as with "123" and "0123". */
+/** Whether some server would read the same number from both strings, as with "123" and "0123". */
 function mayBeSameNumber(a: string, b: string): boolean {
   if (!STARTS_LIKE_A_NUMBER.test(b) || !STARTS_LIKE_A_NUMBER.test(a)) return false;
   if (Number.isNaN(Number(a)) && Number.isNaN(Number(b))) return false;

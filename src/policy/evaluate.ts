@@ -9,13 +9,13 @@ import { allOf, type Truth, Undecidable } from './truth.js';
 export interface PolicyDecision {
   readonly decision: Decision;
   readonly reason: string;
-  /** For the caller and the log. It holds no argument, and none of the policy's values. */
+  /** Shown to the caller and logged, so it contains no argument and none of the policy's values. */
   readonly detail: string;
   /** The rule's id, else `rules[N]`, or `default`. */
   readonly rule: string;
   readonly policyId: string;
   readonly policyHash: string;
-  /** Those of the rule. */
+  /** The limits of the rule that decided. */
   readonly limits: Rule['limits'];
 }
 

@@ -13,7 +13,7 @@ import { resolve, type ValuePath } from './value-path.js';
 const MAX_SHOWN_ITEMS = 5;
 const MAX_SHOWN_LENGTH = 80;
 
-/** Lines for the operator. Unlike a decision's detail, they show the arguments and the policy's values. */
+/** Explains a decision to the operator. Unlike `detail`, these lines show the arguments and the policy's values. */
 export function explainPolicy(policy: Policy, action: Action, args: Args): string[] {
   const { decision, reason, rule: decider } = evaluate(policy, action, args);
   const facts = new Facts(action, args);

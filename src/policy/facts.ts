@@ -4,7 +4,7 @@ import type { Args } from './args.js';
 import { readForm } from './form.js';
 import { Undecidable } from './truth.js';
 
-/** All that one evaluation can see. The query is parsed once, and only if a rule asks. */
+/** Everything that one evaluation can read. The query is parsed at most once, and only if a rule reads it. */
 export class Facts {
   readonly action: Action;
   readonly args: Args;
@@ -21,11 +21,14 @@ export class Facts {
   }
 }
 
-/** Where a path starts. */
+/** The start of a policy path, such as `args` or `caller.subject`. */
 export interface Root {
-  /** `value`: nothing may follow. `name`: exactly one name follows. `list`: `[]` or `[0]` may. `tree`: anything may. */
+  /**
+   * What may follow the root: nothing (`value`), exactly one name (`name`), `[]` or `[0]` (`list`), or anything
+   * (`tree`).
+   */
   readonly shape: 'value' | 'name' | 'list' | 'tree';
-  /** Its text names someone or something, so "7.0" is not "7". */
+  /** The value is an identifier and is compared as text, so "7.0" is not "7". */
   readonly isIdentity?: true;
   /** Undefined where the value is absent. */
   read(facts: Facts, name: string): unknown;
@@ -71,7 +74,7 @@ export const ROOTS: Readonly<Record<string, Root>> = {
   'time.minute': time((now) => now.getUTCMinutes()),
 };
 
-/** The gateway takes these off and sets them again, so the upstream does get what the caller sent. */
+/** The gateway strips these headers and sets them again, so the upstream does get the value that the caller sent. */
 const REWRITTEN_HEADERS = ['content-length', 'upgrade'];
 
 function readHeader({ headers: forwarded, sentHeaders }: Action, name: string): unknown {

@@ -1,7 +1,7 @@
 import { ArgObject, FOLDED_LENGTH, foldName, MAX_DEPTH, type NameVariants } from './arg-object.js';
 import { Undecidable } from './truth.js';
 
-/** PHP and Express drop the fields after this many, so we would judge what they never see. */
+/** PHP and Express drop fields beyond this count, so the policy would judge fields that they never see. */
 const MAX_FORM_FIELDS = 1000;
 const MAX_NAME_LENGTH = 4096;
 
@@ -29,7 +29,7 @@ export function readForm(text: string): ArgObject | Undecidable {
   if (text.split(/[&;]/, MAX_FORM_FIELDS + 1).length > MAX_FORM_FIELDS) return TOO_MANY;
   const root = new Map<string, FormNode>();
   for (const field of text.split('&')) {
-    // Both readings of a field with a semicolon are marked, so a rule on either cannot be dodged.
+    // Some servers split at ";". Mark the whole field and each piece as undecidable, so that no rule can be dodged.
     const hasSemicolon = field.includes(';');
     for (const piece of hasSemicolon ? [field, ...field.split(';')] : [field]) {
       if (piece === '') continue;
@@ -51,14 +51,17 @@ function decode(text: string): string | undefined {
   }
 }
 
-/** Over bytes, because replaceAll takes forty times the text's size in memory when every character matches. */
+/**
+ * Replaces "+" with a space in a buffer. `replaceAll` uses forty times the text's size in memory when every character
+ * matches.
+ */
 function withSpaces(text: string): string {
   const bytes = Buffer.from(text);
   for (let at = 0; at < bytes.length; at++) if (bytes[at] === PLUS) bytes[at] = SPACE;
   return bytes.toString();
 }
 
-/** `items[0][price]` as items, 0, price. */
+/** Splits `items[0][price]` into items, 0 and price. Returns undefined for a malformed name. */
 function splitName(name: string | undefined): string[] | undefined {
   const [first, ...rest] = name?.split('[', MAX_DEPTH + 1) ?? [];
   if (first === undefined || first.includes(']')) return undefined;

@@ -15,9 +15,12 @@ const TOO_MANY_BLANKS = new Undecidable('the body has 65536 blanks in a row');
 const TOO_MANY_BACKSLASHES = new Undecidable(`the body has more than ${MAX_BACKSLASHES} backslashes`);
 const DUPLICATE = refuse('body.duplicate_key', 'An object in the JSON body has the same key twice. Send each once.');
 
-/** The value, with objects as Members and numbers as JsonNumber; or Undecidable; or a Refusal for a duplicate key. */
+/**
+ * Parses JSON, with objects as ArgObject and numbers as JsonNumber. Returns Undecidable for text that cannot be judged,
+ * and a Refusal for a duplicate key.
+ */
 export function readJson(text: string): unknown {
-  // The scanner spends some thirty bytes on each blank of a run.
+  // The scanner allocates about thirty bytes for each blank in a run of them.
   if (/(?<![ \t])[ \t]{65536}/.test(text)) return TOO_MANY_BLANKS;
   if (hasTooManyBackslashes(text)) return TOO_MANY_BACKSLASHES;
   const top: unknown[] = [];
@@ -74,7 +77,7 @@ export function readJson(text: string): unknown {
   return hasDuplicate ? DUPLICATE : top[0];
 }
 
-/** The scanner joins a string anew at each escape, which makes escapes its dearest input by far. */
+/** The scanner concatenates the string again at each escape, so escapes are by far its most expensive input. */
 function hasTooManyBackslashes(text: string): boolean {
   if (text.length <= MAX_BACKSLASHES) return false;
   let count = 0;

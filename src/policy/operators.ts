@@ -6,7 +6,7 @@ import { anyOf, not, type Truth, Undecidable } from './truth.js';
 export interface Operator {
   /** What a policy has to give as `value`. */
   readonly takes: 'scalar' | 'number' | 'list' | 'text' | 'pattern' | 'nothing';
-  /** Its answer for an absent path; false unless given. */
+  /** The operator's result when the path is absent. The default is false. */
   readonly whenAbsent?: true;
   /** Both values are present. Either may be of any type, since either may come from the caller. */
   test(actual: unknown, operand: unknown, same: Equality): Truth;

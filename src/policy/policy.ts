@@ -6,7 +6,7 @@ import { RuleIndex } from './rule-index.js';
 import { type Decision, type PolicyDefinition, policySchema } from './schema.js';
 
 export interface Rule {
-  /** Its id, else `rules[N]`; `default` for the default. */
+  /** The rule's id, or `rules[N]` if it has none. The fallback rule is named `default`. */
   readonly name: string;
   readonly when: readonly Condition[];
   readonly decision: Decision;
@@ -18,14 +18,14 @@ export interface Policy {
   readonly id: string;
   /** Lower-case hex SHA-256 of the RFC 8785 form of the policy as written. */
   readonly hash: string;
-  /** That form. */
+  /** The RFC 8785 form of the policy as written. */
   readonly written: Uint8Array;
   /** Whether any condition or budget needs the body. */
   readonly readsArgs: boolean;
-  /** The names that it reads under `request.params`, `caller.claims` and `request.headers`. */
+  /** The names that the policy reads under `request.params`, `caller.claims` and `request.headers`. */
   readonly params: readonly string[];
   readonly claims: readonly string[];
-  /** In lower case. */
+  /** Header names are in lower case. */
   readonly headers: readonly string[];
   readonly rules: readonly Rule[];
   readonly index: RuleIndex;

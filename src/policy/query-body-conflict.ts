@@ -8,8 +8,8 @@ const IN_QUERY = new Undecidable('the query has the same name, or cannot be read
 const IN_BODY = new Undecidable('the body has the same name, or cannot be read');
 
 /**
- * The same path, undecidable where its first name is also in the other of body and query. Many servers merge the two,
- * and they differ on which wins. Whoever uses it on the query has to have the body read.
+ * Wraps an `args` or `request.query` path so that it is undecidable when its first name is in both the body and the
+ * query. Many servers merge the two, and they differ on which wins. To use this on a query path, read the body first.
  */
 export function withQueryBodyConflictCheck(path: ValuePath): ValuePath {
   const { root, rootName, steps } = path;
@@ -22,7 +22,7 @@ export function withQueryBodyConflictCheck(path: ValuePath): ValuePath {
   };
 }
 
-/** A body of another type, such as an uploaded file, has no fields. An MCP list asks before there is a body. */
+/** Only JSON and form bodies have fields; an uploaded file has none. MCP list filtering runs with no body at all. */
 function bodyFields({ action, args }: Facts): unknown {
   return args !== UNREAD_ARGS && /json|form/i.test(action.headers.get('content-type') ?? '') ? args.value : undefined;
 }

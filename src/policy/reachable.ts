@@ -8,13 +8,13 @@ import { allOf } from './truth.js';
 
 /** A rule that the action alone does not rule out. */
 interface CandidateRule {
-  /** Its conditions on the arguments. */
+  /** The rule's conditions on the arguments. */
   readonly when: readonly Condition[];
-  /** Whether the action gets through if they all hold. */
+  /** Whether the action is permitted if all those conditions hold. */
   readonly permits: boolean;
 }
 
-/** Evaluation has come as far as this rule, given these assumptions. */
+/** A point in the search: evaluation reaches this rule of this policy under these assumptions. */
 interface SearchState {
   readonly policy: number;
   readonly rule: number;
@@ -43,7 +43,7 @@ export function couldPermit(policies: readonly Policy[], action: Action): boolea
   return false;
 }
 
-/** A rule is passed by only if one of its conditions is false, and permits only if all are true. */
+/** A rule is skipped only if one of its conditions is false, and permits only if all of them are true. */
 function nextStates(
   { policy, rule, assumed }: SearchState,
   { when, permits }: CandidateRule,
@@ -60,7 +60,9 @@ function nextStates(
   return states;
 }
 
-/** Up to the last that could permit, so none if the policy denies whatever the arguments. */
+/**
+ * Returns the candidates up to the last one that could permit. Empty if the policy denies whatever the arguments are.
+ */
 function candidateRules({ rules, fallback }: Policy, facts: Facts): CandidateRule[] {
   const candidates: CandidateRule[] = [];
   for (const { when, decision } of [...rules, fallback]) {

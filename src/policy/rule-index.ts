@@ -3,7 +3,7 @@ import { STARTS_LIKE_A_NUMBER } from './equality.js';
 import type { Facts } from './facts.js';
 import { resolve, type ValuePath } from './value-path.js';
 
-/** A condition that is false unless the text at its path is, or starts with, one of these. */
+/** A condition that is false unless the text at its path equals, or starts with, one of `texts`. */
 interface IndexKey {
   readonly path: ValuePath;
   readonly isPrefix: boolean;
@@ -13,11 +13,11 @@ interface IndexKey {
 interface PathIndex {
   readonly path: ValuePath;
   readonly exact: Map<string, number[]>;
-  /** By the length of the prefix. */
+  /** Rule positions, keyed by prefix length and then by prefix. */
   readonly prefixes: Map<number, Map<string, number[]>>;
 }
 
-/** Finds the rules that could hold for an action. It leaves out only those with a condition that is plainly false. */
+/** Finds the rules that could hold for an action. It skips only rules with a condition that is certainly false. */
 export class RuleIndex {
   readonly #byPath = new Map<string, PathIndex>();
   readonly #unindexed: number[] = [];
@@ -36,7 +36,7 @@ export class RuleIndex {
     }
   }
 
-  /** Their positions, in order. */
+  /** Returns the positions of the rules that could hold, in ascending order. */
   candidates(facts: Facts): readonly number[] {
     let found = this.#unindexed;
     for (const { path, exact, prefixes } of this.#byPath.values()) {
@@ -60,7 +60,10 @@ export class RuleIndex {
   }
 }
 
-/** Only for paths that always hold a text or nothing, and for texts that equal nothing but themselves. */
+/**
+ * A condition can be indexed only if its path always holds a string or nothing, and each of its values equals only
+ * itself. A numeric string may not: "7" equals "7.0".
+ */
 function keyOf({ path, operator, value, valueFrom }: Condition): IndexKey | undefined {
   const isIdentity = path.root.isIdentity === true && path.root.shape === 'value';
   if (valueFrom || !(isIdentity || path.rootName === 'request.params')) return undefined;

@@ -1,18 +1,19 @@
 import { type Decimal, toDecimal } from './decimal.js';
 
 /**
- * A value that stands for every value that `==`, `<`, `in` and their like cannot tell from it. `itself` stands for no
- * other, `numbers` for those on the same side of each constant, and `rest` for any other text, list or object.
+ * A value that represents all the values that `==`, `<`, `in` and similar operators cannot tell from it. `itself`
+ * represents no other value, `numbers` the numbers on the same side of each constant, and `rest` any other text, list
+ * or object.
  */
 export interface Sample {
   readonly value: unknown;
   readonly standsFor: 'itself' | 'numbers' | 'rest';
 }
 
-/** Wider than any double. */
+/** More digits than any double has. */
 const MAX_DIGITS = 400;
 
-/** Samples that together stand for every value, absence included. Undefined if a number is too long to work with. */
+/** Returns samples that together represent every value, and absence. Undefined if a number is too long to work with. */
 export function samplesAround(constants: readonly unknown[]): Sample[] | undefined {
   const decimals = [0, ...constants].flatMap((constant) => toDecimal(constant) ?? []);
   if (decimals.some(({ digits, exponent }) => digits.length + Math.abs(exponent) > MAX_DIGITS)) return undefined;
@@ -26,7 +27,10 @@ export function samplesAround(constants: readonly unknown[]): Sample[] | undefin
   ];
 }
 
-/** Each number, and one just either side of it. They are text, which compares wherever a number does, and with text. */
+/**
+ * Returns each number, and a neighbour just below and just above it. They are strings, because a decimal string can be
+ * compared with both numbers and text.
+ */
 function numbersAround(decimals: readonly Decimal[]): string[] {
   const places = 1 + decimals.reduce((most, { digits, exponent }) => Math.max(most, digits.length - exponent), 0);
   const units = decimals.flatMap(({ sign, digits, exponent }) => {

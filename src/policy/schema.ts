@@ -8,7 +8,7 @@ export const DECISIONS = ['allow', 'deny', 'require_approval', 'warn'] as const;
 
 export type Decision = (typeof DECISIONS)[number];
 
-/** It is sent in a header, and callers branch on it. */
+/** A reason code is sent in a header and callers branch on it, so its characters are restricted. */
 const reason = z
   .string()
   .regex(

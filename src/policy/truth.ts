@@ -1,6 +1,6 @@
-/** Stands for a value, or an answer, that the upstream might see differently from us. */
+/** A value, or a condition's result, that the upstream might see differently from the gateway. */
 export class Undecidable {
-  /** Reaches the caller and the log, so it never quotes a value. */
+  /** This text reaches the caller and the log, so it never quotes a value. */
   readonly why: string;
 
   constructor(why: string) {

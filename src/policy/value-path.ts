@@ -11,13 +11,13 @@ const EACH = Symbol('each');
 export type PathStep = string | number | typeof EACH;
 
 export interface ValuePath {
-  /** As the policy wrote it. */
+  /** The path as the policy wrote it. */
   readonly text: string;
   /** A key of ROOTS. */
   readonly rootName: string;
   readonly root: Root;
   readonly steps: readonly PathStep[];
-  /** Whether it has a `[]`. */
+  /** Whether the path has a `[]` step. */
   readonly ranges: boolean;
 }
 
@@ -68,7 +68,7 @@ function checkShape(name: string, { shape }: Root, steps: readonly PathStep[]): 
   return undefined;
 }
 
-/** Other rules for lists than a policy's, which the constraints in a token may have. */
+/** How a token's constraints treat lists, where that differs from a policy. */
 export interface FanOut {
   /** A list at the end of the path is ranged over too. */
   readonly intoLast: boolean;
@@ -97,7 +97,10 @@ export function resolveFanOut(
   return values.length > max ? [TOO_MANY] : values;
 }
 
-/** The values at a path: one, unless it ranges over a list. An absent one is undefined, and so is an empty range. */
+/**
+ * Returns the values at a path: exactly one, unless the path ranges over a list. An absent value is undefined, and so
+ * is an empty list that is ranged over.
+ */
 export function resolve({ root, steps }: ValuePath, facts: Facts): readonly unknown[] {
   if (root.shape === 'name') return [root.read(facts, String(steps[0]))];
   let values: readonly unknown[] = [root.read(facts, '')];
@@ -118,7 +121,7 @@ function follow(value: unknown, step: PathStep): readonly unknown[] {
   return value.length === 0 ? [undefined] : value;
 }
 
-/** A member that the object itself has, never one that it inherits. */
+/** Reads an own member, never an inherited one. */
 function memberOf(value: unknown, name: string): unknown {
   if (value instanceof ArgObject) return value.get(name);
   if (!isJsonObject(value) || value instanceof JsonNumber) return NOT_AN_OBJECT;

@@ -1,10 +1,10 @@
-/** One segment of a path template: itself, any one segment, or all that is left. */
+/** One segment of a path template: a literal, a parameter that matches any one segment, or the rest of the path. */
 export type TemplatePart =
   | { readonly type: 'literal'; readonly text: string }
   | { readonly type: 'param'; readonly name: string }
   | { readonly type: 'rest' };
 
-/** None for `/`, and a last empty one after a trailing slash. */
+/** Splits a path into segments. `/` has none, and a trailing slash gives a final empty segment. */
 export function splitPath(path: string): string[] {
   const segments: string[] = [];
   // `split` is a call into V8's runtime, which is slower than this.

@@ -6,18 +6,20 @@ import { ambiguousPath, loosestDecoding } from './route-table.js';
 /** A request's path, taken apart. */
 export interface RequestPath {
   readonly rawSegments: readonly string[];
-  /** Percent-decoded. */
+  /** The segments, percent-decoded. */
   readonly segments: readonly string[];
-  /** Percent-decoded, except that a slash inside a segment stays `%2F`. */
+  /** The whole path, percent-decoded, except that a slash inside a segment stays `%2F`. */
   readonly decoded: string;
-  /** The forms in it that a route has to allow. */
+  /** The unusual forms in the path, each of which the route must allow. */
   readonly needs: readonly PathAllowance[];
 }
 
 const DOT_SEGMENT = /(?:^|\/)\.\.?\s*(?:[;/]|$)/;
 const CONTROL_OR_BACKSLASH = /[\p{Cc}\\]/u;
 
-/** A request line may hold a whole URL. This leaves the path and query of one at `origin`, and any other target as it is. */
+/**
+ * A request line may hold an absolute URL. Strips `origin` from such a target, and leaves any other target unchanged.
+ */
 export function withoutOrigin(target: string, origin: string): string {
   return target.startsWith(`${origin}/`) ? target.slice(origin.length) : target;
 }

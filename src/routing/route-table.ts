@@ -9,7 +9,7 @@ export interface Routed<T> {
 interface Entry<T> extends Routed<T> {
   readonly methods: readonly string[] | undefined;
   readonly order: number;
-  /** The same for two templates that only a strict server tells apart. */
+  /** Equal for two templates that only a strict server can tell apart. */
   readonly laxShape: string;
 }
 
@@ -17,7 +17,9 @@ export function ambiguousPath(why: string): Refusal {
   return refuse('path.ambiguous', `The path ${why}, so the upstream might read it differently.`);
 }
 
-/** Routes in order of precedence, which a request cannot slip past by a spelling that the upstream may ignore. */
+/**
+ * Routes in order of precedence. A request cannot dodge a route with a spelling difference that the upstream ignores.
+ */
 export class RouteTable<T> {
   readonly #exact = new PathTable<Entry<T>>();
   readonly #lax = new PathTable<Entry<T>>();
@@ -58,7 +60,10 @@ export function loosestDecoding(segment: string): string {
 
 const PLAIN_SEGMENT = /^[a-z0-9_-]+$/;
 
-/** The segments as the laxest server would match them: in any case, less parameters, empty ones and final dots. */
+/**
+ * Normalises segments as the most lenient server would: it ignores letter case, `;` parameters, empty segments and
+ * trailing dots.
+ */
 export function laxSegments(segments: readonly string[]): string[] {
   const lax: string[] = [];
   for (const segment of segments) {

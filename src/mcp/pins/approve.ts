@@ -10,7 +10,7 @@ export function lockFileOf({ id, mcp }: RouteConfig): string {
   return mcp.pin;
 }
 
-/** Approves the listing in `lock`, or only its entry for one name. An ambiguous tool loses its pin. */
+/** Pins every tool of `listing` in `lock`, or just the tool named by `only`. An ambiguous tool loses its pin. */
 export function approve(lock: Lock, route: RouteConfig, listing: Listing, now: number, only?: string): void {
   const origin = originOf(route);
   const time = new Date(now).toISOString();
@@ -25,8 +25,8 @@ export function approve(lock: Lock, route: RouteConfig, listing: Listing, now: n
 }
 
 /**
- * Pins one tool to what a reviewer saw, such as a change's `served`, without asking the server again. No definitions
- * unpin it. The route's other tools stay as they are. Throws a ConfigError.
+ * Pins one tool to what a reviewer saw, such as a change's `served`, without asking the server again. An empty `served`
+ * unpins the tool. The route's other tools are unchanged. Throws a ConfigError.
  */
 export function pinTool(route: RouteConfig, name: string, served: readonly JsonObject[], now: number): void {
   const file = lockFileOf(route);

@@ -6,17 +6,19 @@ import type { Pin, Pins } from './lock-file.js';
 export interface ToolChange {
   readonly name: string;
   readonly classes: readonly DriftClass[];
-  /** Whether the tool is held for it. */
+  /** Whether the change blocks the tool until it is pinned again. */
   readonly isMaterial: boolean;
   readonly pinned: JsonObject | undefined;
   readonly current: JsonObject | undefined;
-  /** `current`, and the other era's definition if there is one: what to give `pinTool` to approve the change. */
+  /**
+   * `current`, plus the other protocol generation's definition if any. Pass this to `pinTool` to approve the change.
+   */
   readonly served: readonly JsonObject[];
   readonly pinnedOrigin: string | undefined;
   readonly currentOrigin: string;
 }
 
-/** Whether the server showed what is pinned, give or take whitespace. */
+/** Whether the listed tool matches its pin, ignoring whitespace in descriptions. */
 export function matchesPin(pin: Pin, { definitions, isAmbiguous }: ListedTool): boolean {
   return (
     !isAmbiguous &&
@@ -24,7 +26,7 @@ export function matchesPin(pin: Pin, { definitions, isAmbiguous }: ListedTool): 
   );
 }
 
-/** By name. */
+/** Returns the changes sorted by tool name. */
 export function findChanges(pins: Pins, listing: Listing, origin: string): ToolChange[] {
   const names = [...new Set([...pins.keys(), ...listing.keys()])].sort();
   return names.flatMap((name) => findChange(name, pins.get(name), listing.get(name), origin) ?? []);
@@ -55,7 +57,7 @@ export function findChange(
   };
 }
 
-/** The definition that differs most, and the pinned one that is nearest to it. */
+/** Picks the pair to show a reviewer: the served definition that differs most, and the pinned one closest to it. */
 function pairToShow(
   pinned: readonly Definition[],
   seen: readonly Definition[],

@@ -21,18 +21,18 @@ const namesMoney = wordIn(
 
 const UPPER_BOUNDS = ['maximum', 'exclusiveMaximum', 'maxLength', 'maxItems', 'maxProperties'];
 const LOWER_BOUNDS = ['minimum', 'exclusiveMinimum', 'minLength', 'minItems', 'minProperties'];
-/** Whether another value of these admits more cannot be told, so any other counts. */
+/** We cannot tell whether a new value of these keywords accepts more, so any change counts as widening. */
 const RESTRICTIONS = ['const', 'pattern', 'format', 'multipleOf'];
 
 /** One way in which an input schema accepts more than it did. */
 interface Widening {
-  /** The names of the parameter and of those around it. */
+  /** The path to the parameter, outermost name first. */
   readonly path: readonly string[];
-  /** The parameter's name, or the values, that are new. */
+  /** The new parameter's name, or the newly accepted values. */
   readonly added: readonly unknown[];
 }
 
-/** Labels for the reviewer. They decide nothing: every difference but whitespace holds the tool. */
+/** Labels a change for the reviewer. The labels decide nothing: any difference but whitespace blocks the tool. */
 export function classify(pinned: Definition, current: Definition): DriftClass[] {
   if (pinned.sha256 === current.sha256) return [];
   if (pinned.normalizedHash === current.normalizedHash) return ['whitespace_only'];
@@ -97,7 +97,7 @@ function addsWriting({ added }: Widening): boolean {
   return added.some((word) => typeof word === 'string' && namesWrite(word));
 }
 
-/** Tests whether a name in any usual style holds one of these words. */
+/** Returns a test for whether a name, in camelCase, snake_case or similar, contains one of these words. */
 function wordIn(words: string): (name: string) => boolean {
   const pattern = new RegExp(`(?:^|[^a-z])(?:${words.replaceAll(' ', '|')})s?(?:$|[^a-z])`);
   return (name) => pattern.test(name.replace(/([a-z])([A-Z])/g, '$1 $2').toLowerCase());

@@ -16,7 +16,7 @@ export interface Endpoint {
 }
 
 const CLIENT_INFO = { name: 'countersign', version: '1' };
-/** Servers keep some tools from clients that lack these. */
+/** Some servers hide tools from clients that lack these capabilities. */
 const CAPABILITIES = { sampling: {}, elicitation: { form: {}, url: {} }, roots: {} };
 const LEGACY_TASKS = { requests: { sampling: { createMessage: {} }, elicitation: { create: {} } } };
 const VERSIONS: Readonly<Record<ProtocolGeneration, string>> = {
@@ -35,7 +35,7 @@ const ANSWERS = new Map<unknown, JsonObject>([
 const DECLINED = { error: { code: -32601, message: 'This client only lists tools.' } };
 const CLOSE_TIMEOUT_MS = 2000;
 
-/** The gateway's own client of an MCP server. Its methods throw when the server fails them, `close` aside. */
+/** The gateway's own MCP client. Every method but `close` throws if the server fails. */
 export class McpClient {
   readonly #endpoint: Endpoint;
   readonly #generation: ProtocolGeneration;
@@ -115,7 +115,7 @@ export class McpClient {
     return { id, method, params: this.#generation === 'modern' ? { ...params, _meta: MODERN_META } : params };
   }
 
-  /** All but the server's own requests, which are answered so that it does not wait for us. */
+  /** Yields responses and notifications. The server's own requests are answered here, so that it does not wait. */
   async *#read(reply: Reply, signal: AbortSignal): AsyncIterable<JsonObject> {
     try {
       for await (const message of messagesOf(reply)) {

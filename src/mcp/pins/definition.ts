@@ -9,27 +9,27 @@ const MAX_DEFINITION_BYTES = 256 * 1024;
 /** A tool's definition, in a form that can be compared and pinned. */
 export interface Definition {
   readonly name: string;
-  /** With its keys in order. */
+  /** The definition, with its keys in canonical order. */
   readonly value: JsonObject;
   /** Lower-case hex SHA-256 of its RFC 8785 form. */
   readonly sha256: string;
-  /** The same for definitions that differ only in the whitespace of their prose. */
+  /** A hash that ignores differences of whitespace in titles and descriptions. */
   readonly normalizedHash: string;
   readonly bytes: number;
 }
 
-/** What a server showed under one name. */
+/** What a server listed under one tool name. */
 export interface ListedTool {
-  /** One, or two where the server describes the tool differently to clients of each era. */
+  /** One definition, or two if the server describes the tool differently to legacy and modern clients. */
   readonly definitions: readonly Definition[];
-  /** It was listed twice, or in a form that `readDefinition` refuses. */
+  /** The tool was listed twice, or in a form that `readDefinition` refuses. */
   readonly isAmbiguous: boolean;
 }
 
 /** A server's tools, by name. */
 export type Listing = ReadonlyMap<string, ListedTool>;
 
-/** Undefined for one that has no name, has lookalike keys, is too large or deep, or has no RFC 8785 form. */
+/** Returns undefined if the tool has no name, has lookalike keys, is too large or deep, or has no RFC 8785 form. */
 export function readDefinition(tool: JsonObject): Definition | undefined {
   const { name } = tool;
   if (typeof name !== 'string' || hasLookalikeKeys(tool) || isDeeperThan(MAX_DEPTH, tool)) return undefined;
@@ -50,7 +50,7 @@ export function toListedTool(tool: JsonObject): ListedTool {
   return { definitions: definition ? [definition] : [], isAmbiguous: !definition };
 }
 
-/** Only these four characters: `\s` and `trim` also take some that are invisible. */
+/** Collapses only space, tab, CR and LF, because `\s` and `trim` would also remove some invisible characters. */
 export function withPlainSpacing(tool: JsonObject): JsonObject {
   return rewriteDescriptions(tool, (text) => text.replace(/[ \t\r\n]+/g, ' ').replace(/^ | $/g, ''));
 }
@@ -59,7 +59,7 @@ export function canonicalText(value: unknown): string {
   return canonicalize(value) ?? '';
 }
 
-/** A client that ignores letter case could read either. */
+/** Whether two keys differ only in letter case. A client that ignores case could read either of them. */
 export function hasLookalikeKeys(object: JsonObject): boolean {
   const keys = Object.keys(object);
   return new Set(keys.map(foldName)).size < keys.length;

@@ -1,6 +1,6 @@
 import { isJsonObject, type JsonObject } from '../../util/json.js';
 
-/** Gives the text to put in its place, or undefined to leave the member out. */
+/** Returns the replacement text, or undefined to remove the member. */
 type Rewrite = (text: string) => string | undefined;
 
 const DESCRIPTION_KEYS = ['title', 'description'];
@@ -9,10 +9,13 @@ const HOLDS_SCHEMAS = [
   ...['items', 'prefixItems', 'additionalItems', 'unevaluatedItems', 'contains', 'propertyNames', 'contentSchema'],
   ...['additionalProperties', 'unevaluatedProperties', 'allOf', 'anyOf', 'oneOf', 'not', 'if', 'then', 'else'],
 ];
-/** And those whose value gives a schema for each name. */
+/** JSON Schema's keywords whose value maps names to schemas. */
 const NAMES_SCHEMAS = ['properties', 'patternProperties', 'dependentSchemas', '$defs', 'definitions'];
 
-/** Goes by position, since a `description` inside a default, an enum or `_meta` is data. */
+/**
+ * Rewrites a tool's titles and descriptions. It follows the schema's structure, because a `description` inside a
+ * default, an enum or `_meta` is data.
+ */
 export function rewriteDescriptions(tool: JsonObject, rewrite: Rewrite): JsonObject {
   return mapMembers(inObject(tool, rewrite), (value, key) => {
     if (key === 'annotations' && isJsonObject(value)) return inObject(value, rewrite);

@@ -4,16 +4,16 @@ import { STEP_TIMEOUT_MS } from './list-tools.js';
 
 const FIRST_RETRY_MS = 1000;
 const MAX_RETRY_MS = 300_000;
-/** A stream that lasted this long was sound, so the next is opened promptly. */
+/** A stream that lasts this long counts as healthy, and resets the retry delay. */
 const HEALTHY_AFTER_MS = 30_000;
 
 export interface ListChangedHandlers {
-  /** The stream is open. What was announced before is lost. */
+  /** Called when the stream opens. Notifications sent before then have been missed. */
   onOpen(): void;
   onListChanged(client: McpClient): void;
 }
 
-/** Keeps a stream open for the server's `list_changed`, until the signal. It never rejects. */
+/** Keeps a stream open for the server's `list_changed` notifications until `signal` aborts. Never rejects. */
 export async function watchListChanged(
   endpoint: Endpoint,
   handlers: ListChangedHandlers,
@@ -22,7 +22,7 @@ export async function watchListChanged(
   let retryMs = FIRST_RETRY_MS;
   while (!signal.aborted) {
     const began = performance.now();
-    // Many servers have no such stream, and the checks report one that is down.
+    // Ignore failures: many servers have no such stream, and the poller reports a server that is down.
     await listenOnce(endpoint, handlers, signal).catch(() => {});
     if (performance.now() - began > HEALTHY_AFTER_MS) retryMs = FIRST_RETRY_MS;
     await pause(retryMs * (0.5 + Math.random() / 2), signal);

@@ -7,12 +7,15 @@ import { hasLookalikeKeys, type ListedTool, type Listing, toListedTool } from '.
 const MAX_PAGES = 200;
 const MAX_TOOLS = 2000;
 const MAX_BYTES = 8 * 1024 * 1024;
-/** For a handshake, and again for all the pages. */
+/** The timeout for a handshake, and separately for reading all the pages. */
 export const STEP_TIMEOUT_MS = 20_000;
-/** A server that has answered in one era may simply ignore the other. */
+/** A shorter timeout, because a server that answered one generation's handshake may simply ignore the other. */
 const SECOND_HANDSHAKE_MS = 3000;
 
-/** A server's tools, or why they could not be had. It asks in both eras, since a server may tell each something else. */
+/**
+ * Lists a server's tools, or returns why it could not. It asks as both a legacy and a modern client, since a server may
+ * give each a different list.
+ */
 export async function listTools(endpoint: Endpoint, signal: AbortSignal): Promise<Listing | Error> {
   if (endpoint.path.includes('{')) return new Error('the path of a pinned route cannot have a {name}');
   const listings: Listing[] = [];

@@ -19,12 +19,12 @@ export interface Pin {
 export type Pins = ReadonlyMap<string, Pin>;
 
 export interface RouteLock {
-  /** When all of its tools were last pinned. */
+  /** When the route's tools were last pinned all together. */
   readonly pinnedAt: string;
   readonly pins: Pins;
 }
 
-/** By route id. */
+/** The contents of a lock file, keyed by route id. */
 export type Lock = Map<string, RouteLock>;
 
 /** The most that the gateway reads from one file. */
@@ -67,7 +67,7 @@ const lockSchema = z.strictObject({
   routes: z.record(z.string(), z.strictObject({ pinned_at: time, tools: toolsSchema })),
 });
 
-/** Empty if there is no such file. Throws a ConfigError. */
+/** Returns an empty lock if the file does not exist. Throws a ConfigError. */
 export function readLock(file: string): Lock {
   if (isAbsent(file)) return new Map();
   const { routes } = SourceDocument.read(file).validate(lockSchema);
@@ -79,7 +79,7 @@ export function readLock(file: string): Lock {
   );
 }
 
-/** Whole or not at all. Throws a ConfigError. */
+/** Writes the file atomically. Throws a ConfigError. */
 export function writeLock(file: string, lock: Lock): void {
   const routes = sorted(lock).map(([id, { pinnedAt, pins }]) => {
     const tools = sorted(pins).map(([name, pin]) => ({
@@ -101,7 +101,7 @@ function sorted<T>(map: ReadonlyMap<string, T>): [string, T][] {
   return [...map].sort(([a], [b]) => (a < b ? -1 : 1));
 }
 
-/** Any other trouble is for the reader to report. */
+/** Other errors count as "present", so that reading the file reports them. */
 function isAbsent(file: string): boolean {
   try {
     return !statSync(file, { throwIfNoEntry: false });

@@ -7,7 +7,7 @@ export function literalPath({ path }: RouteConfig): string {
   return path.replace(/\/\*\*$/, '') || '/';
 }
 
-/** Names a route's server. A program's arguments and a URL's path may hold a key, so a digest stands for them. */
+/** Identifies a route's server. A program's arguments and a URL's path may contain a key, so they are hashed. */
 export function originOf(route: RouteConfig): string {
   if (route.stdio) {
     const { command } = route.stdio;
@@ -19,7 +19,7 @@ export function originOf(route: RouteConfig): string {
   return `${origin}${pathname === '/' ? '' : `/${digest(pathname)}`}${rest}`;
 }
 
-/** Slow, since the lock file is meant to be shared and a key might be guessed. */
+/** A deliberately slow hash: the lock file is meant to be shared, and a fast hash would help to guess a key. */
 function digest(text: string): string {
   return `[${scryptSync(text, 'countersign tool origin', 16).toString('hex')}]`;
 }

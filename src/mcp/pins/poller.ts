@@ -5,7 +5,7 @@ import type { Listing } from './definition.js';
 import { watchListChanged } from './list-changed.js';
 import { listTools, listToolsWith } from './list-tools.js';
 
-/** Between the end of one check and the start of the next, however many are asked for. */
+/** The least time between the end of one check and the start of the next, however many are requested. */
 const MIN_GAP_MS = 500;
 const MAX_WAIT_MS = 10_000;
 /** A listing is relied on for this many intervals, so that one failed check refuses no call. */
@@ -14,7 +14,7 @@ const INTERVALS_TRUSTED = 3;
 export interface PollerOptions {
   readonly endpoint: Endpoint;
   readonly intervalMs: number;
-  /** Whether to keep a stream open for the server's announcements. */
+  /** Whether to keep a stream open for the server's `list_changed` notifications. */
   readonly listens: boolean;
   readonly clock: Clock;
   onListing(listing: Listing): void;
@@ -26,14 +26,14 @@ export class ToolListPoller {
   readonly #options: PollerOptions;
   readonly #stop = new AbortController();
   #last: { readonly listing: Listing; readonly at: number; readonly invalidations: number } | undefined;
-  /** Counts the reasons to check again. A listing answers those that came before its check began. */
+  /** Counts calls of `invalidate`. A listing is up to date only for those made before its check began. */
   #invalidations = 0;
   #running: Promise<void> | undefined;
   #queued: Promise<void> | undefined;
   #gapElapsed = Promise.resolve();
   #listening: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
-  /** A session may have tools of its own, so the one that announced a change is asked as well. */
+  /** The session that sent `list_changed`. It is listed too, because a session may have tools of its own. */
   #notifyingClient: McpClient | undefined;
 
   constructor(options: PollerOptions) {
@@ -77,7 +77,7 @@ export class ToolListPoller {
     this.check();
   }
 
-  /** Resolves at the end of a check that has not yet begun. All who ask meanwhile share it. */
+  /** Queues a check, and resolves when it ends. Calls made before that check starts share it. */
   check(): Promise<void> {
     this.#queued ??= this.#gapElapsed.then(() => {
       this.#queued = undefined;
@@ -90,7 +90,10 @@ export class ToolListPoller {
     return this.#queued;
   }
 
-  /** Whether a new listing came in time. Later doubts do not count, or a chatty server would hold calls for ever. */
+  /**
+   * Waits for a new listing, and returns whether it came in time. Later invalidations are ignored, or a server that
+   * keeps sending `list_changed` would block calls for ever.
+   */
   async refresh(): Promise<boolean> {
     const [stale, invalidations] = [this.#last, this.#invalidations];
     const isFresh = (): boolean => this.#last !== stale && (this.#last?.invalidations ?? -1) >= invalidations;

@@ -15,7 +15,7 @@ import { ToolListPoller } from './poller.js';
 export type { ToolChange };
 
 export interface ToolPinsOptions {
-  /** It must have `mcp.pin`. */
+  /** The route must have `mcp.pin`. */
   readonly route: RouteConfig;
   readonly server: CallableUpstream;
   readonly clock: Clock;
@@ -26,7 +26,7 @@ const MAX_UNPINNED = 100;
 const MAX_TRACKED_NAME_LENGTH = 256;
 const UNVERIFIED = refuse('mcp.tools_unverified', "The server's tools could not be compared with those approved.");
 
-/** Holds back the tools of one route that are not as they were approved. */
+/** Blocks the tools of one route that differ from their approved definitions. */
 export class ToolPins {
   readonly #routeId: string;
   readonly #log: Log;
@@ -34,7 +34,7 @@ export class ToolPins {
   readonly #pins: Pins;
   readonly #pinnedAt: string | undefined;
   readonly #poller: ToolListPoller;
-  /** By approval, so that only pinning again lifts it. It is shared across reloads. */
+  /** The tools that drifted, keyed by `#approvalKey` so that only pinning again unblocks one. Shared across reloads. */
   #drift = new Map<string, ListedTool>();
   #unpinned = new LRUCache<string, ListedTool>({ max: MAX_UNPINNED });
   /** An inherited listing may be older than the pins. */
@@ -42,7 +42,7 @@ export class ToolPins {
   #problem: string | undefined;
   #successor: ToolPins | undefined;
 
-  /** Throws a ConfigError. It asks the server nothing until `watch` or `judge`. */
+  /** Throws a ConfigError. The server is not contacted until the pins are watched or a call is checked. */
   constructor({ route, server, clock, log }: ToolPinsOptions) {
     const locked = readLock(lockFileOf(route)).get(route.id);
     this.#routeId = route.id;
@@ -53,7 +53,7 @@ export class ToolPins {
     this.#poller = new ToolListPoller({
       endpoint: { server, path: literalPath(route) },
       intervalMs: route.mcp?.recheck ?? 0,
-      // A program runs once for each session, so a stream of ours would hear only from a process that nobody uses.
+      // Each stdio session has its own process, so our stream would only watch a process that no caller uses.
       listens: route.stdio === undefined,
       clock,
       onListing: (listing) => this.#onListing(listing),
@@ -65,7 +65,7 @@ export class ToolPins {
     }
   }
 
-  /** Carries over what was seen before a reload. Once `previous` is closed, it passes on to this what it is asked. */
+  /** Carries over what was seen before a reload. Once `previous` is closed, it delegates to this instance. */
   inherit(previous: ToolPins): void {
     previous.#successor = this;
     this.#drift = previous.#drift;
@@ -81,12 +81,12 @@ export class ToolPins {
     this.#poller.watch();
   }
 
-  /** Whether a client may be shown this entry of a list. One that has drifted holds the tool from now on. */
+  /** Whether a client may be shown this list entry. If the entry has drifted, the tool is blocked from now on. */
   checkListedTool(definition: JsonObject): boolean {
     if (this.#replacement) return this.#replacement.checkListedTool(definition);
     const { name } = definition;
     if (typeof name !== 'string' || !this.#observe(name, toListedTool(definition))) return false;
-    // It is back, and its calls should not have to wait for the interval.
+    // The tool is missing from our last listing. List again now, so that its calls need not wait for the interval.
     if (this.#poller.listing?.has(name) === false) this.#poller.check();
     return true;
   }
@@ -97,7 +97,7 @@ export class ToolPins {
     else this.#poller.invalidate();
   }
 
-  /** Undefined if the tool may be called. */
+  /** Returns a refusal, or undefined if the tool may be called. */
   judge(name: string): Promise<Refusal | undefined> | Refusal | undefined {
     if (this.#replacement) return this.#replacement.judge(name);
     if (!this.#validPin(name)) return needsReapproval(name);
@@ -116,7 +116,7 @@ export class ToolPins {
     return this.#pins.get(name)?.definitions.at(-1)?.value;
   }
 
-  /** How what was seen differs from what is pinned. A tool that drifted and came back is shown as it drifted. */
+  /** Lists the differences from the pins. A tool that drifted and then reverted is shown in its drifted form. */
   changes(): ToolChange[] {
     const { listing } = this.#poller;
     const seen = new Map([...this.#unpinned.entries()].filter(([name]) => !this.#pins.has(name)));
@@ -128,12 +128,12 @@ export class ToolPins {
     return findChanges(this.#pins, seen, this.#origin).filter(({ name }) => listing || seen.has(name));
   }
 
-  /** It stops at once, and resolves when its sessions have been ended. It never rejects. */
+  /** Stops polling at once, and resolves when the poller's sessions have ended. Never rejects. */
   close(): Promise<void> {
     return this.#poller.close();
   }
 
-  /** A stream can outlast the config under which it was opened. */
+  /** The instance that took over after a reload. A stream can outlast the config under which it was opened. */
   get #replacement(): ToolPins | undefined {
     return this.#poller.isClosed ? this.#successor : undefined;
   }

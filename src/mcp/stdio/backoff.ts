@@ -3,10 +3,12 @@ import { LRUCache } from 'lru-cache';
 const FREE_RESTARTS = 2;
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 30_000;
-/** Deaths further apart than this are unrelated. */
+/** Crashes further apart than this are treated as unrelated. */
 const CRASH_WINDOW_MS = 2 * LONGEST_PAUSE_MS;
 
-/** Pauses between the restarts of a program that keeps dying. By caller, so that one who crashes it stops no other. */
+/**
+ * Delays restarts of a program that keeps crashing. Crashes are counted per caller, so one caller cannot block another.
+ */
 export class Backoff {
   readonly #crashes = new LRUCache<string, { count: number; until: number }>({ max: 4096, ttl: CRASH_WINDOW_MS });
 

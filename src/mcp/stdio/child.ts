@@ -8,7 +8,7 @@ import { MAX_LOGGED_BYTES, type Program } from './program.js';
 const LINE_FEED = 0x0a;
 const MAX_LINE_BYTES = 16 * 1024 * 1024;
 const MAX_UNREAD_INPUT = 4 * 1024 * 1024;
-/** From the end of its input to SIGTERM, and from there to SIGKILL. */
+/** The delay from closing stdin to SIGTERM, and again from SIGTERM to SIGKILL. */
 const GRACE_MS = 1000;
 
 /** One running process, as lines in and lines out. */
@@ -58,7 +58,7 @@ export class Child {
     }
   }
 
-  /** Its output, not yet masked. The process is held up while a line is being dealt with. */
+  /** Yields the lines of stdout, not yet masked. Reading pauses while the consumer handles a line. */
   async *lines(): AsyncGenerator<Buffer> {
     try {
       for await (const { bytes, isCut } of linesOf(this.#process.stdout, MAX_LINE_BYTES)) {
@@ -70,7 +70,7 @@ export class Child {
     }
   }
 
-  /** False, with nothing written, if the process is too far behind with its input. */
+  /** Returns false, and writes nothing, if the process has too much unread input. */
   write(line: string): boolean {
     if (this.#process.stdin.writableLength > MAX_UNREAD_INPUT) return false;
     this.#process.stdin.write(`${line}\n`);
@@ -90,7 +90,7 @@ export class Child {
   }
 
   async #logErrors(): Promise<void> {
-    // Masked first: cutting a line could leave half a secret, which no mask would find.
+    // Mask before splitting: truncating a line could leave half a secret, which the mask would not match.
     for await (const { bytes } of linesOf(this.#program.maskStream(this.#process.stderr), MAX_LOGGED_BYTES)) {
       this.#program.logOutput('stderr', this.pid, bytes);
     }

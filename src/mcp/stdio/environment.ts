@@ -1,7 +1,7 @@
 import type { StdioConfig } from '../../config/mcp-schema.js';
 import { type Secret, secretsOf } from '../../upstream/redact/secret.js';
 
-/** What programs need to run at all, on POSIX and on Windows. None of it is a credential. */
+/** The variables that programs need to run at all, on POSIX and on Windows. None of them is a credential. */
 const INHERITED = [
   ...['PATH', 'HOME', 'USER', 'LOGNAME', 'LANG', 'LC_ALL', 'LC_CTYPE', 'TZ', 'TMPDIR'],
   ...['PATHEXT', 'SYSTEMROOT', 'SYSTEMDRIVE', 'USERPROFILE', 'APPDATA', 'LOCALAPPDATA', 'TEMP', 'TMP'],
@@ -16,7 +16,10 @@ export function environmentOf({ env }: StdioConfig): Record<string, string> {
   return { ...Object.fromEntries(inherited), ...env };
 }
 
-/** What the program is given and must not repeat. `substitutions` is all that `${…}` put into the config. */
+/**
+ * The secrets that the program receives, to be masked in its output. `substitutions` is every value that `${…}` put
+ * into the config.
+ */
 export function secretsGivenTo({ env, command }: StdioConfig, substitutions: readonly string[]): Secret[] {
   const given = [...Object.values(env), ...command];
   return secretsOf([

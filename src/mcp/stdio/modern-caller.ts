@@ -14,13 +14,13 @@ import { ProcessSupervisor } from './supervisor.js';
 /** All the 2026-07-28 requests of one caller. They may come from several clients, whose ids overlap. */
 export class ModernCaller extends ProcessSupervisor {
   async receive(message: RawMessage, signal: AbortSignal): Promise<Reply | Refusal> {
-    // An id does not say which client's request is meant. Hanging up does.
+    // Ids overlap between clients, so a cancellation is ignored. A client cancels by disconnecting.
     if (message.method === CANCELLED) return emptyReply(202);
     if (!message.isRequest) return this.sendNotification(message.text);
     const pending = this.sendRequest(message, signal);
     if (pending instanceof Refusal) return pending;
     const reply = await pending.reply;
-    // The client will open a session next, and this process would only take up a slot.
+    // The server is legacy only. The client will open a session next, so this process would only waste a slot.
     const isLegacyOnly = pending.isProbe && pending.response?.at(['error']) !== undefined;
     if (isLegacyOnly && [...this.pendingRequests].every(({ isDone }) => isDone)) this.stopProcess();
     return reply;
@@ -38,7 +38,7 @@ export class ModernCaller extends ProcessSupervisor {
       if (pending?.progressToken === undefined) return;
       return pending.relay(message.with([REPORTED_PROGRESS_TOKEN, pending.progressToken]));
     }
-    // Nothing in a log message names its request, so it is passed on only where there is no doubt.
+    // A log message does not name its request, so it is relayed only when there is exactly one candidate.
     const [only, another] = [...connection.inFlight.values()].filter(({ canRelay }) => canRelay);
     if (!another) await only?.relay(message.text);
   }

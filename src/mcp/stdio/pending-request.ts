@@ -14,17 +14,17 @@ import {
 import { HUNG_UP } from './refusals.js';
 import { EventStream, jsonReply } from './replies.js';
 
-/** Header mismatch, missing capability and unsupported version: only a modern server says these. */
+/** The codes for header mismatch, missing capability and unsupported version. Only a modern server sends them. */
 const MODERN_ERRORS: readonly unknown[] = [-32020, -32021, -32022];
 
-/** One request and its reply, which is JSON if the response is the first thing said, and otherwise a stream. */
+/** One request and its HTTP reply. The reply is JSON if the response comes first, and otherwise an event stream. */
 export class PendingRequest {
   readonly request: RawMessage;
   /** The caller's id and progress token, as it wrote them. */
   readonly id: string;
   readonly progressToken: string | undefined;
   readonly reply: Promise<Reply | Refusal>;
-  /** Resolves when nothing more will be sent; with the caller's own cancellation, if that was why. */
+  /** Resolves when nothing more will be sent. The value is the caller's cancellation, if that ended the request. */
   readonly done: Promise<RawMessage | undefined>;
   response: RawMessage | undefined;
   isDone = false;
@@ -58,12 +58,12 @@ export class PendingRequest {
     return this.request.method === 'server/discover' && this.request.isModern;
   }
 
-  /** An acknowledged subscription: it waits for news, and the process is doing nothing for it. */
+  /** Whether this is an acknowledged subscription, which only waits for notifications and keeps no process busy. */
   get isOpenSubscription(): boolean {
     return this.request.method === 'subscriptions/listen' && this.#stream !== undefined;
   }
 
-  /** Whether its reply can take a message that is not known to belong to it. */
+  /** Whether this request's reply may carry a message that is not known to belong to it. */
   get canRelay(): boolean {
     const isOpening = this.isProbe || this.request.method === 'initialize';
     return !this.isDone && !this.#isAbandoned && !isOpening && this.request.method !== 'subscriptions/listen';
@@ -88,7 +88,7 @@ export class PendingRequest {
     this.#finish(errorResponse(this.id, INTERNAL_ERROR, refusal.detail, { reason_code: refusal.reason }), refusal);
   }
 
-  /** Some legacy servers meet an unknown first request with silence, or exit. This makes the client `initialize`. */
+  /** Some legacy servers ignore an unknown first request, or exit. This error makes the client send `initialize`. */
   declineProbe(): void {
     const line = errorResponse(this.id, METHOD_NOT_FOUND, 'The server did not answer server/discover.');
     this.#finish(line, jsonReply(400, line));
@@ -116,7 +116,7 @@ export class PendingRequest {
     return this.#stream;
   }
 
-  /** Hanging up cancels a modern request. A legacy one runs on, unheard. */
+  /** A disconnect cancels a modern request. A legacy request keeps running, and its output is dropped. */
   #abandon(): void {
     if (this.isDone) return;
     this.#isAbandoned = true;

@@ -3,7 +3,10 @@ import { spawn } from 'node:child_process';
 /** Windows has no process groups, so there a signal reaches the program alone. */
 export const HAS_GROUPS: boolean = process.platform !== 'win32';
 
-/** A line on its input dismisses it. The end of its input means that the gateway is gone, even by SIGKILL. */
+/**
+ * A shell script that kills the group if the gateway dies, even by SIGKILL, which closes the script's stdin. Writing a
+ * line to its stdin makes it exit quietly.
+ */
 const WATCHER = 'read -r dismissal || kill -s KILL -- "-$1"';
 
 const liveGroups = new Set<ProcessGroup>();
@@ -12,7 +15,7 @@ function killAll(): void {
   for (const group of liveGroups) group.signal('SIGKILL');
 }
 
-/** A program and all that it starts, since a wrapper such as npx is not the server itself. */
+/** A program and every process that it starts. A wrapper such as npx runs the real server as its child. */
 export class ProcessGroup {
   readonly #leader: number;
   readonly #dismissWatcher: (() => void) | undefined;
@@ -25,16 +28,16 @@ export class ProcessGroup {
   }
 
   signal(name: NodeJS.Signals): void {
-    // Once the group has ended, its number may be another's.
+    // Once the group has ended, its id may have been reused.
     if (!liveGroups.has(this)) return;
     try {
       process.kill(HAS_GROUPS ? -this.#leader : this.#leader, name);
     } catch {
-      // Nothing is left in it.
+      // The group has no processes left.
     }
   }
 
-  /** Ends whatever the leader left behind. */
+  /** Kills any processes that the leader left behind. */
   end(): void {
     this.signal('SIGKILL');
     liveGroups.delete(this);
@@ -43,7 +46,10 @@ export class ProcessGroup {
   }
 }
 
-/** Where there is no shell, as in a minimal image, the exit hook is all there is. */
+/**
+ * Starts the watcher, and returns a function that dismisses it. Without a shell, as in a minimal image, only the exit
+ * hook cleans up.
+ */
 function watch(leader: number): () => void {
   const watcher = spawn('/bin/sh', ['-c', WATCHER, 'countersign-watcher', String(leader)], {
     stdio: ['pipe', 'ignore', 'ignore'],

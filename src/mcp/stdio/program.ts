@@ -41,7 +41,7 @@ export class Program {
     return rest ? Buffer.concat([safe, rest]) : safe;
   }
 
-  /** For text in which a secret may span lines. */
+  /** Masks a whole stream, in which a secret may span lines. */
   async *maskStream(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     const mask = new StreamMask(this.#secrets);
     for await (const chunk of chunks) yield mask.push(chunk);
@@ -52,7 +52,7 @@ export class Program {
     this.#log.warn(message, { route: this.#route, ...fields });
   }
 
-  /** Logs a line, already masked, that a process wrote and that is no message. */
+  /** Logs an already masked line of output that is not a JSON-RPC message. */
   logOutput(stream: 'stdout' | 'stderr', pid: number, masked: Buffer): void {
     const now = performance.now();
     if (now >= this.#windowEnd) {

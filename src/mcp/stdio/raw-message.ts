@@ -17,7 +17,7 @@ export const INTERNAL_ERROR = -32603;
 
 /** One JSON-RPC message. It is passed on as its text, never serialised again, so that no number is rounded. */
 export class RawMessage {
-  /** A single line. */
+  /** The message's JSON, on a single line. */
   readonly text: string;
   readonly method: string | undefined;
   readonly #value: JsonObject;
@@ -57,7 +57,9 @@ export class RawMessage {
     return span && this.text.slice(...span);
   }
 
-  /** The text with other literals at these paths. A path that is absent, or has no replacement, is left alone. */
+  /**
+   * Returns the text with the literals at these paths replaced. A path that is absent or has no replacement is skipped.
+   */
   with(...replacements: readonly (readonly [MemberPath, string | number | undefined])[]): string {
     let { text } = this;
     for (const [path, literal] of replacements) {
@@ -74,7 +76,10 @@ export function errorResponse(idLiteral: string, code: number, message: string, 
   return `{"jsonrpc":"2.0","id":${idLiteral},"error":${JSON.stringify({ code, message, data })}}`;
 }
 
-/** In valid JSON, CR and LF stand only between tokens. The others, at which some readers split, only in strings. */
+/**
+ * In valid JSON, CR and LF occur only between tokens, so they can become spaces. The Unicode line breaks, at which some
+ * readers also split, occur only in strings, so they can be escaped.
+ */
 function onOneLine(json: string): string {
   return json
     .replace(/[\r\n]/g, ' ')

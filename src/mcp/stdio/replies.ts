@@ -27,12 +27,12 @@ export class EventStream implements Reply {
   readonly body: PassThrough = new PassThrough();
   readonly #stallTimeoutMs: number;
 
-  /** A reader that takes nothing for `patienceMs` is cut off. */
+  /** A client that reads nothing for `stallTimeoutMs` is disconnected. */
   constructor(stallTimeoutMs: number) {
     this.#stallTimeoutMs = stallTimeoutMs;
   }
 
-  /** For a stream on which silence is normal. */
+  /** Sends periodic comments, for a stream that is often idle. */
   keepAlive(): void {
     const timer = setInterval(() => {
       if (this.body.writable && !this.body.writableNeedDrain) this.body.write(':\n\n');

@@ -15,16 +15,16 @@ import {
 } from './raw-message.js';
 import { NOT_READING, stopped } from './refusals.js';
 
-/** Takes each request or notification of the process. The process waits until the promise resolves. */
+/** Handles a request or notification from the process. Reading pauses until the promise resolves. */
 export type MessageHandler = (message: RawMessage, connection: RpcConnection) => Promise<void> | undefined;
 
 /**
- * JSON-RPC with one process. Each request goes under an id that is never used again, so that callers' ids cannot
- * collide, and a late response cannot pass for that of another request.
+ * A JSON-RPC connection to one process. Each request is sent with a new id, so that callers' ids cannot collide and a
+ * late response cannot be matched to another request.
  */
 export class RpcConnection {
   readonly child: Child;
-  /** The requests that the process has been given, oldest first, by the id that it knows. */
+  /** The requests sent to the process, oldest first, keyed by the id that the process sees. */
   readonly inFlight: Map<unknown, PendingRequest> = new Map();
   readonly #program: Program;
   #lastId = 0;
@@ -35,7 +35,7 @@ export class RpcConnection {
     this.child = child;
   }
 
-  /** Passes on what the process says, until it says no more. */
+  /** Dispatches the process's messages until its output ends. */
   async listen(onProcessMessage: MessageHandler): Promise<void> {
     for await (const line of this.child.lines()) {
       if (this.#endedWith) continue;
@@ -51,7 +51,7 @@ export class RpcConnection {
     if (pending.isDone) return;
     const { request } = pending;
     const id = ++this.#lastId;
-    // A legacy token is unique in its session already, and a task goes on using it after the response.
+    // A legacy progress token is kept: it is already unique in its session, and a task uses it after the response.
     const line = request.with([ID, id], [REQUESTED_PROGRESS_TOKEN, request.isModern ? id : undefined]);
     const refusal = this.#endedWith ?? (this.child.write(line) ? undefined : NOT_READING);
     if (refusal) {
@@ -65,14 +65,14 @@ export class RpcConnection {
     });
   }
 
-  /** The exchange with this id, which from now on the process is done with. */
+  /** Removes and returns the in-flight request with this id. */
   take(id: unknown): PendingRequest | undefined {
     const pending = this.inFlight.get(id);
     this.inFlight.delete(id);
     return pending;
   }
 
-  /** Answers a request of the process that no client will see. */
+  /** Answers with an error a request from the process that cannot be relayed to a client. */
   decline(request: RawMessage): void {
     this.child.write(errorResponse(request.literalAt(ID) ?? 'null', METHOD_NOT_FOUND, 'The client cannot be asked.'));
   }
@@ -92,7 +92,7 @@ export class RpcConnection {
   }
 }
 
-/** A server of both eras takes a message without a version for a legacy client's. */
+/** Repeats the protocol version, because a server of both generations treats a message without one as legacy. */
 function cancellationOf(request: RawMessage, requestId: number): string {
   const version = request.at(MODERN_VERSION);
   const _meta = request.isModern

@@ -8,16 +8,16 @@ import type { RpcConnection } from './rpc-connection.js';
 const MAX_OPEN_REQUESTS = 128;
 
 /**
- * The requests of a session's server to its client, such as sampling and elicitation. They are numbered by session:
- * a new process counts from the start again, and must not get the consent that was given to its predecessor.
+ * Tracks the requests that a server sends to its client, such as sampling and elicitation. They are renumbered per
+ * session, because a restarted process reuses ids and must not receive consent that was given to its predecessor.
  */
 export class ServerRequests {
-  /** The ids that the process wrote, by those that the client sees. */
+  /** Maps each id that the client sees to the id that the process wrote. */
   readonly #open = new Map<unknown, string>();
   #connection: RpcConnection | undefined;
   #lastId = 0;
 
-  /** A message of the process as the client is to see it, or undefined if it is not to. */
+  /** Rewrites a message from the process for the client. Returns undefined if the message should be dropped. */
   forClient(message: RawMessage, connection: RpcConnection): string | undefined {
     if (connection !== this.#connection) this.#open.clear();
     this.#connection = connection;
@@ -34,7 +34,7 @@ export class ServerRequests {
     return message.with([ID, this.#lastId]);
   }
 
-  /** Gives the client's response to the process that asked. One that nobody waits for is dropped. */
+  /** Sends the client's response to the process that asked. A response to no open request is dropped. */
   answer(response: RawMessage): Reply | Refusal {
     const id = response.at(ID);
     const originalId = this.#open.get(id);

@@ -18,21 +18,21 @@ import { pickForEviction, Slots } from './slots.js';
 import type { ProcessSupervisor, SupervisorDeps } from './supervisor.js';
 
 const SESSION_HEADER = 'mcp-session-id';
-/** More than `max_processes` can be, so that there is always one without a process to forget. */
+/** Above the highest allowed `max_processes`, so there is always a supervisor without a process to evict. */
 const MAX_SUPERVISORS = 4096;
 
-/** A local program, made to look like a Streamable HTTP server of both eras. No two callers share a process. */
+/** Serves a local program as a Streamable HTTP server, to legacy and modern clients. No two callers share a process. */
 export class StdioServer implements CallableUpstream {
   readonly #program: Program;
   readonly #slots: Slots;
   readonly #pollerSlots: Slots;
   readonly #backoff = new Backoff();
   readonly #children = new Set<Child>();
-  /** Every key starts with the owner, so nobody can name another's supervisor. */
+  /** Every key starts with the caller's identity, so no caller can reach another's process. */
   readonly #supervisors = new Map<string, ProcessSupervisor>();
   #isClosing = false;
 
-  /** Starts nothing. */
+  /** Starts no process. */
   constructor(route: RouteConfig, deps: StdioDeps) {
     this.#program = new Program(route, deps);
     const { max_processes } = this.#program.config;
@@ -74,7 +74,7 @@ export class StdioServer implements CallableUpstream {
   async #post({ caller, headers, body }: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal> {
     const message = RawMessage.parse(body);
     if (!message) return NO_MESSAGE;
-    // Responses and cancellations still pass, for a request under way may be waiting for one.
+    // Responses and cancellations still pass, because an in-flight request may be waiting for one.
     if (this.#isClosing && message.isRequest) return SHUTTING_DOWN;
     if (message.isModern) {
       const key = keyOf(caller);
@@ -86,7 +86,7 @@ export class StdioServer implements CallableUpstream {
     if (sessionId !== undefined) {
       return this.#supervisors.get(keyOf(caller, sessionId))?.receive(message, signal) ?? UNKNOWN_SESSION;
     }
-    // Dropped, because a message without its version could switch the caller's process to the legacy era.
+    // Drop it: a message with no version in its body could switch the caller's process to the legacy protocol.
     const isModernNotification = !message.isRequest && isStateless(headers, undefined);
     return isModernNotification ? emptyReply(202) : NO_SESSION;
   }

@@ -14,7 +14,7 @@ const MAX_KEPT_LENGTH = 16 * 1024;
 const INITIALIZED = 'notifications/initialized';
 const AGREED_VERSION = ['result', 'protocolVersion'];
 
-/** These are about the session, where other messages are most likely about the request under way. */
+/** These notifications concern the session. Other messages most likely concern an in-flight request. */
 const SESSION_NOTIFICATION = /^notifications\/(?:\w+\/list_changed|resources\/updated)$/;
 
 /** A session of the revisions up to 2025-11-25. */
@@ -23,10 +23,10 @@ export class Session extends ProcessSupervisor {
   #handshake: { readonly request: RawMessage; readonly version: unknown } | undefined;
   #isInitialized = false;
   #standaloneStream: EventStream | undefined;
-  /** Events for which no stream was open. */
+  /** Events that arrived while no stream was open. */
   #backlog = '';
 
-  /** Gives the reply to `initialize`, and whether the server accepted. */
+  /** Returns the reply to `initialize`, and whether the server accepted it. */
   async open(request: RawMessage, signal: AbortSignal): Promise<{ reply: Reply | Refusal; isOpen: boolean }> {
     const pending = this.sendRequest(request, signal);
     if (pending instanceof Refusal) return { reply: pending, isOpen: false };
@@ -53,7 +53,10 @@ export class Session extends ProcessSupervisor {
     return reply;
   }
 
-  /** The standing stream. It lasts across restarts, and a new one replaces it: the old one may be dead unnoticed. */
+  /**
+   * Opens the session's standalone GET stream, which survives restarts of the process. A new stream replaces the old
+   * one, which may have died unnoticed.
+   */
   listen(signal: AbortSignal): Reply {
     this.#standaloneStream?.body.destroy();
     const stream = new EventStream(this.program.timeouts.idle);
@@ -105,7 +108,7 @@ export class Session extends ProcessSupervisor {
     else if (message.isRequest) connection.decline(message);
   }
 
-  /** The request on whose reply a message travels. Over stdio, only progress says which one it belongs to. */
+  /** Picks the request whose reply will carry a message. Over stdio, only progress notifications name their request. */
   #requestToRelayOn(message: RawMessage, connection: RpcConnection): PendingRequest | undefined {
     const open = [...connection.inFlight.values()].filter(({ canRelay }) => canRelay);
     if (message.method === 'notifications/progress') {

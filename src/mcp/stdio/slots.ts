@@ -4,9 +4,9 @@ import { busy } from './refusals.js';
 export interface SlotHolder {
   /** The caller's identity. */
   readonly owner: string;
-  /** A request is under way. An open stream alone is not work, since every stock client holds one. */
+  /** A request is in flight. An open stream alone does not count, since every stock client keeps one open. */
   readonly isBusy: boolean;
-  /** A request is under way or a stream is open. */
+  /** A request is in flight or a stream is open. */
   readonly isInUse: boolean;
   readonly lastUsed: number;
   /** Stops the process and gives up the slot. */
@@ -19,7 +19,7 @@ export interface Slot {
   processExited: Promise<unknown>;
 }
 
-/** The bound on the number of processes, and who gets one when there are too few. */
+/** Limits the number of processes, and decides who gets one when there are too few. */
 export class Slots {
   readonly #free: Slot[];
   readonly #taken = new Map<SlotHolder, Slot>();
@@ -30,7 +30,10 @@ export class Slots {
     this.#maxBusyPerCaller = Math.max(1, Math.floor(count * 0.75));
   }
 
-  /** The occupant's slot, for it to work in. Idle ones can be reclaimed, so only busy ones count against a caller. */
+  /**
+   * Returns the holder's slot, taking one if needed. Idle slots can be reclaimed, so only busy ones count towards a
+   * caller's share.
+   */
   claim(holder: SlotHolder): Slot | Refusal {
     const others = [...this.#taken.keys()].filter((other) => other !== holder);
     if (others.filter(({ owner, isBusy }) => isBusy && owner === holder.owner).length >= this.#maxBusyPerCaller) {
@@ -51,13 +54,16 @@ export class Slots {
     this.#taken.delete(holder);
   }
 
-  /** Resolves when no process is left of those that have been started. */
+  /** Resolves when every process started so far has exited. */
   async allExited(): Promise<void> {
     await Promise.all([...this.#free, ...this.#taken.values()].map((slot) => slot.processExited));
   }
 }
 
-/** One of the caller that has most, so that whoever opens many displaces its own; of those, the least used. */
+/**
+ * Picks a holder of the caller that has the most, so that a caller who opens many evicts its own first. Among those it
+ * prefers a holder that is not in use, and then the least recently used.
+ */
 export function pickForEviction<T extends SlotHolder>(
   all: readonly T[],
   canEvict: (holder: T) => boolean,

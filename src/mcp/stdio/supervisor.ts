@@ -17,7 +17,7 @@ export interface SupervisorDeps {
   readonly program: Program;
   readonly slots: Slots;
   readonly backoff: Backoff;
-  /** The processes of all tenants that have not yet exited. */
+  /** The running processes of all the route's supervisors. */
   readonly children: Set<Child>;
 }
 
@@ -27,7 +27,10 @@ interface ProcessRun {
   ready?: Promise<RpcConnection | Refusal>;
 }
 
-/** Someone with a process of their own, which is started when a request needs it and may be gone in between. */
+/**
+ * Runs the process of one session or one modern caller. It starts the process on demand, and may stop it between
+ * requests.
+ */
 export abstract class ProcessSupervisor implements SlotHolder {
   readonly owner: string;
   lastUsed: number = performance.now();
@@ -43,11 +46,11 @@ export abstract class ProcessSupervisor implements SlotHolder {
     this.#deps = deps;
   }
 
-  /** Takes a message from the caller. */
+  /** Handles a message from the caller. */
   abstract receive(message: RawMessage, signal: AbortSignal): Promise<Reply | Refusal>;
-  /** Takes a request or notification from the process. */
+  /** Handles a request or notification from the process. */
   protected abstract onProcessMessage(message: RawMessage, connection: RpcConnection): Promise<void> | undefined;
-  /** Brings a new process to where the caller believes it to be. */
+  /** Restores a new process to the state that the caller expects. */
   protected async prepare(_connection: RpcConnection): Promise<Refusal | undefined> {
     return undefined;
   }
@@ -64,7 +67,7 @@ export abstract class ProcessSupervisor implements SlotHolder {
     return this.pendingRequests.size > 0;
   }
 
-  /** Resolves when the requests now under way are over. Subscriptions never would be. */
+  /** Resolves when the requests now in flight are done. Subscriptions are skipped, because they never finish. */
   async finished(): Promise<void> {
     const awaited = [...this.pendingRequests].filter(({ request }) => request.method !== 'subscriptions/listen');
     await Promise.all(awaited.map(({ done }) => done));
@@ -77,7 +80,7 @@ export abstract class ProcessSupervisor implements SlotHolder {
     for (const pending of this.pendingRequests) pending.fail(refusal);
   }
 
-  /** For good. */
+  /** Ends the supervisor permanently. After `stopProcess` alone, the next request starts a new process. */
   end(refusal: Refusal): void {
     this.stopProcess(refusal);
   }
@@ -105,7 +108,7 @@ export abstract class ProcessSupervisor implements SlotHolder {
     return pending;
   }
 
-  /** Passes on a message that has no response. It would mean nothing to a new process, so none is started. */
+  /** Sends a message that has no response. No process is started for it, since it would mean nothing to a new one. */
   protected async sendNotification(line: string): Promise<Reply | Refusal> {
     const connection = await this.#run?.ready;
     return connection instanceof RpcConnection && !connection.child.write(line) ? NOT_READING : emptyReply(202);
