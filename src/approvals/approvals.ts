@@ -37,10 +37,12 @@ export class Approvals {
 
   async find(by: 'id' | 'open_key', value: string): Promise<Approval | undefined> {
     const row = await this.stored.find(by, value);
-    if (!row || row.open_key === null || row.expires_at > this.#clock()) return row && fromRow(row);
+    if (!row) return undefined;
+    const isOverdue = row.open_key !== null && row.expires_at <= this.#clock();
+    if (!isOverdue) return fromRow(row);
     await this.move(fromRow(row), { move: 'expire' });
-    const now = await this.stored.find(by, value);
-    return now && fromRow(now);
+    const reread = await this.stored.find(by, value);
+    return reread && fromRow(reread);
   }
 
   async lastUsed(fingerprint: string): Promise<Approval | undefined> {
@@ -55,8 +57,9 @@ export class Approvals {
 
   /** Returns undefined if a concurrent request has just opened the same approval. */
   async open(draft: ApprovalDraft, lifetimeMs: number): Promise<Approval | Refusal | undefined> {
-    const [own, all] = [await this.stored.countOpen(draft.owner), await this.stored.countOpen()];
-    if (own >= MAX_OPEN_PER_OWNER || all >= MAX_OPEN) return TOO_MANY;
+    const openForOwner = await this.stored.countOpen(draft.owner);
+    const openInTotal = await this.stored.countOpen();
+    if (openForOwner >= MAX_OPEN_PER_OWNER || openInTotal >= MAX_OPEN) return TOO_MANY;
     const now = Math.floor(this.#clock());
     const id = `apr_${randomBytes(16).toString('hex')}`;
     const approval: Approval = {
@@ -82,6 +85,8 @@ export class Approvals {
     const { from, to } = MOVES[move];
     if (!from.includes(approval.status)) return undefined;
     const entry: HistoryEntry = { at: isoTime(this.#clock()), move, member, note };
+    let { hash } = approval;
+    if (to === 'approved') hash ??= `sha256:${digestOf(approval.id, approval.fingerprint, entry, changes.modified)}`;
     const next: Approval = {
       ...approval,
       ...changes,
@@ -89,11 +94,7 @@ export class Approvals {
       revision: approval.revision + 1,
       // A release removes its `use` entry, so that the history stays short.
       history: move === 'release' ? approval.history.slice(0, -1) : [...approval.history, entry],
-      hash:
-        approval.hash ??
-        (to === 'approved'
-          ? `sha256:${digestOf(approval.id, approval.fingerprint, entry, changes.modified)}`
-          : undefined),
+      hash,
     };
     if (!(await this.stored.replace(toRow(next)))) return undefined;
     this.#recordEvent(next, { move, member, ...recorded });
@@ -106,14 +107,25 @@ export class Approvals {
   }
 
   async #expireOverdue(): Promise<void> {
-    for (const row of await this.stored.overdue(Math.floor(this.#clock())))
+    for (const row of await this.stored.overdue(Math.floor(this.#clock()))) {
       await this.move(fromRow(row), { move: 'expire' });
+    }
   }
 
   #recordEvent({ id, fingerprint, routeId, status, hash, held: { caller, policy } }: Approval, more: object): void {
-    const { issuer, subject, missionId: mission_id } = caller;
-    const named = { approval_request_id: id, approval_hash: hash, fingerprint, status, policy_hash: policy.hash };
-    this.#evidence.note({ type: 'approval', route_id: routeId, issuer, subject, mission_id, ...named, ...more });
+    this.#evidence.note({
+      type: 'approval',
+      route_id: routeId,
+      issuer: caller.issuer,
+      subject: caller.subject,
+      mission_id: caller.missionId,
+      approval_request_id: id,
+      approval_hash: hash,
+      fingerprint,
+      status,
+      policy_hash: policy.hash,
+      ...more,
+    });
   }
 }
 
@@ -127,7 +139,14 @@ function toRow(approval: Approval): ApprovalRow {
   const { id, fingerprint, owner, routeId, status, createdAt, expiresAt, revision, history } = approval;
   const isOpen = status !== 'used' && history.at(-1)?.move !== 'expire';
   return {
-    ...{ id, fingerprint, owner, status, revision, route_id: routeId, created_at: createdAt, expires_at: expiresAt },
+    id,
+    fingerprint,
+    owner,
+    status,
+    revision,
+    route_id: routeId,
+    created_at: createdAt,
+    expires_at: expiresAt,
     open_key: isOpen ? fingerprint : null,
     document: JSON.stringify(approval),
   };

@@ -14,7 +14,8 @@ export function exactJson(value: unknown): string {
   if (value instanceof JsonNumber) return value.text;
   if (Array.isArray(value)) return `[${value.map(exactJson).join(',')}]`;
   if (!(value instanceof ArgObject)) return JSON.stringify(value) ?? 'null';
-  return `{${[...value.entries].map(([name, member]) => `${JSON.stringify(name)}:${exactJson(member)}`).join(',')}}`;
+  const members = [...value.entries].map(([name, member]) => `${JSON.stringify(name)}:${exactJson(member)}`);
+  return `{${members.join(',')}}`;
 }
 
 function argumentsNode(text: string): { offset: number; length: number } | undefined {
@@ -24,7 +25,8 @@ function argumentsNode(text: string): { offset: number; length: number } | undef
 
 /** The arguments as JSON, if the body has a form in which a reviewer could change them. */
 export function argumentsOf({ headers: raw, body, mcpMethod }: HeldRequest): string | undefined {
-  const [headers, bytes] = [new HeaderFields(raw), Buffer.from(body ?? '', 'base64')];
+  const headers = new HeaderFields(raw);
+  const bytes = Buffer.from(body ?? '', 'base64');
   const args = readArgs(headers, bytes);
   if (args instanceof Refusal || !(args.value instanceof ArgObject)) return undefined;
   const text = bytes.toString();
@@ -34,9 +36,8 @@ export function argumentsOf({ headers: raw, body, mcpMethod }: HeldRequest): str
   }
   if (!isForm(headers)) return text;
   const fields = [...new URLSearchParams(text)];
-  return new Set(fields.map(([name]) => name)).size === fields.length
-    ? JSON.stringify(Object.fromEntries(fields))
-    : undefined;
+  const hasRepeatedName = new Set(fields.map(([name]) => name)).size < fields.length;
+  return hasRepeatedName ? undefined : JSON.stringify(Object.fromEntries(fields));
 }
 
 /** Returns the body with its arguments replaced by `json`, which must be a JSON object. */
@@ -47,8 +48,9 @@ export function withArguments(
   json: string,
 ): Uint8Array | Refusal {
   const value = readJson(json);
-  if (!(value instanceof ArgObject))
+  if (!(value instanceof ArgObject)) {
     return refuse('admin.invalid', 'The arguments are not a JSON object with each key once.');
+  }
   if (isMcp) {
     const text = Buffer.from(body).toString();
     const node = argumentsNode(text);

@@ -4,20 +4,31 @@ import type { HeaderFields } from '../util/header-fields.js';
 
 /** These headers differ between retries of one request, or only say what form the response should take. */
 const IGNORED_HEADERS = new Set([
-  ...[
-    'accept',
-    'accept-encoding',
-    'accept-language',
-    'user-agent',
-    'date',
-    'nonce',
-    'priority',
-    'cache-control',
-    'pragma',
-  ],
-  ...['traceparent', 'tracestate', 'baggage', 'b3', 'sentry-trace', 'request-id', 'x-request-id', 'x-correlation-id'],
-  ...['x-amzn-trace-id', 'x-cloud-trace-context', 'x-envoy-expected-rq-timeout-ms', 'x-envoy-external-address'],
-  ...['mcp-session-id', 'mcp-protocol-version', 'aauth-capabilities', 'idempotency-key'],
+  'accept',
+  'accept-encoding',
+  'accept-language',
+  'user-agent',
+  'date',
+  'nonce',
+  'priority',
+  'cache-control',
+  'pragma',
+  'traceparent',
+  'tracestate',
+  'baggage',
+  'b3',
+  'sentry-trace',
+  'request-id',
+  'x-request-id',
+  'x-correlation-id',
+  'x-amzn-trace-id',
+  'x-cloud-trace-context',
+  'x-envoy-expected-rq-timeout-ms',
+  'x-envoy-external-address',
+  'mcp-session-id',
+  'mcp-protocol-version',
+  'aauth-capabilities',
+  'idempotency-key',
 ]);
 const TELEMETRY = /^(x-b3|x-datadog|x-stainless|sec-fetch|sec-ch|sec-websocket-key)\b/;
 
@@ -25,9 +36,8 @@ const TELEMETRY = /^(x-b3|x-datadog|x-stainless|sec-fetch|sec-ch|sec-websocket-k
 export function boundHeaders(headers: HeaderFields, isBodySeen: boolean): HeaderFields {
   return headers.filter((name) => {
     if (name === 'content-digest') return !isBodySeen;
-    return name === 'prefer'
-      ? !/^wait=\d+$/.test(headers.get(name) ?? '')
-      : !IGNORED_HEADERS.has(name) && !TELEMETRY.test(name);
+    if (name === 'prefer') return !/^wait=\d+$/.test(headers.get(name) ?? '');
+    return !IGNORED_HEADERS.has(name) && !TELEMETRY.test(name);
   });
 }
 

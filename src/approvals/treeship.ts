@@ -93,9 +93,8 @@ export function readSignedApproval(
   const [{ keyid, sig }] = envelope.signatures;
   const payload = Buffer.from(envelope.payload, 'base64url');
   const signed = preAuthentication(PAYLOAD_TYPE, payload);
-  if (
-    !approvers.some((known) => known.keyid === keyid && known.key.verify(signed, Buffer.from(sig, 'base64url'), false))
-  ) {
+  const signature = Buffer.from(sig, 'base64url');
+  if (!approvers.some((known) => known.keyid === keyid && known.key.verify(signed, signature, false))) {
     return invalid('is not signed by anyone who may approve this');
   }
   const { data: statement, error } = statementSchema.safeParse(parseJsonObject(payload));
@@ -141,8 +140,9 @@ export async function reserveUse(
         `Use ${repeated} of the grant had this Idempotency-Key. It is not run again.`,
       );
     }
-    if (count >= grant.maxUses)
+    if (count >= grant.maxUses) {
       return refuse('approval.used_up', `The grant allows ${grant.maxUses} uses, and has had them.`);
+    }
     const use = {
       nonce_digest: grant.nonceDigest,
       use_number: count + 1,

@@ -35,7 +35,9 @@ export class Webhook {
     const id = `${approval.id}_${approval.revision}`;
     const body = JSON.stringify(payloadOf(approval, settings));
     let cause: string | undefined = 'too many are under way';
-    for (const delayMs of ++this.#inFlight > MAX_IN_FLIGHT ? [] : RETRY_DELAYS_MS) {
+    this.#inFlight++;
+    const delays = this.#inFlight > MAX_IN_FLIGHT ? [] : RETRY_DELAYS_MS;
+    for (const delayMs of delays) {
       await sleep(delayMs, undefined, { ref: false, signal: this.#closing.signal }).catch(() => {});
       cause = await this.#send(settings, id, body);
       if (cause === undefined) break;
@@ -89,8 +91,10 @@ function payloadOf({ id, status, routeId, expiresAt, held }: Approval, { console
   const { caller, tool, policy, mcpMethod } = held;
   const link = consoleUrl ? `<${new URL(`#approvals/${id}`, consoleUrl).href}|Review it>` : id;
   const opening = status === 'escalated' ? 'Escalated' : 'Approval needed';
+  const who = toSlackCode(caller.subject);
+  const what = toSlackCode(tool ?? mcpMethod ?? routeId);
   return {
-    text: `${opening}: ${toSlackCode(caller.subject)} asks for ${toSlackCode(tool ?? mcpMethod ?? routeId)} (${toSlackCode(policy.reason)}). ${link}`,
+    text: `${opening}: ${who} asks for ${what} (${toSlackCode(policy.reason)}). ${link}`,
     type: status === 'escalated' ? 'approval.escalated' : 'approval.requested',
     data: {
       id,

@@ -38,7 +38,9 @@ function check(
     if (required === undefined) continue;
     const claimed = containers.map((container) => member(container, name)).filter((value) => value !== undefined);
     if (claimed.length === 0) return refuse(`missing_${kind}`, `The bundle requires the claim ${kind}.${name}.`);
-    if (!claimed.every((value) => (key === 'max_txn_value' ? isWithin(value, required) : value === required))) {
+    const passes = (value: unknown): boolean =>
+      key === 'max_txn_value' ? isWithin(value, required) : value === required;
+    if (!claimed.every(passes)) {
       return refuse(`${kind}_mismatch`, `The bundle does not accept this value of the claim ${kind}.${name}.`);
     }
   }

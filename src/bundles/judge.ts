@@ -25,15 +25,17 @@ export function judgeBundle(
   const ageMs = source.ageMs();
   if (!bundle || ageMs === undefined) return notLoaded(source);
   if (isExpired(bundle, time)) return refuse('bundle.expired', 'The bundle has expired. Try again later.');
-  if (bundle.revocations.covers(caller))
+  if (bundle.revocations.covers(caller)) {
     return refuse('bundle.revoked', 'The bundle revokes this caller, token or key.');
+  }
 
   const route = routeOf(bundle, method, segments);
   if (route instanceof Refusal) return route;
-  const admitted =
-    checkFreshness(route, ageMs, source.config.realtime_window) ?? admit(bundle.definition, route, caller);
-  if (admitted instanceof Refusal) return admitted;
-  return { risk: route.risk, requiredKeyBinding: admitted, policy: bundle.policy };
+  const stale = checkFreshness(route, ageMs, source.config.realtime_window);
+  if (stale) return stale;
+  const requiredKeyBinding = admit(bundle.definition, route, caller);
+  if (requiredKeyBinding instanceof Refusal) return requiredKeyBinding;
+  return { risk: route.risk, requiredKeyBinding, policy: bundle.policy };
 }
 
 /** Looks up the route id and audience for this method and path in the current bundle. It does not check the caller. */

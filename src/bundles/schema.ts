@@ -72,7 +72,10 @@ const revocation = z
     reason: z.string().optional().describe('For whoever reads the bundle'),
   })
   .refine(
-    ({ issuer, subject, jti, key }) => [subject, jti, key].filter(Boolean).length === 1 && !issuer === Boolean(key),
+    ({ issuer, subject, jti, key }) => {
+      const namesOneThing = [subject, jti, key].filter(Boolean).length === 1;
+      return namesOneThing && (key ? !issuer : Boolean(issuer));
+    },
     advice('this does not name one thing to revoke', 'Give issuer with either subject or jti, or give key alone'),
   );
 

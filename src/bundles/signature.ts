@@ -48,7 +48,8 @@ export async function verifySignature(document: SourceDocument, key: PublicKey):
     throw bundleError(document, ['signature', 'value'], 'this is not 64 bytes in unpadded base64url', SIGN_IT);
   }
   const signed = signedBytes(bundle, document.file);
-  if (await verifyAsync(signature, signed, Buffer.from(key.jwk.x ?? '', 'base64url'), { zip215: false })) return signed;
+  const rawKey = Buffer.from(key.jwk.x ?? '', 'base64url');
+  if (await verifyAsync(signature, signed, rawKey, { zip215: false })) return signed;
   const problem = 'the bundle was changed after it was signed, or another key signed it';
   throw bundleError(document, ['signature', 'value'], problem, 'Check the public key, or sign the bundle again');
 }

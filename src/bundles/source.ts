@@ -114,17 +114,19 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
   /** Expiry and sequence are checked even for unchanged bytes, so only a bundle that is still valid resets the age. */
   async #load(): Promise<void> {
     const { bytes, freshAt } = await this.#loader.read();
-    if (!this.#lastSeen || !isSame(bytes, this.#lastSeen.bytes))
+    if (!this.#lastSeen || !isSame(bytes, this.#lastSeen.bytes)) {
       this.#lastSeen = { bytes, outcome: this.#verify(bytes) };
+    }
     const { bundle, document } = await this.#lastSeen.outcome;
     requireUnexpired(bundle, document, this.#deps.clock());
     await this.#recordSequence(bundle, document);
     if (bundle.hash !== this.current?.hash || this.#problem !== undefined) {
-      const loaded = { bundle: this.config.id, hash: bundle.hash, sequence: bundle.sequence };
-      this.#deps.log.info('bundle loaded', loaded);
-      this.#deps.onLoad?.({ bundle: loaded.bundle, bundle_hash: loaded.hash, sequence: loaded.sequence });
-      for (const warning of this.#format.warnings(bundle, this.#deps.clock()))
+      const { hash, sequence } = bundle;
+      this.#deps.log.info('bundle loaded', { bundle: this.config.id, hash, sequence });
+      this.#deps.onLoad?.({ bundle: this.config.id, bundle_hash: hash, sequence });
+      for (const warning of this.#format.warnings(bundle, this.#deps.clock())) {
         this.#deps.log.warn(warning, { bundle: this.config.id });
+      }
     }
     this.#accepted = { bundle, freshAt };
     this.#problem = undefined;

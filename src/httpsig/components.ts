@@ -109,13 +109,9 @@ function structuredValue(message: Message, component: Component): string | Refus
   const text = message.headers.get(name) as string;
   const key = params.get('key');
   if (typeof key === 'string') {
-    return (
-      parseOnce(message, `${name};key`, () => strictMembers(text))(key) ??
-      unusable(component, 'is no member of a dictionary')
-    );
+    const memberByKey = parseOnce(message, `${name};key`, () => strictMembers(text));
+    return memberByKey(key) ?? unusable(component, 'is no member of a dictionary');
   }
-  return (
-    parseOnce(message, `${name};sf`, () => strictField(text)) ??
-    unusable(component, 'is not a structured field with one reading')
-  );
+  const field = parseOnce(message, `${name};sf`, () => strictField(text));
+  return field ?? unusable(component, 'is not a structured field with one reading');
 }

@@ -39,7 +39,9 @@ export function tryFastParse(text: string): Dictionary | undefined {
     params.set(name, string ?? Number(number));
   }
   const items = componentLists.get(list) ?? parseComponents(list);
-  return items && new Map().set(label, [items, params, text.slice(label.length + 1)] satisfies FastParsedMember);
+  if (!items) return undefined;
+  const member: FastParsedMember = [items, params, text.slice(label.length + 1)];
+  return new Map().set(label, member);
 }
 
 function parseComponents(list: string): Item[] | undefined {

@@ -35,7 +35,9 @@ export function signRequest(message: Message, options: SignOptions): string[] | 
   const headers = new HeaderFields([...message.headers.raw, ...added]);
   const fields = new Set(['content-type', 'content-digest', ...cover, 'signature-key']);
   const names = [
-    ...['@method', '@authority', '@path'],
+    '@method',
+    '@authority',
+    '@path',
     ...(message.target.includes('?') ? ['@query'] : []),
     ...[...fields].filter((name) => headers.has(name)),
   ];

@@ -37,9 +37,8 @@ export function parseLabelled(header: string, text: string | undefined): Diction
   if (!text) return malformed(`The ${header} header is missing.`);
   const members = tryFastParse(text) ?? tryParseDictionary(text);
   if (!members) return malformed(`The ${header} header is not a structured dictionary (RFC 9651).`);
-  return members.size > MAX_SIGNATURES
-    ? malformed(`A request may have ${MAX_SIGNATURES} signatures at most.`)
-    : members;
+  if (members.size > MAX_SIGNATURES) return malformed(`A request may have ${MAX_SIGNATURES} signatures at most.`);
+  return members;
 }
 
 export function readSignatureInput(member: Item | InnerList): SignatureInput | Refusal {

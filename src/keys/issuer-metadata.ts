@@ -22,8 +22,10 @@ export function inOauthMetadata(issuer: string, member: MetadataLocation['member
   const path = pathname.replace(/\/$/, '');
   const before = (name: string): string => `${origin}/.well-known/${name}${path}`;
   const after = (name: string): string => `${origin}${path}/.well-known/${name}`;
-  const [oauth, openid] = ['oauth-authorization-server', 'openid-configuration'];
-  return { issuer, member, urls: [before(oauth), after(openid), ...(path ? [before(openid), after(oauth)] : [])] };
+  const oauth = 'oauth-authorization-server';
+  const openid = 'openid-configuration';
+  const mixedForms = path ? [before(openid), after(oauth)] : [];
+  return { issuer, member, urls: [before(oauth), after(openid), ...mixedForms] };
 }
 
 export function readMetadata(location: MetadataLocation, json: JsonObject, url: string): string | Refusal {

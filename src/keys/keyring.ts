@@ -54,7 +54,10 @@ export function openKeyring(file: string, clock: Clock, log: Log): Keyring {
     checkedAt = clock();
     try {
       const next = readText(file);
-      if (next !== text) [keys, text] = [parse(next, file), next];
+      if (next !== text) {
+        keys = parse(next, file);
+        text = next;
+      }
       problem = undefined;
     } catch (error) {
       if (problem !== messageOf(error)) log.warn('keeping the signing keys in use', { problem: messageOf(error) });

@@ -56,13 +56,16 @@ export class RemoteKeys {
     const pool = callerChosen ? this.#callerChosen : this.#standard;
     const pick = (keys: KeySet | Refusal): JsonObject | Refusal =>
       keys instanceof Refusal ? keys : (keys.get(kid) ?? unknownKey(kid));
-    return andThen('jwksUrl' in location ? location.jwksUrl : this.#discover(location, pool), (url) => {
+    const isDirectUrl = 'jwksUrl' in location;
+    const jwksUrl = isDirectUrl ? location.jwksUrl : this.#discover(location, pool);
+    return andThen(jwksUrl, (url) => {
       if (url instanceof Refusal) return url;
-      const document = this.#document(pool, 'keys', [url], 'jwksUrl' in location, (json) => KeySet.from(json));
+      const document = this.#document(pool, 'keys', [url], isDirectUrl, (json) => KeySet.from(json));
       if (document instanceof Refusal) return document;
-      return andThen(document.get(), (keys) =>
-        keys instanceof KeySet && (recheck || !keys.get(kid)) ? document.recheck().then(pick) : pick(keys),
-      );
+      return andThen(document.get(), (keys) => {
+        const shouldReload = keys instanceof KeySet && (recheck || !keys.get(kid));
+        return shouldReload ? document.recheck().then(pick) : pick(keys);
+      });
     });
   }
 
@@ -90,11 +93,14 @@ export class RemoteKeys {
     const known = this.#standard.get(name) ?? this.#callerChosen.get(name);
     if (known) return known as CachedDocument<T>;
     if (pool.size >= this.#limits.documents) {
-      for (const [other, document] of pool) if (document.isEvictable) pool.delete(other);
+      for (const [other, document] of pool) {
+        if (document.isEvictable) pool.delete(other);
+      }
       if (pool.size >= this.#limits.documents) return unavailable(url, 'too many documents of this issuer are in use');
     }
     const { listed, times, clock } = this.#options;
-    const guarded = !listed || !(isDirectUrl || isOnIssuersHost(url, listed));
+    const isTrustedUrl = listed && (isDirectUrl || isOnIssuersHost(url, listed));
+    const guarded = !isTrustedUrl;
     const document = new CachedDocument(() => this.#enqueueLoad(urls, guarded, read), times, clock);
     pool.set(name, document);
     return document;

@@ -57,14 +57,15 @@ export function generateSigningKey(alg: Algorithm = 'Ed25519', kid?: string): Si
   return toSigningKey(generatePrivateKey(alg), { alg, kid });
 }
 
-function generatePrivateKey(alg: Algorithm): KeyObject {
+function generateKeyPair(alg: Algorithm): { privateKey: KeyObject } {
   const { kty, crv = '' } = ALGORITHMS[alg];
-  const { privateKey } =
-    kty === 'RSA'
-      ? generateKeyPairSync('rsa', { modulusLength: 3072 })
-      : kty === 'EC'
-        ? generateKeyPairSync('ec', { namedCurve: crv })
-        : generateKeyPairSync('ed25519');
+  if (kty === 'RSA') return generateKeyPairSync('rsa', { modulusLength: 3072 });
+  if (kty === 'EC') return generateKeyPairSync('ec', { namedCurve: crv });
+  return generateKeyPairSync('ed25519');
+}
+
+function generatePrivateKey(alg: Algorithm): KeyObject {
+  const { privateKey } = generateKeyPair(alg);
   // Round-trip through PEM, because Node can deadlock when it exports a freshly generated KeyObject as a JWK.
   return createPrivateKey(privateKey.export({ type: 'pkcs8', format: 'pem' }));
 }

@@ -39,29 +39,21 @@ export function chargesFor(
     const amount = 'sum' in limit ? amountOf(limit.sum, action, args) : 1n;
     if (amount instanceof Refusal) return amount;
     // The limit's size is not in the key, so that changing it does not start the count afresh.
-    const name = JSON.stringify([
-      owner,
-      'sum' in limit && limit.sum,
-      per,
-      ...(per === 'mission' ? [issuer, missionId] : identityOf(action.caller)),
-    ]);
+    const sumPath = 'sum' in limit && limit.sum;
+    const countedFor = per === 'mission' ? [issuer, missionId] : identityOf(action.caller);
+    const name = JSON.stringify([owner, sumPath, per, ...countedFor]);
     const key = `limit:${hash('sha256', name, 'base64url')}`;
     const windowMs = per === 'mission' ? MISSION_WINDOW_MS : per;
-    if (amount > 0n)
-      charges.push({
-        definition: limit,
-        key,
-        amount,
-        windowMs,
-        limit: 'sum' in limit ? limit.budget : BigInt(limit.rate),
-      });
+    const max = 'sum' in limit ? limit.budget : BigInt(limit.rate);
+    if (amount > 0n) charges.push({ definition: limit, key, amount, windowMs, limit: max });
   }
   return charges;
 }
 
 function amountOf(sum: string, action: Action, args: Args): bigint | Refusal {
   let total = 0n;
-  for (const value of resolve(withQueryBodyConflictCheck(parsePath(sum) as ValuePath), new Facts(action, args))) {
+  const path = withQueryBodyConflictCheck(parsePath(sum) as ValuePath);
+  for (const value of resolve(path, new Facts(action, args))) {
     // A read may omit the amount. A write may not, because no amount often means "all of it".
     if (value === undefined && isRead(action.method)) continue;
     if (value instanceof Undecidable) {
@@ -74,9 +66,11 @@ function amountOf(sum: string, action: Action, args: Args): bigint | Refusal {
     const places = decimal.exponent + AMOUNT_DECIMALS;
     if (decimal.sign === 0) continue;
     if (places > 18) return MAX_AMOUNT;
-    const kept = Math.max(0, places);
+    const wholeDigits = Math.max(0, places);
+    const units = BigInt(decimal.digits.slice(0, wholeDigits).padEnd(wholeDigits, '0'));
     // Round up, so that many tiny amounts cannot add up to zero.
-    total += BigInt(decimal.digits.slice(0, kept).padEnd(kept, '0')) + BigInt(decimal.digits.length > kept);
+    const hasFraction = decimal.digits.length > wholeDigits;
+    total += hasFraction ? units + 1n : units;
   }
   return total < MAX_AMOUNT ? total : MAX_AMOUNT;
 }
@@ -88,8 +82,9 @@ export async function spend(
 ): Promise<(() => Promise<void>) | Refusal> {
   const receipts: Receipt[] = [];
   // If a refund fails, the amount stays counted, which errs on the safe side.
-  const takeBack = async (): Promise<void> =>
-    void (await Promise.allSettled(receipts.map((receipt) => store.takeBack(receipt))));
+  const takeBack = async (): Promise<void> => {
+    await Promise.allSettled(receipts.map((receipt) => store.takeBack(receipt)));
+  };
   for (const { definition, ...addition } of charges) {
     const result = await store.count(addition).catch((error: unknown) => messageOf(error));
     if (typeof result !== 'string' && result.fits) {
@@ -97,8 +92,9 @@ export async function spend(
       continue;
     }
     await takeBack();
-    if (typeof result === 'string')
+    if (typeof result === 'string') {
       return refuse('store.unavailable', 'A limit cannot be checked just now.', { cause: result });
+    }
     return exceeded(definition, result.retryAfterMs);
   }
   return takeBack;

@@ -34,12 +34,9 @@ export function formatItem(item: StreamItem): string {
   if ('isComment' in item) return ':\n\n';
   if ('retry' in item) return `retry: ${item.retry}\n`;
   const { event, id, data } = item;
-  const lines = [
-    event && `event: ${event}`,
-    id !== undefined && `id: ${id}`,
-    `data: ${data.replaceAll('\n', '\ndata: ')}`,
-  ];
-  return `${lines.filter(Boolean).join('\n')}\n\n`;
+  const eventLine = event ? `event: ${event}\n` : '';
+  const idLine = id === undefined ? '' : `id: ${id}\n`;
+  return `${eventLine}${idLine}data: ${data.replaceAll('\n', '\ndata: ')}\n\n`;
 }
 
 /** Throws if the body breaks off or is too large. */

@@ -54,8 +54,8 @@ export async function forwardMcp(
     return undefined;
   } catch (error) {
     if (disconnect.signal.aborted) return undefined;
-    const reason =
-      error === BUFFER_FULL || error instanceof OwnershipNotRecorded ? 'mcp.answer_lost' : 'upstream.invalid_response';
+    const isOurFault = error === BUFFER_FULL || error instanceof OwnershipNotRecorded;
+    const reason = isOurFault ? 'mcp.answer_lost' : 'upstream.invalid_response';
     return refuse(reason, "The server's answer cannot be passed on.", { cause: messageOf(error) });
   } finally {
     reservation.resize(0);
@@ -69,9 +69,11 @@ async function trackSession(
   forwardRequest: ForwardRequest,
   { status, headers }: Reply,
 ): Promise<void> {
-  const [sent, given] = [forwardRequest.headers.get('mcp-session-id'), headers.get('mcp-session-id')];
-  if (status === 404 && sent !== undefined && forwardRequest.method === 'POST')
+  const sent = forwardRequest.headers.get('mcp-session-id');
+  const given = headers.get('mcp-session-id');
+  if (status === 404 && sent !== undefined && forwardRequest.method === 'POST') {
     await ownership.release('session', sent);
+  }
   if (status >= 300) return;
   if (given !== undefined && given !== sent) await ownership.record('session', given, opensUrls);
   if (sent !== undefined && forwardRequest.method === 'DELETE') await ownership.release('session', sent);
@@ -94,13 +96,10 @@ async function relayWhole(
   // An error page helps with debugging a client, so relay it unless it could be parsed as a list.
   const plain = reply.status >= 400 && !text.includes('[') ? text : '';
   const body = filtered ?? plain;
-  const type =
-    body === '' ? [] : ['Content-Type', filtered === undefined ? 'text/plain; charset=utf-8' : 'application/json'];
-  startResponse(
-    response,
-    reply,
-    reply.status === 204 ? [] : [...type, 'Content-Length', String(Buffer.byteLength(body))],
-  );
+  const contentType = filtered === undefined ? 'text/plain; charset=utf-8' : 'application/json';
+  const typeHeader = body === '' ? [] : ['Content-Type', contentType];
+  const bodyHeaders = reply.status === 204 ? [] : [...typeHeader, 'Content-Length', String(Buffer.byteLength(body))];
+  startResponse(response, reply, bodyHeaders);
   response.end(body);
 }
 
@@ -137,7 +136,8 @@ async function filterMessages(mcp: McpForwarding, text: string): Promise<string 
   const results = await Promise.all(
     messages.map((message) => filterLists(message, mcp.isVisible).catch(() => filterFailure(message))),
   );
-  return JSON.stringify(text.trimStart().startsWith('[') ? results : results[0]);
+  const isBatch = text.trimStart().startsWith('[');
+  return JSON.stringify(isBatch ? results : results[0]);
 }
 
 async function trackMessage({ route, ownership, method }: McpForwarding, message: JsonObject): Promise<void> {

@@ -23,13 +23,27 @@ export interface Intent {
 
 /** These methods grant nothing, or return only lists, which are filtered in the response. */
 const METHODS_WITHOUT_POLICY = new Set([
-  ...['initialize', 'server/discover', 'ping', 'logging/setLevel', 'resources/unsubscribe'],
-  ...['tools/list', 'prompts/list', 'resources/list', 'resources/templates/list', 'tasks/list'],
+  'initialize',
+  'server/discover',
+  'ping',
+  'logging/setLevel',
+  'resources/unsubscribe',
+  'tools/list',
+  'prompts/list',
+  'resources/list',
+  'resources/templates/list',
+  'tasks/list',
 ]);
 
 const TASK_METHODS = new Set(['tasks/get', 'tasks/result', 'tasks/update', 'tasks/cancel']);
 const MAX_SUBSCRIPTIONS = 100;
 const NO_ARGS: Args = { value: undefined };
+
+const DOT_SEGMENT = /(?:^|[/\\:])\.\.?(?:[/\\?#;]|$)/;
+/** A letter, digit, NUL or one of `-._\`, percent-encoded once or several times. */
+const SUSPECT_ESCAPE = /%(?:25)*(?:3\d|[46][1-9a-f]|[57][0-9a]|2[de]|5[cf]|00)/i;
+const LOWER_CASE_ESCAPE = /%(?:[a-f][\da-fA-F]|[\dA-F][a-f])/;
+const ENCODED_SLASH = /%(?:25)*2f/i;
 
 /** Extracts the actions and tasks in a message that need authorization. */
 export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash: boolean): Intent | Refusal {
@@ -50,7 +64,8 @@ export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash:
   if (related !== undefined) intent.taskIds.push(related);
   if (method === 'tools/call' || method === 'prompts/get') {
     intent.name = read.text('name');
-    addAction({ [method === 'tools/call' ? 'tool' : 'resource']: intent.name, args: read.args('arguments') });
+    const args = read.args('arguments');
+    addAction(method === 'tools/call' ? { tool: intent.name, args } : { resource: intent.name, args });
   } else if (method === 'resources/read' || method === 'resources/subscribe') {
     intent.name = read.text('uri');
     addAction({ resource: read.plainUri(intent.name, allowsEncodedSlash) });
@@ -65,7 +80,9 @@ export function intentOf({ id, method, params }: McpMessage, allowsEncodedSlash:
   } else if (method === 'completion/complete') {
     const isPrompt = read.text('ref', 'type') === 'ref/prompt';
     addAction({ resource: read.text('ref', isPrompt ? 'name' : 'uri'), args: { value: params } });
-  } else if (!METHODS_WITHOUT_POLICY.has(method)) addAction({ args: { value: params } });
+  } else if (!METHODS_WITHOUT_POLICY.has(method)) {
+    addAction({ args: { value: params } });
+  }
   return read.fault ?? intent;
 }
 
@@ -84,27 +101,30 @@ class ParamReader {
 
   optionalText(...names: string[]): string | undefined {
     const value = this.#at(names);
-    const isName = typeof value === 'string' && /^[^\p{Cc}]{1,8192}$/u.test(value);
-    return value === undefined || isName ? (value as string | undefined) : this.#fail(names, 'is not a plain string');
+    if (value === undefined) return undefined;
+    if (typeof value === 'string' && /^[^\p{Cc}]{1,8192}$/u.test(value)) return value;
+    return this.#fail(names, 'is not a plain string');
   }
 
   texts(...names: string[]): string[] {
     const value = this.#at(names) ?? [];
     const isList =
       Array.isArray(value) && value.length <= MAX_SUBSCRIPTIONS && value.every((item) => typeof item === 'string');
-    return isList ? value : (this.#fail(names, `is not a list of up to ${MAX_SUBSCRIPTIONS} strings`) ?? []);
+    if (isList) return value;
+    this.#fail(names, `is not a list of up to ${MAX_SUBSCRIPTIONS} strings`);
+    return [];
   }
 
   /** Some servers would parse a string here as JSON, and so get arguments that no rule saw. */
   args(name: string): Args {
     const value = this.#at([name]) ?? undefined;
-    return {
-      value: value === undefined || value instanceof ArgObject ? value : this.#fail([name], 'is not an object'),
-    };
+    if (value === undefined || value instanceof ArgObject) return { value };
+    this.#fail([name], 'is not an object');
+    return NO_ARGS;
   }
 
   plainUri(uri: string, allowsEncodedSlash: boolean): string {
-    if (!isPlainUri(uri) || (!allowsEncodedSlash && /%(?:25)*2f/i.test(uri))) {
+    if (!isPlainUri(uri) || (!allowsEncodedSlash && ENCODED_SLASH.test(uri))) {
       this.fault ??= refuse(
         'mcp.ambiguous_uri',
         'The server might read this URI as another. Send it in its normal form.',
@@ -128,12 +148,7 @@ class ParamReader {
 
 /** Servers normalise a URI before they look it up, so a rule can be trusted only for a URI that is already normal. */
 function isPlainUri(uri: string): boolean {
-  const loose = loosestDecoding(uri);
-  if (
-    /(?:^|[/\\:])\.\.?(?:[/\\?#;]|$)/.test(loose) ||
-    /%(?:25)*(?:3\d|[46][1-9a-f]|[57][0-9a]|2[de]|5[cf]|00)/i.test(uri)
-  )
-    return false;
-  const hasLowerCaseEscape = /%(?:[a-f][\da-fA-F]|[\dA-F][a-f])/.test(uri);
-  return !hasLowerCaseEscape && (!URL.canParse(uri) || new URL(uri).href === uri);
+  if (DOT_SEGMENT.test(loosestDecoding(uri))) return false;
+  if (SUSPECT_ESCAPE.test(uri) || LOWER_CASE_ESCAPE.test(uri)) return false;
+  return !URL.canParse(uri) || new URL(uri).href === uri;
 }

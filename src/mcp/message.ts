@@ -48,14 +48,17 @@ export function readMessage(headers: HeaderFields, body: Uint8Array): { message?
   const { value } = args;
   if (value === undefined || value === MALFORMED) return { fault: UNPARSABLE };
   if (value instanceof Undecidable) return { fault: invalidMessage(value.why) };
-  if (Array.isArray(value))
+  if (Array.isArray(value)) {
     return { fault: refuse('mcp.batch', 'Batches are not taken. Send each message by itself.') };
+  }
   if (!(value instanceof ArgObject) || !/json/i.test(headers.get('content-type')?.split(';')[0] ?? '')) {
     return { fault: invalidMessage('it is not a JSON object') };
   }
 
   const written = (name: string): unknown => value.entries.get(name);
-  const [rawId, method, params] = [written('id'), written('method'), written('params')];
+  const rawId = written('id');
+  const method = written('method');
+  const params = written('params');
   const id = rawId instanceof JsonNumber ? Number(rawId.text) : rawId;
   const hasId = typeof id === 'string' || Number.isSafeInteger(id);
   const version = memberAt(params, '_meta', 'io.modelcontextprotocol/protocolVersion');
@@ -70,16 +73,19 @@ export function readMessage(headers: HeaderFields, body: Uint8Array): { message?
   );
   if (lookalike || version instanceof Refusal) return { message, fault: undecidable(lookalike ?? '_meta') };
 
-  const isResponse = written('result') !== undefined || written('error') !== undefined;
-  const flaw =
-    (written('jsonrpc') !== '2.0' && '"jsonrpc" is not "2.0"') ||
-    (rawId !== undefined &&
-      !hasId &&
-      !(isResponse && rawId === null) &&
-      '"id" is neither a string nor a whole number') ||
-    (isResponse
-      ? method !== undefined && 'it is both a request and a response'
-      : !message.method && 'it has no "method"') ||
-    (params !== undefined && !message.params && '"params" is not an object');
-  return { message, ...(flaw && { fault: invalidMessage(flaw) }) };
+  const problem = envelopeProblem(value, message);
+  return problem ? { message, fault: invalidMessage(problem) } : { message };
+}
+
+/** Says what is wrong with the JSON-RPC envelope that `message` was read from, if anything is. */
+function envelopeProblem({ entries }: ArgObject, message: McpMessage): string | undefined {
+  if (entries.get('jsonrpc') !== '2.0') return '"jsonrpc" is not "2.0"';
+  const isResponse = entries.has('result') || entries.has('error');
+  const rawId = entries.get('id');
+  const isIdValid = rawId === undefined || message.id !== undefined || (isResponse && rawId === null);
+  if (!isIdValid) return '"id" is neither a string nor a whole number';
+  if (isResponse && entries.has('method')) return 'it is both a request and a response';
+  if (!isResponse && !message.method) return 'it has no "method"';
+  if (entries.has('params') && !message.params) return '"params" is not an object';
+  return undefined;
 }

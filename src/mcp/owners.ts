@@ -45,7 +45,8 @@ export class Ownership {
         windowMs: TTL_MS,
       });
       if (!counted.fits) await this.#store.put(this.#key('full'), '1', counted.retryAfterMs ?? TTL_MS);
-      await this.#write(kind, id, [counted.fits ? counted.receipt.until : 0, Number(opensUrls)]);
+      const countedUntil = counted.fits ? counted.receipt.until : 0;
+      await this.#write(kind, id, [countedUntil, Number(opensUrls)]);
     } catch (error) {
       throw new OwnershipNotRecorded(messageOf(error));
     }
@@ -54,13 +55,15 @@ export class Ownership {
   /** Whether the caller owns this session or task. Using it extends the record for another day. */
   async has(kind: OwnedKind, id: string): Promise<boolean> {
     const [writtenAt, ...rest] = await this.#read(kind, id);
-    if (writtenAt !== undefined && this.#clock() - writtenAt > RENEW_AFTER_MS) await this.#write(kind, id, rest);
-    return writtenAt !== undefined;
+    if (writtenAt === undefined) return false;
+    if (this.#clock() - writtenAt > RENEW_AFTER_MS) await this.#write(kind, id, rest);
+    return true;
   }
 
   /** Whether the session's client said that it can show its user a URL. */
   async opensUrls(session: string): Promise<boolean> {
-    return (await this.#read('session', session))[2] === 1;
+    const [, , opensUrls] = await this.#read('session', session);
+    return opensUrls === 1;
   }
 
   async release(kind: OwnedKind, id: string): Promise<void> {
@@ -75,6 +78,7 @@ export class Ownership {
     return this.#store.put(this.#key(kind, id), [this.#clock(), ...fields].join(' '), TTL_MS);
   }
 
+  /** Returns `[writtenAt, countedUntil, opensUrls]`, or an empty list if there is no record. */
   async #read(kind: OwnedKind, id: string): Promise<number[]> {
     return (await this.#store.get(this.#key(kind, id)))?.split(' ').map(Number) ?? [];
   }

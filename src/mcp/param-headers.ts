@@ -23,8 +23,9 @@ export function paramHeadersOf({ inputSchema }: JsonObject): ParamHeader[] {
   const search = (schema: unknown, path: readonly string[]): void => {
     if (!isJsonObject(schema) || path.length > 16 || paramHeaders.length >= MAX_PARAM_HEADERS) return;
     const name = schema['x-mcp-header'];
-    if (typeof name === 'string' && FIELD_NAME.test(name))
+    if (typeof name === 'string' && FIELD_NAME.test(name)) {
       paramHeaders.push({ header: `mcp-param-${name.toLowerCase()}`, path });
+    }
     for (const [key, child] of Object.entries(isJsonObject(schema.properties) ? schema.properties : {})) {
       search(child, [...path, key]);
     }
@@ -45,17 +46,15 @@ export function checkHeadersMatchBody(
 ): Refusal | undefined {
   const { id, method, version, params } = message;
   const areRequired = id !== undefined && method !== undefined && isStateless(headers, message);
-  const expected: (readonly [header: string, value: unknown])[] = [
-    ...(version === undefined ? [] : [['mcp-protocol-version', version] as const]),
-    ['mcp-method', method],
-    ...(NAMED_METHODS.test(method ?? '') ? [['mcp-name', name] as const] : []),
-    ...paramHeaders.map(({ header, path }) => [header, memberAt(params, 'arguments', ...path)] as const),
-  ];
+  const expected: [header: string, value: unknown][] = [];
+  if (version !== undefined) expected.push(['mcp-protocol-version', version]);
+  expected.push(['mcp-method', method]);
+  if (NAMED_METHODS.test(method ?? '')) expected.push(['mcp-name', name]);
+  for (const { header, path } of paramHeaders) expected.push([header, memberAt(params, 'arguments', ...path)]);
   for (const [header, value] of expected) {
     const sent = headers.all(header);
-    const isRequired =
-      areRequired && (typeof value === 'string' || typeof value === 'boolean' || value instanceof JsonNumber);
-    if (!sent && isRequired) return refuse('mcp.header_mismatch', `The ${header} header is missing.`);
+    const isScalar = typeof value === 'string' || typeof value === 'boolean' || value instanceof JsonNumber;
+    if (!sent && areRequired && isScalar) return refuse('mcp.header_mismatch', `The ${header} header is missing.`);
     if (sent && (sent.length > 1 || !matchesBody(header, sent[0] as string, value))) {
       return refuse('mcp.header_mismatch', `The ${header} header does not agree with the body.`);
     }

@@ -4,6 +4,7 @@ import { type McpMessage, UNPARSABLE } from './message.js';
 
 /** The gateway's own error code, outside the range that JSON-RPC and MCP reserve. */
 const REFUSED = -31403;
+const PARSE_ERROR = -32700;
 
 const CODES: Readonly<Record<string, number>> = {
   'mcp.invalid_message': -32600,
@@ -25,11 +26,12 @@ export function asMcpError(refusal: Refusal, message: McpMessage | undefined, is
   const text = `${reason}: ${detail}`;
   const reply = (httpStatus: number, outcome: JsonObject): Refusal =>
     refusal.with({ rendering: { status: httpStatus, body: { jsonrpc: '2.0', id: id ?? null, ...outcome } } });
-  const error = { code: refusal === UNPARSABLE ? -32700 : (CODES[reason] ?? REFUSED), message: text, data };
+  const code = refusal === UNPARSABLE ? PARSE_ERROR : (CODES[reason] ?? REFUSED);
+  const error = { code, message: text, data };
 
   if (status === 400 && reason in CODES) return reply(400, { error });
-  const isDenial =
-    (status === 403 && !extras.headers?.['WWW-Authenticate']) || status === 429 || reason === 'mcp.task_unknown';
+  const isForbidden = status === 403 && !extras.headers?.['WWW-Authenticate'];
+  const isDenial = isForbidden || status === 429 || reason === 'mcp.task_unknown';
   if (!isDenial || id === undefined) return refusal;
   if (message?.method !== 'tools/call' || message.params?.entries.has('task')) return reply(200, { error });
   const result = { content: [{ type: 'text', text }], isError: true, _meta: { 'countersign/refusal': data } };

@@ -18,6 +18,11 @@ export function parseMessages(text: string): JsonObject[] | undefined {
 
 /** The JSON-RPC messages of a JSON or event-stream reply. Throws if it breaks off. */
 export async function* messagesOf(reply: Reply): AsyncIterable<JsonObject> {
-  if (mediaTypeOf(reply) !== 'text/event-stream') yield* parseMessages(await readWholeText(reply.body)) ?? [];
-  else for await (const item of itemsOf(reply.body)) if ('data' in item) yield* parseMessages(item.data) ?? [];
+  if (mediaTypeOf(reply) !== 'text/event-stream') {
+    yield* parseMessages(await readWholeText(reply.body)) ?? [];
+    return;
+  }
+  for await (const item of itemsOf(reply.body)) {
+    if ('data' in item) yield* parseMessages(item.data) ?? [];
+  }
 }

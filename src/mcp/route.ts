@@ -34,10 +34,10 @@ export class McpRoute {
       timeouts,
       mcp?.pin === undefined,
     ];
-    const reusable =
-      previous && isDeepStrictEqual(processSettings(previous.#config), processSettings(config)) ? previous : undefined;
+    const canReuse = previous && isDeepStrictEqual(processSettings(previous.#config), processSettings(config));
+    const runningServer = canReuse ? previous.server : undefined;
     this.#config = config;
-    this.server = http ?? reusable?.server ?? new StdioServer(config, deps);
+    this.server = http ?? runningServer ?? new StdioServer(config, deps);
     this.#paramHeaders = previous ? previous.#paramHeaders : new LRUCache({ max: 5000 });
     this.pins = config.mcp?.pin ? new ToolPins({ route: config, server: this.server, ...deps }) : undefined;
     if (previous?.pins) this.pins?.inherit(previous.pins);

@@ -24,7 +24,8 @@ export function checkTransport({ method, query, headers, sentHeaders }: Action, 
   if (headers.filter(isMisspelt).raw.length > 0) return refuse('request.invalid', 'Spell the MCP headers with "-".');
 
   const hasSession = headers.has('mcp-session-id');
-  if (query && [...new URLSearchParams(query).keys()].some((name) => /^session[-_]?id/i.test(name))) return LEGACY;
+  const queryNames = query ? [...new URLSearchParams(query).keys()] : [];
+  if (queryNames.some((name) => /^session[-_]?id/i.test(name))) return LEGACY;
   if (method === 'GET' && !hasSession && !headers.has('mcp-protocol-version')) return LEGACY;
   // Without a session, nothing shows whose stream the event belongs to.
   if (headers.has('last-event-id') && !hasSession) return refuse('request.invalid', 'Last-Event-ID needs a session.');

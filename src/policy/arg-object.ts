@@ -12,7 +12,8 @@ export type NameVariants = (name: string) => readonly [string, ...string[]];
  * equal k, as in Go. The name is cut at a NUL, as a C string would be.
  */
 export function foldName(name: string): string {
-  return (name.slice(0, FOLDED_LENGTH).split('\0', 1)[0] ?? '').replaceAll('İ', 'i').toLowerCase().toUpperCase();
+  const beforeNul = name.slice(0, FOLDED_LENGTH).split('\0', 1)[0] ?? '';
+  return beforeNul.replaceAll('İ', 'i').toLowerCase().toUpperCase();
 }
 
 const ignoringCase: NameVariants = (name) => [foldName(name)];
@@ -33,8 +34,10 @@ export class ArgObject {
   /** Returns the member, undefined if it is absent, or Undecidable if another member could be mistaken for it. */
   get(name: string): unknown {
     this.#variantCounts ??= this.#countVariants();
-    const matchCount = this.#variantCounts.get(this.#variantsOf(name)[0]) ?? 0;
-    return matchCount > (this.entries.has(name) ? 1 : 0) ? LOOKALIKE : this.entries.get(name);
+    const folded = this.#variantsOf(name)[0];
+    const matchCount = this.#variantCounts.get(folded) ?? 0;
+    const exactCount = this.entries.has(name) ? 1 : 0;
+    return matchCount > exactCount ? LOOKALIKE : this.entries.get(name);
   }
 
   #countVariants(): Map<string, number> {

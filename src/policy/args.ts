@@ -54,7 +54,8 @@ function formatOf(headers: HeaderFields): 'json' | 'form' | Undecidable {
   // Repeated Content-Type lines are joined by a comma, so they match none of the patterns below.
   const [type = '', ...rest] = (headers.get('content-type') ?? '').split(';').map((part) => part.trim().toLowerCase());
   const parameters = rest.filter((parameter) => parameter !== '');
-  if ((type !== FORM_TYPE && !JSON_TYPE.test(type)) || !parameters.every((parameter) => PARAMETER.test(parameter))) {
+  const isKnownType = type === FORM_TYPE || JSON_TYPE.test(type);
+  if (!isKnownType || !parameters.every((parameter) => PARAMETER.test(parameter))) {
     return new Undecidable(`the body needs one Content-Type, either application/json or ${FORM_TYPE}`);
   }
   if (parameters.some((parameter) => parameter.includes('charset') && !UTF8_CHARSET.test(parameter))) {

@@ -30,10 +30,6 @@ const MAX_CONSTANTS = 500;
 /** For these operators, a sample's result says nothing about the other values that it represents. */
 const TEXT_OPERATORS: readonly OperatorName[] = ['contains', 'starts_with', 'ends_with', 'matches'];
 
-export function readsArgs({ path, valueFrom }: Condition): boolean {
-  return isArgument(path) || isArgument(valueFrom);
-}
-
 /** Finds contradictions among assumptions about the arguments. It may miss one, but never reports a false one. */
 export class AssumptionSolver {
   readonly #facts: Facts;
@@ -62,10 +58,11 @@ export class AssumptionSolver {
     const assumption = { condition, holds };
     const before = assumed.get(key) ?? { assumptions: [], samples: this.#samplesFor(key) };
     const constants = this.#constantsOf(condition);
-    this.#budget -=
-      1 + assumed.size + before.assumptions.length + (before.samples?.length ?? 0) * (1 + constants.length);
-    if (before.assumptions.some((earlier) => contradicts(earlier, assumption) || contradicts(assumption, earlier)))
-      return undefined;
+    const sampleCost = (before.samples?.length ?? 0) * (1 + constants.length);
+    this.#budget -= 1 + assumed.size + before.assumptions.length + sampleCost;
+    const conflicts = (earlier: Assumption): boolean =>
+      contradicts(earlier, assumption) || contradicts(assumption, earlier);
+    if (before.assumptions.some(conflicts)) return undefined;
     const samples = readsOneValue(condition)
       ? before.samples?.filter((sample) => this.#maySatisfy(sample, assumption, constants))
       : before.samples;
@@ -110,7 +107,8 @@ function keyOf({ path, valueFrom }: Condition): string {
 }
 
 function readsOneValue({ path, valueFrom }: Condition): boolean {
-  return !isArgument(path) || !(path.ranges || isArgument(valueFrom));
+  if (!isArgument(path)) return true;
+  return !path.ranges && !isArgument(valueFrom);
 }
 
 /** Drops the steps of an `args` path, so that a sample can be passed as the whole of `args`. */

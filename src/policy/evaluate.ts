@@ -38,16 +38,14 @@ export function evaluate(policy: Policy, action: Action, args: Args): PolicyDeci
     return decided(policy, denial, `Policy "${policy.id}" cannot judge ${truth.why}.`);
   }
   const { fallback } = policy;
-  return decided(
-    policy,
-    fallback,
-    `No rule of policy "${policy.id}" holds, and its default ${VERBS[fallback.decision]}.`,
-  );
+  const detail = `No rule of policy "${policy.id}" holds, and its default ${VERBS[fallback.decision]}.`;
+  return decided(policy, fallback, detail);
 }
 
 function withPath({ path, valueFrom }: Condition, truth: Truth): Truth {
   if (!(truth instanceof Undecidable)) return truth;
-  return new Undecidable(`${path.text}${valueFrom ? ` against ${valueFrom.text}` : ''}: ${truth.why}`);
+  const compared = valueFrom ? `${path.text} against ${valueFrom.text}` : path.text;
+  return new Undecidable(`${compared}: ${truth.why}`);
 }
 
 function decided({ id, hash }: Policy, { name, decision, reason, limits }: Rule, detail: string): PolicyDecision {

@@ -82,7 +82,8 @@ function readHeader({ headers: forwarded, sentHeaders }: Action, name: string): 
   if (sentHeaders.has(name) && !headers.has(name)) return new Undecidable('the header is not passed on');
   if (name === 'content-length' && sentHeaders.has('transfer-encoding')) return new Undecidable('the body is chunked');
   const folded = foldFieldName(name);
-  if (sentHeaders.filter((other) => other !== name && foldFieldName(other) === folded).raw.length > 0) {
+  const lookalikes = sentHeaders.filter((other) => other !== name && foldFieldName(other) === folded);
+  if (lookalikes.raw.length > 0) {
     return new Undecidable('another header differs from it only in punctuation');
   }
   const [value, second] = headers.all(name) ?? [];

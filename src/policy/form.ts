@@ -37,7 +37,8 @@ export function readForm(text: string): ArgObject | Undecidable {
       if (equals > MAX_NAME_LENGTH) return LONG_NAME;
       const names = splitName(decode(piece.slice(0, equals)));
       if (!names) return BAD_NAME;
-      insertField(root, names, hasSemicolon ? SEMICOLON : (decode(piece.slice(equals + 1)) ?? BAD_VALUE));
+      const value = hasSemicolon ? SEMICOLON : (decode(piece.slice(equals + 1)) ?? BAD_VALUE);
+      insertField(root, names, value);
     }
   }
   return toArgObject(root);
@@ -57,7 +58,9 @@ function decode(text: string): string | undefined {
  */
 function withSpaces(text: string): string {
   const bytes = Buffer.from(text);
-  for (let at = 0; at < bytes.length; at++) if (bytes[at] === PLUS) bytes[at] = SPACE;
+  for (let at = 0; at < bytes.length; at++) {
+    if (bytes[at] === PLUS) bytes[at] = SPACE;
+  }
   return bytes.toString();
 }
 

@@ -32,8 +32,9 @@ export function readJson(text: string): unknown {
   const add = (value: unknown): void => {
     if (++count > MAX_JSON_VALUES) throw TOO_MANY;
     const parent = open.at(-1) ?? top;
-    if (Array.isArray(parent)) parent.push(value);
-    else {
+    if (Array.isArray(parent)) {
+      parent.push(value);
+    } else {
       hasDuplicate ||= parent.has(name);
       parent.set(name, value);
     }

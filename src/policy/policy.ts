@@ -1,7 +1,7 @@
 import { SourceDocument } from '../config/document.js';
 import { type Limit, limitsReadArgs } from '../config/limit-schema.js';
 import { canonicalBytes, sha256Hex } from './canonical.js';
-import type { Condition } from './condition.js';
+import { type Condition, readsArgs } from './condition.js';
 import { RuleIndex } from './rule-index.js';
 import { type Decision, type PolicyDefinition, policySchema } from './schema.js';
 
@@ -77,15 +77,10 @@ export function buildPolicy(definition: PolicyDefinition, written: Uint8Array): 
   };
 }
 
-function readsArgs({ path, valueFrom }: Condition): boolean {
-  return path.rootName === 'args' || valueFrom?.rootName === 'args';
-}
-
 function namesRead(rules: readonly Rule[], root: string): string[] {
   const paths = rules.flatMap(({ when }) => when.flatMap(({ path, valueFrom }) => [path, valueFrom ?? path]));
-  return [
-    ...new Set(
-      paths.flatMap(({ rootName, steps: [name] }) => (rootName === root && typeof name === 'string' ? name : [])),
-    ),
-  ];
+  const names = paths.flatMap(({ rootName, steps: [name] }) =>
+    rootName === root && typeof name === 'string' ? name : [],
+  );
+  return [...new Set(names)];
 }

@@ -15,16 +15,19 @@ export function withQueryBodyConflictCheck(path: ValuePath): ValuePath {
   const { root, rootName, steps } = path;
   const name = steps.find((step) => typeof step === 'string');
   if (name === undefined || (rootName !== 'args' && rootName !== 'request.query')) return path;
-  const [other, conflict] = rootName === 'args' ? [({ query }: Facts) => query, IN_QUERY] : [bodyFields, IN_BODY];
-  return {
-    ...path,
-    root: { ...root, read: (facts) => (mayHave(other(facts), name) ? conflict : root.read(facts, '')) },
+  const readsBody = rootName === 'args';
+  const conflict = readsBody ? IN_QUERY : IN_BODY;
+  const read = (facts: Facts): unknown => {
+    const otherFields = readsBody ? facts.query : bodyFields(facts);
+    return mayHave(otherFields, name) ? conflict : root.read(facts, '');
   };
+  return { ...path, root: { ...root, read } };
 }
 
 /** Only JSON and form bodies have fields; an uploaded file has none. MCP list filtering runs with no body at all. */
 function bodyFields({ action, args }: Facts): unknown {
-  return args !== UNREAD_ARGS && /json|form/i.test(action.headers.get('content-type') ?? '') ? args.value : undefined;
+  if (args === UNREAD_ARGS) return undefined;
+  return /json|form/i.test(action.headers.get('content-type') ?? '') ? args.value : undefined;
 }
 
 function mayHave(fields: unknown, name: string): boolean {

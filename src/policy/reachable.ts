@@ -1,7 +1,7 @@
 import type { Action } from '../model/action.js';
 import { UNREAD_ARGS } from './args.js';
-import { AssumptionSolver, type Assumptions, readsArgs } from './assumptions.js';
-import { type Condition, testCondition } from './condition.js';
+import { AssumptionSolver, type Assumptions } from './assumptions.js';
+import { type Condition, readsArgs, testCondition } from './condition.js';
 import { Facts } from './facts.js';
 import type { Policy } from './policy.js';
 import { allOf } from './truth.js';
@@ -30,10 +30,8 @@ export function couldPermit(policies: readonly Policy[], action: Action): boolea
   const candidates = policies.map((policy) => candidateRules(policy, facts));
   if (candidates.some((rules) => rules.length === 0)) return false;
 
-  const solver = new AssumptionSolver(
-    candidates.flat().flatMap(({ when }) => when),
-    facts,
-  );
+  const conditions = candidates.flat().flatMap(({ when }) => when);
+  const solver = new AssumptionSolver(conditions, facts);
   const pending: SearchState[] = [{ policy: 0, rule: 0, assumed: new Map() }];
   for (let state = pending.pop(); state; state = pending.pop()) {
     if (state.policy === candidates.length || solver.isOverBudget) return true;

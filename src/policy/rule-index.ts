@@ -68,13 +68,15 @@ function keyOf({ path, operator, value, valueFrom }: Condition): IndexKey | unde
   const isIdentity = path.root.isIdentity === true && path.root.shape === 'value';
   if (valueFrom || !(isIdentity || path.rootName === 'request.params')) return undefined;
   const isPrefix = operator === 'starts_with';
-  const texts = operator === 'in' ? value : (isPrefix || operator === '==') && [value];
+  if (!isPrefix && operator !== '==' && operator !== 'in') return undefined;
+  const texts = operator === 'in' ? value : [value];
   const isPlain = (text: unknown): boolean =>
     typeof text === 'string' && (isIdentity || isPrefix || !STARTS_LIKE_A_NUMBER.test(text));
   return Array.isArray(texts) && texts.every(isPlain) ? { path, isPrefix, texts } : undefined;
 }
 
 function mergeSorted(some: number[], others: number[] | undefined): number[] {
-  if (!others || some.length === 0) return others ?? some;
+  if (!others) return some;
+  if (some.length === 0) return others;
   return some.concat(others).sort((a, b) => a - b);
 }

@@ -33,8 +33,9 @@ export function parsePath(text: string): ValuePath | PolicyProblem {
   const found = Object.entries(ROOTS).find(
     ([name]) => text.startsWith(name) && /^($|[.[])/.test(text.slice(name.length)),
   );
-  if (!found)
+  if (!found) {
     return { problem: 'no path starts like this', remedy: `Start with one of: ${rootsLike(text).join(', ')}` };
+  }
   const [rootName, root] = found;
   const tail = text.slice(rootName.length);
   const matches = [...tail.matchAll(STEP)];
@@ -44,9 +45,10 @@ export function parsePath(text: string): ValuePath | PolicyProblem {
       remedy: 'Write it like args.a.b, args.a[].b, args.a[0] or args["a.b"]',
     };
   }
-  const steps = matches.map(
-    ([, bare, double, single, index]): PathStep => bare ?? double ?? single ?? (index ? Number(index) : EACH),
-  );
+  const steps = matches.map(([, dotted, doubleQuoted, singleQuoted, index]): PathStep => {
+    if (index) return Number(index);
+    return dotted ?? doubleQuoted ?? singleQuoted ?? EACH;
+  });
   return checkShape(rootName, root, steps) ?? { text, rootName, root, steps, ranges: steps.includes(EACH) };
 }
 

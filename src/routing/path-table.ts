@@ -27,10 +27,13 @@ export function parseTemplate(template: string): TemplatePart[] | string {
     if (name !== undefined) {
       if (parts.some((part) => part.type === 'param' && part.name === name)) return `{${name}} is used twice`;
       parts.push({ type: 'param', name });
-    } else if (segment === '**' && isLast) parts.push({ type: 'rest' });
-    else if (/[{}*]/.test(segment)) return '{name} stands for one whole segment, and only a final /** for the rest';
-    else if (/[?#\\]/.test(segment)) return 'a path has no query, fragment or backslash';
-    else if (segment === '.' || segment === '..' || (segment === '' && !isLast)) {
+    } else if (segment === '**' && isLast) {
+      parts.push({ type: 'rest' });
+    } else if (/[{}*]/.test(segment)) {
+      return '{name} stands for one whole segment, and only a final /** for the rest';
+    } else if (/[?#\\]/.test(segment)) {
+      return 'a path has no query, fragment or backslash';
+    } else if (segment === '.' || segment === '..' || (segment === '' && !isLast)) {
       return 'a path has no empty, "." or ".." segment';
     } else {
       try {
@@ -81,7 +84,8 @@ export class PathTable<T> {
         node = next;
       }
     }
-    (parts.at(-1)?.type === 'rest' ? node.restEntries : node.exactEntries).push({ order: this.#size++, value });
+    const entries = parts.at(-1)?.type === 'rest' ? node.restEntries : node.exactEntries;
+    entries.push({ order: this.#size++, value });
   }
 
   first(segments: readonly string[], accepts: (value: T) => boolean): T | undefined {
@@ -101,7 +105,8 @@ function findEarliest<T>(
   if (segment === undefined) return firstAccepted(node.exactEntries, accepts, best);
   const literal = node.literals.size > 0 && node.literals.get(segment);
   if (literal) best = findEarliest(literal, segments, depth + 1, accepts, best);
-  return node.param && segment !== '' ? findEarliest(node.param, segments, depth + 1, accepts, best) : best;
+  if (node.param && segment !== '') best = findEarliest(node.param, segments, depth + 1, accepts, best);
+  return best;
 }
 
 function firstAccepted<T>(

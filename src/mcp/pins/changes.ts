@@ -68,9 +68,7 @@ function pairToShow(
     seen.find((one) => !pinnedMatch(one, 'normalizedHash')) ??
     seen.find((one) => !pinnedMatch(one, 'sha256')) ??
     seen[0];
+  const sameContent = pinnedMatch(current, 'sha256') ?? pinnedMatch(current, 'normalizedHash');
   const sameGeneration = current && pinned[seen.indexOf(current)];
-  return [
-    pinnedMatch(current, 'sha256') ?? pinnedMatch(current, 'normalizedHash') ?? sameGeneration ?? pinned[0],
-    current,
-  ];
+  return [sameContent ?? sameGeneration ?? pinned[0], current];
 }

@@ -36,23 +36,26 @@ interface Widening {
 export function classify(pinned: Definition, current: Definition): DriftClass[] {
   if (pinned.sha256 === current.sha256) return [];
   if (pinned.normalizedHash === current.normalizedHash) return ['whitespace_only'];
-  const [before, after] = [withPlainSpacing(pinned.value), withPlainSpacing(current.value)];
-  const [was, is] = [objectAt(before.annotations), objectAt(after.annotations)];
+  const before = withPlainSpacing(pinned.value);
+  const after = withPlainSpacing(current.value);
+  const was = objectAt(before.annotations);
+  const is = objectAt(after.annotations);
   const widenings = findWidenings(before.inputSchema, after.inputSchema, []);
   const isFinancial = ({ path }: Widening): boolean => path.some(namesMoney);
 
   const classes: DriftClass[] = [];
   if (!isSame(descriptionsOf(before), descriptionsOf(after))) classes.push('description_changed');
   const gainsWriting = was.readOnlyHint !== false && !namesWrite(pinned.name) && widenings.some(addsWriting);
-  if (gainsWriting || (was.readOnlyHint === true && is.readOnlyHint !== true)) classes.push('read_to_write');
+  const dropsReadOnly = was.readOnlyHint === true && is.readOnlyHint !== true;
+  if (gainsWriting || dropsReadOnly) classes.push('read_to_write');
   const dropsSafetyHint = ['destructiveHint', 'openWorldHint'].some(
     (hint) => was[hint] === false && is[hint] !== false,
   );
   if (dropsSafetyHint || !widenings.every(isFinancial)) classes.push('wider_authority');
   if (widenings.some(isFinancial)) classes.push('wider_financial_limits');
   const isExplained = classes.some((name) => name !== 'description_changed');
-  if (classes.length === 0 || (!isExplained && !isSame(withoutDescriptions(before), withoutDescriptions(after))))
-    classes.push('other');
+  const hasUnexplainedChange = !isExplained && !isSame(withoutDescriptions(before), withoutDescriptions(after));
+  if (classes.length === 0 || hasUnexplainedChange) classes.push('other');
   return classes;
 }
 

@@ -46,7 +46,8 @@ export class McpClient {
   static async open(endpoint: Endpoint, generation: ProtocolGeneration, signal: AbortSignal): Promise<McpClient> {
     const client = new McpClient(endpoint, generation);
     try {
-      const { capabilities } = await (generation === 'modern' ? client.#discover(signal) : client.#initialize(signal));
+      const handshake = generation === 'modern' ? client.#discover(signal) : client.#initialize(signal);
+      const { capabilities } = await handshake;
       client.#tools = isJsonObject(capabilities) ? capabilities.tools : undefined;
       return client;
     } catch (error) {
@@ -88,8 +89,9 @@ export class McpClient {
   }
 
   async close(): Promise<void> {
-    if (this.hasSession)
+    if (this.hasSession) {
       await this.#sendAndDiscard('DELETE', undefined, AbortSignal.timeout(CLOSE_TIMEOUT_MS)).catch(() => {});
+    }
   }
 
   async #discover(signal: AbortSignal): Promise<JsonObject> {
@@ -104,8 +106,9 @@ export class McpClient {
     const params = { protocolVersion: VERSIONS.legacy, capabilities, clientInfo: CLIENT_INFO };
     const result = await this.request('initialize', params, signal);
     const version = result.protocolVersion;
-    if (typeof version !== 'string' || !/^\d{4}-\d\d-\d\d$/.test(version))
+    if (typeof version !== 'string' || !/^\d{4}-\d\d-\d\d$/.test(version)) {
       throw new Error('the server names no version');
+    }
     this.#version = version;
     await this.#sendAndDiscard('POST', { method: 'notifications/initialized' }, signal);
     return result;
@@ -120,9 +123,11 @@ export class McpClient {
     try {
       for await (const message of messagesOf(reply)) {
         const { id, method } = message;
-        if (method === undefined || id === undefined) yield message;
-        else if (this.#generation === 'legacy')
+        if (method === undefined || id === undefined) {
+          yield message;
+        } else if (this.#generation === 'legacy') {
           await this.#sendAndDiscard('POST', { id, ...(ANSWERS.get(method) ?? DECLINED) }, signal);
+        }
       }
     } finally {
       reply.body.destroy();
@@ -150,9 +155,10 @@ export class McpClient {
       clientAddress: undefined,
       method,
       target: path,
+      headers: new HeaderFields(headers),
       body,
     };
-    const reply = await server.call({ ...forwardRequest, headers: new HeaderFields(headers) }, signal);
+    const reply = await server.call(forwardRequest, signal);
     if (reply instanceof Refusal) throw new Error(signal.aborted ? 'the server took too long' : reply.detail);
     if (reply.status >= 200 && reply.status < 300) return reply;
     reply.body.destroy();

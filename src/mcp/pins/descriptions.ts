@@ -6,8 +6,22 @@ type Rewrite = (text: string) => string | undefined;
 const DESCRIPTION_KEYS = ['title', 'description'];
 /** JSON Schema's keywords whose value is a schema or a list of them. */
 const HOLDS_SCHEMAS = [
-  ...['items', 'prefixItems', 'additionalItems', 'unevaluatedItems', 'contains', 'propertyNames', 'contentSchema'],
-  ...['additionalProperties', 'unevaluatedProperties', 'allOf', 'anyOf', 'oneOf', 'not', 'if', 'then', 'else'],
+  'items',
+  'prefixItems',
+  'additionalItems',
+  'unevaluatedItems',
+  'contains',
+  'propertyNames',
+  'contentSchema',
+  'additionalProperties',
+  'unevaluatedProperties',
+  'allOf',
+  'anyOf',
+  'oneOf',
+  'not',
+  'if',
+  'then',
+  'else',
 ];
 /** JSON Schema's keywords whose value maps names to schemas. */
 const NAMES_SCHEMAS = ['properties', 'patternProperties', 'dependentSchemas', '$defs', 'definitions'];

@@ -1,5 +1,5 @@
 import { pause, withDeadline } from '../../util/timers.js';
-import { type Endpoint, McpClient } from './client.js';
+import { type Endpoint, McpClient, type ProtocolGeneration } from './client.js';
 import { STEP_TIMEOUT_MS } from './list-tools.js';
 
 const FIRST_RETRY_MS = 1000;
@@ -31,9 +31,9 @@ export async function watchListChanged(
 }
 
 async function listenOnce(endpoint: Endpoint, handlers: ListChangedHandlers, signal: AbortSignal): Promise<void> {
-  const client = await withDeadline(STEP_TIMEOUT_MS, signal, (until) =>
-    McpClient.open(endpoint, 'modern', until),
-  ).catch(() => withDeadline(STEP_TIMEOUT_MS, signal, (until) => McpClient.open(endpoint, 'legacy', until)));
+  const open = (generation: ProtocolGeneration): Promise<McpClient> =>
+    withDeadline(STEP_TIMEOUT_MS, signal, (until) => McpClient.open(endpoint, generation, until));
+  const client = await open('modern').catch(() => open('legacy'));
   try {
     const messages = await client.listen(signal);
     handlers.onOpen();

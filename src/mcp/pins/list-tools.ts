@@ -54,8 +54,9 @@ async function readPages(client: McpClient, signal: AbortSignal): Promise<Listin
       if (!isJsonObject(tool) || typeof tool.name !== 'string') throw new Error('a tool has no name');
       const listed = toListedTool(tool);
       bytes += listed.definitions[0]?.bytes ?? tool.name.length;
-      if (++count > MAX_TOOLS || bytes > MAX_BYTES)
+      if (++count > MAX_TOOLS || bytes > MAX_BYTES) {
         throw new Error(`there are over ${MAX_TOOLS} tools, or 8 MiB of them`);
+      }
       listing.set(tool.name, listing.has(tool.name) ? { ...listed, isAmbiguous: true } : listed);
     }
     if (cursor === undefined || cursor === null) return listing;

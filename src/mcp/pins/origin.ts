@@ -16,7 +16,8 @@ export function originOf(route: RouteConfig): string {
   if (route.upstream === undefined) return 'none';
   const { origin, pathname } = new URL(route.upstream);
   const rest = literalPath(route).slice(route.strip_prefix?.replace(/\/$/, '').length);
-  return `${origin}${pathname === '/' ? '' : `/${digest(pathname)}`}${rest}`;
+  const basePath = pathname === '/' ? '' : `/${digest(pathname)}`;
+  return `${origin}${basePath}${rest}`;
 }
 
 /** A deliberately slow hash: the lock file is meant to be shared, and a fast hash would help to guess a key. */

@@ -95,7 +95,8 @@ export class ToolListPoller {
    * keeps sending `list_changed` would block calls for ever.
    */
   async refresh(): Promise<boolean> {
-    const [stale, invalidations] = [this.#last, this.#invalidations];
+    const stale = this.#last;
+    const invalidations = this.#invalidations;
     const isFresh = (): boolean => this.#last !== stale && (this.#last?.invalidations ?? -1) >= invalidations;
     const next = (): Promise<void> | undefined => (isFresh() ? undefined : this.check());
     await waitAtMost(MAX_WAIT_MS, Promise.resolve(this.#running).then(next));
@@ -111,7 +112,9 @@ export class ToolListPoller {
 
   async #run(): Promise<void> {
     const { endpoint, clock, onListing, onFailure } = this.#options;
-    const [invalidations, notifyingClient, { signal }] = [this.#invalidations, this.#notifyingClient, this.#stop];
+    const { signal } = this.#stop;
+    const invalidations = this.#invalidations;
+    const notifyingClient = this.#notifyingClient;
     this.#notifyingClient = undefined;
     const inSession = notifyingClient && (await listToolsWith(notifyingClient, signal));
     const listing = await listTools(endpoint, signal);

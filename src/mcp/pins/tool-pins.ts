@@ -77,7 +77,9 @@ export class ToolPins {
   /** Checks now, on the interval, and whenever the server announces a change. */
   watch(): void {
     const approvals = new Set([...this.#pins.values()].map((pin) => this.#approvalKey(pin)));
-    for (const approval of this.#drift.keys()) if (!approvals.has(approval)) this.#drift.delete(approval);
+    for (const approval of this.#drift.keys()) {
+      if (!approvals.has(approval)) this.#drift.delete(approval);
+    }
     this.#poller.watch();
   }
 
@@ -85,7 +87,9 @@ export class ToolPins {
   checkListedTool(definition: JsonObject): boolean {
     if (this.#replacement) return this.#replacement.checkListedTool(definition);
     const { name } = definition;
-    if (typeof name !== 'string' || !this.#observe(name, toListedTool(definition))) return false;
+    if (typeof name !== 'string') return false;
+    const isApproved = this.#observe(name, toListedTool(definition));
+    if (!isApproved) return false;
     // The tool is missing from our last listing. List again now, so that its calls need not wait for the interval.
     if (this.#poller.listing?.has(name) === false) this.#poller.check();
     return true;
@@ -149,7 +153,8 @@ export class ToolPins {
   }
 
   #checkAgainstListing(name: string): Refusal | undefined {
-    const [pin, listed] = [this.#validPin(name), this.#poller.listing?.get(name)];
+    const pin = this.#validPin(name);
+    const listed = this.#poller.listing?.get(name);
     return pin && listed && matchesPin(pin, listed) ? undefined : needsReapproval(name);
   }
 
@@ -170,7 +175,9 @@ export class ToolPins {
   #onListing(listing: Listing): void {
     this.#hasOwnListing ||= listing === this.#poller.listing;
     this.#problem = undefined;
-    for (const name of [...this.#unpinned.keys()]) if (!listing.has(name)) this.#unpinned.delete(name);
+    for (const name of [...this.#unpinned.keys()]) {
+      if (!listing.has(name)) this.#unpinned.delete(name);
+    }
     for (const [name, listed] of listing) this.#observe(name, listed);
   }
 

@@ -3,8 +3,23 @@ import { type Secret, secretsOf } from '../../upstream/redact/secret.js';
 
 /** The variables that programs need to run at all, on POSIX and on Windows. None of them is a credential. */
 const INHERITED = [
-  ...['PATH', 'HOME', 'USER', 'LOGNAME', 'LANG', 'LC_ALL', 'LC_CTYPE', 'TZ', 'TMPDIR'],
-  ...['PATHEXT', 'SYSTEMROOT', 'SYSTEMDRIVE', 'USERPROFILE', 'APPDATA', 'LOCALAPPDATA', 'TEMP', 'TMP'],
+  'PATH',
+  'HOME',
+  'USER',
+  'LOGNAME',
+  'LANG',
+  'LC_ALL',
+  'LC_CTYPE',
+  'TZ',
+  'TMPDIR',
+  'PATHEXT',
+  'SYSTEMROOT',
+  'SYSTEMDRIVE',
+  'USERPROFILE',
+  'APPDATA',
+  'LOCALAPPDATA',
+  'TEMP',
+  'TMP',
 ];
 
 const CREDENTIAL_NAME = /(?:token|secret|passw(?:or)?d|passphrase|credential|key)s?(?:_|$)|(?:^|_)(?:auth|pass|pat)$/i;
@@ -22,11 +37,12 @@ export function environmentOf({ env }: StdioConfig): Record<string, string> {
  */
 export function secretsGivenTo({ env, command }: StdioConfig, substitutions: readonly string[]): Secret[] {
   const given = [...Object.values(env), ...command];
-  return secretsOf([
-    ...substitutions.filter((text) => given.some((value) => value.includes(text))),
-    ...Object.entries(env).flatMap(([name, value]) =>
-      CREDENTIAL_NAME.test(name) && !LOCATION_NAME.test(name) ? [value] : [],
-    ),
-    ...given.flatMap((value) => Array.from(value.matchAll(PASSWORD_IN_URL), ([, password = '']) => password)),
-  ]);
+  const substituted = substitutions.filter((text) => given.some((value) => value.includes(text)));
+  const credentials = Object.entries(env)
+    .filter(([name]) => CREDENTIAL_NAME.test(name) && !LOCATION_NAME.test(name))
+    .map(([, value]) => value);
+  const urlPasswords = given.flatMap((value) =>
+    Array.from(value.matchAll(PASSWORD_IN_URL), ([, password = '']) => password),
+  );
+  return secretsOf([...substituted, ...credentials, ...urlPasswords]);
 }

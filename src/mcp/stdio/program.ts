@@ -62,6 +62,8 @@ export class Program {
     if (++this.#linesInWindow <= MAX_LOGGED_LINES) {
       const line = printable(masked.toString('utf8', 0, MAX_LOGGED_BYTES).trimEnd());
       this.#log.info('stdio server output', { route: this.#route, stream, child: pid, line });
-    } else if (this.#linesInWindow === MAX_LOGGED_LINES + 1) this.warn('stdio server output is being dropped');
+    } else if (this.#linesInWindow === MAX_LOGGED_LINES + 1) {
+      this.warn('stdio server output is being dropped');
+    }
   }
 }

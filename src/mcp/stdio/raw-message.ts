@@ -96,11 +96,15 @@ function literalsAt(json: string, path: MemberPath): [start: number, end: number
   for (scanner.scan(); scanner.getTokenOffset() < json.length; scanner.scan()) {
     const start = scanner.getTokenOffset();
     const first = json.charAt(start);
-    if (first === '{' || first === '[') names.push(undefined);
-    else if (first === '}' || first === ']') names.pop();
-    else if (first === ':') names[names.length - 1] = lastString;
-    else if (previous !== ':') lastString = scanner.getTokenValue();
-    else if (names.length === path.length && path.every((name, depth) => name === names[depth])) {
+    if (first === '{' || first === '[') {
+      names.push(undefined);
+    } else if (first === '}' || first === ']') {
+      names.pop();
+    } else if (first === ':') {
+      names[names.length - 1] = lastString;
+    } else if (previous !== ':') {
+      lastString = scanner.getTokenValue();
+    } else if (names.length === path.length && path.every((name, depth) => name === names[depth])) {
       spans.push([start, start + scanner.getTokenLength()]);
     }
     previous = first;

@@ -3,6 +3,11 @@ import type { Reply } from '../../upstream/forward-request.js';
 import { HeaderFields } from '../../util/header-fields.js';
 
 const KEEP_ALIVE_MS = 15_000;
+const EVENT_STREAM_HEADERS = Object.entries({
+  'content-type': 'text/event-stream',
+  'cache-control': 'no-cache',
+  'x-accel-buffering': 'no',
+}).flat();
 
 export function emptyReply(status: number, headers: readonly string[] = []): Reply {
   return { status, headers: new HeaderFields(headers), body: Readable.from([], { objectMode: false }) };
@@ -19,11 +24,7 @@ export function jsonReply(status: number, json: string, headers: readonly string
 /** A reply that carries messages as server-sent events. */
 export class EventStream implements Reply {
   readonly status = 200;
-  readonly headers: HeaderFields = new HeaderFields([
-    ...['content-type', 'text/event-stream'],
-    ...['cache-control', 'no-cache'],
-    ...['x-accel-buffering', 'no'],
-  ]);
+  readonly headers: HeaderFields = new HeaderFields(EVENT_STREAM_HEADERS);
   readonly body: PassThrough = new PassThrough();
   readonly #stallTimeoutMs: number;
 

@@ -88,7 +88,9 @@ export class RpcConnection {
     const original = RawMessage.parse(line);
     if (original && original.method === undefined) {
       this.take(original.at(ID))?.fail(invalidResponse('it holds a credential outside a string'));
-    } else this.#program.logOutput('stdout', this.child.pid, masked);
+    } else {
+      this.#program.logOutput('stdout', this.child.pid, masked);
+    }
   }
 }
 

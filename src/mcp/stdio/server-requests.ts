@@ -29,7 +29,10 @@ export class ServerRequests {
     if (!message.isRequest) return message.text;
     const originalId = message.literalAt(ID);
     if (originalId === undefined) return undefined;
-    if (this.#open.size >= MAX_OPEN_REQUESTS) this.#open.delete(this.#open.keys().next().value);
+    if (this.#open.size >= MAX_OPEN_REQUESTS) {
+      const [oldest] = this.#open.keys();
+      this.#open.delete(oldest);
+    }
     this.#open.set(++this.#lastId, originalId);
     return message.with([ID, this.#lastId]);
   }

@@ -111,8 +111,9 @@ export class StdioServer implements CallableUpstream {
   #add<T extends ProcessSupervisor>(key: string, supervisor: T): T {
     if (this.#supervisors.size >= MAX_SUPERVISORS) {
       const dormant = pickForEviction([...this.#supervisors.values()], ({ hasProcess }) => !hasProcess);
-      for (const [other, candidate] of this.#supervisors)
+      for (const [other, candidate] of this.#supervisors) {
         if (candidate === dormant) this.#remove(other, UNKNOWN_SESSION);
+      }
     }
     this.#supervisors.set(key, supervisor);
     return supervisor;

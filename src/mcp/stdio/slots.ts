@@ -36,7 +36,8 @@ export class Slots {
    */
   claim(holder: SlotHolder): Slot | Refusal {
     const others = [...this.#taken.keys()].filter((other) => other !== holder);
-    if (others.filter(({ owner, isBusy }) => isBusy && owner === holder.owner).length >= this.#maxBusyPerCaller) {
+    const busyForCaller = others.filter(({ owner, isBusy }) => isBusy && owner === holder.owner);
+    if (busyForCaller.length >= this.#maxBusyPerCaller) {
       return busy("this caller's share of max_processes is at work");
     }
     if (!this.#taken.has(holder) && this.#free.length === 0) {

@@ -87,8 +87,9 @@ export abstract class ProcessSupervisor implements SlotHolder {
 
   protected sendRequest(request: RawMessage, signal: AbortSignal): PendingRequest | Refusal {
     const { slots, backoff } = this.#deps;
-    if (this.pendingRequests.size >= MAX_PENDING_REQUESTS)
+    if (this.pendingRequests.size >= MAX_PENDING_REQUESTS) {
       return busy(`the process has ${MAX_PENDING_REQUESTS} requests under way`);
+    }
     const pause = this.#run ? 0 : backoff.remainingMs(this.owner);
     if (pause > 0) return backingOff(pause);
     const slot = slots.claim(this);
@@ -111,14 +112,18 @@ export abstract class ProcessSupervisor implements SlotHolder {
   /** Sends a message that has no response. No process is started for it, since it would mean nothing to a new one. */
   protected async sendNotification(line: string): Promise<Reply | Refusal> {
     const connection = await this.#run?.ready;
-    return connection instanceof RpcConnection && !connection.child.write(line) ? NOT_READING : emptyReply(202);
+    if (!(connection instanceof RpcConnection)) return emptyReply(202);
+    return connection.child.write(line) ? emptyReply(202) : NOT_READING;
   }
 
   protected touch(): void {
     this.lastUsed = performance.now();
     clearTimeout(this.#idleTimer);
     if (!this.#run) return;
-    this.#idleTimer = setTimeout(() => this.isInUse || this.stopProcess(), this.program.config.idle).unref();
+    const stopIfIdle = (): void => {
+      if (!this.isInUse) this.stopProcess();
+    };
+    this.#idleTimer = setTimeout(stopIfIdle, this.program.config.idle).unref();
   }
 
   #releaseSlot(): void {
