@@ -1,7 +1,8 @@
 import { hash, randomBytes, timingSafeEqual } from 'node:crypto';
 import type { Gateway } from '../gateway/runtime/gateway.js';
-import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+import { type Refusal, refuse } from '../model/refusal.js';
 import type { Request } from '../model/request.js';
+import { messageOf } from '../util/errors.js';
 import { type AdminUser, ROLES } from './endpoint.js';
 
 /** Whoever holds the config's token. */

@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Evidence } from '../evidence/recorder.js';
 import { type Refusal, refuse } from '../model/refusal.js';
-import type { Clock } from '../model/request.js';
 import type { ApprovalFilter, ApprovalRow, StoredApprovals } from '../store/approvals.js';
-import { isoTime } from '../util/time.js';
+import { type Clock, isoTime } from '../util/time.js';
 import { type Approval, type HistoryEntry, MOVES, type Move, wasEscalated } from './approval.js';
 import { digestOf } from './fingerprint.js';
 

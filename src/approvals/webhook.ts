@@ -1,10 +1,9 @@
 import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ApprovalsConfig } from '../config/evidence-schema.js';
-import type { Clock } from '../model/request.js';
 import type { Log } from '../util/log.js';
 import { printable } from '../util/printable.js';
-import { isoTime } from '../util/time.js';
+import { type Clock, isoTime } from '../util/time.js';
 import { Agent, request } from '../util/undici.js';
 import type { Approval } from './approval.js';
 

@@ -12,9 +12,10 @@ import { checkRevocation } from '../gateway/stages/check-revocation.js';
 import { claimOnce } from '../gateway/stages/commit.js';
 import type { Answered } from '../gateway/verdict.js';
 import type { Caller, CallerKind } from '../model/caller.js';
-import { messageOf, Refusal, refuse } from '../model/refusal.js';
+import { Refusal, refuse } from '../model/refusal.js';
 import { readJson } from '../policy/json-body.js';
 import type { RequestPath } from '../routing/request-path.js';
+import { messageOf } from '../util/errors.js';
 import { parseJsonObject } from '../util/json.js';
 
 const MAX_BODY_BYTES = 32 * 1024;

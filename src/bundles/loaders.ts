@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises';
 import { fileError } from '../config/faults.js';
 import { readBytes, UnreadableFile } from '../config/text.js';
 import type { Fetcher } from '../keys/fetcher.js';
-import type { Clock } from '../model/request.js';
+import type { Clock } from '../util/time.js';
 
 export interface Snapshot {
   readonly bytes: Uint8Array;

@@ -3,7 +3,7 @@ import { Agent, type Dispatcher, request } from 'undici';
 import { loadAdminSettings } from '../config/load.js';
 import { readText } from '../config/text.js';
 import { parseHttpUrl } from '../config/values.js';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import { parseJsonObject } from '../util/json.js';
 import { printable } from '../util/printable.js';
 import { configOption, UsageError } from './terminal.js';

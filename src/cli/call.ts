@@ -5,7 +5,7 @@ import { readBytes, readText } from '../config/text.js';
 import { parseHttpUrl } from '../config/values.js';
 import { readSigningKeyFile } from '../keys/key-files.js';
 import { generateSigningKey } from '../keys/signing-key.js';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import { FIELD_NAME, HeaderFields } from '../util/header-fields.js';
 import { parseJsonObject } from '../util/json.js';
 import { callAsAgent } from './agent-call.js';

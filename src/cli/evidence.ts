@@ -8,7 +8,7 @@ import { type Checkpoint, isSelfConsistent } from '../evidence/statements.js';
 import { verifyFile } from '../evidence/verify-file.js';
 import { readPublicKeyFile } from '../keys/key-files.js';
 import { jwkThumbprint } from '../keys/public-key.js';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import { isJsonObject, parseJsonObject } from '../util/json.js';
 import { printable } from '../util/printable.js';
 import { type AdminOptions, callAdmin, printAdminAnswer, withAdminOptions } from './admin-client.js';

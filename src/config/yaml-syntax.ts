@@ -1,5 +1,5 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, parseDocument, visit } from 'yaml';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import {
   INEXACT_NUMBER,
   type KeyPath,

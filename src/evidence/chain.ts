@@ -1,9 +1,8 @@
 import { hash, randomBytes } from 'node:crypto';
 import type { SigningKey } from '../keys/signing-key.js';
-import type { Clock } from '../model/request.js';
 import type { EventRows } from '../store/event-rows.js';
 import { INDEXED, indexable } from '../store/evidence-tables.js';
-import { isoTime } from '../util/time.js';
+import { type Clock, isoTime } from '../util/time.js';
 import { canonicalText } from './canonical.js';
 import { Tree } from './merkle.js';
 import { type Checkpoint, signStatement } from './statements.js';

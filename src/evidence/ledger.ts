@@ -1,8 +1,7 @@
 import type { SigningKey } from '../keys/signing-key.js';
-import type { Clock } from '../model/request.js';
 import { type Cursor, EVIDENCE_PAGE, type EventFilter, type StoredEvidence } from '../store/evidence.js';
 import type { JsonObject } from '../util/json.js';
-import { isoTime } from '../util/time.js';
+import { type Clock, isoTime } from '../util/time.js';
 import { Break, ChainCheck, parseRecord } from './chain-check.js';
 import { type Checkpoint, signStatement } from './statements.js';
 

@@ -1,7 +1,8 @@
-import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+import { type Refusal, refuse } from '../model/refusal.js';
 import { EventRows } from '../store/event-rows.js';
 import type { StoredEvidence } from '../store/evidence.js';
 import { Outage } from '../store/outage.js';
+import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { repeat, type Stop, withTimeout } from '../util/timers.js';
 import type { Chain, Event } from './chain.js';

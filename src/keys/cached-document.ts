@@ -1,6 +1,6 @@
 import { Refusal } from '../model/refusal.js';
-import type { Clock } from '../model/request.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
+import type { Clock } from '../util/time.js';
 
 export interface CacheTimes {
   readonly ttl: number;

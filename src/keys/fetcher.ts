@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import { Agent, request } from '../util/undici.js';
 import { BlockedAddress, isPublicAddress, lookupPublic } from './address-guard.js';
 

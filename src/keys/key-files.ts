@@ -1,7 +1,8 @@
 import { createPrivateKey, createPublicKey, type JsonWebKey, type JsonWebKeyInput } from 'node:crypto';
 import { fileError } from '../config/faults.js';
 import { readText } from '../config/text.js';
-import { messageOf, Refusal } from '../model/refusal.js';
+import { Refusal } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import { asText, isJsonObject, type JsonObject, parseJsonObject } from '../util/json.js';
 import { algorithmOfCurve } from './algorithms.js';
 import { importPublicKey, type PublicKey } from './public-key.js';

@@ -6,9 +6,9 @@ import { ConfigError } from '../config/faults.js';
 import { MAX_TOKEN_LIFETIME_MS } from '../config/inject-schema.js';
 import { readText } from '../config/text.js';
 import { toJsonText, writeWholeFile } from '../config/write-file.js';
-import { messageOf } from '../model/refusal.js';
-import type { Clock } from '../model/request.js';
+import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
+import type { Clock } from '../util/time.js';
 import { generateSigningKey, type SigningKey, toSigningKey } from './signing-key.js';
 
 const jwk = z.record(z.string(), z.string());

@@ -1,8 +1,9 @@
-import { messageOf, Refusal, refuse, refuseSignature } from '../model/refusal.js';
-import type { Clock } from '../model/request.js';
+import { Refusal, refuse, refuseSignature } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import { type JsonObject, parseJsonObject, quoted } from '../util/json.js';
 import type { Log } from '../util/log.js';
-import { andThen, type MaybePromise } from '../util/maybe-promise.js';
+import type { MaybePromise } from '../util/maybe-promise.js';
+import type { Clock } from '../util/time.js';
 import { CachedDocument, type CacheTimes, type Loaded } from './cached-document.js';
 import type { Fetched, Fetcher } from './fetcher.js';
 import { isOnIssuersHost, type MetadataLocation, readMetadata } from './issuer-metadata.js';
@@ -52,21 +53,16 @@ export class RemoteKeys {
     this.#limits = options.listed ? LISTED_LIMITS : UNLISTED_LIMITS;
   }
 
-  find({ location, kid, callerChosen, recheck }: KeyQuery): MaybePromise<JsonObject | Refusal> {
+  async find({ location, kid, callerChosen, recheck }: KeyQuery): Promise<JsonObject | Refusal> {
     const pool = callerChosen ? this.#callerChosen : this.#standard;
-    const pick = (keys: KeySet | Refusal): JsonObject | Refusal =>
-      keys instanceof Refusal ? keys : (keys.get(kid) ?? unknownKey(kid));
     const isDirectUrl = 'jwksUrl' in location;
-    const jwksUrl = isDirectUrl ? location.jwksUrl : this.#discover(location, pool);
-    return andThen(jwksUrl, (url) => {
-      if (url instanceof Refusal) return url;
-      const document = this.#document(pool, 'keys', [url], isDirectUrl, (json) => KeySet.from(json));
-      if (document instanceof Refusal) return document;
-      return andThen(document.get(), (keys) => {
-        const shouldReload = keys instanceof KeySet && (recheck || !keys.get(kid));
-        return shouldReload ? document.recheck().then(pick) : pick(keys);
-      });
-    });
+    const url = isDirectUrl ? location.jwksUrl : await this.#discover(location, pool);
+    if (url instanceof Refusal) return url;
+    const document = this.#document(pool, 'keys', [url], isDirectUrl, (json) => KeySet.from(json));
+    if (document instanceof Refusal) return document;
+    let keys = await document.get();
+    if (keys instanceof KeySet && (recheck || !keys.get(kid))) keys = await document.recheck();
+    return keys instanceof Refusal ? keys : (keys.get(kid) ?? unknownKey(kid));
   }
 
   /** Reads a URL from one of the issuer's standard metadata documents. */

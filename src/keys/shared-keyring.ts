@@ -1,8 +1,8 @@
-import type { Clock } from '../model/request.js';
 import { Outage } from '../store/outage.js';
 import type { PublicKeys } from '../store/public-keys.js';
 import { parseJsonObject } from '../util/json.js';
 import type { Log } from '../util/log.js';
+import type { Clock } from '../util/time.js';
 import { repeat, type Stop } from '../util/timers.js';
 import { type Keyring, publishedUntil } from './keyring.js';
 import type { SigningKey } from './signing-key.js';

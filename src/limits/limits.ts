@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { AMOUNT_DECIMALS, type Limit } from '../config/limit-schema.js';
 import type { Action } from '../model/action.js';
 import { identityOf } from '../model/caller.js';
-import { messageOf, Refusal, refuse } from '../model/refusal.js';
+import { Refusal, refuse } from '../model/refusal.js';
 import { isRead } from '../model/request.js';
 import type { Args } from '../policy/args.js';
 import { toDecimal } from '../policy/decimal.js';
@@ -11,6 +11,7 @@ import { withQueryBodyConflictCheck } from '../policy/query-body-conflict.js';
 import { Undecidable } from '../policy/truth.js';
 import { parsePath, resolve, type ValuePath } from '../policy/value-path.js';
 import type { Addition, Receipt, ShortLivedStore } from '../store/short-lived.js';
+import { messageOf } from '../util/errors.js';
 
 /** The gateway is never told when a mission ends, so its budget uses a fixed window. */
 const MISSION_WINDOW_MS = 21 * 86_400_000;

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import { messageOf, Refusal, refuse } from '../model/refusal.js';
+import { Refusal, refuse } from '../model/refusal.js';
 import type { ForwardRequest, Reply } from '../upstream/forward-request.js';
 import { withCors } from '../upstream/headers.js';
+import { messageOf } from '../util/errors.js';
 import { HeaderFields } from '../util/header-fields.js';
 import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 import { type MemoryBudget, MemoryReservation } from '../util/memory-budget.js';

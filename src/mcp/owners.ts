@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { type Caller, identityOf } from '../model/caller.js';
-import { messageOf } from '../model/refusal.js';
-import type { Clock } from '../model/request.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
+import { messageOf } from '../util/errors.js';
+import type { Clock } from '../util/time.js';
 
 export type OwnedKind = 'session' | 'task';
 

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import type { RouteConfig } from '../config/route-schema.js';
-import type { Clock } from '../model/request.js';
 import type { CallableUpstream } from '../upstream/forward-request.js';
 import type { JsonObject } from '../util/json.js';
 import type { Log } from '../util/log.js';
+import type { Clock } from '../util/time.js';
 import { type ParamHeader, paramHeadersOf } from './param-headers.js';
 import { ToolPins } from './pins/tool-pins.js';
 import { StdioServer } from './stdio/server.js';

@@ -63,7 +63,3 @@ export function refuseWith<Own extends ReasonTable>(own: Own): Refuse<Own> {
 export function refuseSignature(code: SignatureError, detail: string, extras?: RefusalExtras): Refusal {
   return new Refusal(401, code, detail, { ...extras, signatureError: code });
 }
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message || String(error) : String(error);
-}

@@ -39,6 +39,3 @@ export const USUAL_METHODS: readonly string[] = ['GET', 'HEAD', 'POST', 'PUT', '
 export function isRead(method: string): boolean {
   return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
 }
-
-/** Milliseconds since the Unix epoch. */
-export type Clock = () => number;

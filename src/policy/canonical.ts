@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import canonicalize from 'canonicalize';
 import { fileError } from '../config/faults.js';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 
 /** Returns the RFC 8785 form of a value read from `file`. Throws a ConfigError if the value has no such form. */
 export function canonicalBytes(value: unknown, file: string): Buffer {

@@ -1,7 +1,7 @@
 import { RE2JS } from 're2js';
 import { z } from 'zod';
 import { advice } from '../config/schema-errors.js';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import type { Condition } from './condition.js';
 import { toDecimal } from './decimal.js';
 import { OPERATOR_NAMES, OPERATORS, type Operator } from './operators.js';

@@ -1,12 +1,12 @@
 import type { Caller } from '../model/caller.js';
-import { messageOf } from '../model/refusal.js';
-import type { Clock } from '../model/request.js';
 import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../model/revocation.js';
 import { Outage } from '../store/outage.js';
 import { REVOCATION_BATCH, type StoredRevocations } from '../store/revocations.js';
 import type { ShortLivedStore } from '../store/short-lived.js';
+import { messageOf } from '../util/errors.js';
 import { parseJsonObject } from '../util/json.js';
 import type { Log } from '../util/log.js';
+import type { Clock } from '../util/time.js';
 import { repeat, type Stop } from '../util/timers.js';
 import { RevocationList } from './revocation-list.js';
 

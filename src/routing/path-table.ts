@@ -6,14 +6,7 @@ export type TemplatePart =
 
 /** Splits a path into segments. `/` has none, and a trailing slash gives a final empty segment. */
 export function splitPath(path: string): string[] {
-  const segments: string[] = [];
-  // `split` is a call into V8's runtime, which is slower than this.
-  for (let from = 1; path !== '/' && from > 0; ) {
-    const slash = path.indexOf('/', from);
-    segments.push(slash < 0 ? path.slice(from) : path.slice(from, slash));
-    from = slash + 1;
-  }
-  return segments;
+  return path === '/' ? [] : path.slice(1).split('/');
 }
 
 /** The parts of a template such as `/orders/{id}/**`, or a sentence that says what is wrong with it. */

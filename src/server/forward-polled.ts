@@ -4,8 +4,9 @@ import { record, recordFailure } from '../gateway/recording/record.js';
 import { problemAnswer } from '../gateway/responses/answers.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { type Allowed, forwardRequestOf, type PolledRequest, type Verdict } from '../gateway/verdict.js';
-import { messageOf, Refusal } from '../model/refusal.js';
+import { Refusal } from '../model/refusal.js';
 import type { Upstream } from '../upstream/upstream.js';
+import { messageOf } from '../util/errors.js';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 

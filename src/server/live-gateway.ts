@@ -6,7 +6,7 @@ import { type Closable, startWatching, stopWatching } from '../gateway/runtime/l
 import { loadGateway } from '../gateway/runtime/load.js';
 import { startMaintenance } from '../gateway/runtime/maintenance.js';
 import { type OpenOptions, openGateway } from '../gateway/runtime/open.js';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import type { Stop } from '../util/timers.js';
 import { FileWatch } from './file-watch.js';
 import { keepRestartOnlyKeys } from './restart-only-config.js';

@@ -1,8 +1,9 @@
-import { Counter, Gauge, Registry } from 'prom-client';
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { SignedSource } from '../bundles/source.js';
 import { summarise } from '../gateway/recording/decision-log.js';
 import type { Verdict } from '../gateway/verdict.js';
-import { Durations } from './durations.js';
+
+const DURATION_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60];
 
 /** Every label's value comes from the config or from our own code, so no caller can add a series. */
 export class Metrics {
@@ -16,17 +17,20 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  readonly #decisionTime = new Durations(
-    this.registry,
-    'countersign_decision_duration_seconds',
-    'From the headers of a request to its verdict',
-  );
+  readonly #decisionTime = new Histogram({
+    name: 'countersign_decision_duration_seconds',
+    help: 'From the headers of a request to its verdict',
+    buckets: DURATION_BUCKETS,
+    registers: [this.registry],
+  });
 
-  readonly #upstreamTime = new Durations(
-    this.registry,
-    'countersign_upstream_duration_seconds',
-    "From an allowed request's verdict to the end of its response",
-  );
+  readonly #upstreamTime = new Histogram({
+    name: 'countersign_upstream_duration_seconds',
+    help: "From an allowed request's verdict to the end of its response",
+    labelNames: ['route'],
+    buckets: DURATION_BUCKETS,
+    registers: [this.registry],
+  });
 
   readonly #upstreamFailures = new Counter({
     name: 'countersign_upstream_failures_total',
@@ -51,7 +55,7 @@ export class Metrics {
 
   constructor() {
     this.#configIsCurrent.set(1);
-    this.#decisionTime.seriesOf(undefined);
+
     const age: Gauge = new Gauge({
       name: 'countersign_bundle_age_seconds',
       help: "Since a bundle's mtime or last successful fetch; absent until one is loaded",
@@ -84,7 +88,7 @@ export class Metrics {
   }
 
   countExchange(route: string, ms: number, failure: string | undefined): void {
-    this.#upstreamTime.observe(ms / 1000, route);
+    this.#upstreamTime.observe({ route }, ms / 1000);
     if (failure) this.#upstreamFailures.inc({ route, reason: failure });
   }
 

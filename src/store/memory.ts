@@ -1,5 +1,5 @@
-import type { Clock } from '../model/request.js';
 import { type Log, SILENT_LOG } from '../util/log.js';
+import type { Clock } from '../util/time.js';
 import { Bindings } from './memory/bindings.js';
 import { type ClaimRecord, Claims } from './memory/claims.js';
 import { Counters, type CountRecord } from './memory/counters.js';

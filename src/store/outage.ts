@@ -1,4 +1,4 @@
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 
 /** Logs one line when something stops working and one when it works again, however often it is tried between. */

@@ -1,7 +1,7 @@
 import { Socket } from 'node:net';
 import type { PostgresPool, PostgresPoolClient } from 'kysely';
 import pg from 'pg';
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import { TimeoutError, withTimeout } from '../util/timers.js';
 import { withoutPassword } from './passwords.js';
 

@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis';
-import type { Clock } from '../model/request.js';
 import type { Log } from '../util/log.js';
+import type { Clock } from '../util/time.js';
 import type { RedisAddress } from './redis/address.js';
 import { Connection } from './redis/connection.js';
 import { KnownMarker } from './redis/marker.js';

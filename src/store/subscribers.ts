@@ -1,4 +1,4 @@
-import { messageOf } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import type { MessageHandler } from './short-lived.js';
 

@@ -1,4 +1,5 @@
-import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 
 /** What an exchange is waiting for. */
 export type Stage = 'connect' | 'upload' | 'response' | 'body';

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { messageOf, type Refusal, refuse } from '../model/refusal.js';
+import { type Refusal, refuse } from '../model/refusal.js';
+import { messageOf } from '../util/errors.js';
 import { type CallerSide, httpSide, readingSide, webSocketSide } from './caller-side.js';
 import { type Destination, UpstreamExchange } from './exchange.js';
 import type { CallableUpstream, ForwardRequest, Reply } from './forward-request.js';

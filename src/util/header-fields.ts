@@ -1,41 +1,17 @@
-/** Up to this many fields, looking through the names is quicker than indexing them. */
-const MAX_UNINDEXED = 24;
-
 /** The header fields of a message, in the order and spelling in which they arrived. */
 export class HeaderFields {
   /** Names and values in turn, one character for each octet, as in Node's `rawHeaders`. */
   readonly raw: readonly string[];
-  #names: string[] | undefined;
-  #index: Map<string, string[]> | undefined;
+  #byName: Map<string, string[]> | undefined;
 
   constructor(raw: readonly string[]) {
     this.raw = raw;
   }
 
-  /** The name of each line, in lower case. */
-  get names(): readonly string[] {
-    if (this.#names) return this.#names;
-    const names = new Array<string>(this.raw.length >> 1);
-    for (let line = 0; line < names.length; line++) names[line] = (this.raw[2 * line] as string).toLowerCase();
-    this.#names = names;
-    return names;
-  }
-
   /** Every line of the field with this lower-case name. */
   all(name: string): readonly string[] | undefined {
-    const { names } = this;
-    if (names.length > MAX_UNINDEXED) {
-      this.#index ??= indexByName(this);
-      return this.#index.get(name);
-    }
-    let lines: string[] | undefined;
-    for (let line = 0; line < names.length; line++) {
-      if (names[line] !== name) continue;
-      const value = this.raw[2 * line + 1] as string;
-      if (lines) lines.push(value);
-      else lines = [value];
-    }
-    return lines;
+    this.#byName ??= indexByName(this.raw);
+    return this.#byName.get(name);
   }
 
   /** The field's lines, combined as RFC 9110 combines them. */
@@ -50,19 +26,21 @@ export class HeaderFields {
 
   /** The fields whose lower-case name passes the test. */
   filter(keep: (name: string) => boolean): HeaderFields {
-    const { names, raw } = this;
+    const { raw } = this;
     const kept: string[] = [];
-    for (let line = 0; line < names.length; line++) {
-      if (keep(names[line] as string)) kept.push(raw[2 * line] as string, raw[2 * line + 1] as string);
+    for (let at = 0; at < raw.length; at += 2) {
+      const name = raw[at] as string;
+      if (keep(name.toLowerCase())) kept.push(name, raw[at + 1] as string);
     }
     return new HeaderFields(kept);
   }
 }
 
-function indexByName({ names, raw }: HeaderFields): Map<string, string[]> {
+function indexByName(raw: readonly string[]): Map<string, string[]> {
   const index = new Map<string, string[]>();
-  for (const [line, name] of names.entries()) {
-    const value = raw[2 * line + 1] as string;
+  for (let at = 0; at < raw.length; at += 2) {
+    const name = (raw[at] as string).toLowerCase();
+    const value = raw[at + 1] as string;
     const lines = index.get(name);
     if (lines) lines.push(value);
     else index.set(name, [value]);
@@ -99,11 +77,7 @@ export const HOP_BY_HOP: ReadonlySet<string> = new Set([
   'http2-settings',
 ]);
 
-const NONE: readonly string[] = [];
-const KEEP_ALIVE: readonly string[] = ['keep-alive'];
-
 /** The lower-case members of a comma-separated field such as `Connection`. */
 export function listedNames(value: string | undefined): readonly string[] {
-  if (value === undefined) return NONE;
-  return value === 'keep-alive' ? KEEP_ALIVE : value.split(',').map((name) => name.trim().toLowerCase());
+  return value?.split(',').map((name) => name.trim().toLowerCase()) ?? [];
 }

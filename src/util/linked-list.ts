@@ -1,10 +1,10 @@
-/** A member's place on a roster. */
+/** A value's position in a list. */
 export class ListNode<T> {
   value: T | undefined;
   previous: ListNode<T> = this;
   next: ListNode<T> = this;
 
-  /** Leaving twice does no harm. */
+  /** Removing it twice does no harm. */
   remove(): void {
     this.previous.next = this.next;
     this.next.previous = this.previous;
@@ -14,25 +14,25 @@ export class ListNode<T> {
 }
 
 /**
- * Those that are under way, in order of arrival. It is no Set, because each table that a busy Set discards points to
- * the next. That chain carries every finished request into V8's old generation.
+ * A list for the requests under way. It is not a Set, because each table that a busy Set discards points to the
+ * next one. That chain carries every finished request into V8's old generation.
  */
 export class LinkedList<T> {
   readonly #ends = new ListNode<T>();
 
-  add(member: T): ListNode<T> {
-    const place = new ListNode<T>();
-    place.value = member;
-    place.previous = this.#ends.previous;
-    place.next = this.#ends;
-    place.previous.next = this.#ends.previous = place;
-    return place;
+  add(value: T): ListNode<T> {
+    const node = new ListNode<T>();
+    node.value = value;
+    node.previous = this.#ends.previous;
+    node.next = this.#ends;
+    node.previous.next = this.#ends.previous = node;
+    return node;
   }
 
-  /** A copy, so that members may leave while it is gone through. */
+  /** A copy, so that values can be removed during a loop over it. */
   toArray(): T[] {
-    const members: T[] = [];
-    for (let place = this.#ends.next; place !== this.#ends; place = place.next) members.push(place.value as T);
-    return members;
+    const values: T[] = [];
+    for (let node = this.#ends.next; node !== this.#ends; node = node.next) values.push(node.value as T);
+    return values;
   }
 }

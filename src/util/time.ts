@@ -1,7 +1,7 @@
-let last = { ms: Number.NaN, text: '' };
+/** Milliseconds since the Unix epoch. */
+export type Clock = () => number;
 
-/** RFC 3339 in UTC. Many requests fall in one millisecond, and formatting a date is slow. */
+/** RFC 3339 in UTC. */
 export function isoTime(ms: number): string {
-  if (ms !== last.ms) last = { ms, text: new Date(ms).toISOString() };
-  return last.text;
+  return new Date(ms).toISOString();
 }

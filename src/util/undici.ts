@@ -9,7 +9,7 @@ type Answer = Promise<undici.Dispatcher.ResponseData>;
 
 const require = createRequire(import.meta.url);
 
-/** undici does not promise these paths, so its index stands in for one that a later release has moved. */
+/** undici does not promise these paths, so package.json pins its version. If that is overridden, the index stands in. */
 export function partOf<Part>(path: string, inIndex: (index: typeof undici) => Part): Part {
   try {
     return require(`undici/lib/${path}.js`);

@@ -1,21 +1,23 @@
 import { AggregatorRegistry, Histogram, Registry } from 'prom-client';
 import { expect, test } from 'vitest';
-import { Durations } from '../../src/server/durations.js';
+import { Metrics } from '../../src/server/metrics.js';
 
-test("durations are reported as prom-client's own histogram reports them", async () => {
+test('durations are reported in seconds, by route, in the released buckets', async () => {
+  const metrics = new Metrics();
   const [ours, theirs] = [new Registry(), new Registry()];
   const buckets = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60];
-  const durations = new Durations(ours, 'waits', 'Waits');
+  const name = 'countersign_upstream_duration_seconds';
+  ours.registerMetric(metrics.registry.getSingleMetric(name));
   const histogram = new Histogram({
-    name: 'waits',
-    help: 'Waits',
+    name,
+    help: "From an allowed request's verdict to the end of its response",
     labelNames: ['route'],
     buckets,
     registers: [theirs],
   });
   for (const [index, seconds] of [0, 0.001, 0.0011, 0.3, 60, 61, 0.3].entries()) {
     const route = index % 3 === 0 ? 'a"b' : 'c';
-    durations.observe(seconds, route);
+    metrics.countExchange(route, seconds * 1000, undefined);
     histogram.observe({ route }, seconds);
   }
   expect(await ours.metrics()).toBe(await theirs.metrics());

@@ -2,8 +2,9 @@ import { z } from 'zod';
 import { advice } from '../../config/schema-errors.js';
 import { duration } from '../../config/values.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
-import { messageOf, Refusal, refuse } from '../../model/refusal.js';
+import { Refusal, refuse } from '../../model/refusal.js';
 import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../../model/revocation.js';
+import { messageOf } from '../../util/errors.js';
 import { type Endpoint, endpoint, json, name, pageSize } from '../endpoint.js';
 import { RETURNS } from './returns.js';
 

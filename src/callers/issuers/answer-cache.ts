@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { Refusal } from '../../model/refusal.js';
-import type { Clock } from '../../model/request.js';
+import type { Clock } from '../../util/time.js';
 
 const MAX_CALLS = 64;
 const MAX_CACHED = 10_000;

@@ -5,8 +5,8 @@ import type { Fetcher } from '../../keys/fetcher.js';
 import { inOauthMetadata, isOnIssuersHost } from '../../keys/issuer-metadata.js';
 import type { KeyDirectory } from '../../keys/key-directory.js';
 import { Refusal, refuse } from '../../model/refusal.js';
-import type { Clock } from '../../model/request.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
+import type { Clock } from '../../util/time.js';
 import { invalidToken } from '../bearer/presented.js';
 import { AnswerCache } from './answer-cache.js';
 

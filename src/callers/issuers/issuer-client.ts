@@ -1,7 +1,7 @@
 import type { Fetcher } from '../../keys/fetcher.js';
 import { type Refusal, refuse } from '../../model/refusal.js';
-import type { Clock } from '../../model/request.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
+import type { Clock } from '../../util/time.js';
 
 /** The means to ask an issuer about a token. */
 export interface IssuerClient {

@@ -1,6 +1,5 @@
 import { typeOf } from '../../keys/jwt.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
-import { andThen } from '../../util/maybe-promise.js';
 import type { Signer } from '../context.js';
 import type { BoundTokens, Scheme } from '../plugin.js';
 import { confirmationKey, type TokenReader, tokenOf, verifyToken } from '../tokens/verify.js';
@@ -16,12 +15,11 @@ export function jwtSchemeFor(readers: readonly BoundTokens[]): Scheme {
     return reader.read(jwt, key, trust, leniencies);
   };
   return {
-    identify(params, context) {
+    async identify(params, context) {
       const token = tokenOf(params);
       if (token instanceof Refusal) return token;
-      return andThen(verifyToken(token, readBoundToken, context), (verified) =>
-        verified instanceof Refusal ? verified : verified.meaning,
-      );
+      const verified = await verifyToken(token, readBoundToken, context);
+      return verified instanceof Refusal ? verified : verified.meaning;
     },
   };
 }

@@ -5,7 +5,6 @@ import { secondsFrom } from '../../keys/jwt.js';
 import type { PublicKey } from '../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
 import type { HeaderFields } from '../../util/header-fields.js';
-import { andThen, type MaybePromise } from '../../util/maybe-promise.js';
 import type { CallerKinds } from '../caller-kinds.js';
 import type { AuthenticationContext, Proof, Signer } from '../context.js';
 import { respellBase64url, verifyAnyGeneration } from '../dialects/signature.js';
@@ -59,11 +58,11 @@ async function withoutForeignSignatures(selected: readonly SelectedSignature[]):
   return known.length > 0 ? known : selected;
 }
 
-function verifySignature(
+async function verifySignature(
   selected: SelectedSignature,
   values: Dictionary,
   context: AuthenticationContext,
-): MaybePromise<Proof | Refusal> {
+): Promise<Proof | Refusal> {
   const { input, relaxed } = selected;
   const { message, trust, dialect } = context;
   const signature = readSignatureValue(values, selected.label);
@@ -83,21 +82,20 @@ function verifySignature(
     }
     return last.holds;
   };
-  return andThen(selected.identify(isSigningKey), (signer) => {
-    if (signer instanceof Refusal) return signer;
-    if (!isSigningKey(signer.key)) return BAD_SIGNATURE;
+  const signer = await selected.identify(isSigningKey);
+  if (signer instanceof Refusal) return signer;
+  if (!isSigningKey(signer.key)) return BAD_SIGNATURE;
 
-    // AAuth's first generation sends its nonce as a signed header.
-    const isSingleUse = needsFullSigning(context) || input.nonce !== undefined || covers(input.components, 'nonce');
-    const signedAt = (input.created ?? 0) * 1000;
-    return {
-      caller: signer.caller,
-      signer,
-      restriction: signer.restriction,
-      singleUse: isSingleUse ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt, signedAt }] : [],
-      coversDigest: covers(input.components, 'content-digest'),
-    };
-  });
+  // AAuth's first generation sends its nonce as a signed header.
+  const isSingleUse = needsFullSigning(context) || input.nonce !== undefined || covers(input.components, 'nonce');
+  const signedAt = (input.created ?? 0) * 1000;
+  return {
+    caller: signer.caller,
+    signer,
+    restriction: signer.restriction,
+    singleUse: isSingleUse ? [{ key: singleUseKey(signer.key.thumbprint, base), expiresAt, signedAt }] : [],
+    coversDigest: covers(input.components, 'content-digest'),
+  };
 }
 
 /** The moment from which the signature is too old, or why it cannot be used now. Whole seconds are compared. */

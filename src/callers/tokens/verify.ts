@@ -3,7 +3,6 @@ import { checkTokenTimes, invalidJwt, isSignedBy, type Jwt, parseJwt } from '../
 import type { PublicKey } from '../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
 import { asText, type JsonObject, quoted } from '../../util/json.js';
-import { andThen, type MaybePromise } from '../../util/maybe-promise.js';
 import type { AuthenticationContext, Trust } from '../context.js';
 import type { Leniency } from '../dialects/dialect.js';
 import { currentAlgorithmName, importAnyGeneration } from '../dialects/keys.js';
@@ -19,11 +18,11 @@ const FORGED = invalidJwt("The token's signature does not verify with its issuer
  * Verifies a token. The cache saves only parsing and the signature check: its times, its revocation and the
  * presence of its key among the issuer's are checked on every use.
  */
-export function verifyToken<T>(
+export async function verifyToken<T>(
   token: string,
   reader: TokenReader<T>,
   { trust, now, dialect }: Pick<AuthenticationContext, 'trust' | 'now' | 'dialect'>,
-): MaybePromise<VerifiedToken<T> | Refusal> {
+): Promise<VerifiedToken<T> | Refusal> {
   const cached = trust.tokens.get(token);
   const known = cached?.reader === reader ? cached : undefined;
   const leniencies = known?.leniencies ?? new Set<Leniency>();
@@ -37,13 +36,12 @@ export function verifyToken<T>(
   // Revocation is the more useful answer, which the draft after -11 gives for an expired token too.
   if (untimely && (trust.strict || !isRevoked())) return untimely;
 
-  return andThen(checkSignature(entry), (verified) => {
-    dialect.note(leniencies);
-    if (verified instanceof Refusal) return verified;
-    if (entry !== cached) keep(trust, entry);
-    if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
-    return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
-  });
+  const verified = await checkSignature(entry);
+  dialect.note(leniencies);
+  if (verified instanceof Refusal) return verified;
+  if (entry !== cached) keep(trust, entry);
+  if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
+  return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
 }
 
 /** The signature alone, for a kind that judges times and revocation in an order and in terms of its own. */
@@ -81,11 +79,11 @@ function read(
     : { token, reader, jwt, reading, leniencies, matchedKind: undefined, verified: undefined };
 }
 
-/** What was found before stands as long as the issuer has the same key. */
-function checkSignature(entry: CachedToken): MaybePromise<VerifiedToken<unknown> | Refusal> {
+/** An earlier verification stands for as long as the issuer publishes the same key. */
+async function checkSignature(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
   const { verified, reading } = entry;
-  if (!verified) return verifyAnew(entry);
-  return andThen(reading.findKey(false), (jwk) => (jwk === verified.jwk ? verified : verifyAnew(entry)));
+  const isStillPublished = verified && (await reading.findKey(false)) === verified.jwk;
+  return isStillPublished ? verified : verifyAnew(entry);
 }
 
 async function verifyAnew(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {

@@ -6,8 +6,8 @@ import { createRemoteJWKSet, jwtVerify } from 'jose';
 import { toJsonText, writeWholeFile } from '../../config/write-file.js';
 import { createGateway } from '../../index.js';
 import { generateSigningKey, type SigningKey, signJwt } from '../../keys/signing-key.js';
-import { messageOf } from '../../model/refusal.js';
 import { listen } from '../../server/http-server.js';
+import { messageOf } from '../../util/errors.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
 
 export interface DemoServer {

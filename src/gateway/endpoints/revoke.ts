@@ -1,7 +1,8 @@
 import type { AuthenticationContext, Proof } from '../../callers/context.js';
 import type { Issuer } from '../../callers/issuers/issuer.js';
 import type { CallerKind } from '../../model/caller.js';
-import { messageOf, Refusal, refuse } from '../../model/refusal.js';
+import { Refusal, refuse } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import { asText, type JsonObject, quoted } from '../../util/json.js';
 import type { RequestContext } from '../context.js';
 import type { Gateway } from '../runtime/gateway.js';

@@ -2,9 +2,10 @@ import { hash } from 'node:crypto';
 import type { CallerKinds } from '../../callers/caller-kinds.js';
 import type { Detector } from '../../config/limit-schema.js';
 import { type Caller, identityOf } from '../../model/caller.js';
-import { messageOf, Refusal } from '../../model/refusal.js';
+import { Refusal } from '../../model/refusal.js';
 import type { Revocable } from '../../model/revocation.js';
 import { UNATTENDED_ROOM } from '../../revocations/revocations.js';
+import { messageOf } from '../../util/errors.js';
 import type { Gateway } from '../runtime/gateway.js';
 import type { Verdict } from '../verdict.js';
 

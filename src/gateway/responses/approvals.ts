@@ -1,5 +1,6 @@
 import { type Approval, questionOf } from '../../approvals/approval.js';
-import { messageOf, type Refusal, refuse } from '../../model/refusal.js';
+import { type Refusal, refuse } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import { isoTime } from '../../util/time.js';
 
 export const APPROVALS_PATH = '/.countersign/approvals';

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { messageOf } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import type { Gateway } from './gateway.js';
 
 /** Something that holds connections or processes on a gateway's behalf. */

@@ -1,5 +1,5 @@
 import { prune } from '../../evidence/retention.js';
-import { messageOf } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import { repeat, type Stop } from '../../util/timers.js';
 import type { Extension } from '../endpoints/endpoint.js';
 import type { Gateway } from './gateway.js';

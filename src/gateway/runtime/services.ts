@@ -10,12 +10,12 @@ import { KeyDirectory } from '../../keys/key-directory.js';
 import { type Keyring, openKeyring, throwawayKeyring } from '../../keys/keyring.js';
 import type { RemoteKeysOptions } from '../../keys/remote-keys.js';
 import { shareKeyring } from '../../keys/shared-keyring.js';
-import type { Clock } from '../../model/request.js';
 import { Revocations } from '../../revocations/revocations.js';
 import type { DurableStore } from '../../store/durable.js';
 import { openDurable, openShortLived, type StoreOptions, unusableDatabase } from '../../store/open.js';
 import type { ShortLivedStore } from '../../store/short-lived.js';
 import { type Log, SILENT_LOG } from '../../util/log.js';
+import type { Clock } from '../../util/time.js';
 import { BUILT_IN_PLUGINS, type Plugins } from './plugins.js';
 
 /** The clock, the log, the stores and all else that outlives one reading of the config. */

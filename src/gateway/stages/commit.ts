@@ -1,6 +1,7 @@
 import type { Proof } from '../../callers/context.js';
 import { spend } from '../../limits/limits.js';
-import { messageOf, Refusal, refuse, refuseSignature } from '../../model/refusal.js';
+import { Refusal, refuse, refuseSignature } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import type { JsonObject } from '../../util/json.js';
 import type { AuthorizationContext } from '../context.js';
 import type { Gateway } from '../runtime/gateway.js';

@@ -1,4 +1,4 @@
-import { messageOf } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import { isJsonObject, type JsonObject } from '../../util/json.js';
 import { withDeadline } from '../../util/timers.js';
 import { type Endpoint, McpClient } from './client.js';

@@ -1,4 +1,4 @@
-import type { Clock } from '../../model/request.js';
+import type { Clock } from '../../util/time.js';
 import { pause, waitAtMost } from '../../util/timers.js';
 import type { Endpoint, McpClient } from './client.js';
 import type { Listing } from './definition.js';

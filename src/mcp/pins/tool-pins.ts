@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import type { RouteConfig } from '../../config/route-schema.js';
 import { type Refusal, refuse } from '../../model/refusal.js';
-import type { Clock } from '../../model/request.js';
 import type { CallableUpstream } from '../../upstream/forward-request.js';
 import { type JsonObject, quoted } from '../../util/json.js';
 import type { Log } from '../../util/log.js';
+import type { Clock } from '../../util/time.js';
 import { lockFileOf } from './approve.js';
 import { findChange, findChanges, matchesPin, type ToolChange } from './changes.js';
 import { type ListedTool, type Listing, toListedTool } from './definition.js';

@@ -1,5 +1,6 @@
-import { messageOf, Refusal } from '../../model/refusal.js';
+import { Refusal } from '../../model/refusal.js';
 import type { Reply } from '../../upstream/forward-request.js';
+import { messageOf } from '../../util/errors.js';
 import type { Backoff } from './backoff.js';
 import { Child } from './child.js';
 import { PendingRequest } from './pending-request.js';

@@ -1,4 +1,4 @@
-import { messageOf } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import type { ShortLivedStore, Unsubscribe } from '../short-lived.js';
 import { Channel, type Peer } from './channel.js';
 import type { Call, Counted, Operation, Reply } from './protocol.js';

@@ -1,5 +1,5 @@
 import { Redis } from 'ioredis';
-import { messageOf } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import type { Log } from '../../util/log.js';
 import { repeat, type Stop, TimeoutError, withTimeout } from '../../util/timers.js';
 import { Outage } from '../outage.js';

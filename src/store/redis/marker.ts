@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { writeWholeFile } from '../../config/write-file.js';
-import { messageOf } from '../../model/refusal.js';
+import { messageOf } from '../../util/errors.js';
 import type { Log } from '../../util/log.js';
 
 /** Since when Redis has held our state without a break, as it last told us. Any other answer means a loss. */

@@ -6,9 +6,9 @@ import type { SigningKey } from '../../keys/signing-key.js';
 import type { Caller } from '../../model/caller.js';
 import type { ReasonTable } from '../../model/reasons.js';
 import type { Refusal } from '../../model/refusal.js';
-import type { Clock } from '../../model/request.js';
 import type { Log } from '../../util/log.js';
 import type { MaybePromise } from '../../util/maybe-promise.js';
+import type { Clock } from '../../util/time.js';
 import { MIN_SECRET_LENGTH, type Secret, secretsOf } from '../redact/secret.js';
 
 /** The request that the upstream will get. Each injector sees it as the earlier ones left it. */

@@ -2,7 +2,6 @@ import { checkTokenTimes, importJoseKey, namesAudience, typeOf } from '../../../
 import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
-import { andThen } from '../../../util/maybe-promise.js';
 import { provePossession } from '../../bearer/dpop.js';
 import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented.js';
 import type { AuthenticationContext, Proof } from '../../context.js';
@@ -40,12 +39,11 @@ export const oauth: TokenKind<'oauth'> = {
   isFallback: true,
   whenRevoked: invalidToken('This credential has been revoked.'),
   matches: (jwt) => jwt.header.typ === undefined || TYPES.includes(typeOf(jwt)),
-  authenticate(presented, context) {
+  async authenticate(presented, context) {
     // What AAuth counts as a leniency, such as "EdDSA", is ordinary here and is not logged.
     const withoutDialect = { trust: context.trust, now: context.now, dialect: IGNORED_DIALECT };
-    return andThen(verifyToken(presented.token, readAccessToken, withoutDialect), (verified) =>
-      asOauthError(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, context)),
-    );
+    const verified = await verifyToken(presented.token, readAccessToken, withoutDialect);
+    return asOauthError(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, context));
   },
   authenticateOpaque: (presented, context) => verifyOpaqueToken(presented, context).then(asOauthError),
 };

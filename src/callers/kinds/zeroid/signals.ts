@@ -1,5 +1,5 @@
 import { itemsOf } from '../../../mcp/events.js';
-import { messageOf } from '../../../model/refusal.js';
+import { messageOf } from '../../../util/errors.js';
 import type { Log } from '../../../util/log.js';
 import { pause } from '../../../util/timers.js';
 import { Agent, request } from '../../../util/undici.js';

@@ -3,16 +3,9 @@ import { injectEntry } from '../../../../config/inject-schema.js';
 import type { RouteConfig } from '../../../../config/route-schema.js';
 import { basicCredentials } from '../../../../keys/client-secret.js';
 import { Refusal } from '../../../../model/refusal.js';
-import { andThen } from '../../../../util/maybe-promise.js';
-import {
-  configuredSecrets,
-  type InjectDeps,
-  type Injector,
-  type InjectorPlugin,
-  type Outbound,
-} from '../../injector.js';
+import { configuredSecrets, type InjectDeps, type InjectorPlugin } from '../../injector.js';
 import { type OAuthClient, oauthClientSchema } from './token-request.js';
-import { type AccessToken, TokenSource } from './token-source.js';
+import { TokenSource } from './token-source.js';
 
 const sourcesByGateway = new WeakMap<InjectDeps, Map<string, TokenSource>>();
 
@@ -38,17 +31,15 @@ export const clientCredentials: InjectorPlugin<z.output<typeof schema>> = {
   headers: () => ['authorization'],
   create(config, route, deps) {
     const source = sourceOf(config.client_credentials, route, deps);
-    const attach = (outbound: Outbound, token: AccessToken | Refusal): Refusal | undefined => {
-      if (token instanceof Refusal) return token;
-      outbound.headers.push('authorization', `Bearer ${token.value}`);
-      outbound.secrets.push(...token.secrets);
-      outbound.onUnauthorized = () => source.drop(token);
-      return undefined;
+    return {
+      async inject(outbound) {
+        const token = await source.get();
+        if (token instanceof Refusal) return token;
+        outbound.headers.push('authorization', `Bearer ${token.value}`);
+        outbound.secrets.push(...token.secrets);
+        outbound.onUnauthorized = () => source.drop(token);
+        return undefined;
+      },
     };
-    const inject: Injector['inject'] = (outbound) => {
-      const token = source.get();
-      return andThen(token, (fetched) => attach(outbound, fetched));
-    };
-    return { inject };
   },
 };
