@@ -41,14 +41,18 @@ let assets: ReadonlyMap<string, Answer> | undefined;
 /** The console's file at this path. All are read at once, so no part of a request ever names a file. */
 export function consoleAsset(path: string): Answer | undefined {
   if (path !== '/' && !path.startsWith('/console/')) return undefined;
-  assets ??= new Map(
-    readdirSync(FOLDER, { recursive: true, encoding: 'utf8' }).flatMap((name): [string, Answer][] => {
-      const type = TYPES[extname(name)];
-      if (!type) return [];
-      const body = readFileSync(join(FOLDER, name), 'utf8');
-      const at = name === 'index.html' ? '/' : `/console/${name.replaceAll(sep, '/')}`;
-      return [[at, { status: 200, headers: { ...HEADERS, 'Content-Type': type }, body }]];
-    }),
-  );
+  assets ??= readAssets();
   return assets.get(path);
+}
+
+function readAssets(): Map<string, Answer> {
+  const byPath = new Map<string, Answer>();
+  for (const name of readdirSync(FOLDER, { recursive: true, encoding: 'utf8' })) {
+    const type = TYPES[extname(name)];
+    if (!type) continue;
+    const body = readFileSync(join(FOLDER, name), 'utf8');
+    const path = name === 'index.html' ? '/' : `/console/${name.replaceAll(sep, '/')}`;
+    byPath.set(path, { status: 200, headers: { ...HEADERS, 'Content-Type': type }, body });
+  }
+  return byPath;
 }

@@ -31,16 +31,20 @@ export async function dispatch(gateway: Gateway, member: AdminUser, request: Req
   const operation = `${endpoint.method} ${path.decoded}`;
   const changes = endpoint.method !== 'GET' && !endpoint.changesNothing;
   const forbidden = checkRights(endpoint, member);
-  if (forbidden && changes) note({ type: 'admin', operation, status: forbidden.status });
-  if (forbidden) return forbidden;
+  if (forbidden) {
+    if (changes) note({ type: 'admin', operation, status: forbidden.status });
+    return forbidden;
+  }
 
   const query = validate(endpoint.query, Object.fromEntries(new URLSearchParams(target.query)));
   if (query instanceof Refusal) return query;
   const given = endpoint.body && (await readJsonBody(request));
   const body = given instanceof Refusal ? given : validate(endpoint.body, given);
   if (body instanceof Refusal) return body;
-  const objection = changes && !endpoint.isUrgent && evidence.checkAvailable();
-  if (objection) return objection;
+  if (changes && !endpoint.isUrgent) {
+    const unavailable = evidence.checkAvailable();
+    if (unavailable) return unavailable;
+  }
 
   const outcome = await endpoint.handle({ gateway, member, params: paramsOf(parts, path.segments), query, body, note });
   if (changes && (!endpoint.recordsItself || outcome.status === 403)) {
@@ -52,21 +56,22 @@ export async function dispatch(gateway: Gateway, member: AdminUser, request: Req
 }
 
 function checkRights(endpoint: Endpoint, { role, routes }: AdminUser): Refusal | undefined {
-  if (ROLES.indexOf(role) < ROLES.indexOf(endpoint.role))
+  if (ROLES.indexOf(role) < ROLES.indexOf(endpoint.role)) {
     return refuse('admin.forbidden', `This takes the role ${endpoint.role}.`);
-  return routes && !endpoint.mindsRoutes
-    ? refuse('admin.forbidden', 'This is not confined to your routes.')
-    : undefined;
+  }
+  if (routes && !endpoint.mindsRoutes) return refuse('admin.forbidden', 'This is not confined to your routes.');
+  return undefined;
 }
 
 async function readJsonBody({ body }: Request): Promise<unknown> {
   const bytes = await body.read(MAX_BODY_BYTES);
   if (bytes instanceof Refusal) return bytes;
-  return bytes?.length ? (parseJsonObject(bytes) ?? refuse('admin.invalid', 'The body is not a JSON object.')) : {};
+  if (!bytes?.length) return {};
+  return parseJsonObject(bytes) ?? refuse('admin.invalid', 'The body is not a JSON object.');
 }
 
 function validate(schema: z.ZodType | undefined, value: unknown): unknown {
-  const result = schema?.safeParse(value);
-  if (!schema || !result?.error) return result?.data;
-  return refuse('admin.invalid', explainInvalid(result.error, schema, value));
+  if (!schema) return undefined;
+  const { data, error } = schema.safeParse(value);
+  return error ? refuse('admin.invalid', explainInvalid(error, schema, value)) : data;
 }

@@ -79,7 +79,17 @@ export const offset = z.coerce.number().int().min(0).default(0);
 
 /** The routes that are this member's business. */
 export function routesOf({ routes }: Gateway, member: AdminUser): Route[] {
-  return routes.filter(({ config }) => member.routes?.includes(config.id) ?? true);
+  return routes.filter(({ config }) => mayAccessRoute(member, config.id));
+}
+
+export function mayAccessRoute({ routes }: AdminUser, routeId: string): boolean {
+  return routes === undefined || routes.includes(routeId);
+}
+
+/** The route ids to search: the requested route if the member may see it, or else all of the member's routes. */
+export function routeFilterFor(member: AdminUser, requested: string | undefined): readonly string[] | undefined {
+  if (requested === undefined) return member.routes;
+  return mayAccessRoute(member, requested) ? [requested] : [];
 }
 
 export function json(status: number, document: object): Answer {

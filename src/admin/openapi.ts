@@ -78,7 +78,10 @@ function describeOperation(one: Endpoint, convert: (schema: z.ZodType, owner: st
     required?: string[];
   };
   const inQuery = Object.entries(properties).map(([name, { description, ...schema }]) => ({
-    ...{ name, in: 'query', description, schema },
+    name,
+    in: 'query',
+    description,
+    schema,
     required: required.includes(name),
   }));
   const { status = 200, description, schema, mediaTypes = [] } = returns;

@@ -36,8 +36,9 @@ export async function answerAdmin(subject: Administered, request: Request): Prom
   const outcome = await route(subject, request).catch((error: unknown) => internalError(error));
   if (!(outcome instanceof Refusal)) return outcome;
   const { reason, extras } = outcome;
-  if (extras.cause)
+  if (extras.cause) {
     subject.current().services.log.warn('an admin request failed', { reason_code: reason, cause: extras.cause });
+  }
   return problemAnswer(outcome, request.id);
 }
 
@@ -45,16 +46,19 @@ async function route(subject: Administered, request: Request): Promise<AdminAnsw
   const { path } = splitTarget(request.target);
   const open = Object.hasOwn(OPEN_PATHS, path) ? OPEN_PATHS[path] : undefined;
   const asset = consoleAsset(path);
-  if ((open || asset) && request.method !== 'GET' && request.method !== 'HEAD')
+  if ((open || asset) && request.method !== 'GET' && request.method !== 'HEAD') {
     return refuse('route.wrong_method', 'This endpoint takes GET.', { headers: { Allow: 'GET, HEAD' } });
+  }
   if (open) return open(subject);
   if (asset) return asset;
   if (!path.startsWith('/v1/')) return refuse('route.no_match', 'The admin listener has no such endpoint.');
-  let member = await identify(subject.current(), request);
-  if (!(member instanceof Refusal) && request.body.present) {
-    // A body can be sent slowly, and its sender removed meanwhile.
-    const body = await request.body.read(MAX_BODY_BYTES);
-    member = body instanceof Refusal ? body : await identify(subject.current(), request);
-  }
-  return member instanceof Refusal ? member : dispatch(subject.current(), member, request);
+  const member = await identify(subject.current(), request);
+  if (member instanceof Refusal) return member;
+  if (!request.body.present) return dispatch(subject.current(), member, request);
+
+  const body = await request.body.read(MAX_BODY_BYTES);
+  if (body instanceof Refusal) return body;
+  // Authenticate again: a body can be sent slowly, and the member may have been removed in the meantime.
+  const current = await identify(subject.current(), request);
+  return current instanceof Refusal ? current : dispatch(subject.current(), current, request);
 }

@@ -31,7 +31,9 @@ export async function readAccessRequest(
   const agent = await readToken(gateway, authentication, tokens.agent_token);
   if (agent instanceof Refusal) return about('agent', agent);
   if (agent.caller.kind !== 'aauth-agent') return refuse('invalid_agent_token', 'This is not an agent token.');
-  if (asked.agent_jkt !== agent.key.thumbprint || (asked.agent ?? agent.caller.subject) !== agent.caller.subject) {
+  const agentSubject = agent.caller.subject;
+  const isSameAgent = (asked.agent ?? agentSubject) === agentSubject;
+  if (asked.agent_jkt !== agent.key.thumbprint || !isSameAgent) {
     return refuse('invalid_resource_token', 'The resource token was given to another agent or key.');
   }
   if ((asked.ps ?? agent.caller.claims.ps ?? personServer) !== personServer) {
@@ -55,8 +57,9 @@ export async function readAccessRequest(
 
 function about(parameter: 'agent' | 'presented', fault: Refusal): Refusal {
   if (fault.status >= 500) return fault;
-  if (fault.reason === 'revoked_jwt' && parameter === 'presented')
+  if (fault.reason === 'revoked_jwt' && parameter === 'presented') {
     return refuse('revoked_presented_token', fault.detail);
+  }
   return refuse(`${fault.reason === 'expired_jwt' ? 'expired' : 'invalid'}_${parameter}_token`, fault.detail);
 }
 

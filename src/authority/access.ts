@@ -27,8 +27,9 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
   const location = { Location: `${config.resource}${ACCESS_PATH}/${id}` };
   if (status === 'granted') return refuse('approval.gone', 'The auth token has been given.');
   if (expiresAt <= services.clock()) return refuse('expired', 'This request, or a token in it, has expired.');
-  if ([agent, presented].some((caller) => caller && services.revocations.against(caller)))
+  if ([agent, presented].some((caller) => caller && services.revocations.against(caller))) {
     return refuse('revoked', 'A token in this request has been revoked.');
+  }
 
   const missing = missingClaims(gateway, application);
   if (missing.length > 0) {
@@ -44,7 +45,8 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
   const decision = policy && evaluate(policy, action, { value: readJson(args) });
   // With no policy we grant only what that server's own auth tokens would get anyway.
   const isTrusted = gateway.trust.issuers.listed(application.personServer)?.accepts('aauth-auth');
-  if (decision ? decision.decision === 'deny' : !isTrusted) {
+  const isDenied = decision ? decision.decision === 'deny' : !isTrusted;
+  if (isDenied) {
     const members = decision && {
       policy_reason: decision.reason,
       rule: decision.rule,
@@ -64,8 +66,8 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
       (await services.approvals.move(approval, { move: 'use', use: { at: services.clock() } }));
     if (!isOurs) return deferred(approval, config.resource, undefined).with({ headers: location });
   }
-  const granted = await pendingAccess(gateway).update(id, (now) =>
-    now.status === 'open' ? { status: 'granted' } : undefined,
+  const granted = await pendingAccess(gateway).update(id, (current) =>
+    current.status === 'open' ? { status: 'granted' } : undefined,
   );
   return granted
     ? issueAuthToken(gateway, granted, action.caller, decision)
@@ -80,14 +82,12 @@ function describe(
   const person = asText(asked.sub ?? claims?.sub);
   const scopes = String(asked.scope).split(' ').filter(Boolean);
   const caller: Caller = {
-    ...{
-      ...agent,
-      kind: 'aauth-auth',
-      issuer: personServer,
-      subject: person ?? agent.subject,
-      scopes,
-      missionId: asText(asked.mission_s256),
-    },
+    ...agent,
+    kind: 'aauth-auth',
+    issuer: personServer,
+    subject: person ?? agent.subject,
+    scopes,
+    missionId: asText(asked.mission_s256),
     chain: person ? [person, ...agent.chain] : agent.chain,
     claims: { tenant: asked.tenant, ...claims, sub: person },
   };
@@ -141,19 +141,15 @@ async function approvalFor(
   if (known?.fingerprint === fingerprint) return known;
   const { kind, issuer, subject, key, chain, missionId } = caller;
   const held = {
-    ...{
-      caller: { kind, issuer, subject, key, chain, missionId },
-      method: 'POST',
-      target: ACCESS_PATH,
-      headers: headers.raw,
-    },
-    ...{
-      body: Buffer.from(args).toString('base64'),
-      tool: TOOL,
-      resource: gateway.config.resource,
-      mcpMethod: undefined,
-      isProxied: false,
-    },
+    caller: { kind, issuer, subject, key, chain, missionId },
+    method: 'POST',
+    target: ACCESS_PATH,
+    headers: headers.raw,
+    body: Buffer.from(args).toString('base64'),
+    tool: TOOL,
+    resource: gateway.config.resource,
+    mcpMethod: undefined,
+    isProxied: false,
     policy: { id: decision.policyId, hash: decision.policyHash, rule: decision.rule, reason: decision.reason },
   };
   const opened = await approvals.open(

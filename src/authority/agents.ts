@@ -90,8 +90,15 @@ export function newCode({ config, services }: Gateway): { code: Agent['code']; s
 export function agentToken(gateway: Gateway, { id, key, terms }: Agent, signer: Pick<Signer, 'key'>): object {
   const exp = nowInSeconds(gateway) + HOUR_SECONDS;
   const token = signToken(gateway, 'aa-agent+jwt', {
-    ...{ dwk: 'aauth-agent.json', sub: id, jti: newId('agt'), exp, cnf: confirmationOf(signer) },
-    ...{ ps: terms.person_server, agent_name: terms.name, owner: terms.owner, lineage: { keys: [key] } },
+    dwk: 'aauth-agent.json',
+    sub: id,
+    jti: newId('agt'),
+    exp,
+    cnf: confirmationOf(signer),
+    ps: terms.person_server,
+    agent_name: terms.name,
+    owner: terms.owner,
+    lineage: { keys: [key] },
   });
   return { agent_id: id, agent_token: token, expires_in: HOUR_SECONDS, expires_at: isoTime(exp * 1000) };
 }

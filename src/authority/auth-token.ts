@@ -22,22 +22,19 @@ export function issueAuthToken(
     token ? [{ iss: token.issuer, sub: token.subject, jti: token.tokenId }] : [],
   );
   const token = signToken(gateway, 'aa-auth+jwt', {
-    ...{ tenant: asked.tenant, ...claims },
-    ...{
-      dwk: 'aauth-access.json',
-      aud: gateway.config.resource,
-      jti,
-      exp,
-      cnf,
-      scope: asked.scope,
-      ps: personServer,
-      sub: caller.claims.sub,
-    },
-    ...{
-      agent: gateway.trust.strict && presented ? undefined : agent.subject,
-      account: asked.account,
-      mission_s256: asked.mission_s256,
-    },
+    tenant: asked.tenant,
+    ...claims,
+    dwk: 'aauth-access.json',
+    aud: gateway.config.resource,
+    jti,
+    exp,
+    cnf,
+    scope: asked.scope,
+    ps: personServer,
+    sub: caller.claims.sub,
+    agent: gateway.trust.strict && presented ? undefined : agent.subject,
+    account: asked.account,
+    mission_s256: asked.mission_s256,
     lineage: { keys: agent.lineage?.keys, sources },
   });
   const named = {

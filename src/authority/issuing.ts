@@ -44,7 +44,8 @@ function expiryFor(
   seconds = USUAL_SECONDS,
   latest = Number.POSITIVE_INFINITY,
 ): number {
-  return Math.min((nowInSeconds(gateway) + Math.min(seconds, Math.floor(terms.max_lifetime / 1000))) * 1000, latest);
+  const lifetimeSeconds = Math.min(seconds, Math.floor(terms.max_lifetime / 1000));
+  return Math.min((nowInSeconds(gateway) + lifetimeSeconds) * 1000, latest);
 }
 
 /** Its holder's own part of a passport: the key, and what of the holder's would end it. */
@@ -70,22 +71,18 @@ function signed(gateway: Gateway, passport: Passport, { terms }: Agent, move: st
   const { id: jti, agentId, missionId, delegators, scopes, constraints, cnf, expiresAt } = passport;
   const lineage = lineageOf(passport);
   const token = signToken(gateway, PASSPORT_TYPE, {
-    ...{
-      aud: gateway.config.resource,
-      sub: agentId,
-      jti,
-      exp: expiresAt / 1000,
-      cnf,
-      scope: scopes.join(' '),
-      mission_id: missionId,
-    },
+    aud: gateway.config.resource,
+    sub: agentId,
+    jti,
+    exp: expiresAt / 1000,
+    cnf,
+    scope: scopes.join(' '),
+    mission_id: missionId,
     act: delegators.reduce<object | undefined>((act, sub) => ({ sub, act }), undefined),
-    ...{
-      constraints: constraints.length > 0 ? constraints : undefined,
-      lineage,
-      agent_name: terms.name,
-      owner: terms.owner,
-    },
+    constraints: constraints.length > 0 ? constraints : undefined,
+    lineage,
+    agent_name: terms.name,
+    owner: terms.owner,
   });
   const issued = { jti, expires_at: isoTime(expiresAt), mission_id: missionId };
   const descent = { delegator: delegators.at(-1), parent_jti: passport.parentId };
@@ -114,19 +111,18 @@ export async function issue(
   const { id: agentId, terms } = holder.agent;
   const { scopes, constraints = [] } = passportRequest;
   const mode = terms.accountability;
-  const undeclared = mode === 'enforced' && !intent?.services;
-  const refusal = undeclared
-    ? refuse('invalid_request', 'This agent has to declare an "intent" with its "summary" and "services".')
-    : (tooWide(scopes, terms.scopes, 'This agent') ??
-      tooLong(scopes, constraints) ??
-      (await blockOn(gateway, agentId, mode)));
+  if (mode === 'enforced' && !intent?.services) {
+    return refuse('invalid_request', 'This agent has to declare an "intent" with its "summary" and "services".');
+  }
+  const refusal =
+    tooWide(scopes, terms.scopes, 'This agent') ??
+    tooLong(scopes, constraints) ??
+    (await blockOn(gateway, agentId, mode));
   if (refusal) return refusal;
   const own = { ...newLink(gateway, holder, undefined), above: { jtis: [], keys: [], since: nowInSeconds(gateway) } };
-  const [missionId, expiresAt, { createdAt }] = [
-    newId('msn'),
-    expiryFor(gateway, holder.agent, passportRequest.ttl_seconds),
-    own,
-  ];
+  const missionId = newId('msn');
+  const expiresAt = expiryFor(gateway, holder.agent, passportRequest.ttl_seconds);
+  const { createdAt } = own;
   const checkpoints = { count: 0, lastAt: createdAt, longestGapMs: 0 };
   await missions(gateway).add({
     id: missionId,
@@ -181,12 +177,8 @@ export async function delegate(
     (await checkRoom(gateway, missionId));
   if (refusal) return refusal;
   const narrowed = { scopes, constraints, hopsLeft: Math.min(hopsLeft - 1, terms.delegation_depth) };
-  const expiresAt = expiryFor(
-    gateway,
-    child.agent,
-    passportRequest.ttl_seconds,
-    Math.min(Number(signer.caller.claims.exp) * 1000, parent.expiresAt),
-  );
+  const parentExpiry = Math.min(Number(signer.caller.claims.exp) * 1000, parent.expiresAt);
+  const expiresAt = expiryFor(gateway, child.agent, passportRequest.ttl_seconds, parentExpiry);
   const placed = { missionId, delegators: [...parent.delegators, parent.agentId], expiresAt };
   const { tokenIds = [], keys = [] } = signer.caller.lineage ?? {};
   const above = { jtis: [...tokenIds, parent.id], keys, since: parent.above.since };
@@ -250,15 +242,16 @@ export async function renew(
   const latest = Math.min(notAfter, parent?.expiresAt ?? passport.above.since * 1000 + MAX_MISSION_MS);
   const expiresAt = move === 'rotate' ? passport.expiresAt : expiryFor(gateway, agent, seconds, latest);
   const later = (record: Stored): { expiresAt: number } => ({ expiresAt: Math.max(record.expiresAt, expiresAt) });
-  const isOn = await missions(gateway).update(mission.id, (now) =>
-    now.status === 'active' && !now.checkout ? later(now) : undefined,
+  const isOn = await missions(gateway).update(mission.id, (current) =>
+    current.status === 'active' && !current.checkout ? later(current) : undefined,
   );
   if (!isOn) return ENDED;
-  if (move === 'rotate')
+  if (move === 'rotate') {
     await endLink(gateway, passport.generation, { by: 'rotation', subject: agent.id, mission_id: mission.id });
+  }
   const generation = move === 'rotate' ? newId('gen') : passport.generation;
-  const renewed = await passports(gateway).update(id, (now) =>
-    now.generation === passport.generation ? { ...later(now), ...heldBy(holder), generation } : undefined,
+  const renewed = await passports(gateway).update(id, (current) =>
+    current.generation === passport.generation ? { ...later(current), ...heldBy(holder), generation } : undefined,
   );
   return renewed ? signed(gateway, { ...renewed, expiresAt }, agent, move) : ENDED;
 }

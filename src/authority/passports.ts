@@ -72,16 +72,16 @@ export function stateOf({ services, config }: Gateway, passport: Passport): 'act
 export function describePassport(gateway: Gateway, passport: Passport): object {
   const { id, agentId, missionId, parentId, delegators, scopes, constraints, createdAt, expiresAt } = passport;
   return {
-    ...{
-      jti: id,
-      agent_id: agentId,
-      mission_id: missionId,
-      parent_jti: parentId,
-      depth: delegators.length,
-      scopes,
-      constraints,
-    },
-    ...{ status: stateOf(gateway, passport), issued_at: isoTime(createdAt), expires_at: isoTime(expiresAt) },
+    jti: id,
+    agent_id: agentId,
+    mission_id: missionId,
+    parent_jti: parentId,
+    depth: delegators.length,
+    scopes,
+    constraints,
+    status: stateOf(gateway, passport),
+    issued_at: isoTime(createdAt),
+    expires_at: isoTime(expiresAt),
   };
 }
 

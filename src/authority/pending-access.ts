@@ -49,7 +49,8 @@ export function openPendingAccess(
 export function missingClaims({ config }: Gateway, { asked, claims }: PendingAccess): string[] {
   const required = config.authority?.access?.required_claims ?? [];
   if (required.length === 0) return [];
-  return [...new Set(['sub', ...required])].filter(
-    (name) => (name === 'sub' ? (asked.sub ?? asText(claims?.sub)) : claims?.[name]) == null,
-  );
+  return [...new Set(['sub', ...required])].filter((name) => {
+    const value = name === 'sub' ? (asked.sub ?? asText(claims?.sub)) : claims?.[name];
+    return value === undefined || value === null;
+  });
 }

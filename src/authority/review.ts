@@ -15,7 +15,9 @@ const isAction = ({ facts }: Readonly<Record<string, unknown>>): boolean => fact
 async function observe({ services: { evidence, ledger } }: Gateway, { id, agentId }: Mission): Promise<Observed> {
   const lapse = await evidence.flush();
   if (lapse) throw new Error(lapse.extras.cause);
-  const [services, ownServices, delegates] = [new Set<string>(), new Set<string>(), new Set<string>()];
+  const services = new Set<string>();
+  const ownServices = new Set<string>();
+  const delegates = new Set<string>();
   const counts = { actions: 0, own_actions: 0, out_of_scope: 0, widenings: 0, busiest_minute: 0 };
   const minute: number[] = [];
   let read = 0;
@@ -39,9 +41,11 @@ async function observe({ services: { evidence, ledger } }: Gateway, { id, agentI
       counts.busiest_minute = Math.max(counts.busiest_minute, minute.length);
     }
     read += page.length;
-    // So many that the rest goes unread must not pass for few.
-    if (read >= MAX_EVENTS_READ) counts.actions = Math.max(counts.actions, read);
-    if (read >= MAX_EVENTS_READ) break;
+    if (read >= MAX_EVENTS_READ) {
+      // The rest goes unread, so count every event as an action: a huge mission must not look like a small one.
+      counts.actions = Math.max(counts.actions, read);
+      break;
+    }
   }
   return { ...counts, services: [...services], own_services: [...ownServices], delegated_to: [...delegates] };
 }
@@ -50,12 +54,14 @@ async function observe({ services: { evidence, ledger } }: Gateway, { id, agentI
 export async function review(gateway: Gateway, mission: Mission): Promise<Mission> {
   const observed = mission.mode === 'standard' ? undefined : await observe(gateway, mission);
   const flags = observed ? flagsFor(mission, observed, (gateway.config.authority as AuthorityConfig).review) : [];
-  const status = flags.length === 0 ? 'closed' : mission.mode === 'enforced' ? 'held' : 'flagged';
+  const statusIfFlagged = mission.mode === 'enforced' ? 'held' : 'flagged';
+  const status = flags.length === 0 ? 'closed' : statusIfFlagged;
   const reviewed = await missions(gateway).change(mission, { status, review: observed && { flags, observed } });
   if (!reviewed) return (await missions(gateway).find({ id: mission.id })) ?? mission;
   const named = { mission_id: mission.id, subject: mission.agentId };
-  if (observed)
+  if (observed) {
     gateway.services.evidence.note({ type: 'review', ...named, status, flags: flags.map(({ type }) => type) });
+  }
   return reviewed;
 }
 
@@ -73,9 +79,9 @@ export async function reviewOverdue(gateway: Gateway, owner?: string): Promise<b
 export async function blockOn(gateway: Gateway, agentId: string, mode: Mission['mode']): Promise<Refusal | undefined> {
   if (mode === 'enforced') await reviewOverdue(gateway, agentId);
   const held = await missions(gateway).find({ owner: agentId, statuses: ['held', 'blocked'] });
-  const state = held?.status === 'held' ? 'awaits an operator' : 'was not accepted';
-  return (
-    held &&
-    refuse('authority.blocked', `The review of ${agentId}'s mission ${state}.`, { members: { mission_id: held.id } })
-  );
+  if (!held) return undefined;
+  const state = held.status === 'held' ? 'awaits an operator' : 'was not accepted';
+  return refuse('authority.blocked', `The review of ${agentId}'s mission ${state}.`, {
+    members: { mission_id: held.id },
+  });
 }

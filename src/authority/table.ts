@@ -63,9 +63,11 @@ export class Table<T extends Stored> {
   async update(id: string, changesTo: (record: T) => Partial<T> | undefined): Promise<T | undefined> {
     for (let race = 0; race < MAX_RACES; race++) {
       const record = await this.find({ id });
-      const changes = record && changesTo(record);
-      const changed = changes && (await this.change(record, changes));
-      if (changed || !changes) return changed;
+      if (!record) return undefined;
+      const changes = changesTo(record);
+      if (!changes) return undefined;
+      const changed = await this.change(record, changes);
+      if (changed) return changed;
     }
     throw new Error(`too many are changing one ${this.#kind}`);
   }
@@ -77,17 +79,16 @@ export class Table<T extends Stored> {
   #toRow(record: T): RecordRow {
     const { id, status, revision } = record;
     return {
-      ...{
-        kind: this.#kind,
-        id,
-        status,
-        revision,
-        alias: null,
-        owner: null,
-        mission_id: null,
-        ...this.#columnsOf(record),
-      },
-      ...{ created_at: Math.floor(record.createdAt), expires_at: Math.floor(record.expiresAt) },
+      kind: this.#kind,
+      id,
+      status,
+      revision,
+      alias: null,
+      owner: null,
+      mission_id: null,
+      ...this.#columnsOf(record),
+      created_at: Math.floor(record.createdAt),
+      expires_at: Math.floor(record.expiresAt),
       document: JSON.stringify({ version: VERSION, ...record }),
     };
   }

@@ -62,8 +62,9 @@ function locate({ config, admin }: AdminOptions): { url: string; token: string; 
   }
   const settings = loadAdminSettings(config);
   const token = fromEnvironment || settings?.token;
-  if (!settings || !token)
+  if (!settings || !token) {
     throw new UsageError(`${config} has no "admin" listener with a "token". Add one, or give --admin.`);
+  }
   const { listen, tls } = settings;
   const host = WILDCARDS[listen.host] ?? listen.host;
   const url = `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${listen.port}`;

@@ -41,10 +41,11 @@ export async function callAsAgent(
   if (asked) {
     await response.body.dump();
     const wanted = [...new Set([...asked, ...scopes])];
-    response = await sendKept(
-      'passport',
-      async () => (!intent && agent.heldPassport(wanted)) || agent.newPassport(wanted, intent),
-    );
+    response = await sendKept('passport', async () => {
+      // An intent starts a new mission, which needs a new passport.
+      const cached = intent ? undefined : agent.heldPassport(wanted);
+      return cached ?? agent.newPassport(wanted, intent);
+    });
   }
   while (response.statusCode === 202 && response.headers['countersign-reason'] === 'approval.pending') {
     await response.body.dump();

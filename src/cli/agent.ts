@@ -92,8 +92,9 @@ async function enrol(address: string, { file, id, code, name, scope: scopes }: E
   const url = parseHttpUrl(address)?.origin;
   if (!url) throw new UsageError(`${address} is not an HTTP or HTTPS URL.`);
   if (!(id && code) && !name) throw new UsageError('Give --id and --code, or --name to ask an operator.');
-  if (existsSync(file))
+  if (existsSync(file)) {
     throw new UsageError(`${file} exists. Remove it and ${keyFileOf(file)}, or give another --file.`);
+  }
   const metadata = await send({ method: 'GET', url: new URL(`${url}/.well-known/aauth-agent.json`), headers: [] });
   const resource = parseHttpUrl(String(parseJsonObject(await metadata.body.bytes())?.issuer))?.origin;
   if (!resource) throw new UsageError(`${url} has no authority. Its config needs "authority: {}".`);

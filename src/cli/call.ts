@@ -75,7 +75,9 @@ async function call(address: string, options: CallOptions): Promise<void> {
     : send(request));
   console.error(describeResponse(response, options.include === true));
   try {
-    for await (const chunk of response.body) if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
+    for await (const chunk of response.body) {
+      if (!process.stdout.write(chunk)) await once(process.stdout, 'drain');
+    }
   } catch (error) {
     throw new UsageError(`The answer broke off: ${messageOf(error)}`);
   }
@@ -84,7 +86,8 @@ async function call(address: string, options: CallOptions): Promise<void> {
 }
 
 function agentFor({ origin }: URL, { agent: file, key, token, scheme }: CallOptions): EnrolledAgent | undefined {
-  if (file === undefined && ((key ?? token ?? scheme) !== undefined || !existsSync(USUAL_AGENT_FILE))) return undefined;
+  const hasOwnIdentity = (key ?? token ?? scheme) !== undefined;
+  if (file === undefined && (hasOwnIdentity || !existsSync(USUAL_AGENT_FILE))) return undefined;
   const agent = EnrolledAgent.read(file ?? USUAL_AGENT_FILE);
   if (agent.state.url === origin) return agent;
   if (file === undefined) return undefined;
@@ -100,9 +103,13 @@ function intentOf({ intent }: CallOptions): unknown {
   return intent?.startsWith('{') ? (parseJsonObject(Buffer.from(intent)) ?? intent) : intent;
 }
 
+function readData(data: string): Buffer {
+  return data.startsWith('@') ? readBytes(data.slice(1)) : Buffer.from(data);
+}
+
 function prepare(address: string, options: CallOptions): OutgoingRequest {
   const { data, token, scheme = token ? 'jwt' : 'hwk' } = options;
-  const body = data === undefined ? undefined : data.startsWith('@') ? readBytes(data.slice(1)) : Buffer.from(data);
+  const body = data === undefined ? undefined : readData(data);
   const headers = (options.header ?? []).flatMap(parseHeader);
   if (body && !new HeaderFields(headers).has('content-type')) {
     const isJson = /^\s*[{[]/.test(body.toString('utf8', 0, 100));

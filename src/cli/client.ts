@@ -58,7 +58,8 @@ export function describeResponse(response: Dispatcher.ResponseData, allHeaders: 
     ...shown.flatMap(([name, value]) => [value].flat().map((line) => `${name}: ${line}`)),
   ];
   const token = parseJwt(resourceTokenIn(response) ?? '');
-  if (!(token instanceof Refusal))
+  if (!(token instanceof Refusal)) {
     lines.push('The resource token says:', indent(JSON.stringify(token.claims, null, 2)));
+  }
   return printableLines(lines.join('\n'));
 }

@@ -30,9 +30,9 @@ export function keyFileOf(file: string): string {
 
 function claimsIfFresh(token: string | undefined): JsonObject | undefined {
   const jwt = parseJwt(token ?? '');
-  return jwt instanceof Refusal || Number(jwt.claims.exp) * 1000 < Date.now() + RENEW_WITHIN_MS
-    ? undefined
-    : jwt.claims;
+  if (jwt instanceof Refusal) return undefined;
+  const expiresSoon = Number(jwt.claims.exp) * 1000 < Date.now() + RENEW_WITHIN_MS;
+  return expiresSoon ? undefined : jwt.claims;
 }
 
 /** A refusal from the authority. */
@@ -88,17 +88,17 @@ export class EnrolledAgent {
   }
 
   async agentToken(): Promise<string> {
-    if (!claimsIfFresh(this.#state.agent_token))
+    if (!claimsIfFresh(this.#state.agent_token)) {
       this.keep({ agent_token: String((await this.post('agent-token', {})).agent_token) });
+    }
     return this.#state.agent_token as string;
   }
 
   /** The one that it holds, if that is good for a while and has these scopes. */
   heldPassport(scopes: readonly string[]): string | undefined {
     const held = claimsIfFresh(this.#state.passport)?.scope;
-    return typeof held === 'string' && scopes.every((scope) => held.split(' ').includes(scope))
-      ? this.#state.passport
-      : undefined;
+    const hasScopes = typeof held === 'string' && scopes.every((scope) => held.split(' ').includes(scope));
+    return hasScopes ? this.#state.passport : undefined;
   }
 
   async newPassport(scopes: readonly string[], intent: unknown): Promise<string> {

@@ -5,7 +5,7 @@ import { readBytes } from '../config/text.js';
 import { Break } from '../evidence/chain-check.js';
 import { FORMAT_NAMES } from '../evidence/formats.js';
 import { type Checkpoint, isSelfConsistent } from '../evidence/statements.js';
-import { verifyFile } from '../evidence/verify-file.js';
+import { type Verified, verifyFile } from '../evidence/verify-file.js';
 import { readPublicKeyFile } from '../keys/key-files.js';
 import { jwkThumbprint } from '../keys/public-key.js';
 import { messageOf } from '../util/errors.js';
@@ -77,16 +77,24 @@ async function verify(file: string, options: { key?: string; anchor?: string }):
     throw new UsageError(printable(`Broken at ${place.join(', ')}: ${error.message}.`));
   });
   const signer = jwkThumbprint({ kty: 'OKP', crv: 'Ed25519', x: statement.key });
-  if (trusted?.includes(statement.key) === false)
+  if (trusted?.includes(statement.key) === false) {
     throw new UsageError(`Not trusted: another key, ${signer}, signed it.`);
+  }
   const lines = [
-    check
-      ? `Valid: ${check.events} events in ${check.chains} chains${check.pruned > 0 ? `, after ${check.pruned} that were pruned` : ''}.`
-      : `Valid as signed. ${statement.filter ? `It has only what matches ${JSON.stringify(statement.filter)}, which is not checked against the chains.` : 'The gateway found its chains whole.'}`,
+    describeValid({ statement, check }),
     `Exported by ${statement.resource} at ${statement.at}, with the key ${signer}.`,
     ...(trusted ? [] : ["Compare that with the gateway's key, or give --key: anyone can sign an export of their own."]),
   ];
   console.log(lines.map(printable).join('\n'));
+}
+
+function describeValid({ statement, check }: Verified): string {
+  if (check) {
+    const pruned = check.pruned > 0 ? `, after ${check.pruned} that were pruned` : '';
+    return `Valid: ${check.events} events in ${check.chains} chains${pruned}.`;
+  }
+  if (!statement.filter) return 'Valid as signed. The gateway found its chains whole.';
+  return `Valid as signed. It has only what matches ${JSON.stringify(statement.filter)}, which is not checked against the chains.`;
 }
 
 function keysIn(file: string): unknown[] {

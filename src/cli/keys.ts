@@ -48,8 +48,9 @@ export function writeKeyPair(key: SigningKey, file: string): string {
   const publicFile = `${file.replace(/\.(key|jwk|json)$/, '')}.pub`;
   const taken = (name: string): UsageError => new UsageError(`${name} exists. Choose another name, or remove it.`);
   if (existsSync(publicFile)) throw taken(publicFile);
-  if (!writeWholeFile(file, toJsonText(key.exportPrivateJwk()), { isPrivate: true, keepExisting: true }))
+  if (!writeWholeFile(file, toJsonText(key.exportPrivateJwk()), { isPrivate: true, keepExisting: true })) {
     throw taken(file);
+  }
   writeWholeFile(publicFile, toJsonText(key.publicJwk));
   return publicFile;
 }

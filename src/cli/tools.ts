@@ -94,8 +94,9 @@ async function survey({ config, route: id }: Options): Promise<Survey[]> {
   } finally {
     await close();
   }
-  if (problems.length > 0)
+  if (problems.length > 0) {
     throw new UsageError([...problems, 'Nothing was changed. Check that the server is up.'].join('\n'));
+  }
   if (surveys.length > 0) return surveys;
   throw new UsageError(`No route ${id ? `${quoted(id)} ` : ''}pins its tools. Add "mcp: { pin: tools.lock }" to one.`);
 }

@@ -6,7 +6,8 @@ const UNSTORABLE = /\\u(?:0000|d[89a-f])/;
 /** The RFC 8785 form of a value, with U+FFFD for any character that a database could not hold. */
 export function canonicalText(value: object): string {
   const text = JSON.stringify(value);
-  if (!text.includes('\\') || !UNSTORABLE.test(text)) return isInOrder(value) ? text : (canonicalize(value) as string);
+  const isStorable = !text.includes('\\') || !UNSTORABLE.test(text);
+  if (isStorable) return isInOrder(value) ? text : (canonicalize(value) as string);
   const mended = text.replace(/\\(?:u(?:0000|d[89a-f]..)|.)/g, (spelt) => (UNSTORABLE.test(spelt) ? '\uFFFD' : spelt));
   return canonicalize(JSON.parse(mended)) as string;
 }

@@ -25,9 +25,8 @@ export function parseRecord(text: string): JsonObject {
 /** A file names its own keys, so a signature does not make a base well formed. A tree has a peak for each set bit. */
 function isTreeState({ size, peaks }: Checkpoint): boolean {
   if (!Number.isSafeInteger(size) || size < 0 || !Array.isArray(peaks)) return false;
-  return (
-    peaks.length === size.toString(2).replaceAll('0', '').length && peaks.every((peak) => typeof peak === 'string')
-  );
+  const setBits = size.toString(2).replaceAll('0', '').length;
+  return peaks.length === setBits && peaks.every((peak) => typeof peak === 'string');
 }
 
 /** Follows chains, one after another, in constant memory. Each method throws a Break. */

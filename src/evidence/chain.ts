@@ -41,7 +41,9 @@ export class Chain {
 
   /** Links the event to the chain, and puts it among the rows of a commit. */
   add(event: Event, rows: EventRows): void {
-    for (const name of INDEXED) if (typeof event[name] === 'string') event[name] = indexable(event[name]);
+    for (const name of INDEXED) {
+      if (typeof event[name] === 'string') event[name] = indexable(event[name]);
+    }
     event.at = isoTime(this.#clock());
     event.chain = this.id;
     event.prev = this.#head;

@@ -20,7 +20,8 @@ export class DecisionCounter {
     const isHeld = reason === 'approval.pending';
     // A poll of a held request has no route, and decides nothing new.
     if ((type !== 'decision' && type !== 'refusals') || (isHeld && routeId === '')) return;
-    const [minute, shown] = [(at as string).slice(0, 16), isHeld ? 'held' : (outcome as Outcome)];
+    const minute = (at as string).slice(0, 16);
+    const shown = isHeld ? 'held' : (outcome as Outcome);
     const name = `${minute}${shown} ${routeId}`;
     const known = this.#counts.get(name);
     if (known) known.total += count as number;

@@ -24,8 +24,13 @@ export async function* exportEvidence(ledger: Ledger, format: Format, filter?: E
     yield covered(records.map((record) => format.line(record, count++ === 0)).join(''));
   }
   const statement = {
-    ...{ type: 'export', version: 1, resource, at: isoTime(clock()) },
-    ...{ filter, finding: audit?.finish(), sha256: digest.digest('hex') },
+    type: 'export',
+    version: 1,
+    resource,
+    at: isoTime(clock()),
+    filter,
+    finding: audit?.finish(),
+    sha256: digest.digest('hex'),
   };
   yield format.end(canonicalText(signStatement(statement, signer())));
 }

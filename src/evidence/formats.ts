@@ -20,8 +20,20 @@ export interface Format {
 export const EXPORT_OPENING = '{"format":"countersign-evidence",';
 
 const COLUMNS = [
-  ...['at', 'type', 'chain', 'seq', 'outcome', 'reason_code', 'route_id', 'method', 'path', 'tool'],
-  ...['issuer', 'subject', 'mission_id', 'member'],
+  'at',
+  'type',
+  'chain',
+  'seq',
+  'outcome',
+  'reason_code',
+  'route_id',
+  'method',
+  'path',
+  'tool',
+  'issuer',
+  'subject',
+  'mission_id',
+  'member',
 ];
 
 /** The columns, and then all else as JSON. None for a checkpoint. */

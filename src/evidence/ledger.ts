@@ -34,9 +34,10 @@ export async function* allRecords({ stored }: Ledger): AsyncIterable<string[]> {
     const end = ((await stored.tip(chain))?.seq ?? -1) + 1;
     for (let from = pruned; from < end; ) {
       const rows = await stored.range(chain, from, end);
-      yield rows.flatMap(({ event, seal, seq }) =>
-        seal && (seq === end - 1 || seal.includes('"peaks"')) ? [event, seal] : [event],
-      );
+      yield rows.flatMap(({ event, seal, seq }) => {
+        const isLast = seq === end - 1;
+        return seal && (isLast || seal.includes('"peaks"')) ? [event, seal] : [event];
+      });
       from = (rows.at(-1)?.seq ?? end) + 1;
     }
   }
@@ -87,7 +88,9 @@ export class Audit {
 
 export async function verifyStored(ledger: Ledger): Promise<Finding> {
   const audit = new Audit(await ledger.keys(), ledger.anchors?.());
-  for await (const records of allRecords(ledger)) if (!audit.take(records)) break;
+  for await (const records of allRecords(ledger)) {
+    if (!audit.take(records)) break;
+  }
   return audit.finish();
 }
 

@@ -32,7 +32,8 @@ export class Prover {
   async #hash(span: Span): Promise<string> {
     const [from, to] = span;
     const isLeaf = to - from === 1;
-    if (!this.#known.has(String(span)) && (isLeaf || (to % MARK_EVERY === 0 && to - from >= MARK_EVERY))) {
+    const endsAtMark = to % MARK_EVERY === 0 && to - from >= MARK_EVERY;
+    if (!this.#known.has(String(span)) && (isLeaf || endsAtMark)) {
       const rows = await this.#stored.range(this.#chain, to - 1, isLeaf ? to + MARK_EVERY : to);
       for (const { event, seal, seq } of rows) {
         this.#known.set(String([seq, seq + 1]), leafHash(event));

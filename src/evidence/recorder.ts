@@ -108,9 +108,10 @@ export class Recorder implements Evidence {
   }
 
   checkAvailable(): Refusal | undefined {
-    const isFull = (this.#gathering?.rows.size ?? 0) > MAX_PENDING_BYTES / 2;
-    const cause = this.#outage.cause ?? (isFull ? 'too much is waiting to be written' : undefined);
-    return cause === undefined ? undefined : unavailable(cause);
+    const outageCause = this.#outage.cause;
+    if (outageCause !== undefined) return unavailable(outageCause);
+    const pendingBytes = this.#gathering?.rows.size ?? 0;
+    return pendingBytes > MAX_PENDING_BYTES / 2 ? unavailable('too much is waiting to be written') : undefined;
   }
 
   note(event: Event): void {
@@ -155,7 +156,8 @@ export class Recorder implements Evidence {
     for (const tally of this.#tallies.values()) this.note({ type: 'refusals', ...tally });
     if (this.#dropped > 0) this.note({ type: 'dropped', count: this.#dropped });
     this.#tallies.clear();
-    this.#strangers = this.#dropped = 0;
+    this.#strangers = 0;
+    this.#dropped = 0;
     this.#talliedAt = performance.now();
   }
 

@@ -84,13 +84,11 @@ export class Redaction {
       return Object.fromEntries(
         entries.map(([name, member]) => {
           const plain = plainName(name);
-          const isNamed = this.#isNamed(path, plain);
-          // A name that a policy could not read for a lookalike must stay unreadable.
+          const isRedacted = this.#isNamed(path, plain) && member !== null && member !== undefined;
+          if (isRedacted) return [name, REDACTED];
+          // If a lookalike name kept the policy from reading this member, the record must not reveal it either.
           const seen = part instanceof ArgObject ? part.get(name) : member;
-          return [
-            name,
-            isNamed && member !== null && member !== undefined ? REDACTED : copy(seen, `${path}.${plain}`, depth + 1),
-          ];
+          return [name, copy(seen, `${path}.${plain}`, depth + 1)];
         }),
       );
     };
@@ -100,7 +98,8 @@ export class Redaction {
 
 /** A number that a double would round is kept as a decimal string, which policies compare as the number. */
 function exactly(number: JsonNumber): number | string {
-  const [written, rounded] = [toDecimal(number), toDecimal(Number(number.text))];
+  const written = toDecimal(number);
+  const rounded = toDecimal(Number(number.text));
   if (written && rounded && compareDecimals(written, rounded) === 0) return Number(number.text);
   return number.text.length <= 100 && toDecimal(number.text) ? number.text : REDACTED;
 }

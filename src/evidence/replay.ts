@@ -47,9 +47,8 @@ function replayOne(policy: Policy, event: JsonObject): Replayed {
 function revived(value: unknown): unknown {
   if (value === REDACTED) return UNKNOWN;
   if (Array.isArray(value)) return value.map(revived);
-  return isJsonObject(value)
-    ? new ArgObject(new Map(Object.entries(value).map(([name, member]) => [name, revived(member)])))
-    : value;
+  if (!isJsonObject(value)) return value;
+  return new ArgObject(new Map(Object.entries(value).map(([name, member]) => [name, revived(member)])));
 }
 
 /** The path, made to start in the record where the action that is rebuilt cannot stand in. */

@@ -23,8 +23,10 @@ export async function prune(
     const isOurs = (statement: Checkpoint): boolean =>
       statement.chain === row.chain && keys.includes(statement.key) && isSelfConsistent(statement);
     if (base) {
-      if (clock() - Date.parse(base.at) < DELETE_AFTER_MS || base.size !== row.pruned || !isOurs(base)) continue;
-      while (!isStopping() && (await stored.sweep(row)));
+      const isTooRecent = clock() - Date.parse(base.at) < DELETE_AFTER_MS;
+      if (isTooRecent || base.size !== row.pruned || !isOurs(base)) continue;
+      let hasMore = true;
+      while (hasMore && !isStopping()) hasMore = await stored.sweep(row);
     }
     const text = await stored.markBefore(row.chain, isoTime(clock() - days * DAY_MS));
     const mark: Checkpoint | undefined = text ? JSON.parse(text) : undefined;

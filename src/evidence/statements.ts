@@ -38,10 +38,8 @@ export function signStatement<T extends object>(statement: T, signer: SigningKey
 export function isSelfConsistent(statement: Signed | JsonObject): boolean {
   const { signature, ...unsigned } = statement;
   try {
-    const [bytes, key] = [signature, unsigned.key].map((text) => Buffer.from(text as string, 'base64url')) as [
-      Buffer,
-      Buffer,
-    ];
+    const bytes = Buffer.from(signature as string, 'base64url');
+    const key = Buffer.from(unsigned.key as string, 'base64url');
     const message = Buffer.from(CONTEXT + canonicalText(unsigned));
     return bytes.toString('base64url') === signature && verify(bytes, message, key, { zip215: false });
   } catch {

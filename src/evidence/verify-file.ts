@@ -73,8 +73,10 @@ function textOf(line: Buffer): string {
 }
 
 function checkFor(header: JsonObject | undefined, anchors: readonly Checkpoint[] | undefined): ChainCheck | undefined {
-  if (header && header.version !== 1) throw new Break('a newer release wrote this export');
-  return header && !header.filter ? new ChainCheck(Array.isArray(header.keys) ? header.keys : [], anchors) : undefined;
+  if (!header) return undefined;
+  if (header.version !== 1) throw new Break('a newer release wrote this export');
+  if (header.filter) return undefined;
+  return new ChainCheck(Array.isArray(header.keys) ? header.keys : [], anchors);
 }
 
 function statementIn(line: string): JsonObject {

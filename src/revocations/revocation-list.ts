@@ -39,13 +39,17 @@ export class RevocationList {
   merge(revocation: Revocation): boolean {
     const { issuer, target, value, changedAt, inForceUntil } = revocation;
     const known = this.get(revocation);
-    if (known && (changedAt - known.changedAt || inForceUntil - known.inForceUntil) <= 0) return false;
+    if (known) {
+      const newerBy = changedAt - known.changedAt || inForceUntil - known.inForceUntil;
+      if (newerBy <= 0) return false;
+    }
     const targets = this.#byIssuer.get(issuer) ?? new Map<RevocationTarget, Table>();
     const table: Table = targets.get(target) ?? { known: new Map(), live: new Map(), firstEnd: 0 };
     this.#byIssuer.set(issuer, targets.set(target, table));
     table.known.set(value, revocation);
-    if (inForceUntil === 0) table.live.delete(value);
-    else {
+    if (inForceUntil === 0) {
+      table.live.delete(value);
+    } else {
       table.live.set(value, revocation);
       table.firstEnd = Math.min(table.firstEnd, inForceUntil);
     }
@@ -53,7 +57,9 @@ export class RevocationList {
   }
 
   *all(): Iterable<Revocation> {
-    for (const targets of this.#byIssuer.values()) for (const { known } of targets.values()) yield* known.values();
+    for (const targets of this.#byIssuer.values()) {
+      for (const { known } of targets.values()) yield* known.values();
+    }
   }
 
   sweep(now: number): void {
@@ -68,39 +74,56 @@ export class RevocationList {
   /** The revocation in force that ends this caller, or anyone from whom its token says that it descends. */
   against(caller: Caller, now: number): Revocation | undefined {
     if (this.#byIssuer.size === 0 || caller.kind === 'anonymous') return undefined;
-    const find = (
-      issuer: string,
-      target: RevocationTarget,
-      values: readonly (string | undefined)[],
-    ): Revocation | undefined => {
-      const known = this.#byIssuer.get(issuer)?.get(target)?.known;
-      return known && values.map((value) => known.get(value ?? '')).find((found) => found && found.inForceUntil > now);
-    };
     const { issuer, subject, key, chain, claims, tokenId, lineage } = caller;
     const durableKey = caller.kind === 'key' ? subject.slice(KEY_SUBJECT.length) : undefined;
     return (
-      find('', 'key', [key, durableKey, ...(lineage?.keys ?? [])]) ??
-      find(issuer, 'jti', [tokenId, ...(lineage?.tokenIds ?? [])]) ??
-      find(issuer, 'subject', [subject, ...chain]) ??
-      find(issuer, 'session_id', [caller.sessionId ?? asText(claims.sid ?? claims.session_id)]) ??
-      find(issuer, 'mission_id', [caller.missionId]) ??
-      lineage?.sources
-        ?.map(({ iss, sub, jti }) => find(iss, 'jti', [jti]) ?? find(iss, 'subject', [sub]))
-        .find(Boolean) ??
+      this.#findAny('', 'key', [key, durableKey, ...(lineage?.keys ?? [])], now) ??
+      this.#findAny(issuer, 'jti', [tokenId, ...(lineage?.tokenIds ?? [])], now) ??
+      this.#findAny(issuer, 'subject', [subject, ...chain], now) ??
+      this.#findAny(issuer, 'session_id', [caller.sessionId ?? asText(claims.sid ?? claims.session_id)], now) ??
+      this.#findAny(issuer, 'mission_id', [caller.missionId], now) ??
+      this.#findForSourceTokens(caller, now) ??
       this.#issuedBefore(caller, now) ??
-      // An auth token is its person server's, but names agents of a provider's, under names that are the same everywhere.
-      (caller.kind === 'aauth-auth'
-        ? [...this.#byIssuer.keys()]
-            .map((provider) =>
-              find(
-                provider,
-                'subject',
-                chain.filter((name) => name.startsWith('aauth:')),
-              ),
-            )
-            .find(Boolean)
-        : undefined)
+      this.#findForAuthTokenAgents(caller, now)
     );
+  }
+
+  #findAny(
+    issuer: string,
+    target: RevocationTarget,
+    values: readonly (string | undefined)[],
+    now: number,
+  ): Revocation | undefined {
+    const known = this.#byIssuer.get(issuer)?.get(target)?.known;
+    if (!known) return undefined;
+    for (const value of values) {
+      const revocation = known.get(value ?? '');
+      if (revocation && revocation.inForceUntil > now) return revocation;
+    }
+    return undefined;
+  }
+
+  #findForSourceTokens({ lineage }: Caller, now: number): Revocation | undefined {
+    if (!lineage?.sources) return undefined;
+    for (const { iss, sub, jti } of lineage.sources) {
+      const revocation = this.#findAny(iss, 'jti', [jti], now) ?? this.#findAny(iss, 'subject', [sub], now);
+      if (revocation) return revocation;
+    }
+    return undefined;
+  }
+
+  /**
+   * A person server issues an auth token, but the agents that it names belong to an agent provider. Agent names are
+   * the same everywhere, so they are looked up under every issuer.
+   */
+  #findForAuthTokenAgents({ kind, chain }: Caller, now: number): Revocation | undefined {
+    if (kind !== 'aauth-auth') return undefined;
+    const agents = chain.filter((name) => name.startsWith('aauth:'));
+    for (const provider of this.#byIssuer.keys()) {
+      const revocation = this.#findAny(provider, 'subject', agents, now);
+      if (revocation) return revocation;
+    }
+    return undefined;
   }
 
   /** A token that does not say when it was issued may be as old as any. A signer has no token to be old. */

@@ -75,7 +75,7 @@ export class Revocations {
 
   /** Whether this very token is revoked, which can be asked before anything else is known of it. */
   has(issuer: string, tokenId: string | undefined): boolean {
-    return (this.#list.get({ issuer, target: 'jti', value: tokenId ?? '' })?.inForceUntil ?? 0) > this.#clock();
+    return this.#isInForce({ issuer, target: 'jti', value: tokenId ?? '' });
   }
 
   inForce(): Revocation[] {
@@ -95,11 +95,13 @@ export class Revocations {
   async add(what: Revocable, until: number, room: number = MAX_IN_FORCE): Promise<Revocation | undefined> {
     const isCut = what.target === 'issued_before';
     const alike = this.#list.alike(what, this.#clock());
-    const excess = alike.size + (alike.has(what.value) ? 0 : 1) - (isCut ? MAX_CUTS : room);
+    const limit = isCut ? MAX_CUTS : room;
+    const excess = alike.size + (alike.has(what.value) ? 0 : 1) - limit;
     // No more than needed, since the earlier cuts are what holds if this one is lifted.
     const replaced = isCut && until >= FOREVER && excess > 0 ? cutsBefore(what, alike).slice(0, excess) : [];
     if (excess > 0 && replaced.length === 0 && !alike.has(what.value)) return undefined;
-    const added = await this.#change(what, Math.max(Math.ceil(until), this.#list.get(what)?.inForceUntil ?? 0));
+    const inForceUntil = Math.max(Math.ceil(until), this.#list.get(what)?.inForceUntil ?? 0);
+    const added = await this.#change(what, inForceUntil);
     // Afterwards, so that no replica is ever without both.
     for (const cut of replaced) await this.lift(cut);
     return added;
@@ -107,7 +109,12 @@ export class Revocations {
 
   /** Undefined if no such revocation is in force. */
   async lift(what: Revocable): Promise<Revocation | undefined> {
-    return (this.#list.get(what)?.inForceUntil ?? 0) > this.#clock() ? this.#change(what, 0) : undefined;
+    return this.#isInForce(what) ? this.#change(what, 0) : undefined;
+  }
+
+  #isInForce(what: Revocable): boolean {
+    const inForceUntil = this.#list.get(what)?.inForceUntil ?? 0;
+    return inForceUntil > this.#clock();
   }
 
   async #change({ issuer, target, value }: Revocable, inForceUntil: number): Promise<Revocation> {
@@ -159,7 +166,9 @@ export class Revocations {
     if (isSweepDue) {
       this.#sweptAt = now;
       this.#list.sweep(now);
-      for (const [name, { keepUntil }] of this.#unsaved) if (keepUntil <= now) this.#unsaved.delete(name);
+      for (const [name, { keepUntil }] of this.#unsaved) {
+        if (keepUntil <= now) this.#unsaved.delete(name);
+      }
     }
     await this.#readChanges();
     await this.#save();
@@ -202,7 +211,8 @@ function parse(message: string): Revocation {
   const { issuer, target, value, inForceUntil, changedAt, keepUntil } = parseJsonObject(Buffer.from(message)) ?? {};
   const isNamed =
     typeof issuer === 'string' && typeof value === 'string' && REVOCATION_TARGETS.some((name) => name === target);
-  if (!isNamed || ![inForceUntil, changedAt, keepUntil].every(Number.isSafeInteger))
+  if (!isNamed || ![inForceUntil, changedAt, keepUntil].every(Number.isSafeInteger)) {
     throw new Error('this is not a revocation');
+  }
   return { issuer, target, value, inForceUntil, changedAt, keepUntil } as Revocation;
 }

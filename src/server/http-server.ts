@@ -72,5 +72,7 @@ function unparsable({ code }: NodeJS.ErrnoException): Refusal {
 export async function listen(server: Server, { host, port }: ListenAddress): Promise<string> {
   await once(server.listen({ host, port, backlog: 4096 }), 'listening');
   const bound = server.address() as AddressInfo;
-  return `${server instanceof TlsServer ? 'https' : 'http'}://${bound.family === 'IPv6' ? `[${bound.address}]` : bound.address}:${bound.port}`;
+  const scheme = server instanceof TlsServer ? 'https' : 'http';
+  const address = bound.family === 'IPv6' ? `[${bound.address}]` : bound.address;
+  return `${scheme}://${address}:${bound.port}`;
 }

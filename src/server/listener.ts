@@ -18,7 +18,8 @@ export class Listener {
     this.#name = name;
     this.server = createHttpServer(config.limits.keep_alive, certificates[name]);
     this.server.on('connection', (socket: Socket) => {
-      this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket)));
+      this.#sockets.add(socket);
+      socket.once('close', () => this.#sockets.delete(socket));
     });
   }
 

@@ -25,7 +25,9 @@ export class Pipelines {
     this.#owed.set(socket, owed);
     // Node tells only the response whose turn it is. The others would keep their upstream streams open.
     socket.once('close', () => {
-      for (const response of owed.splice(0)) if (!response.socket) response.emit('close');
+      for (const response of owed.splice(0)) {
+        if (!response.socket) response.emit('close');
+      }
     });
     return owed;
   }

@@ -10,9 +10,8 @@ export function respond(response: ServerResponse, { status, headers, body }: Ans
     response.destroy();
     return;
   }
-  response
-    .writeHead(status, status === 204 ? headers : { ...headers, 'Content-Length': Buffer.byteLength(body) })
-    .end(body);
+  const allHeaders = status === 204 ? headers : { ...headers, 'Content-Length': Buffer.byteLength(body) };
+  response.writeHead(status, allHeaders).end(body);
   const { req: request } = response;
   if (request.complete) return;
   const timer = setTimeout(() => request.complete || request.socket.destroy(), LINGER_MS).unref();

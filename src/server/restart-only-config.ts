@@ -9,9 +9,16 @@ import type { Config } from '../config/load.js';
 export function keepRestartOnlyKeys(wanted: Config, running: Config): { config: Config; unapplied: string[] } {
   const { listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window } = running;
   const restartOnly = {
-    ...{ listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window },
+    listen,
+    data_dir,
+    signing_keys,
+    store,
+    workers,
+    shutdown,
+    key_cache,
+    signature_window,
     limits: { ...running.limits, max_body: wanted.limits.max_body },
-    tls: !wanted.tls === !running.tls ? wanted.tls : running.tls,
+    tls: togglesTls(wanted, running) ? running.tls : wanted.tls,
     forward_auth: onSameSocket(wanted.forward_auth, running.forward_auth),
     admin: onSameSocket(wanted.admin, running.admin),
   };
@@ -24,7 +31,13 @@ export function keepRestartOnlyKeys(wanted: Config, running: Config): { config: 
 
 /** Who may use a listener changes at once. One whose section has gone stays open, and lets nobody in. */
 function onSameSocket<T extends { listen: unknown; tls?: unknown }>(next?: T, now?: T): T | undefined {
-  return next && now && { ...next, listen: now.listen, ...(!next.tls !== !now.tls && { tls: now.tls }) };
+  if (!next || !now) return undefined;
+  const onOldSocket = { ...next, listen: now.listen };
+  return togglesTls(next, now) ? { ...onOldSocket, tls: now.tls } : onOldSocket;
+}
+
+function togglesTls(wanted: { tls?: unknown }, running: { tls?: unknown }): boolean {
+  return Boolean(wanted.tls) !== Boolean(running.tls);
 }
 
 /** Stands for the settings on which all the workers of one gateway have to agree. */

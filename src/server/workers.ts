@@ -46,8 +46,10 @@ export async function startWorkers(config: Config, log: Log, onDeserted: () => v
     return new Promise((resolve) => {
       let isReady = false;
       worker.on('message', async ({ note }: Note) => {
-        if (note === 'metrics?')
-          tell(worker, { note: 'metrics', text: await metrics.clusterMetrics().catch(() => undefined) });
+        if (note === 'metrics?') {
+          const text = await metrics.clusterMetrics().catch(() => undefined);
+          tell(worker, { note: 'metrics', text });
+        }
         if (note !== 'ready') return;
         if (isStopping) tell(worker, { note: 'close' });
         isReady = true;
@@ -84,9 +86,12 @@ export async function startWorkers(config: Config, log: Log, onDeserted: () => v
   };
 
   // One first, so that a fault is reported once and the database is migrated by one process.
-  const hasStarted =
-    (await start()) && (await Promise.all(Array.from({ length: config.workers - 1 }, start))).every(Boolean);
-  if (!hasStarted) return stop('close').then(() => undefined);
+  const isFirstReady = await start();
+  const others = isFirstReady ? await Promise.all(Array.from({ length: config.workers - 1 }, start)) : [];
+  if (!isFirstReady || others.includes(false)) {
+    await stop('close');
+    return undefined;
+  }
   log.info('workers started', { pids: [...workers].map(({ process }) => process.pid) });
   return {
     reload: async () => workers.forEach((worker) => void tell(worker, { note: 'reload' })),

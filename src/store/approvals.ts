@@ -94,12 +94,12 @@ export function storedApprovals(db: Kysely<Tables>): StoredApprovals {
     },
     async countOpen(owner) {
       const open = db.selectFrom('approvals').select(db.fn.countAll().as('count')).where('open_key', 'is not', null);
-      return Number((await (owner ? open.where('owner', '=', owner) : open).executeTakeFirstOrThrow()).count);
+      const query = owner ? open.where('owner', '=', owner) : open;
+      return Number((await query.executeTakeFirstOrThrow()).count);
     },
     async overdue(now) {
-      return (
-        await all.where('open_key', 'is not', null).where('expires_at', '<=', now).limit(SWEEP_PAGE).execute()
-      ).map(numbered);
+      const query = all.where('open_key', 'is not', null).where('expires_at', '<=', now).limit(SWEEP_PAGE);
+      return (await query.execute()).map(numbered);
     },
     async putResult(id, result) {
       await db.insertInto('approval_results').values({ id, result }).execute();

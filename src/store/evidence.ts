@@ -105,10 +105,12 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
       }
       // Spelt out, so that the partial index is used.
       if (equal.type && equal.type !== 'decision') query = query.where(sql<boolean>`type <> 'decision'`);
-      if (routes)
+      if (routes) {
         query = routes.length > 0 ? query.where('route_id', 'in', routes.map(indexable)) : query.where(sql.lit(false));
-      if (omitsPolls)
+      }
+      if (omitsPolls) {
         query = query.where(sql<boolean>`(route_id is not null or coalesce(reason_code, '') <> 'approval.pending')`);
+      }
       if (since) query = query.where('at', '>=', since);
       if (until) query = query.where('at', '<', until);
       if (after) query = query.where(sql<boolean>`(at, id) < (${after[0]}, ${after[1]})`);

@@ -44,7 +44,9 @@ export class MemoryStore implements ShortLivedStore {
     this.#log = log;
     const now = clock();
     for (const record of journal?.read('claims') ?? []) this.#claims.restore(record, now);
-    for (const record of journal?.read('counts') ?? []) if (record[0] > now) this.#counters.apply(record);
+    for (const record of journal?.read('counts') ?? []) {
+      if (record[0] > now) this.#counters.apply(record);
+    }
   }
 
   async claimOnce(use: SingleUse): Promise<ClaimResult> {

@@ -43,7 +43,8 @@ export async function openShortLived(config: Config, options: StoreOptions = {})
 /** PostgreSQL if it is configured, else SQLite. Throws a ConfigError. */
 export async function openDurable(config: Config, options: StoreOptions = {}): Promise<DurableStore> {
   if (config.store.postgres) return openShared(config, config.store.postgres, options);
-  return (options.dryRun ? peekSqlite : openSqlite)(sqliteFile(config)).catch(unusableDatabase(config));
+  const open = options.dryRun ? peekSqlite : openSqlite;
+  return open(sqliteFile(config)).catch(unusableDatabase(config));
 }
 
 /** For a `catch` at start: throws the database's failure as a ConfigError. */

@@ -76,9 +76,8 @@ export function storedRecords(db: Kysely<Tables>): StoredRecords {
         .offset(offset)
         .execute(),
     async count(kind, filter) {
-      return Number(
-        (await matching(kind, filter).select(db.fn.countAll().as('count')).executeTakeFirstOrThrow()).count,
-      );
+      const query = matching(kind, filter).select(db.fn.countAll().as('count'));
+      return Number((await query.executeTakeFirstOrThrow()).count);
     },
     async remove(kind, filter) {
       const page = matching(kind, filter).select('id').limit(REMOVAL_PAGE);

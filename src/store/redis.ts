@@ -121,12 +121,15 @@ export class RedisStore implements ShortLivedStore {
   }
 
   async close(): Promise<void> {
-    await Promise.all([...[...this.#readers].map((reader) => reader.close()), this.#connection.close()]);
+    const readersClosed = [...this.#readers].map((reader) => reader.close());
+    await Promise.all([...readersClosed, this.#connection.close()]);
   }
 
   async #prepare(client: Redis): Promise<void> {
     const { runId, warnings } = await readServerInfo(client);
-    for (const warning of warnings) if (!this.#warnings.includes(warning)) this.#options.log.warn(warning);
+    for (const warning of warnings) {
+      if (!this.#warnings.includes(warning)) this.#options.log.warn(warning);
+    }
     this.#runId = runId;
     this.#warnings = warnings;
     this.#noteMarker(await scripts.greet(client, [this.#key('marker')], this.#markerArgs()));

@@ -64,7 +64,8 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
   start(): void {
     if (this.#isOver) return;
     const { method, headers, body } = this.#outbound;
-    if (!body && this.#side.request && !this.#side.join) this.#upload = Upload.of(this.#side.request);
+    const { request, join } = this.#side;
+    if (!body && request && !join) this.#upload = Upload.of(request);
     if (this.#upload?.length !== undefined) headers.push('content-length', this.#upload.length);
     this.#mayRetry = !this.#upload && IDEMPOTENT.has(method);
     this.#dispatch();
@@ -84,7 +85,9 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
       });
       this.#side.connection.destroy();
       this.end();
-    } else this.end(refusal.with({ cause }));
+    } else {
+      this.end(refusal.with({ cause }));
+    }
   }
 
   end(refusal?: Refusal): void {
@@ -122,14 +125,15 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
     if (status < 200) return true;
     if (status === 401) this.#outbound.onUnauthorized?.();
     const head = responseHead(status, statusText, readFields(raw), this.#asked);
-    if (typeof head === 'string') this.fail(invalidResponse(head));
-    else {
-      this.#enter('body');
-      this.#relay = new Relay(this.#side.respond(), head, resume, {
-        onProgress: () => this.onProgress(),
-        onError: (error) => this.fail(failureOf(error, true)),
-      });
+    if (typeof head === 'string') {
+      this.fail(invalidResponse(head));
+      return true;
     }
+    this.#enter('body');
+    this.#relay = new Relay(this.#side.respond(), head, resume, {
+      onProgress: () => this.onProgress(),
+      onError: (error) => this.fail(failureOf(error, true)),
+    });
     return true;
   }
 
@@ -146,10 +150,12 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
     this.#abortUpstream = () => upstream.destroy();
     upstream.on('error', (error) => this.fail(failureOf(error, true)));
     const fields = readFields(raw ?? []);
-    if (fields.get('upgrade')?.trim().toLowerCase() === 'websocket') {
-      this.#enter('body');
-      this.#side.join?.(relayedHeaders(fields, this.#asked), upstream, () => this.onProgress());
-    } else this.fail(invalidResponse('it switches to another protocol than WebSocket'));
+    if (fields.get('upgrade')?.trim().toLowerCase() !== 'websocket') {
+      this.fail(invalidResponse('it switches to another protocol than WebSocket'));
+      return;
+    }
+    this.#enter('body');
+    this.#side.join?.(relayedHeaders(fields, this.#asked), upstream, () => this.onProgress());
   }
 
   onError(error: Error): void {
@@ -158,8 +164,12 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
     if (this.#mayRetry && !this.#hasAnswered && isConnectionError(error)) {
       this.#mayRetry = false;
       // Later, since undici is still taking the failed connection apart.
-      queueMicrotask(() => this.#isOver || this.#dispatch());
-    } else this.fail(failureOf(error, this.#hasAnswered));
+      queueMicrotask(() => {
+        if (!this.#isOver) this.#dispatch();
+      });
+    } else {
+      this.fail(failureOf(error, this.#hasAnswered));
+    }
   }
 
   onProgress(): void {
@@ -172,7 +182,8 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
   }
 
   #expire(): void {
-    this.fail(this.#stage === 'upload' && this.#upload?.awaitsCaller ? STALLED_UPLOAD : timedOut(this.#stage));
+    const isCallerStalled = this.#stage === 'upload' && this.#upload?.awaitsCaller;
+    this.fail(isCallerStalled ? STALLED_UPLOAD : timedOut(this.#stage));
   }
 
   #dispatch(): void {

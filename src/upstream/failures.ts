@@ -44,7 +44,6 @@ export function failureOf(error: Error, hasAnswered: boolean): Refusal {
   const code = codeOf(error);
   if (code === 'UND_ERR_CONNECT_TIMEOUT') return timedOut('connect');
   const cause = `${messageOf(error)} (${code})`;
-  return hasAnswered || error.name === 'HTTPParserError'
-    ? invalidResponse('it is malformed or incomplete', cause)
-    : refuse('upstream.unreachable', 'The upstream could not be reached, or hung up without an answer.', { cause });
+  if (hasAnswered || error.name === 'HTTPParserError') return invalidResponse('it is malformed or incomplete', cause);
+  return refuse('upstream.unreachable', 'The upstream could not be reached, or hung up without an answer.', { cause });
 }

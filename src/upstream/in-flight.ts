@@ -14,7 +14,9 @@ export class InFlight {
 
   /** Calls back at a moment when there are none. Those added in the meantime are waited for too. */
   async whenNone(then: () => Promise<void>): Promise<void> {
-    for (let open = this.#open(); open.length > 0; open = this.#open()) await Promise.all(open.map(({ over }) => over));
+    for (let open = this.#open(); open.length > 0; open = this.#open()) {
+      await Promise.all(open.map(({ over }) => over));
+    }
     return then();
   }
 

@@ -40,11 +40,16 @@ export class Relay {
     this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;
     this.#mask = head.secrets.length > 0 ? new StreamMask(head.secrets) : undefined;
     // Later, since `drain` can fire while undici parses another response, and its parser is not re-entrant.
-    const resume = (): void => queueMicrotask(() => this.#receiving && resumeUpstream());
+    const resume = (): void =>
+      queueMicrotask(() => {
+        if (this.#receiving) resumeUpstream();
+      });
     const decoder = head.createDecoder?.();
     this.#decoder = decoder;
     decoder
-      ?.on('data', (chunk: Buffer) => this.#send(chunk) || decoder.pause())
+      ?.on('data', (chunk: Buffer) => {
+        if (!this.#send(chunk)) decoder.pause();
+      })
       .on('drain', resume)
       .on('end', () => this.#finish())
       .on('error', (error) => events.onError(error));
@@ -89,7 +94,10 @@ export class Relay {
   #send(chunk: Buffer): boolean {
     const safe = this.#mask ? this.#mask.push(chunk) : chunk;
     this.#heldBytes += safe.length;
-    if (this.#held && this.#heldBytes <= MAX_HELD_BYTES) return this.#held.push(safe) > 0;
+    if (this.#held && this.#heldBytes <= MAX_HELD_BYTES) {
+      this.#held.push(safe);
+      return true;
+    }
     this.#release();
     return this.#response.write(safe);
   }
@@ -103,7 +111,7 @@ export class Relay {
     const held = this.#held;
     this.#held = undefined;
     if (!held || this.#response.destroyed) return;
-    const tail = this.#isWhole && this.#mask?.end();
+    const tail = this.#isWhole ? this.#mask?.end() : undefined;
     if (tail) held.push(tail);
     // As text, Node joins it to the head and makes one write. An empty one sends the head, which `flushHeaders` would recode.
     let octets = '';

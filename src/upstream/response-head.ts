@@ -48,7 +48,8 @@ export function responseHead(
 ): ResponseHead | string {
   const declaredLength = status === 204 ? undefined : fields.get('content-length')?.trim();
   const isBodiless = asked.method === 'HEAD' || status === 204 || status === 304;
-  const bodyLength = isBodiless ? 0 : declaredLength === undefined ? undefined : Number(declaredLength);
+  const declaredBytes = declaredLength === undefined ? undefined : Number(declaredLength);
+  const bodyLength = isBodiless ? 0 : declaredBytes;
   if (listedNames(fields.get('transfer-encoding')).some((coding) => coding !== 'chunked')) {
     return 'its transfer coding is not chunked';
   }
@@ -88,8 +89,8 @@ export function relayedHeaders(
   for (let at = 0; at < raw.length; at += 2) {
     const spelling = raw[at] as string;
     const name = names[at / 2] as string;
-    if (HOP_BY_HOP.has(name) || name === 'content-length' || nominated.includes(name) || untrue.includes(name))
-      continue;
+    const isHopByHop = HOP_BY_HOP.has(name) || nominated.includes(name);
+    if (isHopByHop || name === 'content-length' || untrue.includes(name)) continue;
     // A gateway behind this one is still heard, but never mistaken for it.
     const posesAsOurs = name.startsWith('countersign') && foldFieldName(name).startsWith(OUR_PREFIX);
     const shownName = posesAsOurs ? `Countersign-Upstream-${spelling.slice(OUR_PREFIX.length)}` : spelling;

@@ -38,12 +38,12 @@ export class Watchdog {
 
   static #armLater(watchdog: Watchdog): ListNode<Watchdog> {
     if (!isRoundDue) {
+      isRoundDue = true;
       setTimeout(() => {
         isRoundDue = false;
         for (const waiting of unarmed.toArray()) waiting.#arm();
       }, GRACE_MS);
     }
-    isRoundDue = true;
     return unarmed.add(watchdog);
   }
 

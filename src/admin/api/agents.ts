@@ -101,10 +101,12 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
       if (agent instanceof Refusal) return agent;
       const { id: subject, key } = agent;
       // Once enrolled, an agent may be named in policies, so only an admin may ever hand it to another key.
-      if ((key || agent.hadKey) && member.role !== 'admin')
+      if ((key || agent.hadKey) && member.role !== 'admin') {
         return refuse('admin.forbidden', "Replacing an agent's key takes the role admin.");
-      if (key)
+      }
+      if (key) {
         await revoke(gateway, { target: 'key', value: key }, FOREVER, { by: 'operator', member: member.name, subject });
+      }
       const { code, shown: secret } = newCode(gateway);
       const changed = await agents(gateway).change(agent, {
         status: 'registered',
@@ -178,12 +180,13 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
       });
       if (!request) return refuse('admin.not_found', 'No request with this code is waiting.');
       const { id: userCode, name, scopes, key } = request;
-      if (decision === 'approve' && (await agents(gateway).find({ alias: key }))) return KEY_TAKEN;
-      const decided = await table.change(request, { status: decision === 'approve' ? 'approved' : 'denied' });
+      const isApproved = decision === 'approve';
+      if (isApproved && (await agents(gateway).find({ alias: key }))) return KEY_TAKEN;
+      const decided = await table.change(request, { status: isApproved ? 'approved' : 'denied' });
       if (!decided) return RACED;
       const draft = { ...draftAgent(gateway, { name, scopes, ...terms }, member.name), status: 'active', key } as const;
-      const agent = decision === 'approve' ? await agents(gateway).add(draft) : undefined;
-      if (decision === 'approve' && !agent) return KEY_TAKEN;
+      const agent = isApproved ? await agents(gateway).add(draft) : undefined;
+      if (isApproved && !agent) return KEY_TAKEN;
       note({
         type: 'agent',
         move: `${decision}_device`,

@@ -8,7 +8,7 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { readJson } from '../../policy/json-body.js';
 import { HeaderFields } from '../../util/header-fields.js';
 import { isoTime } from '../../util/time.js';
-import { type AdminUser, anyOf, type Endpoint, endpoint, json } from '../endpoint.js';
+import { type AdminUser, anyOf, type Endpoint, endpoint, json, mayAccessRoute } from '../endpoint.js';
 import { RETURNS } from './returns.js';
 
 const MAX_QUESTIONS = 5;
@@ -19,21 +19,21 @@ function shown(approval: Approval): object {
   const { caller, policy, body } = held;
   const args = argumentsOf(held);
   return {
-    ...{ id, status, route_id: routeId, created_at: isoTime(createdAt), expires_at: isoTime(expiresAt) },
-    ...{
-      kind: caller.kind,
-      issuer: caller.issuer,
-      subject: caller.subject,
-      chain: caller.chain,
-      mission_id: caller.missionId,
-    },
-    ...{
-      tool: held.tool,
-      resource: held.resource,
-      mcp_method: held.mcpMethod,
-      method: held.method,
-      target: held.target,
-    },
+    id,
+    status,
+    route_id: routeId,
+    created_at: isoTime(createdAt),
+    expires_at: isoTime(expiresAt),
+    kind: caller.kind,
+    issuer: caller.issuer,
+    subject: caller.subject,
+    chain: caller.chain,
+    mission_id: caller.missionId,
+    tool: held.tool,
+    resource: held.resource,
+    mcp_method: held.mcpMethod,
+    method: held.method,
+    target: held.target,
     headers: sortedLines(boundHeaders(new HeaderFields(held.headers), body !== undefined)),
     body_seen: body !== undefined,
     ...bodyOf(Buffer.from(body ?? '', 'base64')),
@@ -41,8 +41,14 @@ function shown(approval: Approval): object {
     ...(args !== undefined && { arguments: JSON.parse(args), arguments_json: args }),
     modifiable: args !== undefined && held.isProxied,
     modified_arguments_json: modified,
-    ...{ policy_id: policy.id, policy_hash: policy.hash, rule: policy.rule, reason_code: policy.reason },
-    ...{ escalated: wasEscalated(approval), question: questionOf(approval), approval_hash: hash, history },
+    policy_id: policy.id,
+    policy_hash: policy.hash,
+    rule: policy.rule,
+    reason_code: policy.reason,
+    escalated: wasEscalated(approval),
+    question: questionOf(approval),
+    approval_hash: hash,
+    history,
   };
 }
 
@@ -56,9 +62,8 @@ function bodyOf(bytes: Buffer): object {
 
 async function visible({ services }: Gateway, member: AdminUser, id: string | undefined): Promise<Approval | Refusal> {
   const approval = await services.approvals.find('id', id as string);
-  return approval && member.routes?.includes(approval.routeId) !== false
-    ? approval
-    : refuse('admin.not_found', 'There is no such request for approval.');
+  if (approval && mayAccessRoute(member, approval.routeId)) return approval;
+  return refuse('admin.not_found', 'There is no such request for approval.');
 }
 
 const review = z.strictObject({
@@ -76,19 +81,23 @@ function objectionTo(
   member: AdminUser,
 ): Refusal | undefined {
   const { status, held, history } = approval;
-  if ((decision === 'modify') !== (args !== undefined))
+  if ((decision === 'modify') !== (args !== undefined)) {
     return refuse('admin.invalid', '"arguments" goes with modify, and only with it.');
+  }
   if (decision === 'request_context' && !comment) return refuse('admin.invalid', 'Put the question in "comment".');
-  if (!MOVES[decision].from.includes(status))
+  if (!MOVES[decision].from.includes(status)) {
     return refuse('admin.conflict', `This request is ${status}, so that cannot be done.`);
-  if (wasEscalated(approval) && member.role !== 'admin')
+  }
+  if (wasEscalated(approval) && member.role !== 'admin') {
     return refuse('admin.forbidden', 'An escalated request takes the role admin.');
+  }
   if (decision === 'request_context' && history.filter(({ move }) => move === decision).length >= MAX_QUESTIONS) {
     return refuse('admin.conflict', `The caller has been asked ${MAX_QUESTIONS} times.`);
   }
   if (args === undefined) return undefined;
-  if (!held.isProxied || argumentsOf(held) === undefined)
+  if (!held.isProxied || argumentsOf(held) === undefined) {
     return refuse('admin.conflict', 'The arguments of this request cannot be changed.');
+  }
   const body = withArguments(
     new HeaderFields(held.headers),
     Buffer.from(held.body as string, 'base64'),

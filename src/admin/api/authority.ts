@@ -23,41 +23,42 @@ const time = z.iso.datetime();
 const page = (item: z.ZodType): z.ZodType => z.object({ items: z.array(item) });
 
 const agent = z.object({
-  ...{
-    agent_id: text,
-    status: z.enum(['registered', 'active', 'deactivated']),
-    name: text,
-    owner: text,
-    scopes: texts,
-  },
-  ...{ max_lifetime: z.number().describe('In seconds'), delegation_depth: z.int(), accountability: z.enum(MODES) },
-  ...{
-    person_server: text.optional(),
-    key: text.optional().describe('The thumbprint of its durable key'),
-    created_at: time,
-  },
+  agent_id: text,
+  status: z.enum(['registered', 'active', 'deactivated']),
+  name: text,
+  owner: text,
+  scopes: texts,
+  max_lifetime: z.number().describe('In seconds'),
+  delegation_depth: z.int(),
+  accountability: z.enum(MODES),
+  person_server: text.optional(),
+  key: text.optional().describe('The thumbprint of its durable key'),
+  created_at: time,
 });
 
 const passport = z.object({
-  ...{ jti: text, agent_id: text, mission_id: text, parent_jti: text.optional(), depth: z.int(), scopes: texts },
-  ...{
-    constraints: z.array(z.looseObject({})),
-    status: z.enum(['active', 'revoked', 'expired']),
-    issued_at: time,
-    expires_at: time,
-  },
+  jti: text,
+  agent_id: text,
+  mission_id: text,
+  parent_jti: text.optional(),
+  depth: z.int(),
+  scopes: texts,
+  constraints: z.array(z.looseObject({})),
+  status: z.enum(['active', 'revoked', 'expired']),
+  issued_at: time,
+  expires_at: time,
 });
 
 const mission = z.object({
-  ...{
-    mission_id: text,
-    agent_id: text,
-    status: z.enum(MISSION_STATUSES),
-    accountability: z.enum(MODES),
-    started_at: time,
-    ends_at: time,
-  },
-  ...{ intent: intentSchema.optional(), checkpoints: z.int(), report: reportSchema.optional() },
+  mission_id: text,
+  agent_id: text,
+  status: z.enum(MISSION_STATUSES),
+  accountability: z.enum(MODES),
+  started_at: time,
+  ends_at: time,
+  intent: intentSchema.optional(),
+  checkpoints: z.int(),
+  report: reportSchema.optional(),
   flags: z.array(z.object({ type: text, severity: z.enum(['warning', 'critical']), message: text })).optional(),
   observed: z.looseObject({}).optional().describe('What the gateway itself saw'),
   decision: z.object({ member: text, at: time, comment: text.optional() }).optional(),

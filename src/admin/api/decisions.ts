@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { STEPS } from '../../store/decision-counts.js';
 import { isoTime } from '../../util/time.js';
-import { type Endpoint, endpoint, json, name } from '../endpoint.js';
+import { type Endpoint, endpoint, json, name, routeFilterFor } from '../endpoint.js';
 
 const WINDOWS = {
   '1h': { step: 'minute', periods: 60 },
@@ -38,9 +38,12 @@ export const DECISION_ENDPOINTS: readonly Endpoint[] = [
       const first = (Math.floor(services.clock() / ms) - periods + 1) * ms;
       const items = Array.from({ length: periods }, (_, index) => ({
         at: isoTime(first + index * ms),
-        ...{ allow: 0, warn: 0, held: 0, deny: 0 },
+        allow: 0,
+        warn: 0,
+        held: 0,
+        deny: 0,
       }));
-      const routes = route === undefined ? member.routes : [route].filter((id) => member.routes?.includes(id) ?? true);
+      const routes = routeFilterFor(member, route);
       await services.counter.flush();
       for (const { at, outcome, count } of await services.durable.decisionCounts.read(step, first, routes)) {
         const item = items[(at - first) / ms];

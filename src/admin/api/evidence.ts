@@ -8,7 +8,7 @@ import type { Checkpoint } from '../../evidence/statements.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { Cursor, EventFilter } from '../../store/evidence.js';
-import { type AdminUser, type Endpoint, endpoint, json, name, pageSize } from '../endpoint.js';
+import { type AdminUser, type Endpoint, endpoint, json, name, pageSize, routeFilterFor } from '../endpoint.js';
 import { RETURNS } from './returns.js';
 
 const time = z.iso
@@ -30,7 +30,7 @@ function filterOf(
   { type, subject, mission, route, reason, since, until }: z.output<typeof filters>,
   member: AdminUser,
 ): EventFilter {
-  const routes = route === undefined ? member.routes : [route].filter((id) => member.routes?.includes(id) ?? true);
+  const routes = routeFilterFor(member, route);
   return { type, subject, mission_id: mission, reason_code: reason, routes, since, until };
 }
 

@@ -81,8 +81,9 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
       const { durable, clock } = gateway.services;
       const objection = objectionTo(body.routes, gateway);
       if (objection) return objection;
-      if ((await durable.members.list()).length >= MAX_MEMBERS)
+      if ((await durable.members.list()).length >= MAX_MEMBERS) {
         return refuse('admin.conflict', `There are ${MAX_MEMBERS} members already.`);
+      }
       const key = newKey();
       const added: StoredMember = {
         ...body,
@@ -91,8 +92,10 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
         createdAt: Math.floor(clock()),
         createdBy: member.name,
       };
-      if (body.name.toLowerCase() === TOKEN_HOLDER.name || !(await durable.members.add(added, hashOfKey(key))))
+      const isReserved = body.name.toLowerCase() === TOKEN_HOLDER.name;
+      if (isReserved || !(await durable.members.add(added, hashOfKey(key)))) {
         return refuse('admin.conflict', 'This name is or was in use. Choose another.');
+      }
       note(eventOf('added', added));
       return json(201, { ...shown(added), key });
     },
@@ -106,8 +109,9 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
     body: z.strictObject({ role: role.optional(), routes: routes.nullish().describe('Null for all routes') }),
     returns: { description: 'The member, as its next request finds it', schema: memberShape },
     async handle({ gateway, params, body, note }) {
-      if (body.role === undefined && body.routes === undefined)
+      if (body.role === undefined && body.routes === undefined) {
         return refuse('admin.invalid', 'Give "role", "routes" or both.');
+      }
       const objection = objectionTo(body.routes, gateway);
       if (objection) return objection;
       const changed = await gateway.services.durable.members.change(params.get('id') as string, body);

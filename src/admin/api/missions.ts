@@ -22,21 +22,17 @@ function shown({
   expiresAt,
 }: Mission): object {
   return {
-    ...{
-      mission_id: id,
-      agent_id: agentId,
-      status,
-      accountability: mode,
-      started_at: isoTime(createdAt),
-      ends_at: isoTime(checkout?.at ?? expiresAt),
-    },
-    ...{
-      intent,
-      checkpoints: checkpoints.count,
-      report: checkout && { ...checkout, at: undefined },
-      ...review,
-      decision,
-    },
+    mission_id: id,
+    agent_id: agentId,
+    status,
+    accountability: mode,
+    started_at: isoTime(createdAt),
+    ends_at: isoTime(checkout?.at ?? expiresAt),
+    intent,
+    checkpoints: checkpoints.count,
+    report: checkout && { ...checkout, at: undefined },
+    ...review,
+    decision,
   };
 }
 
@@ -80,8 +76,9 @@ export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
       const mission = await missions(gateway).find({ id: params.get('id') as string });
       if (!mission) return UNKNOWN;
       const isLifting = mission.status === 'blocked' && decision === 'approve';
-      if (isLifting && member.role !== 'admin')
+      if (isLifting && member.role !== 'admin') {
         return refuse('admin.forbidden', 'Lifting a block takes the role admin.');
+      }
       const status = decision === 'approve' ? 'approved' : 'blocked';
       const by = { member: member.name, at: isoTime(gateway.services.clock()), comment };
       const awaits = isLifting || mission.status === 'flagged' || mission.status === 'held';

@@ -10,15 +10,29 @@ const time = z.iso.datetime();
 const texts = <K extends string>(...names: K[]) => Object.fromEntries(names.map((name) => [name, text.optional()]));
 
 const approval = z.object({
-  ...{ id: text, status: z.enum(STATUSES), route_id: text, created_at: time, expires_at: time },
-  ...{ kind: text, issuer: text, subject: text, chain: z.array(text), method: text, target: text },
+  id: text,
+  status: z.enum(STATUSES),
+  route_id: text,
+  created_at: time,
+  expires_at: time,
+  kind: text,
+  issuer: text,
+  subject: text,
+  chain: z.array(text),
+  method: text,
+  target: text,
   ...texts('mission_id', 'tool', 'resource', 'mcp_method', 'body', 'body_base64', 'modified_arguments_json'),
   headers: z.array(z.unknown()).describe('Those that the approval is bound to'),
   body_seen: z.boolean().describe('False where a front proxy withheld the body'),
   arguments: z.record(text, z.unknown()).optional().describe('Parsed, so large numbers are rounded'),
   arguments_json: text.optional().describe('The exact arguments'),
-  ...{ modifiable: z.boolean(), escalated: z.boolean(), ...texts('question', 'approval_hash') },
-  ...{ policy_id: text, policy_hash: text, rule: text, reason_code: text },
+  modifiable: z.boolean(),
+  escalated: z.boolean(),
+  ...texts('question', 'approval_hash'),
+  policy_id: text,
+  policy_hash: text,
+  rule: text,
+  reason_code: text,
   history: z.array(z.object({ at: time, move: text, ...texts('member', 'note') })),
 });
 
@@ -29,7 +43,9 @@ const proof = z.object({ proof: z.array(text), checkpoint });
 
 const revocation = z.object({
   ...texts('issuer', 'jti', 'subject', 'session_id', 'mission_id', 'key'),
-  ...{ issued_before: z.number().optional(), revoked_at: time, expires_at: time.optional() },
+  issued_before: z.number().optional(),
+  revoked_at: time,
+  expires_at: time.optional(),
 });
 
 export const RETURNS = {

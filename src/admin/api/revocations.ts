@@ -27,7 +27,10 @@ const named = z.strictObject({
 function revocableOf(given: z.output<typeof named>): Revocable | Refusal {
   const [target, other] = REVOCATION_TARGETS.filter((key) => given[key] !== undefined);
   const { issuer = '', issued_before: time } = given;
-  if (!target || other || (target === 'key') !== (issuer === '')) {
+  const hasOneTarget = target !== undefined && other === undefined;
+  const needsIssuer = target !== 'key';
+  const hasIssuer = issuer !== '';
+  if (!hasOneTarget || needsIssuer !== hasIssuer) {
     return refuse(
       'admin.invalid',
       'Give "issuer" with one of jti, subject, session_id, mission_id or issued_before; or "key" alone.',
@@ -59,7 +62,8 @@ function notStored(error: unknown): Refusal {
 
 /** A mistyped issuer would revoke nobody, which is worth saying. Strangers and removed issuers can be meant all the same. */
 function doubtAbout({ issuer }: Revocable, { trust }: Gateway): string | undefined {
-  return issuer === '' || issuer === 'self' || trust.issuers.listed(issuer) ? undefined : 'This issuer is not listed.';
+  const isKnown = issuer === '' || issuer === 'self' || trust.issuers.listed(issuer);
+  return isKnown ? undefined : 'This issuer is not listed.';
 }
 
 export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
@@ -79,8 +83,9 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
       const { revocations, clock } = gateway.services;
       const what = revocableOf(body);
       if (what instanceof Refusal) return what;
-      const added = await revocations.add(what, body.expires_in ? clock() + body.expires_in : FOREVER).catch(notStored);
-      if (added)
+      const until = body.expires_in ? clock() + body.expires_in : FOREVER;
+      const added = await revocations.add(what, until).catch(notStored);
+      if (added) {
         note({
           type: 'revocation',
           ...about(what),
@@ -88,6 +93,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
           note: gateway.redaction.text(body.reason),
           expires_in_ms: body.expires_in,
         });
+      }
       if (added instanceof Refusal) return added;
       if (!added) return refuse('admin.conflict', 'There are as many revocations of this sort as are kept.');
       return json(201, { ...shown(added), warning: doubtAbout(what, gateway) });
@@ -105,7 +111,8 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     }),
     returns: RETURNS.revocations,
     handle({ gateway, query: { issuer, offset, limit } }) {
-      const all = gateway.services.revocations.inForce().filter((one) => (issuer ?? one.issuer) === one.issuer);
+      const inForce = gateway.services.revocations.inForce();
+      const all = issuer === undefined ? inForce : inForce.filter((revocation) => revocation.issuer === issuer);
       const items = all
         .sort((a, b) => b.changedAt - a.changedAt)
         .slice(offset, offset + limit)
@@ -123,11 +130,12 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     returns: RETURNS.lifted,
     async handle({ gateway, body, note }) {
       const what = revocableOf(body);
-      const lifted = what instanceof Refusal ? what : await gateway.services.revocations.lift(what).catch(notStored);
-      if (lifted && !(what instanceof Refusal))
-        note({ type: 'revocation', ...about(what), by: 'operator', lifted: true });
-      if (lifted instanceof Refusal) return lifted;
-      return lifted ? json(200, { lifted: true }) : refuse('admin.not_found', 'No such revocation is in force.');
+      if (what instanceof Refusal) return what;
+      const lifted = await gateway.services.revocations.lift(what).catch(notStored);
+      if (!lifted) return refuse('admin.not_found', 'No such revocation is in force.');
+      // A lift that could not be stored still applies on this replica, so it is recorded too.
+      note({ type: 'revocation', ...about(what), by: 'operator', lifted: true });
+      return lifted instanceof Refusal ? lifted : json(200, { lifted: true });
     },
   }),
 ];

@@ -31,7 +31,14 @@ const named = ({ id, hash, rules }: Policy) => ({ id, hash, rules: rules.length 
 function shown(route: Route): z.input<typeof routeShape> {
   const { id, path, methods, accept, scopes, mode, tool, risk_tier, mcp, bundle } = route.config;
   return {
-    ...{ id, path, methods, accept, scopes, mode, risk_tier, bundle },
+    id,
+    path,
+    methods,
+    accept,
+    scopes,
+    mode,
+    risk_tier,
+    bundle,
     tool: mcp ? undefined : (tool ?? id),
     mcp: mcp !== undefined,
     policies: policiesOf(route).map(named),

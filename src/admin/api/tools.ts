@@ -46,8 +46,14 @@ const changeShape = z.object({
 function shown(route: string, change: ToolChange): z.input<typeof changeShape> {
   const { name, classes, isMaterial, pinned, served, pinnedOrigin, currentOrigin } = change;
   return {
-    ...{ route, tool: name, hash: hashOf(route, change), classes: [...classes], material: isMaterial },
-    ...{ pinned_origin: pinnedOrigin, current_origin: currentOrigin, pinned },
+    route,
+    tool: name,
+    hash: hashOf(route, change),
+    classes: [...classes],
+    material: isMaterial,
+    pinned_origin: pinnedOrigin,
+    current_origin: currentOrigin,
+    pinned,
     served: served.map((tool) => ({
       sha256: digestOf(tool),
       definition: tool,
@@ -119,10 +125,12 @@ export const TOOL_ENDPOINTS: readonly Endpoint[] = [
       const route = routesOf(gateway, member).find(({ config }) => config.id === body.route);
       if (!route?.mcp?.pins) return refuse('admin.not_found', 'No such route pins its tools.');
       const change = route.mcp.pins.changes().find(({ name }) => name === body.tool);
-      if (!change || hashOf(body.route, change) !== body.hash)
+      if (!change || hashOf(body.route, change) !== body.hash) {
         return refuse('admin.conflict', 'The tool is no longer as you were shown it. Review it again.');
-      if (change.classes.includes('ambiguous'))
+      }
+      if (change.classes.includes('ambiguous')) {
         return refuse('admin.conflict', 'This tool is listed twice or cannot be read, so it cannot be pinned.');
+      }
       const failure = pin(route.config, change, gateway.services.clock());
       if (failure) return failure;
       const pinned = change.served.map(digestOf);

@@ -21,8 +21,9 @@ function run({ policy: text, case: given }: Trial): TrialResult {
   const named = { valid: true as const, policy_id: policy.id, policy_hash: policy.hash };
   const action = actionOf(given, {});
   const args = policy.readsArgs ? readArgs(action.headers, bodyOf(given)) : UNREAD_ARGS;
-  if (args instanceof Refusal)
+  if (args instanceof Refusal) {
     return { ...named, decision: 'deny', reason_code: args.reason, detail: args.detail, trace: [] };
+  }
   const { decision, reason, rule, detail } = evaluate(policy, action, args);
   const trace = explainPolicy(policy, action, args);
   if (trace.length > MAX_TRACE_LINES) trace.splice(MAX_TRACE_LINES, trace.length, '… and more');

@@ -40,8 +40,9 @@ export const requestAuthToken: OwnEndpoint = forPersonServers({
     if (!application) return refuse('invalid_resource_token', 'This resource token has been used.');
     const outcome = await advance(gateway, application);
     // What is refused outright leaves nothing behind.
-    if (outcome instanceof Refusal && !outcome.extras.rendering)
+    if (outcome instanceof Refusal && !outcome.extras.rendering) {
       await pendingAccess(gateway).remove({ id: application.id });
+    }
     return outcome;
   },
 });
@@ -60,9 +61,10 @@ export const followAuthToken: OwnEndpoint = forPersonServers({
     if (!application) return refuse('approval.unknown', 'This server has no such request.');
     const missing = missingClaims(gateway, application);
     if (authentication.message.method === 'GET' || missing.length === 0) return advance(gateway, application);
-    const faulty = missing.find(
-      (name) => !(name === 'sub' ? z.string().min(1).max(512) : claim).safeParse(body[name]).success,
-    );
+    const faulty = missing.find((name) => {
+      const schema = name === 'sub' ? z.string().min(1).max(512) : claim;
+      return !schema.safeParse(body[name]).success;
+    });
     if (faulty) return refuse('invalid_request', `The claim "${faulty}" is missing, too long or of the wrong type.`);
     // Only what was asked for: anything else would be our word for what we never checked.
     const claims = { ...application.claims, ...Object.fromEntries(missing.map((name) => [name, body[name]])) };

@@ -25,8 +25,9 @@ export const enrol: OwnEndpoint = endpoint({
     const crowded = await limitStrangers(gateway, 'enrol');
     if (crowded) return crowded;
     const agent = await agents(gateway).find({ id: body.agent_id, statuses: ['registered'] });
-    if (agent?.code?.digest !== hash('sha256', body.code) || agent.code.expiresAt <= gateway.services.clock())
+    if (agent?.code?.digest !== hash('sha256', body.code) || agent.code.expiresAt <= gateway.services.clock()) {
       return BAD_CODE;
+    }
     const key = durableKey(proof);
     if (await agents(gateway).find({ alias: key })) return KEY_TAKEN;
     const enrolled = await agents(gateway).change(agent, { status: 'active', key, code: undefined });
@@ -48,7 +49,9 @@ export const startDeviceFlow: OwnEndpoint = endpoint({
   async handle({ gateway, settings, proof, body }) {
     const crowded = await limitStrangers(gateway, 'device');
     if (crowded) return crowded;
-    const [key, now, table] = [durableKey(proof), gateway.services.clock(), deviceRequests(gateway)];
+    const key = durableKey(proof);
+    const now = gateway.services.clock();
+    const table = deviceRequests(gateway);
     if (await agents(gateway).find({ alias: key })) return KEY_TAKEN;
     await table.remove({ alias: key, expiredBy: now });
     const isFull = (await table.count({ statuses: ['pending'], aliveAt: now })) >= MAX_DEVICE_REQUESTS;
@@ -60,7 +63,8 @@ export const startDeviceFlow: OwnEndpoint = endpoint({
       createdAt: now,
       expiresAt: now + settings.code_lifetime,
     } as const;
-    const request = (await table.find({ alias: key })) ?? (isFull ? undefined : await table.add(draft));
+    let request = await table.find({ alias: key });
+    if (!request && !isFull) request = await table.add(draft);
     if (!request) return refuse('authority.full', 'Too many device requests are waiting. Try again later.');
     const answer = {
       user_code: request.id,

@@ -4,7 +4,7 @@ import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import { refuse } from '../../model/refusal.js';
 import { label } from '../agents.js';
 import { type Call, done, endpoint } from '../endpoint.js';
-import { missions, reportSchema } from '../missions.js';
+import { type Mission, missions, reportSchema } from '../missions.js';
 import { endLink } from '../passports.js';
 import { review } from '../review.js';
 import { HOUR_SECONDS, revoke } from '../tokens.js';
@@ -50,12 +50,12 @@ export const checkpoint: OwnEndpoint = endpoint({
       checkpoints: { count: count + 1, lastAt: now, longestGapMs: Math.max(longestGapMs, now - lastAt) },
     });
     // The first agent answers for the mission, so only its checkpoints count towards the review.
-    const isOn =
-      depth > 0 ||
-      (await missions(call.gateway).update(missionId as string, ({ status, checkpoints }) =>
+    if (depth === 0) {
+      const updated = await missions(call.gateway).update(missionId as string, ({ status, checkpoints }) =>
         status === 'active' ? counted(checkpoints) : undefined,
-      ));
-    if (!isOn) return ENDED;
+      );
+      if (!updated) return ENDED;
+    }
     note(call, 'mission_checkpoint');
     return done(201, { mission_id: missionId }, 'authority.reported', 'Took a checkpoint.');
   },
@@ -74,14 +74,19 @@ export const checkout: OwnEndpoint = endpoint({
     else await revoke(gateway, { target: 'mission_id', value: missionId }, at + 2 * HOUR_SECONDS * 1000, recorded);
     // Should this process die now, the mission is overdue and the next sweep reviews it.
     const ending = { checkout: { ...body, at }, expiresAt: at + 5000 };
-    const ended =
-      depth === 0 &&
-      (await missions(gateway).update(missionId, (now) =>
-        now.status === 'active' && !now.checkout ? ending : undefined,
-      ));
-    if (depth === 0 && !ended) return ENDED;
+    let ended: Mission | undefined;
+    if (depth === 0) {
+      ended = await missions(gateway).update(missionId, (current) =>
+        current.status === 'active' && !current.checkout ? ending : undefined,
+      );
+      if (!ended) return ENDED;
+    }
     note(call, 'mission_checkout');
-    const reviewed = ended ? await sleep(LAST_READS_MS).then(() => review(gateway, ended)) : undefined;
+    let reviewed: Mission | undefined;
+    if (ended) {
+      await sleep(LAST_READS_MS);
+      reviewed = await review(gateway, ended);
+    }
     return done(
       200,
       { mission_id: missionId, status: reviewed?.status, flags: reviewed?.review?.flags },

@@ -33,8 +33,9 @@ export const exchangeToken: OwnEndpoint = endpoint({
   }),
   async handle(call) {
     const { gateway, proof, authentication, body } = call;
-    if (body.grant_type !== TOKEN_EXCHANGE)
+    if (body.grant_type !== TOKEN_EXCHANGE) {
       return refuse('unsupported_grant_type', `The only grant is ${TOKEN_EXCHANGE}.`);
+    }
     if ([body.resource, body.audience].some((target) => target !== undefined && target !== gateway.config.resource)) {
       return refuse('invalid_target', `Passports are for ${gateway.config.resource} alone.`);
     }
@@ -49,9 +50,8 @@ export const exchangeToken: OwnEndpoint = endpoint({
     const scopes = body.scope ?? proof.caller.scopes;
     const issued = await delegateTo(call, body.actor_token, { scopes });
     if (issued instanceof Refusal) {
-      return issued.status === 403
-        ? refuse(issued.reason === 'authority.too_wide' ? 'invalid_scope' : 'invalid_request', issued.detail)
-        : issued;
+      if (issued.status !== 403) return issued;
+      return refuse(issued.reason === 'authority.too_wide' ? 'invalid_scope' : 'invalid_request', issued.detail);
     }
     const expiresIn = Date.parse(issued.expires_at) / 1000 - nowInSeconds(gateway);
     // It is no bearer token, nor of any other type that OAuth knows.
@@ -107,15 +107,20 @@ export const revokeToken: OwnEndpoint = endpoint({
     const jti = String(claims.jti);
     const link = await passports(gateway).find({ id: jti });
     // A passport speaks for its own branch, and an agent token for all that its agent is in.
-    const above =
-      caller.kind === 'passport' ? [jti, ...(link?.above.jtis ?? [])] : [claims.sub, ...(link?.delegators ?? [])];
-    if (!above.includes(caller.kind === 'passport' ? caller.tokenId : caller.subject)) {
+    const mayRevoke =
+      caller.kind === 'passport'
+        ? [jti, ...(link?.above.jtis ?? [])].includes(caller.tokenId as string)
+        : [claims.sub, ...(link?.delegators ?? [])].includes(caller.subject);
+    if (!mayRevoke) {
       return refuse('unauthorized_client', 'Only its holder, or an agent above that, may revoke a token.');
     }
     const recorded = { by: caller.subject, subject: claims.sub, mission_id: claims.mission_id };
-    if (link) await endLink(gateway, jti, recorded);
-    // An agent token lives on in the lineage of what is refreshed below it.
-    else await revoke(gateway, { target: 'jti', value: jti }, gateway.services.clock() + 2 * MAX_MISSION_MS, recorded);
+    if (link) {
+      await endLink(gateway, jti, recorded);
+    } else {
+      // An agent token stays in the lineage of the passports refreshed under it, so its revocation must outlast them.
+      await revoke(gateway, { target: 'jti', value: jti }, gateway.services.clock() + 2 * MAX_MISSION_MS, recorded);
+    }
     return done(200, {}, 'authority.revoked', `Revoked ${jti}.`);
   },
 });

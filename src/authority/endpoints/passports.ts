@@ -70,9 +70,8 @@ function renewing(move: 'refresh' | 'rotate', body: z.ZodType<{ jti: string; ttl
     body,
     async handle(call) {
       const holder = await holderIn(call);
-      return holder instanceof Refusal
-        ? holder
-        : created(await renew(call.gateway, holder, call.body.jti, move, call.body.ttl_seconds));
+      if (holder instanceof Refusal) return holder;
+      return created(await renew(call.gateway, holder, call.body.jti, move, call.body.ttl_seconds));
     },
   });
 }
@@ -92,14 +91,11 @@ export async function delegateTo(
   const parent = await passports(gateway).find({ id: proof.caller.tokenId as string });
   if (!parent) return refuse('authority.no_passport', 'This passport is not on record.');
   const signer = await readToken(gateway, authentication, childToken);
-  const agent =
-    signer instanceof Refusal || signer.caller.kind !== 'aauth-agent'
-      ? undefined
-      : await agentOf(gateway, signer.caller);
-  if (!agent || agent instanceof Refusal || signer instanceof Refusal) {
-    const why = signer instanceof Refusal ? ` ${signer.detail}` : '';
-    return refuse('invalid_request', `The child's token is not an agent token of an active agent here.${why}`);
-  }
+  const problem = "The child's token is not an agent token of an active agent here.";
+  if (signer instanceof Refusal) return refuse('invalid_request', `${problem} ${signer.detail}`);
+  if (signer.caller.kind !== 'aauth-agent') return refuse('invalid_request', problem);
+  const agent = await agentOf(gateway, signer.caller);
+  if (agent instanceof Refusal) return refuse('invalid_request', problem);
   return delegate(gateway, parent, holder, { agent, signer }, requested);
 }
 

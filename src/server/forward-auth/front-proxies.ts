@@ -64,13 +64,15 @@ export function readRequestLine(
 
 /** The proxy's own name for the request, if it gives one. */
 export function readRequestId({ requestId }: FrontProxy, headers: HeaderFields): string | undefined | Refusal {
-  return requestId && headers.get(requestId.toLowerCase()) ? soleValue(headers, requestId) : undefined;
+  if (!requestId || !headers.get(requestId.toLowerCase())) return undefined;
+  return soleValue(headers, requestId);
 }
 
 function soleValue(headers: HeaderFields, name: string): string | Refusal {
   const [value, ...more] = headers.all(name.toLowerCase()) ?? [];
   if (more.length > 0) return refuse('forward_auth.invalid', `The check has more than one ${name} header.`);
-  return (
-    value || refuse('forward_auth.invalid', `The check has no ${name} header, which forward_auth.proxy calls for.`)
-  );
+  if (!value) {
+    return refuse('forward_auth.invalid', `The check has no ${name} header, which forward_auth.proxy calls for.`);
+  }
+  return value;
 }

@@ -68,6 +68,8 @@ export class Channel<Out, In> {
 
   readonly #receive = (message: unknown): void => {
     const batch = isJsonObject(message) ? message[ENVELOPE] : undefined;
-    if (Array.isArray(batch)) for (const item of batch) this.#events.receive(item as In);
+    if (Array.isArray(batch)) {
+      for (const item of batch) this.#events.receive(item as In);
+    }
   };
 }

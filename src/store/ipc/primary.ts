@@ -43,9 +43,8 @@ export function shareStore(store: ShortLivedStore, worker: SharingWorker): void 
       case 'count': {
         const [, key, amount, limit, windowMs] = operation;
         const result = await store.count({ key, amount: BigInt(amount), limit: BigInt(limit), windowMs });
-        return (
-          result.fits ? { until: result.receipt.until } : { retryAfterMs: result.retryAfterMs }
-        ) satisfies Counted;
+        const counted: Counted = result.fits ? { until: result.receipt.until } : { retryAfterMs: result.retryAfterMs };
+        return counted;
       }
       case 'takeBack':
         return store.takeBack({ key: operation[1], amount: BigInt(operation[2]), until: operation[3] });
@@ -61,7 +60,8 @@ export function shareStore(store: ShortLivedStore, worker: SharingWorker): void 
         const [, topic, subscription] = operation;
         const subscribed = store.subscribe(topic, (message) => reply({ subscription, message }));
         subscriptions.set(subscription, subscribed);
-        return void (await subscribed);
+        await subscribed;
+        return undefined;
       }
       case 'unsubscribe':
         return unsubscribe(operation[1]);

@@ -8,7 +8,10 @@ const MAX_FORGOTTEN_SECONDS = 86_400;
 export type ClaimRecord = readonly [expiresAt: number, key: string, holder: string];
 
 /** A claim is kept to the end of the second in which it expires. */
-const secondOf = (expiresAt: number): number => Math.min(Math.max(Math.ceil(expiresAt / 1000), 2), 2 ** 32 - 1);
+function secondOf(expiresAt: number): number {
+  // `Fingerprints` stores 32 bits, and reserves 0 and 1.
+  return Math.min(Math.max(Math.ceil(expiresAt / 1000), 2), 2 ** 32 - 1);
+}
 
 /** What has been used. It is no cache: when full it refuses, since evicting would allow a replay. */
 export class Claims {
@@ -44,7 +47,10 @@ export class Claims {
       this.#count(second, 1);
       this.#claimed.add(key, second, this.#isKept);
     }
-    if (holder) this.#claimed.add(holding(key, holder, isNew ? 0 : this.#timesHeld(key, holder)), second, this.#isKept);
+    if (holder) {
+      const timesHeld = isNew ? 0 : this.#timesHeld(key, holder);
+      this.#claimed.add(holding(key, holder, timesHeld), second, this.#isKept);
+    }
     return isNew;
   }
 

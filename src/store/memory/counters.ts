@@ -42,7 +42,9 @@ export class Counters {
   apply([until, key, amount]: CountRecord): void {
     const slices: Slices = this.#byKey.get(key) ?? new Map();
     if (!slices.has(until)) this.#sliceCount += 1;
-    this.#byKey.set(key, slices.set(until, (slices.get(until) ?? 0n) + BigInt(amount)));
+    const sum = (slices.get(until) ?? 0n) + BigInt(amount);
+    slices.set(until, sum);
+    this.#byKey.set(key, slices);
   }
 
   sweep(now: number): void {

@@ -83,8 +83,9 @@ class Shard {
     }
     this.#table = emptyTable(Math.ceil(kept.length / WORDS / FILL_WHEN_REBUILT), old);
     this.#used = 0;
-    for (let at = 0; at < kept.length; at += WORDS)
+    for (let at = 0; at < kept.length; at += WORDS) {
       this.set(kept[at] as number, kept[at + 1] as number, kept[at + SECOND] as number);
+    }
   }
 
   /** Where this fingerprint is, or else the unused slot where it would go. */

@@ -46,7 +46,8 @@ export class Journal {
   /** The records of every process that has used this folder. Throws if one cannot be read. */
   *read(kind: RecordKind): Generator<JournalRecord> {
     for (const name of readdirSync(this.#dir)) {
-      if (!name.startsWith(kind) || !name.endsWith('.log') || !SEGMENT_NAME.test(name) || this.#isSpent(name)) continue;
+      const isSegment = name.startsWith(kind) && name.endsWith('.log') && SEGMENT_NAME.test(name);
+      if (!isSegment || this.#isSpent(name)) continue;
       try {
         yield* readSegment(join(this.#dir, name));
       } catch (error) {
@@ -136,7 +137,8 @@ function sumBySlice(records: Iterable<CountRecord>): CountRecord[] {
   const sums = new Map<string, CountRecord>();
   for (const [until, key, amount] of records) {
     const slice = `${until} ${key}`;
-    sums.set(slice, [until, key, String(BigInt(amount) + BigInt(sums.get(slice)?.[2] ?? 0))]);
+    const sum = BigInt(amount) + BigInt(sums.get(slice)?.[2] ?? 0);
+    sums.set(slice, [until, key, String(sum)]);
   }
   return [...sums.values()].filter(([, , amount]) => amount !== '0');
 }

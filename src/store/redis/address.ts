@@ -16,15 +16,21 @@ export function parseRedisUrl(url: string): RedisAddress | undefined {
     const { protocol, hostname, port, username, password, pathname, search, hash } = new URL(url);
     if (!hostname || search || hash || !/^(\/\d*)?$/.test(pathname)) return undefined;
     const host = hostname.replace(/^\[|\]$/g, '');
+    const tls = isIP(host) ? {} : { servername: host };
     return {
       url,
       host,
       port: Number(port || 6379),
-      tls: protocol === 'rediss:' ? (isIP(host) ? {} : { servername: host }) : undefined,
-      credentials: (username ? [username, password] : password ? [password] : []).map(decodeURIComponent),
+      tls: protocol === 'rediss:' ? tls : undefined,
+      credentials: authArguments(username, password).map(decodeURIComponent),
       database: Number(pathname.slice(1)),
     };
   } catch {
     return undefined;
   }
+}
+
+function authArguments(username: string, password: string): string[] {
+  if (username) return [username, password];
+  return password ? [password] : [];
 }

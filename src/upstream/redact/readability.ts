@@ -29,8 +29,10 @@ export function isBinaryMedia(headers: HeaderFields): boolean {
 /** How the body can be searched for secrets, or a phrase that says why it cannot. */
 export function readability(status: number, headers: HeaderFields): Readable | string {
   const contentType = headers.get('content-type') ?? '';
-  for (const [, charset = ''] of contentType.includes('=') ? contentType.matchAll(CHARSET) : []) {
-    if (!ASCII_SUPERSET.test(charset)) return 'its character set is not a superset of ASCII';
+  if (contentType.includes('=')) {
+    for (const [, charset = ''] of contentType.matchAll(CHARSET)) {
+      if (!ASCII_SUPERSET.test(charset)) return 'its character set is not a superset of ASCII';
+    }
   }
   if (status === 206 && (/^bytes/i.test(headers.get('content-range') ?? '') || /byteranges/i.test(contentType))) {
     return 'it is a range of bytes';

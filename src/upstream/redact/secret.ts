@@ -44,7 +44,9 @@ export class Secret {
           const end = at + spelling.length;
           if (end > text.length) {
             if (start < findings.undecidedFrom && spelling.startsWith(text.slice(at))) findings.undecidedFrom = start;
-          } else if (text.startsWith(spelling, at) && !next.includes(end)) next.push(end);
+          } else if (text.startsWith(spelling, at) && !next.includes(end)) {
+            next.push(end);
+          }
         }
       }
       if (next.length === 0) return;
