@@ -3,7 +3,7 @@ import { extname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Answer } from '../gateway/responses/answers.js';
 
-/** By way of the package's root, since a browser can run only what has been built. */
+/** The path goes through the package root to `dist/`, since a browser can run only built files. */
 const FOLDER = fileURLToPath(new URL('../../dist/console/', import.meta.url));
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -38,7 +38,10 @@ const HEADERS = {
 
 let assets: ReadonlyMap<string, Answer> | undefined;
 
-/** The console's file at this path. All are read at once, so no part of a request ever names a file. */
+/**
+ * Returns the console's file at this path. All files are read up front, so no part of a request is ever used as a file
+ * name.
+ */
 export function consoleAsset(path: string): Answer | undefined {
   if (path !== '/' && !path.startsWith('/console/')) return undefined;
   assets ??= readAssets();

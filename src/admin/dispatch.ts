@@ -18,7 +18,7 @@ for (const endpoint of ENDPOINTS) {
   TABLE.add(parts, { endpoint, parts });
 }
 
-/** Finds the endpoint, holds the member to its role and the input to its schemas, and runs it. */
+/** Finds the endpoint, checks the member's role, validates the input, and runs the handler. */
 export async function dispatch(gateway: Gateway, member: AdminUser, request: Request): Promise<AdminAnswer | Refusal> {
   const target = splitTarget(request.target);
   const path = readPath(target.path);
@@ -50,7 +50,7 @@ export async function dispatch(gateway: Gateway, member: AdminUser, request: Req
   if (changes && (!endpoint.recordsItself || outcome.status === 403)) {
     note({ type: 'admin', operation, input: gateway.redaction.tree(given, 'input'), status: outcome.status });
   }
-  // What is done is done. If its record is late, it is written as soon as the database is back.
+  // The change has been made, so a failed flush is not an error. The event is written once the database is back.
   if (changes) await evidence.flush();
   return outcome;
 }

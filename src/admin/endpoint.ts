@@ -5,16 +5,16 @@ import type { Answer } from '../gateway/responses/answers.js';
 import type { Gateway, Route } from '../gateway/runtime/gateway.js';
 import type { Refusal } from '../model/refusal.js';
 
-/** Each may do all that those before it may. */
+/** Each role includes the rights of the roles before it. */
 export const ROLES = ['readonly', 'standard', 'admin'] as const;
 
 export type Role = (typeof ROLES)[number];
 
-/** Whoever is using the admin API. */
+/** The authenticated user of the admin API. */
 export interface AdminUser {
   readonly name: string;
   readonly role: Role;
-  /** The ids of the only routes that are their business. All when undefined. */
+  /** The ids of the only routes that this user may access. Undefined means all routes. */
   readonly routes: readonly string[] | undefined;
 }
 
@@ -25,21 +25,21 @@ export interface Call<Body, Query> {
   readonly params: ReadonlyMap<string, string>;
   readonly query: Query;
   readonly body: Body;
-  /** Puts an event into evidence, under the member's name. */
+  /** Records an evidence event under the member's name. */
   note(event: Event): void;
 }
 
 export type AdminAnswer = Answer<string | AsyncIterable<string>>;
 
-/** What an endpoint answers with, for the OpenAPI document. */
+/** An endpoint's responses, for the OpenAPI document. */
 export interface Returns {
   /** 200 when absent. */
   readonly status?: number;
   readonly description: string;
-  /** Of a JSON answer. Any other has `mediaTypes`. */
+  /** The schema of a JSON response. Other responses set `mediaTypes` instead. */
   readonly schema?: z.ZodType;
   readonly mediaTypes?: readonly string[];
-  /** When it answers 404 other than for a `{name}` in its path, and when 409. */
+  /** `notFound` describes a 404 that is not about a `{name}` in the path, and `conflict` describes a 409. */
   readonly notFound?: string;
   readonly conflict?: string;
 }
@@ -50,13 +50,15 @@ export interface Endpoint<Body = unknown, Query = unknown> {
   readonly path: string;
   readonly summary: string;
   readonly role: Role;
-  /** Closed to a member who is confined to some routes, unless the handler sees to that itself. */
+  /**
+   * The handler enforces the member's route limits itself. Other endpoints are closed to members who have such limits.
+   */
   readonly mindsRoutes?: boolean;
-  /** Its handler records what it changes. Otherwise all but a GET is recorded as it was asked. */
+  /** The handler records its own evidence event. Otherwise every request but a GET is recorded with its input. */
   readonly recordsItself?: boolean;
   /** A POST that is treated as a GET: it is not recorded, and needs no evidence. */
   readonly changesNothing?: boolean;
-  /** Carried out even while evidence cannot be written, since refusing would be the greater harm. */
+  /** The endpoint runs even while evidence cannot be written, since refusing would do more harm. */
   readonly isUrgent?: boolean;
   readonly body?: z.ZodType<Body>;
   readonly query?: z.ZodType<Query>;
@@ -64,7 +66,7 @@ export interface Endpoint<Body = unknown, Query = unknown> {
   handle(call: Call<Body, Query>): Promise<AdminAnswer | Refusal> | AdminAnswer | Refusal;
 }
 
-/** Only so that the types of `body` and `query` are inferred. */
+/** Exists only so that the types of `body` and `query` are inferred. */
 export function endpoint<Body, Query>(definition: Endpoint<Body, Query>): Endpoint {
   return definition;
 }
@@ -77,7 +79,7 @@ export const pageSize = z.coerce.number().int().min(1).max(1000).default(100);
 
 export const offset = z.coerce.number().int().min(0).default(0);
 
-/** The routes that are this member's business. */
+/** The routes that this member may access. */
 export function routesOf({ routes }: Gateway, member: AdminUser): Route[] {
   return routes.filter(({ config }) => mayAccessRoute(member, config.id));
 }
@@ -100,7 +102,7 @@ export function json(status: number, document: object): Answer {
   };
 }
 
-/** For a query parameter that names one or more of these, with commas between. */
+/** The schema of a query parameter that is a comma-separated list of these names. */
 export function anyOf<const Name extends string>(names: readonly Name[]): z.ZodType<Name[], string> {
   const split = z.string().transform((text) => text.split(','));
   return split.pipe(z.array(z.enum(names))).describe(`Any of ${names.join(', ')}, with commas between`);

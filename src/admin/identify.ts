@@ -5,11 +5,11 @@ import type { Request } from '../model/request.js';
 import { messageOf } from '../util/errors.js';
 import { type AdminUser, ROLES } from './endpoint.js';
 
-/** Whoever holds the config's token. */
+/** The user that the config's admin token authenticates as. */
 export const TOKEN_HOLDER: AdminUser = { name: 'admin', role: 'admin', routes: undefined };
 
 const KEY_SHAPE = /^csk_[\w-]{43}$/;
-/** Anyone can cause a look-up, and must not be able to crowd evidence out of the database. */
+/** Caps concurrent lookups: anyone can trigger one, and they must not starve evidence writes of the database. */
 const MAX_LOOKUPS = 64;
 let lookups = 0;
 
@@ -26,7 +26,10 @@ export function hashOfKey(key: string): string {
   return hash('sha256', key);
 }
 
-/** Members are read anew each time, so that a removal needs no broadcast. The token needs no database. */
+/**
+ * Members are read from the database on each request, so a removal needs no broadcast. The admin token works without
+ * the database.
+ */
 export async function identify({ config, services }: Gateway, { headers }: Request): Promise<AdminUser | Refusal> {
   const token = config.admin?.token;
   const given = /^Bearer +(.+)$/i.exec(headers.get('authorization') ?? '')?.[1];

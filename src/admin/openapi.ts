@@ -102,7 +102,7 @@ function describeRefusals({ path, role, mindsRoutes, query, body, returns }: End
     400: (query || body) && 'A parameter is wrong; "detail" says which',
     401: 'The key is missing, wrong or removed',
     403: (role !== 'readonly' || !mindsRoutes) && "The member's role or routes do not allow this",
-    404: returns.notFound ?? (path.includes('{') && "There is no such thing on the member's routes"),
+    404: returns.notFound ?? (path.includes('{') && "No such resource exists on the member's routes"),
     409: returns.conflict,
     503: 'The database does not answer, or evidence cannot be written',
     default: 'Any other refusal',

@@ -1,14 +1,14 @@
 import { Document, type Pair, visit } from 'yaml';
 import type { Policy } from '../policy/policy.js';
 
-/** Writing YAML is slow, and JSON is YAML too. */
+/** A larger policy is returned as JSON, which is valid YAML, because writing YAML is slow. */
 const MAX_YAML_BYTES = 64 * 1024;
 
-/** As people write them. The canonical form has them by the alphabet. */
+/** The order in which people write a policy's keys. The canonical form sorts them alphabetically. */
 const ORDER =
   'version id description rules default when decision reason limits path each operator value value_from'.split(' ');
 
-/** The policy in force, whatever its file says by now. Read back, it has the same hash. */
+/** The text of the policy in force, even if its file has changed since. Parsing this text gives the same hash. */
 export function policyText({ written }: Policy): string {
   const text = Buffer.from(written).toString();
   if (written.length > MAX_YAML_BYTES) return text;

@@ -8,18 +8,19 @@ import { dispatch, MAX_BODY_BYTES } from './dispatch.js';
 import type { AdminAnswer } from './endpoint.js';
 import { identify } from './identify.js';
 
-/** What the admin listener reports on. */
+/** The running gateway, as the admin listener sees it. */
 export interface Administered {
   current(): Gateway;
   isDraining(): boolean;
-  /** In the Prometheus text format, of all the workers together. */
+  /** The metrics of all workers together, in the Prometheus text format. */
   metricsText(): Promise<string>;
 }
 
 const OPEN_PATHS: Readonly<Record<string, (subject: Administered) => Answer | Promise<Answer>>> = {
   '/healthz': () => plain(200, 'ok\n'),
   '/readyz': (subject) => {
-    // A store that is down is left out: it is down for every replica, and requests that do not need it are served.
+    // Readiness ignores the stores: an outage hits every replica alike, and requests that need no store are still
+    // served.
     const missing = subject.current().bundles.filter((bundle) => !bundle.current);
     if (subject.isDraining()) return plain(503, 'shutting down\n');
     return missing.length > 0 ? plain(503, 'a bundle has not been loaded yet\n') : plain(200, 'ready\n');
@@ -31,7 +32,7 @@ function plain(status: number, body: string, type = 'text/plain; charset=utf-8')
   return { status, body, headers: { 'Content-Type': type, 'Cache-Control': 'no-store' } };
 }
 
-/** It never rejects. */
+/** Answers one request to the admin listener. Never rejects. */
 export async function answerAdmin(subject: Administered, request: Request): Promise<AdminAnswer> {
   const outcome = await route(subject, request).catch((error: unknown) => internalError(error));
   if (!(outcome instanceof Refusal)) return outcome;

@@ -4,7 +4,7 @@ import { Refusal, refuse } from '../model/refusal.js';
 import type { JsonObject } from '../util/json.js';
 import { ownClaims, readToken } from './tokens.js';
 
-/** What a person server asks for, with every token in it verified. */
+/** A person server's request for an auth token, with every token in it verified. */
 export interface AccessRequest {
   readonly personServer: string;
   readonly agent: Signer;

@@ -17,10 +17,10 @@ import { missingClaims, type PendingAccess, pendingAccess } from './pending-acce
 import { type Stored, Table } from './table.js';
 
 export const ACCESS_PATH = '/.countersign/access';
-/** What policies and reviewers see it as. */
+/** The tool name under which policies and reviewers see a request for an auth token. */
 const TOOL = 'aauth.auth_token';
 
-/** Takes an application as far as it can go: to a 202, a refusal or an auth token. */
+/** Takes a pending access request as far as it can go: to a 202, a refusal or an auth token. */
 export async function advance(gateway: Gateway, application: PendingAccess): Promise<Answered | Refusal> {
   const { config, services } = gateway;
   const { id, status, agent, presented, expiresAt } = application;
@@ -43,7 +43,7 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
   const { action, args } = describe(gateway, application);
   const policy = gateway.accessPolicy;
   const decision = policy && evaluate(policy, action, { value: readJson(args) });
-  // With no policy we grant only what that server's own auth tokens would get anyway.
+  // Without a policy, grant only what that person server's own auth tokens would get anyway.
   const isTrusted = gateway.trust.issuers.listed(application.personServer)?.accepts('aauth-auth');
   const isDenied = decision ? decision.decision === 'deny' : !isTrusted;
   if (isDenied) {
@@ -74,7 +74,10 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
     : refuse('approval.gone', 'The auth token has been given.');
 }
 
-/** The caller is the one that the auth token would prove, except that its issuer is the person server. */
+/**
+ * Builds the action for the policy. Its caller is the one that the auth token would prove, except that the issuer is
+ * the person server.
+ */
 function describe(
   { config, services }: Gateway,
   { personServer, agent, asked, claims }: PendingAccess,
@@ -107,7 +110,7 @@ function describe(
   };
 }
 
-/** We are the issuer of all these tokens, so a name must stay with the server that first used it. */
+/** All these tokens have us as their issuer, so a subject name is bound to the server that first used it. */
 async function checkName(
   gateway: Gateway,
   { personServer, agent }: PendingAccess,

@@ -12,7 +12,7 @@ import { newId, type Stored, Table } from './table.js';
 import { confirmationOf, HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
 
 const MAX_HOPS = 4;
-/** From the least watched to the most. */
+/** The accountability modes, from the least strict to the strictest. */
 export const MODES = ['standard', 'logged', 'enforced'] as const;
 
 export const label = z
@@ -25,13 +25,18 @@ export const scopeList = z
 
 export const termsSchema = z.strictObject({
   name: label,
-  scopes: scopeList.describe('The most that any of its passports may have'),
-  owner: label.optional().describe('Who answers for it; the member who registers it when absent'),
+  scopes: scopeList.describe('The scopes that its passports may have'),
+  owner: label.optional().describe('Who is responsible for the agent; the registering member when absent'),
   max_lifetime: duration
     .refine((ms) => ms >= 1000 && ms <= HOUR_SECONDS * 1000, advice('this is out of range', 'Use 1s to 1h'))
     .optional()
-    .describe('Of a passport; 1h when absent'),
-  delegation_depth: z.int().min(0).max(MAX_HOPS).optional().describe('How many hops may follow it; 4 when absent'),
+    .describe('The longest lifetime of a passport; 1h when absent'),
+  delegation_depth: z
+    .int()
+    .min(0)
+    .max(MAX_HOPS)
+    .optional()
+    .describe('How many times its passports may be delegated onwards; 4 when absent'),
   accountability: z.enum(MODES).optional().describe('logged when absent'),
   person_server: secureUrl.optional().describe('The "ps" of its agent tokens'),
 });
@@ -53,7 +58,7 @@ export function agents(gateway: Gateway): Table<Agent> {
   return new Table(gateway, 'agent', ({ key }) => ({ alias: key ?? null }));
 }
 
-/** Its id is its AAuth identifier, so that one name serves the API, the tokens, policies and revocations. */
+/** An agent's id is its AAuth identifier, so that one name serves the API, tokens, policies and revocations. */
 export function draftAgent({ config, services }: Gateway, given: Given, member: string): Omit<Agent, 'revision'> {
   const stem =
     given.name
@@ -76,7 +81,7 @@ export function domainOf(resource: string): string {
   return new URL(resource).host.replace(/^\[.*\]/, 'localhost');
 }
 
-/** `shown` is for the operator, this once. */
+/** Makes an enrolment code. `code` is stored, and `shown` is given to the operator only once. */
 export function newCode({ config, services }: Gateway): { code: Agent['code']; shown: object } {
   const text = newId('csk_enrol');
   const expiresAt = services.clock() + (config.authority?.code_lifetime ?? 0);
@@ -86,7 +91,7 @@ export function newCode({ config, services }: Gateway): { code: Agent['code']; s
   };
 }
 
-/** Bound to the key that signs, and ended with the durable one. */
+/** Issues an agent token that is bound to the signing key. Revoking the agent's durable key revokes the token too. */
 export function agentToken(gateway: Gateway, { id, key, terms }: Agent, signer: Pick<Signer, 'key'>): object {
   const exp = nowInSeconds(gateway) + HOUR_SECONDS;
   const token = signToken(gateway, 'aa-agent+jwt', {

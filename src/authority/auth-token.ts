@@ -7,7 +7,7 @@ import type { PendingAccess } from './pending-access.js';
 import { newId } from './table.js';
 import { HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
 
-/** Signs the auth token for an application that has been granted, and records it. */
+/** Signs the auth token for an access request that has been granted, and records it. */
 export function issueAuthToken(
   gateway: Gateway,
   application: PendingAccess,

@@ -4,7 +4,10 @@ import type { Flag, Mission, Observed } from './missions.js';
 const USUAL_CHECKPOINT_SECONDS = 300;
 const WIDENINGS_THAT_MAKE_A_PATTERN = 3;
 
-/** Holds what was declared and reported against what was seen. All but `report_mismatch` are STACK's flags. */
+/**
+ * Compares what the agent declared and reported with what the gateway observed. All flags but `report_mismatch` are
+ * STACK's.
+ */
 export function flagsFor(mission: Mission, seen: Observed, limits: AuthorityConfig['review']): Flag[] {
   const { intent, checkout, checkpoints, createdAt, expiresAt, mode } = mission;
   const endedAt = checkout?.at ?? expiresAt;

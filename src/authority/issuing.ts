@@ -11,7 +11,7 @@ import { newId, type Stored } from './table.js';
 import { confirmationOf, nowInSeconds, signToken } from './tokens.js';
 
 const USUAL_SECONDS = 900;
-/** A passport travels in a header. */
+/** Limits the scopes and constraints, since a passport must fit in a header. */
 const MAX_TERMS_LENGTH = 8000;
 
 export interface PassportRequest {
@@ -20,7 +20,7 @@ export interface PassportRequest {
   readonly ttl_seconds?: number | undefined;
 }
 
-/** An agent, and the token with which it is shown. */
+/** An agent, and the verified token that it presented. */
 export interface Holder {
   readonly agent: Agent;
   readonly signer: Signer;
@@ -48,7 +48,9 @@ function expiryFor(
   return Math.min((nowInSeconds(gateway) + lifetimeSeconds) * 1000, latest);
 }
 
-/** Its holder's own part of a passport: the key, and what of the holder's would end it. */
+/**
+ * The parts of a passport that come from its holder: the bound key, and the tokens and keys whose revocation ends it.
+ */
 function heldBy({ agent, signer }: Holder): Pick<Passport, 'cnf' | 'own'> {
   return {
     cnf: confirmationOf(signer),
@@ -101,7 +103,7 @@ function tooLong(...terms: unknown[]): Refusal | undefined {
     : undefined;
 }
 
-/** Begins a mission. */
+/** Issues a root passport, which starts a mission. */
 export async function issue(
   gateway: Gateway,
   holder: Holder,
@@ -149,7 +151,7 @@ export async function issue(
   );
 }
 
-/** A child descends from, and expires no later than, the very token that delegates. */
+/** The child descends from the exact token that delegates, and expires no later than that token. */
 export async function delegate(
   gateway: Gateway,
   parent: Passport,
@@ -214,9 +216,9 @@ async function checkRoom(gateway: Gateway, missionId: string): Promise<Refusal |
 const ENDED = refuse('authority.no_passport', 'This agent has no such passport in force.');
 
 /**
- * A new token for one of the holder's links, bound to the key that signs, under the agent's terms as they now are. A
- * refresh may move its expiry on, and never back, since children may lean on it. A rotation ends its earlier tokens, and
- * all that they delegated.
+ * Issues a new token for one of the agent's passports, bound to the signing key and checked against the agent's current
+ * settings. A refresh may extend the expiry but never shortens it, since children may depend on it. A rotation revokes
+ * the passport's earlier tokens, and everything that they delegated.
  */
 export async function renew(
   gateway: Gateway,

@@ -3,7 +3,7 @@ import type { Gateway } from '../gateway/runtime/gateway.js';
 import { label, type MODES } from './agents.js';
 import { type Stored, Table } from './table.js';
 
-/** No passport is refreshed past this, so every mission comes to its review. */
+/** No passport is refreshed past this age, so every mission is eventually reviewed. */
 export const MAX_MISSION_MS = 86_400_000;
 
 const services = z.array(label).max(100);
@@ -35,10 +35,12 @@ export interface Flag {
   readonly message: string;
 }
 
-/** What the gateway itself saw of a mission. */
+/** What the gateway itself observed of a mission. */
 export interface Observed {
   readonly services: readonly string[];
-  /** Allowed requests of all its passports, and of the first agent's alone. */
+  /**
+   * `actions` counts the allowed requests of all the mission's passports, and `own_actions` those of the root agent.
+   */
   readonly actions: number;
   readonly own_actions: number;
   readonly own_services: readonly string[];
@@ -48,7 +50,7 @@ export interface Observed {
   readonly busiest_minute: number;
 }
 
-/** `flagged` and `held` await an operator. `held` and `blocked` keep its agent from new passports. */
+/** `flagged` and `held` await an operator. `held` and `blocked` keep the mission's agent from getting new passports. */
 export const MISSION_STATUSES = ['active', 'closed', 'flagged', 'held', 'approved', 'blocked'] as const;
 
 /** One tree of passports. */

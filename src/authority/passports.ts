@@ -8,13 +8,13 @@ import { HOUR_SECONDS, revoke } from './tokens.js';
 
 export const MAX_IN_MISSION = 1000;
 
-/** One link of a mission's tree. Its id is the `jti` of its token, however often that is refreshed or rotated. */
+/** One node of a mission's tree. Its id is the `jti` of its token, however often that is refreshed or rotated. */
 export interface Passport extends Stored {
   readonly status: 'issued';
   readonly agentId: string;
   readonly missionId: string;
   readonly parentId: string | undefined;
-  /** From the first agent to the one that delegated this. */
+  /** The agents that delegated this passport, from the root agent to the parent. */
   readonly delegators: readonly string[];
   /** How many more hops may follow. */
   readonly hopsLeft: number;
@@ -23,9 +23,12 @@ export interface Passport extends Stored {
   readonly cnf: JsonObject;
   /** The expiry that its delegator asked for, past which it is not refreshed. */
   readonly notAfter?: number | undefined;
-  /** Stands for its tokens since the last rotation. */
+  /** Identifies the tokens issued since the last rotation, so that they can be revoked together. */
   readonly generation: string;
-  /** Revoking any of these ends it: the links above, with their agent tokens and keys, and its holder's own. */
+  /**
+   * Revoking any token or key listed here ends the passport. `above` has its ancestors, with their agent tokens and
+   * keys, and `own` has its holder's.
+   */
   readonly above: Descent;
   readonly own: Omit<Descent, 'since'>;
 }
@@ -85,7 +88,7 @@ export function describePassport(gateway: Gateway, passport: Passport): object {
   };
 }
 
-/** What is revoked cannot be refreshed, so two hours outlast all that descends from it. */
+/** A revoked passport cannot be refreshed, so a two-hour revocation outlasts all its descendants. */
 export function endLink(gateway: Gateway, jti: string, recorded: JsonObject): Promise<void> {
   return revoke(gateway, { target: 'jti', value: jti }, gateway.services.clock() + 2 * HOUR_SECONDS * 1000, recorded);
 }

@@ -5,7 +5,7 @@ import type { AccessRequest } from './access-request.js';
 import { newId, type Stored, Table } from './table.js';
 import { confirmationOf } from './tokens.js';
 
-/** A request for an auth token, for as long as it waits. It holds no token, only what they were found to say. */
+/** A request for an auth token that is still waiting. It stores no tokens, only their verified contents. */
 export interface PendingAccess extends Stored {
   readonly status: 'open' | 'granted';
   readonly personServer: string;
@@ -13,7 +13,7 @@ export interface PendingAccess extends Stored {
   readonly presented: Caller | undefined;
   readonly cnf: JsonObject;
   readonly asked: JsonObject;
-  /** Undefined until the person server has answered for them. */
+  /** Undefined until the person server has supplied the claims. */
   readonly claims: JsonObject | undefined;
   readonly approvalId?: string;
 }
@@ -25,7 +25,7 @@ export function pendingAccess(gateway: Gateway): Table<PendingAccess> {
   }));
 }
 
-/** Undefined if its resource token has been brought before. */
+/** Returns undefined if the resource token has been used before. */
 export function openPendingAccess(
   gateway: Gateway,
   { personServer, agent, presented, asked }: AccessRequest,
@@ -45,7 +45,7 @@ export function openPendingAccess(
   });
 }
 
-/** The claims still to be asked for. The person's `sub` is one where no person token has given it. */
+/** Returns the claims that are still needed. They include the person's `sub` if no person token has supplied it. */
 export function missingClaims({ config }: Gateway, { asked, claims }: PendingAccess): string[] {
   const required = config.authority?.access?.required_claims ?? [];
   if (required.length === 0) return [];

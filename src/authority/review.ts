@@ -9,7 +9,7 @@ import { type Mission, missions, type Observed } from './missions.js';
 const MAX_EVENTS_READ = 200_000;
 const REVIEWS_AT_ONCE = 100;
 const OUT_OF_SCOPE: readonly unknown[] = ['scope.insufficient', 'passport.constraint_failed'];
-/** An MCP handshake or list is no action that an agent would think to report. */
+/** MCP handshakes and list calls do not count as actions, since an agent would not think to report them. */
 const isAction = ({ facts }: Readonly<Record<string, unknown>>): boolean => facts !== undefined;
 
 async function observe({ services: { evidence, ledger } }: Gateway, { id, agentId }: Mission): Promise<Observed> {
@@ -50,7 +50,7 @@ async function observe({ services: { evidence, ledger } }: Gateway, { id, agentI
   return { ...counts, services: [...services], own_services: [...ownServices], delegated_to: [...delegates] };
 }
 
-/** Closes a mission that has ended, and gives it as it then stands. */
+/** Reviews a mission that has ended, and returns its resulting state. */
 export async function review(gateway: Gateway, mission: Mission): Promise<Mission> {
   const observed = mission.mode === 'standard' ? undefined : await observe(gateway, mission);
   const flags = observed ? flagsFor(mission, observed, (gateway.config.authority as AuthorityConfig).review) : [];
@@ -65,7 +65,7 @@ export async function review(gateway: Gateway, mission: Mission): Promise<Missio
   return reviewed;
 }
 
-/** Reviews the missions that have run out, or whose checkout was cut short. Tells whether that was all of them. */
+/** Reviews missions that have expired, or whose checkout was interrupted. Returns whether that was all of them. */
 export async function reviewOverdue(gateway: Gateway, owner?: string): Promise<boolean> {
   const due = await missions(gateway).list(
     { owner, statuses: ['active'], expiredBy: gateway.services.clock() },
@@ -75,7 +75,10 @@ export async function reviewOverdue(gateway: Gateway, owner?: string): Promise<b
   return due.length < REVIEWS_AT_ONCE;
 }
 
-/** Why this agent may have no new passport. Letting one expire unreported is no way round a review. */
+/**
+ * Returns a refusal if the agent may not have a new passport. Overdue missions are reviewed first, so that letting a
+ * passport expire does not avoid a review.
+ */
 export async function blockOn(gateway: Gateway, agentId: string, mode: Mission['mode']): Promise<Refusal | undefined> {
   if (mode === 'enforced') await reviewOverdue(gateway, agentId);
   const held = await missions(gateway).find({ owner: agentId, statuses: ['held', 'blocked'] });

@@ -47,19 +47,22 @@ export class Table<T extends Stored> {
     return this.#stored.count(this.#kind, filter);
   }
 
-  /** Undefined if its id or alias is taken. */
+  /** Returns undefined if the record's id or alias is taken. */
   async add(draft: Omit<T, 'revision'>): Promise<T | undefined> {
     const record = { ...draft, revision: 0 } as T;
     return (await this.#stored.insert(this.#toRow(record))) ? record : undefined;
   }
 
-  /** Undefined if someone else has changed it first. */
+  /** Returns undefined if someone else changed the record first. */
   async change(record: T, changes: Partial<T>): Promise<T | undefined> {
     const next = { ...record, ...changes, revision: record.revision + 1 };
     return (await this.#stored.replace(this.#toRow(next))) ? next : undefined;
   }
 
-  /** Applies `changesTo` to the latest state, however many race. Undefined if there is none, or it gives none. */
+  /**
+   * Applies `changesTo` to the latest state, retrying on conflict. Returns undefined if the record is missing or
+   * `changesTo` returns undefined.
+   */
   async update(id: string, changesTo: (record: T) => Partial<T> | undefined): Promise<T | undefined> {
     for (let race = 0; race < MAX_RACES; race++) {
       const record = await this.find({ id });

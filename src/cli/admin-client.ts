@@ -30,7 +30,7 @@ export async function callAdmin(
   body?: object,
 ): Promise<Dispatcher.ResponseData> {
   const { url, token, certificate } = locate(options);
-  // The config's own certificate is trusted for what it is, whatever names are in it.
+  // Trust the certificate in the config itself, whatever names it is for.
   const connect = certificate
     ? { ca: certificate, allowPartialTrustChain: true, checkServerIdentity: () => undefined }
     : {};

@@ -4,7 +4,7 @@ import { type OutgoingRequest, send, signed } from './client.js';
 import type { EnrolledAgent } from './enrolled-agent.js';
 
 export interface PassportOptions {
-  /** Besides those that the route asks for. */
+  /** Scopes to request besides those that the route asks for. */
   readonly scopes: readonly string[];
   readonly intent: unknown;
 }
@@ -17,7 +17,10 @@ function scopesAskedIn({ headers }: Dispatcher.ResponseData): string[] | undefin
   return typeof asked === 'string' ? asked.replaceAll('"', '').split(' ').filter(Boolean) : undefined;
 }
 
-/** Sends a request as an enrolled agent, getting the token that the route asks for. A refused try ran nothing upstream. */
+/**
+ * Sends a request as an enrolled agent, getting the token that the route asks for. Retrying is safe, since a refused
+ * attempt never reached the upstream.
+ */
 export async function callAsAgent(
   agent: EnrolledAgent,
   request: OutgoingRequest,
@@ -25,7 +28,7 @@ export async function callAsAgent(
 ): Promise<Dispatcher.ResponseData> {
   const sendWith = (token: string, what = request): Promise<Dispatcher.ResponseData> =>
     send(signed(what, 'jwt', { key: agent.key, token }, agent.state.resource));
-  // A kept token may have been revoked, and a new one is then worth one more try.
+  // A cached token may have been revoked, so retry once with a new one.
   const sendKept = async (
     name: 'agent_token' | 'passport',
     token: () => Promise<string>,

@@ -35,9 +35,9 @@ export function addAgentCommands(program: Command): void {
   const forOperator = (usage: string, description: string): Command =>
     withAdminOptions(agent.command(usage)).description(description);
   forOperator('register <name>', 'register an agent, and print the command that enrols it')
-    .option('--scope <names...>', 'the most that its passports may have')
+    .option('--scope <names...>', 'the scopes that its passports may have')
     .option('--owner <name>')
-    .option('--max-lifetime <duration>', 'of a passport, up to 1h')
+    .option('--max-lifetime <duration>', 'the longest lifetime of a passport, up to 1h')
     .option('--delegation-depth <hops>', '0 to 4', Number)
     .option('--accountability <mode>', 'standard, logged or enforced')
     .action((name: string, options: RegisterOptions) => {
@@ -58,7 +58,7 @@ export function addAgentCommands(program: Command): void {
   forOperator('list', 'show the agents').action((options: AdminOptions) =>
     printAdminAnswer(options, 'GET', '/v1/agents?limit=1000'),
   );
-  forOperator('deactivate <id>', 'end an agent and all that it delegated, for good').action(
+  forOperator('deactivate <id>', 'deactivate an agent permanently, and revoke all that it delegated').action(
     (id: string, options: AdminOptions) => printAdminAnswer(options, 'POST', `${pathOf(id)}/deactivate`),
   );
   agent
@@ -68,13 +68,13 @@ export function addAgentCommands(program: Command): void {
     .option('--id <agent>', 'with --code')
     .option('--code <code>')
     .option('--name <name>', 'without a code: what to call the agent')
-    .option('--scope <names...>', 'without a code: what to ask for')
+    .option('--scope <names...>', 'without a code: the scopes to ask for')
     .option('--file <file>', 'where its tokens are kept; its key goes beside that', USUAL_AGENT_FILE)
     .action(enrol);
   agent
     .command('checkout')
     .description("end the agent's mission, and report what it did")
-    .requiredOption('--actions <count>', 'the requests that it made', Number)
+    .requiredOption('--actions <count>', 'the number of requests that it made', Number)
     .option('--service <routes...>', 'the ids of the routes that it used')
     .option('--file <file>', 'as for enrol', USUAL_AGENT_FILE)
     .action(checkOut);
@@ -99,7 +99,7 @@ async function enrol(address: string, { file, id, code, name, scope: scopes }: E
   const resource = parseHttpUrl(String(parseJsonObject(await metadata.body.bytes())?.issuer))?.origin;
   if (!resource) throw new UsageError(`${url} has no authority. Its config needs "authority: {}".`);
 
-  // The key is on disk before the code is spent on it. One that an earlier try left is used again.
+  // Write the key to disk before spending the code on it. A key left by an earlier attempt is reused.
   writeWholeFile(keyFileOf(file), toJsonText(generateSigningKey().exportPrivateJwk()), {
     isPrivate: true,
     keepExisting: true,
@@ -131,7 +131,7 @@ async function checkOut({
   console.log(printable(JSON.stringify({ status, flags })));
 }
 
-/** It ends when the request expires, at the latest. */
+/** Polls until an operator decides, or until the request expires. */
 async function askOperator(agent: EnrolledAgent, passportOptions: object): Promise<JsonObject> {
   const { user_code: code, interval } = await agent.post('enrol/device', passportOptions);
   console.log(printable(`Ask an operator to approve the code ${code} in the console. Waiting…`));

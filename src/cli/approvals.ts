@@ -10,8 +10,8 @@ export function addApprovalCommands(program: Command): void {
   const decide = (id: string, options: AdminOptions, body: object): Promise<void> =>
     printAdminAnswer(options, 'POST', `${pathOf(id)}/decide`, body);
 
-  add('list', 'show the requests that wait')
-    .option('--status <names>', 'with commas between', 'pending,escalated,needs_context')
+  add('list', 'list the requests that are waiting')
+    .option('--status <names>', 'a comma-separated list', 'pending,escalated,needs_context')
     .action((options: AdminOptions & { status: string }) =>
       printAdminAnswer(options, 'GET', `/v1/approvals?status=${encodeURIComponent(options.status)}`),
     );
@@ -19,9 +19,9 @@ export function addApprovalCommands(program: Command): void {
     printAdminAnswer(options, 'GET', pathOf(id)),
   );
   for (const [decision, description] of [
-    ['approve', 'let it run once'],
-    ['deny', 'refuse it; the caller sees the comment'],
-    ['escalate', 'leave it to an admin'],
+    ['approve', 'allow the request to run once'],
+    ['deny', 'deny the request; the caller sees the comment'],
+    ['escalate', 'leave the decision to an admin'],
   ] as const) {
     add(`${decision} <id>`, description)
       .option('--comment <text>')
@@ -29,7 +29,7 @@ export function addApprovalCommands(program: Command): void {
         decide(id, options, { decision, comment: options.comment }),
       );
   }
-  add('modify <id> <json>', 'let it run once, with these arguments')
+  add('modify <id> <json>', 'allow the request to run once, with these arguments')
     .option('--comment <text>')
     .action((id: string, json: string, options: AdminOptions & { comment?: string }) =>
       decide(id, options, { decision: 'modify', arguments: json, comment: options.comment }),

@@ -14,7 +14,7 @@ export interface Identity {
   readonly kid?: string | undefined;
 }
 
-/** How to sign under one scheme: what differs from the usual, and any header to add first. */
+/** How to sign under one scheme: the options that differ from the defaults, and any headers to add before signing. */
 export interface Presentation extends Partial<Pick<SignOptions, 'key' | 'signatureKey' | 'cover' | 'params'>> {
   readonly headers?: readonly string[];
 }

@@ -56,7 +56,7 @@ export function addCallCommand(program: Command): void {
       '--agent <file>',
       `call as an enrolled agent; ${USUAL_AGENT_FILE}, if that is for this gateway, when absent`,
     )
-    .option('--scope <names...>', "for the agent's passport, besides those that the route asks for")
+    .option('--scope <names...>', "scopes for the agent's passport, besides those that the route asks for")
     .option('--intent <text>', 'a summary, or a JSON object; it begins a new mission')
     .option('-i, --include', 'show all response headers')
     .option('--dry-run', 'print the request, as "explain" reads it, and send nothing')

@@ -37,7 +37,10 @@ const NAMED_FILES: readonly (readonly [list: string, key: string, read: (file: s
   ['routes', 'policy', loadPolicy],
 ];
 
-/** A fault in the config stops its loading, but should not hide those in the files that it names. */
+/**
+ * An error in the config stops it loading. This adds the errors in the files that it names, which would otherwise stay
+ * hidden.
+ */
 function withHiddenFaults(error: ConfigError, file: string): ConfigError {
   const document = SourceDocument.read(file);
   const files = new NamedFiles(document);

@@ -12,12 +12,14 @@ import { indent, UsageError } from './terminal.js';
 export interface OutgoingRequest {
   readonly method: string;
   readonly url: URL;
-  /** Names and values in turn. */
+  /** Alternating names and values. */
   readonly headers: readonly string[];
   readonly body?: Uint8Array | undefined;
 }
 
-/** The request with its signature. `origin` is the resource that it is meant for, where that is not the URL's. */
+/**
+ * Returns the request with its signature. `origin` is the resource to sign for, if that differs from the URL's origin.
+ */
 export function signed(request: OutgoingRequest, scheme: string, identity: Identity, origin?: string): OutgoingRequest {
   const { method, url, body } = request;
   const now = Date.now();

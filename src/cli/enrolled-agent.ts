@@ -15,7 +15,7 @@ const RENEW_WITHIN_MS = 30_000;
 
 const stateSchema = z.strictObject({
   version: z.literal(1),
-  /** Where the gateway is reached, and what it calls itself. */
+  /** `url` is where the gateway is reached, and `resource` is the origin to sign for. */
   url: z.url(),
   resource: z.url(),
   agent_token: z.string().optional(),
@@ -45,7 +45,10 @@ export class Refused extends UsageError {
   }
 }
 
-/** An agent of a built-in authority: its key, and the tokens that it keeps in a file beside that. Methods throw a UsageError. */
+/**
+ * An agent enrolled with a built-in authority: its key, and the tokens cached in a file beside the key. Methods throw a
+ * UsageError.
+ */
 export class EnrolledAgent {
   readonly key: SigningKey;
   readonly #file: string;
@@ -67,7 +70,7 @@ export class EnrolledAgent {
     return this.#state;
   }
 
-  /** Signs with the token, or without one with the bare key. */
+  /** Posts to the authority, signing with the token if there is one and otherwise with the bare key. */
   async post(path: string, json: object, token?: string): Promise<JsonObject> {
     const { url, resource } = this.#state;
     const request = {
@@ -94,7 +97,7 @@ export class EnrolledAgent {
     return this.#state.agent_token as string;
   }
 
-  /** The one that it holds, if that is good for a while and has these scopes. */
+  /** Returns the cached passport, if it is not about to expire and has these scopes. */
   heldPassport(scopes: readonly string[]): string | undefined {
     const held = claimsIfFresh(this.#state.passport)?.scope;
     const hasScopes = typeof held === 'string' && scopes.every((scope) => held.split(' ').includes(scope));

@@ -49,7 +49,7 @@ export function addEvidenceCommands(program: Command): void {
     .description('check an export, offline')
     .argument('<file>')
     .option('--key <file>', "the gateway's public key or JWKS; without it, anyone could have signed")
-    .option('--anchor <file>', 'an earlier head, all of which the export has to hold')
+    .option('--anchor <file>', 'an earlier head; the export must contain all that it covers')
     .action(verify);
 }
 

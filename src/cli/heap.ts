@@ -2,9 +2,11 @@ import { availableParallelism } from 'node:os';
 import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
-/** For each half of the young generation. V8 would take 16 MiB on Node 20, and more on later ones. */
+/** The size of each half of the young generation. V8 would use 16 MiB on Node 20, and more on later versions. */
 const SEMI_SPACE_BYTES = 6 * 1024 * 1024;
-/** Each collection of the young visits every page of the old, so a large heap needs fewer of them. */
+/**
+ * Each young-generation collection visits every page of the old generation, so a large heap needs fewer collections.
+ */
 const OLD_BYTES_A_YOUNG_BYTE = 16;
 const MAX_GROWTH = 3;
 
@@ -12,7 +14,8 @@ const MAX_GROWTH = 3;
 export function favourSmallHeap(): void {
   setFlagsFromString('--heap-growing-percent=40');
   setFlagsFromString('--incremental-marking-soft-trigger=30');
-  // While the heap is small V8 takes requests for long-lived, and from then on puts them where collecting is dear.
+  // While the heap is small, V8 mistakes request objects for long-lived ones, and then allocates them where collection
+  // is costly.
   setFlagsFromString('--no-allocation-site-pretenuring');
   // Optimising undici's HTTP parser takes 13 MB that never come back, to save half a percent.
   setFlagsFromString('--no-wasm-tier-up');
@@ -25,14 +28,17 @@ export function favourSmallHeap(): void {
   if (!/semi[-_]space/.test([...process.execArgv, process.env.NODE_OPTIONS].join())) capYoungGeneration();
 }
 
-/** Its greatest size can be set only on Node's command line, but its growth can be stopped at any time. */
+/**
+ * The young generation's maximum size can be set only on Node's command line, but its growth can be stopped at any
+ * time.
+ */
 function capYoungGeneration(): void {
   let factor = 0;
   const growBy = (wanted: number): void => {
     if (wanted !== factor) setFlagsFromString(`--semi-space-growth-factor=${wanted}`);
     factor = wanted;
   };
-  // Loading code would take it to V8's limit before the first look.
+  // Stop growth now, or loading the code would reach V8's limit before the observer first runs.
   growBy(1);
   new PerformanceObserver(() => {
     const spaces = getHeapSpaceStatistics();

@@ -43,7 +43,7 @@ export function addKeyCommands(program: Command): void {
     });
 }
 
-/** Never overwrites a key. Gives the name of the public file. */
+/** Never overwrites a key. Returns the name of the public key's file. */
 export function writeKeyPair(key: SigningKey, file: string): string {
   const publicFile = `${file.replace(/\.(key|jwk|json)$/, '')}.pub`;
   const taken = (name: string): UsageError => new UsageError(`${name} exists. Choose another name, or remove it.`);

@@ -11,7 +11,7 @@ function importAtOnce<Module>(path: string): Module | Promise<Module> {
   return process.features.require_module ? createRequire(import.meta.url)(path) : import(path);
 }
 
-/** Only the one that is named is loaded, which halves the time and memory of a start. */
+/** Only the command being run is loaded, which halves startup time and memory. */
 const COMMANDS = new Map<string, () => Promise<(program: Command) => void>>([
   ['demo', async () => (await import('./demo/command.js')).addDemoCommand],
   ['init', async () => (await import('./init.js')).addInitCommand],

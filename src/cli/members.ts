@@ -9,9 +9,9 @@ export function addMemberCommands(program: Command): void {
   const add = (usage: string, description: string): Command =>
     withAdminOptions(members.command(usage)).description(description);
 
-  add('add <name>', 'add a member, and print its key this once')
+  add('add <name>', 'add a member, and print its key, which is shown only once')
     .addOption(new Option('--role <role>').choices(ROLES).default('standard'))
-    .option('--routes <ids>', 'confine it to these routes, with commas between')
+    .option('--routes <ids>', 'confine the member to these comma-separated routes')
     .action((name: string, options: AdminOptions & { role: string; routes?: string }) =>
       printAdminAnswer(options, 'POST', '/v1/members', {
         name,
@@ -20,7 +20,7 @@ export function addMemberCommands(program: Command): void {
       }),
     );
   add('list', 'show the members').action((options: AdminOptions) => printAdminAnswer(options, 'GET', '/v1/members'));
-  add('remove <name>', "end a member's key for good; its id will do too").action(remove);
+  add('remove <name>', 'remove a member permanently, by name or id').action(remove);
 }
 
 async function remove(given: string, options: AdminOptions): Promise<void> {

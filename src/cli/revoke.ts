@@ -25,7 +25,7 @@ export function addRevokeCommand(program: Command): void {
     .option('--mission-id <id>')
     .option('--issued-before <time>', '"now", Unix seconds or RFC 3339')
     .option('--key <thumbprint>', 'a key, whoever vouches for it')
-    .option('--for <duration>', 'such as 12h; for good when absent')
+    .option('--for <duration>', 'such as 12h; permanent when absent')
     .option('--reason <text>')
     .option('--lift', 'undo that revocation')
     .option('--list', 'show the revocations in force')

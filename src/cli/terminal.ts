@@ -1,6 +1,6 @@
 import { Option } from 'commander';
 
-/** A fault of the user's that is in no file. Its message says what to do. */
+/** A user error that is not in a file. Its message says what to do. */
 export class UsageError extends Error {}
 
 export function configOption(): Option {

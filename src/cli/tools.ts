@@ -79,7 +79,7 @@ async function diff(options: Options): Promise<void> {
   if (material) console.log('To approve these changes, run "countersign tools pin", perhaps with --tool NAME.');
 }
 
-/** Lists every chosen server, or throws a UsageError. */
+/** Lists the tools of every selected server, or throws a UsageError. */
 async function survey({ config, route: id }: Options): Promise<Survey[]> {
   const { gateway, close } = await openGateway({ config, dryRun: true });
   const surveys: Survey[] = [];

@@ -12,7 +12,7 @@ export function canonicalText(value: object): string {
   return canonicalize(JSON.parse(mended)) as string;
 }
 
-/** RFC 8785 is `JSON.stringify` with sorted keys, so what is built in order needs no more. */
+/** RFC 8785 is `JSON.stringify` with sorted keys, so a value whose keys are already sorted needs no more work. */
 function isInOrder(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return true;
   if (Array.isArray(value)) return value.every(isInOrder);

@@ -4,7 +4,7 @@ import { MARK_EVERY, NO_PREVIOUS } from './chain.js';
 import { leafHash, Tree } from './merkle.js';
 import { type Checkpoint, isSelfConsistent } from './statements.js';
 
-/** The first place at which evidence does not hold. */
+/** The first point at which evidence fails verification. */
 export class Break extends Error {
   readonly place: JsonObject;
 
@@ -22,14 +22,17 @@ export function parseRecord(text: string): JsonObject {
   return parseJsonObject(text) ?? {};
 }
 
-/** A file names its own keys, so a signature does not make a base well formed. A tree has a peak for each set bit. */
+/**
+ * An export lists its own keys, so a valid signature does not prove that a base is well formed. A Merkle tree has one
+ * peak for each set bit of its size.
+ */
 function isTreeState({ size, peaks }: Checkpoint): boolean {
   if (!Number.isSafeInteger(size) || size < 0 || !Array.isArray(peaks)) return false;
   const setBits = size.toString(2).replaceAll('0', '').length;
   return peaks.length === setBits && peaks.every((peak) => typeof peak === 'string');
 }
 
-/** Follows chains, one after another, in constant memory. Each method throws a Break. */
+/** Verifies chains one after another, in constant memory. Each method throws a VerificationError. */
 export class ChainCheck {
   events = 0;
   chains = 0;
@@ -41,13 +44,15 @@ export class ChainCheck {
   #head = NO_PREVIOUS;
   #latest: Checkpoint | undefined;
 
-  /** `keys` are the `x` of those that may have signed. `anchors` are checkpoints that were kept elsewhere. */
+  /**
+   * `keys` holds the JWK `x` of each key that may have signed. `anchors` are checkpoints that were stored elsewhere.
+   */
   constructor(keys: Iterable<unknown>, anchors: readonly Checkpoint[] = []) {
     this.#keys = new Set(keys);
     this.#anchors = new Map(anchors.map((anchor) => [anchor.chain, anchor]));
   }
 
-  /** Takes the next base, event or checkpoint. */
+  /** Verifies the next base, event or checkpoint. */
   take(text: string): void {
     const record = parseRecord(text);
     if (typeof record.chain !== 'string') throw this.#broken('this is not a record');
@@ -104,7 +109,7 @@ export class ChainCheck {
     this.events++;
   }
 
-  /** A signature covers all before it, so only some need checking: often enough to tell where a break is. */
+  /** A signature covers everything before it, so only some signatures are checked: enough to locate a break. */
   #takeCheckpoint(checkpoint: Checkpoint): void {
     const { size, head, root, peaks } = checkpoint;
     const tree = this.#tree;

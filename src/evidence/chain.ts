@@ -8,9 +8,12 @@ import { Tree } from './merkle.js';
 import { type Checkpoint, signStatement } from './statements.js';
 
 export const NO_PREVIOUS: string = '0'.repeat(64);
-/** Proofs are put together from these marks, and from no more events than lie between two of them. */
+/**
+ * A mark is a checkpoint that includes the Merkle tree's peaks, and one is written every this many events. A proof is
+ * built from marks, plus at most the events between two of them.
+ */
 export const MARK_EVERY = 1024;
-/** Pruning stops at a mark, so a quiet chain needs some too. */
+/** Marks are also written by time: pruning can stop only at a mark, so a quiet chain needs some too. */
 const MARK_AFTER_MS = 60_000;
 
 /** The chain fills in `at`, `chain`, `prev` and `seq`. */
@@ -19,7 +22,7 @@ export interface Event {
   [member: string]: unknown;
 }
 
-/** The growing end of this process's chain. */
+/** The hash chain to which this process appends its events. */
 export class Chain {
   readonly id: string;
   readonly #tree = new Tree();
@@ -29,7 +32,7 @@ export class Chain {
   #markedAt = Number.NEGATIVE_INFINITY;
 
   constructor(clock: Clock, signer: () => SigningKey) {
-    // Its time comes first, so that chains sort by age.
+    // The id starts with the time, so that chains sort by age.
     this.id = clock().toString(36).split('.')[0] + randomBytes(6).toString('hex');
     this.#clock = clock;
     this.#signer = signer;
@@ -39,7 +42,7 @@ export class Chain {
     return this.#tree.size;
   }
 
-  /** Links the event to the chain, and puts it among the rows of a commit. */
+  /** Links the event to the chain, and adds it to the rows of a commit. */
   add(event: Event, rows: EventRows): void {
     for (const name of INDEXED) {
       if (typeof event[name] === 'string') event[name] = indexable(event[name]);
@@ -53,7 +56,7 @@ export class Chain {
     if (this.#tree.size % MARK_EVERY === 0 || event.type === 'stopped') rows.seal = this.seal(true);
   }
 
-  /** A signed checkpoint of all that has been added. */
+  /** Returns a signed checkpoint over all the events added so far. */
   seal(isMark = Math.abs(this.#clock() - this.#markedAt) >= MARK_AFTER_MS): string {
     const now = this.#clock();
     if (isMark) this.#markedAt = now;

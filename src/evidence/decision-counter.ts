@@ -4,7 +4,10 @@ import type { Event } from './chain.js';
 
 const FLUSH_EVERY_MS = 2000;
 
-/** Counts decisions for the console's chart. It is no evidence: what a crash or an outage catches unwritten is lost. */
+/**
+ * Counts decisions for the console's chart. The counts are not evidence: a crash or an outage loses those not yet
+ * written.
+ */
 export class DecisionCounter {
   readonly #stored: DecisionCounts;
   readonly #stop: Stop;
@@ -15,7 +18,7 @@ export class DecisionCounter {
     this.#stop = repeat(FLUSH_EVERY_MS, () => this.flush());
   }
 
-  /** Takes an event that has joined the chain. */
+  /** Counts an event that has been added to the chain. */
   take({ type, at, route_id: routeId = '', reason_code: reason, outcome = 'deny', count = 1 }: Event): void {
     const isHeld = reason === 'approval.pending';
     // A poll of a held request has no route, and decides nothing new.

@@ -6,7 +6,7 @@ import type { Format } from './formats.js';
 import { Audit, allRecords, type Ledger, matchingEvents } from './ledger.js';
 import { signStatement } from './statements.js';
 
-/** The pieces of a signed export: whole chains, or with a filter just the events that match it. */
+/** Streams a signed export: whole chains, or only the events that match `filter`. */
 export async function* exportEvidence(ledger: Ledger, format: Format, filter?: EventFilter): AsyncIterable<string> {
   const { resource, clock, signer, stored } = ledger;
   const keys = await ledger.keys();

@@ -4,18 +4,20 @@ import { Facts, ROOTS } from '../policy/facts.js';
 import type { Policy } from '../policy/policy.js';
 import { REDACTED, type Redaction } from './redaction.js';
 
-/** What a policy could ask of an action, beyond the members of its event, as far as it may be kept. */
+/** The policy inputs that the event itself lacks, after redaction, so that the decision can be replayed. */
 export interface RecordedFacts {
   readonly args: unknown;
   readonly chain: readonly string[];
-  /** Those that a policy in force reads. Each is in a list, which is empty if it was absent. */
+  /**
+   * The claims that a policy in force reads. Each value is wrapped in a list, which is empty if the claim was absent.
+   */
   readonly claims: unknown;
   readonly depth: number;
   readonly headers: unknown;
   readonly params: unknown;
   readonly query: unknown;
   readonly scopes: readonly string[];
-  /** When it was judged, in milliseconds. */
+  /** When the action was evaluated, in milliseconds. */
   readonly time: number;
 }
 

@@ -6,14 +6,16 @@ export const FORMAT_NAMES = ['jsonl', 'json', 'csv', 'markdown'] as const;
 
 export type FormatName = (typeof FORMAT_NAMES)[number];
 
-/** One record to a line, and the signature on the last, so that a file of any size is written and read as a stream. */
+/**
+ * An export format. Each record has its own line and the signature comes last, so a file of any size can be streamed.
+ */
 export interface Format {
   readonly mediaType: string;
   readonly extension: string;
   start(header: string): string;
   line(record: string, isFirst: boolean): string;
   end(signature: string): string;
-  /** The signature, if this is such a last line. */
+  /** Returns the signature, if `line` is the last line of an export in this format. */
   signatureIn(line: string): string | undefined;
 }
 
@@ -36,7 +38,7 @@ const COLUMNS = [
   'member',
 ];
 
-/** The columns, and then all else as JSON. None for a checkpoint. */
+/** Returns the cells for `COLUMNS`, then the remaining members as JSON. A checkpoint has no row. */
 function cellsOf(record: string): string[] | undefined {
   const rest: Record<string, unknown> = { ...parseRecord(record) };
   if (rest.type === 'checkpoint' || rest.type === 'base') return undefined;
@@ -46,15 +48,17 @@ function cellsOf(record: string): string[] | undefined {
 }
 
 /**
- * A spreadsheet runs a cell that starts like a formula. One that expects semicolons starts a cell after each, whatever
- * the quotes.
+ * Escapes cells that a spreadsheet would run as formulas. A spreadsheet that expects semicolons starts a new cell after
+ * each semicolon, whatever the quotes, so those positions are escaped too.
  */
 function csvRow(cells: readonly string[]): string {
   const inert = (cell: string): string => cell.replace(/(^|;)(?=[\s"]*[-=+@－＝＋＠])/g, "$1'");
   return `${cells.map((cell) => `"${inert(cell).replaceAll('"', '""')}"`).join(',')}\r\n`;
 }
 
-/** In a code span nothing is markup or a link. It can hold neither a backtick nor, in a table, a bar. */
+/**
+ * Each cell is a code span, in which nothing is markup or a link. A span in a table cannot hold a backtick or a bar.
+ */
 function markdownRow(cells: readonly string[]): string {
   const inert = (cell: string): string => cell && `\`${cell.replaceAll('`', '\\u0060').replaceAll('|', '\\u007c')}\``;
   return `| ${cells.map(inert).join(' | ')} |\n`;

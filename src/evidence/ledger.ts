@@ -5,7 +5,7 @@ import { type Clock, isoTime } from '../util/time.js';
 import { Break, ChainCheck, parseRecord } from './chain-check.js';
 import { type Checkpoint, signStatement } from './statements.js';
 
-/** The stored chains, and what is needed to vouch for them. */
+/** The stored chains, with the keys needed to sign and verify them. */
 export interface Ledger {
   readonly stored: StoredEvidence;
   readonly resource: string;
@@ -13,7 +13,7 @@ export interface Ledger {
   signer(): SigningKey;
   /** The `x` of each key that this gateway or a replica has signed with. */
   keys(): Promise<string[]>;
-  /** What this process knows that it has written, which the database cannot take back unnoticed. */
+  /** Checkpoints that this process knows it has written, so that a rollback of the database is noticed. */
   anchors?(): readonly Checkpoint[];
 }
 
@@ -24,7 +24,7 @@ export interface Finding {
   readonly first_break?: JsonObject;
 }
 
-/** Page by page: each chain's base, then its events with their checkpoints, as far as it went when its turn came. */
+/** Yields pages of records: each chain's base, then its events and checkpoints, up to its tip when reading it began. */
 export async function* allRecords({ stored }: Ledger): AsyncIterable<string[]> {
   for (const { chain, pruned, base } of (await stored.chains()).sort((a, b) => (a.chain < b.chain ? -1 : 1))) {
     const stated = base === null ? { size: 0, chain, type: 'base' } : parseRecord(base);
@@ -43,7 +43,7 @@ export async function* allRecords({ stored }: Ledger): AsyncIterable<string[]> {
   }
 }
 
-/** Page by page, newest first. */
+/** Yields pages of matching events, newest first. */
 export async function* matchingEvents(stored: StoredEvidence, filter: EventFilter): AsyncIterable<string[]> {
   let after: Cursor | undefined;
   do {
@@ -53,7 +53,7 @@ export async function* matchingEvents(stored: StoredEvidence, filter: EventFilte
   } while (after);
 }
 
-/** A check that goes quiet at its first break, so that its user can go on. */
+/** Wraps a ChainVerifier, and keeps its first failure instead of throwing, so that an export can carry on. */
 export class Audit {
   readonly #check: ChainCheck;
   #break: Break | undefined;
@@ -62,7 +62,7 @@ export class Audit {
     this.#check = new ChainCheck(keys, anchors);
   }
 
-  /** Whether all holds so far. */
+  /** Returns whether all the records so far are valid. */
   take(records: readonly string[]): boolean {
     return this.#attempt(() => {
       for (const record of records) this.#check.take(record);
@@ -94,7 +94,10 @@ export async function verifyStored(ledger: Ledger): Promise<Finding> {
   return audit.finish();
 }
 
-/** The latest checkpoint of every chain, signed as one. Kept elsewhere, it shows if any is later cut short or removed. */
+/**
+ * Signs the latest checkpoints of all chains together. A copy stored elsewhere shows if a chain is later truncated or
+ * removed.
+ */
 export async function headOf({ stored, resource, clock, signer }: Ledger): Promise<object> {
   const checkpoints: JsonObject[] = [];
   for (const { chain, base } of await stored.chains()) {

@@ -14,7 +14,7 @@ export function nodeHash(left: string, right: string): string {
   return hash('sha256', pair);
 }
 
-/** A tree that grows, of which only the roots of the complete subtrees are kept. */
+/** An append-only Merkle tree that keeps only its peaks: the roots of its complete subtrees. */
 export class Tree {
   #size: number;
   readonly #peaks: string[];
@@ -28,12 +28,12 @@ export class Tree {
     return this.#size;
   }
 
-  /** From the largest subtree to the smallest. */
+  /** The peaks, from the largest subtree to the smallest. */
   get peaks(): readonly string[] {
     return this.#peaks;
   }
 
-  /** Of a tree that is not empty. */
+  /** The root hash. The tree must not be empty. */
   get root(): string {
     return this.#peaks.reduceRight((right, left) => nodeHash(left, right));
   }
@@ -47,7 +47,7 @@ export class Tree {
   }
 }
 
-/** The leaves from the first index to before the second. */
+/** A range of leaves, including `from` and excluding `to`. */
 export type Span = readonly [from: number, to: number];
 
 /** Where a subtree's right child starts. */

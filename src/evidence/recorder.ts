@@ -10,26 +10,28 @@ import type { DecisionCounter } from './decision-counter.js';
 import type { Checkpoint } from './statements.js';
 
 const TICK_MS = 70;
-/** With a record this old still unwritten, reads wait for theirs as writes do. */
+/** Once an unwritten record is this old, read requests wait for their record to be written, as write requests do. */
 const MAX_LAG_MS = 100;
 const WRITE_TIMEOUT_MS = 6000;
 const RETRY_MS = 250;
 const MAX_PENDING_BYTES = 16 * 1024 * 1024;
-/** In each period so many refusals of strangers are stored, and the rest are counted. */
+/** In each period this many refusals of unauthenticated callers are stored. The rest are only counted. */
 const STRANGERS_STORED = 10;
 const TALLY_EVERY_MS = 10_000;
 
-/** Where the gateway puts what it has decided and done. */
+/** Where the gateway records its decisions and actions. */
 export interface Evidence {
-  /** Why nothing can be allowed just now. */
+  /** Returns a refusal if evidence cannot be recorded now, in which case nothing may be allowed. */
   checkAvailable(): Refusal | undefined;
-  /** Writes it within 100 ms, or else as soon as the database is back. */
+  /** Writes the event within 100 ms, or else as soon as the database is back. */
   note(event: Event): void;
-  /** Resolves once all that has been noted is durable, or with why it may not be. */
+  /** Resolves once every event recorded so far is durable, or with a refusal if that is not certain. */
   flush(): Promise<Refusal | undefined>;
-  /** Whether notes are being written later than they should. */
+  /** Whether events are being written later than they should be. */
   readonly isBehind: boolean;
-  /** Counts the refusal of someone unknown, unless this tells the caller to note it in full. */
+  /**
+   * Counts the refusal of an unauthenticated caller. Returns false if the refusal should be recorded in full instead.
+   */
   tallies(routeId: string | undefined, reason: string): boolean;
 }
 
@@ -64,7 +66,7 @@ class Batch {
   }
 }
 
-/** Writes a chain in groups: while one commit is under way, the next one gathers. */
+/** Writes a chain with group commit: while one batch is being written, the next one fills. */
 export class Recorder implements Evidence {
   readonly #chain: Chain;
   readonly #stored: StoredEvidence;
@@ -76,7 +78,7 @@ export class Recorder implements Evidence {
   #strangers = 0;
   #dropped = 0;
   #gathering: Batch | undefined;
-  /** Sealed, and kept until it has been written, since a chain can have no gap. */
+  /** The sealed batch. It is kept until its write succeeds, since a chain cannot have a gap. */
   #writing: Batch | undefined;
   readonly #spareRows: EventRows[] = [];
   #isBusy = false;
@@ -128,7 +130,7 @@ export class Recorder implements Evidence {
     const batch = this.#gathering ?? this.#writing;
     const objection = this.checkAvailable();
     if (objection || !batch) return Promise.resolve(objection);
-    // At the end of this turn, so that the requests in it share the commit.
+    // Write at the end of this event loop iteration, so that its requests share one commit.
     if (!batch.isAwaited) setImmediate(() => this.#write());
     return batch.wait();
   }
@@ -142,7 +144,7 @@ export class Recorder implements Evidence {
     return true;
   }
 
-  /** Ends the chain, if the database takes it. */
+  /** Ends the chain with a `stopped` event, if the database is available. */
   async close(): Promise<void> {
     await this.#stop();
     this.#noteTallies();
@@ -170,7 +172,7 @@ export class Recorder implements Evidence {
     this.#isBusy = true;
     try {
       await withTimeout(WRITE_TIMEOUT_MS, 'the database', this.#store(batch.rows));
-      // After a failure, the earlier attempt may still be reading them.
+      // Do not reuse the rows after a failure: the earlier attempt may still be reading them.
       if (this.#outage.cause === undefined) {
         batch.rows.clear();
         this.#spareRows.push(batch.rows);

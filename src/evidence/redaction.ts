@@ -10,7 +10,7 @@ const MAX_TEXT_LENGTH = 1024;
 const MAX_TREE_LENGTH = 16 * 1024;
 const MIN_SECRET_LENGTH = 8;
 
-/** Tested on a name in lower case, with only its letters and digits. */
+/** Matched against a name that has been lower-cased and stripped to its letters and digits. */
 const SECRET_NAME =
   /passw|passphrase|secret|credential|authorization|cookie|signature|assertion|cardnumber|(?:token|jwt|passport|(?:api|access|private|signing)key)$|^(?:key|auth|sig|code|pwd|pass|pin|otp|cvc|cvv|ssn|iban)$/;
 
@@ -22,7 +22,7 @@ const SECRET_KEYS = new Set(['value', 'password', 'client_secret', 'token', 'sec
 
 const plainName = (name: string): string => name.toLowerCase().replace(/[^\p{L}\d]/gu, '');
 
-/** Decides what of a caller's text may be kept. */
+/** Decides which parts of a caller's input may be recorded. */
 export class Redaction {
   readonly #keepsArguments: boolean;
   readonly #names: ReadonlySet<string>;
@@ -67,7 +67,10 @@ export class Redaction {
     return this.#keepsArguments || value === undefined ? this.tree(value, 'args') : REDACTED;
   }
 
-  /** Plain JSON for a value as policies see it. `root` starts the paths that rules name. */
+  /**
+   * Converts a value, as policies see it, to redacted plain JSON. `root` is the first step of the paths in
+   * `evidence.redact`.
+   */
   tree(value: unknown, root: string): unknown {
     let room = MAX_TREE_LENGTH;
     const copy = (part: unknown, path: string, depth: number): unknown => {

@@ -13,10 +13,10 @@ const UNKNOWN = new Undecidable('it was not recorded');
 
 export type Replayed =
   | { readonly decision: string; readonly reason: string; readonly rule: string }
-  /** The rule might hold or not, by a value at this path that was not kept. */
+  /** The rule could not be decided, because the value at the path `unknown` was not recorded. */
   | { readonly rule: string; readonly unknown: string };
 
-/** What a policy would have made of a recorded decision that has `facts`. */
+/** Evaluates a policy against a recorded decision event, which must have `facts`. */
 export function replay(policy: Policy, event: JsonObject): Replayed {
   const resources = Array.isArray(event.resources) ? event.resources : [event.resource];
   const results = resources.map((resource) => replayOne(policy, { ...event, resource }));
@@ -51,7 +51,7 @@ function revived(value: unknown): unknown {
   return new ArgObject(new Map(Object.entries(value).map(([name, member]) => [name, revived(member)])));
 }
 
-/** The path, made to start in the record where the action that is rebuilt cannot stand in. */
+/** Redirects a path to the recorded facts, for the roots that the rebuilt action cannot supply. */
 function fromRecord(path: ValuePath, { params = {}, query, headers, claims }: RecordedFacts): ValuePath {
   const name = String(path.steps[0]);
   const starting = (value: unknown): ValuePath => ({ ...path, root: { ...path.root, read: () => value } });

@@ -5,10 +5,13 @@ import type { Evidence } from './recorder.js';
 import { type Checkpoint, isSelfConsistent, signStatement } from './statements.js';
 
 const DAY_MS = 86_400_000;
-/** An export that began before a base moved still reads the events behind it. */
+/** Deletion waits this long, since an export that began before a base moved still reads the events before it. */
 const DELETE_AFTER_MS = 3_600_000;
 
-/** Moves each chain's base up to its last mark that is older than the retention, and deletes what lies behind. */
+/**
+ * Moves each chain's base up to its last mark that is older than the retention period, and deletes the events before
+ * the base.
+ */
 export async function prune(
   ledger: Ledger,
   days: number,

@@ -6,7 +6,7 @@ import { canonicalText } from './canonical.js';
 
 hashes.sha512 = (message) => new Uint8Array(hash('sha512', message, 'buffer'));
 
-/** So that no signature of ours over anything else can pass for one of these, nor the reverse. */
+/** This prefix keeps our signatures over evidence from being mistaken for our signatures over anything else. */
 const CONTEXT = 'countersign-evidence-v1\n';
 
 export interface Signed {
@@ -15,7 +15,7 @@ export interface Signed {
   readonly signature: string;
 }
 
-/** The state of a chain after `size` events. A `base` says too that those events have been pruned. */
+/** The state of a chain after `size` events. A `base` also states that those events have been pruned. */
 export interface Checkpoint extends Signed {
   readonly type: 'checkpoint' | 'base';
   readonly version: 1;
@@ -25,7 +25,7 @@ export interface Checkpoint extends Signed {
   /** The leaf hash of the last event. */
   readonly head: string;
   readonly root: string;
-  /** On the checkpoints, called marks, from which the tree can be continued. */
+  /** Present only on marks: the checkpoints from which the Merkle tree can be continued. */
   readonly peaks?: readonly string[] | undefined;
 }
 
@@ -34,7 +34,7 @@ export function signStatement<T extends object>(statement: T, signer: SigningKey
   return { ...unsigned, signature: signer.sign(Buffer.from(CONTEXT + canonicalText(unsigned))).toString('base64url') };
 }
 
-/** Whether the key that a statement names did sign it. Whose key that is remains to be asked. */
+/** Whether the key that the statement names did sign it. The caller must still decide whether to trust that key. */
 export function isSelfConsistent(statement: Signed | JsonObject): boolean {
   const { signature, ...unsigned } = statement;
   try {

@@ -12,11 +12,11 @@ const NEWLINE = 0x0a;
 export interface Verified {
   /** The signed statement at the end of the file. */
   readonly statement: JsonObject;
-  /** Absent where the file does not hold whole chains in their canonical form. */
+  /** Undefined unless the file holds whole chains in their canonical form. */
   readonly check: ChainCheck | undefined;
 }
 
-/** Each with its newline. Throws a Break. */
+/** Yields the file's lines in batches, each line with its newline. Throws a VerificationError. */
 export async function* linesOf(file: string): AsyncIterable<Buffer[]> {
   let rest: Buffer = Buffer.alloc(0);
   for await (const chunk of createReadStream(file) as AsyncIterable<Buffer>) {
@@ -34,11 +34,11 @@ export async function* linesOf(file: string): AsyncIterable<Buffer[]> {
   if (rest.length > 0) throw new Break('the file ends in the middle of a line');
 }
 
-/** Checks an export with no help from the gateway. Whether its signer is to be believed is left to ask. Throws a Break. */
+/** Verifies an export offline. The caller must still decide whether to trust its signer. Throws a VerificationError. */
 export async function verifyFile(file: string, anchors?: readonly Checkpoint[]): Promise<Verified> {
   const digest = createHash('sha256');
   let check: ChainCheck | undefined;
-  // One behind, since the last line is the signature.
+  // Processing lags one line behind, since the last line is the signature.
   let held: Buffer | undefined;
   let number = 0;
   const take = (line: Buffer): void => {
@@ -84,8 +84,8 @@ function statementIn(line: string): JsonObject {
     const statement = parseRecord(format.signatureIn(line) ?? '');
     if (statement.type !== 'export') continue;
     if (statement.version !== 1) throw new Break('a newer release wrote this export');
-    // To the letter, since this line is outside the digest.
-    // The signature comes first: what has no canonical form fails there, and would throw here.
+    // The line must match exactly, since the digest does not cover it. Check the signature first: a statement with no
+    // canonical form fails that check, but would make `canonicalText` throw.
     if (isSelfConsistent(statement) && format.end(canonicalText(statement)) === `${line}\n`) return statement;
     throw new Break("the export's signature does not hold");
   }

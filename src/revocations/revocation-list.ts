@@ -2,19 +2,19 @@ import type { Caller } from '../model/caller.js';
 import type { Revocable, Revocation, RevocationTarget } from '../model/revocation.js';
 import { asText } from '../util/json.js';
 
-/** Those of one target of one issuer, by value. */
+/** The revocations of one issuer and one target, by value. */
 interface Table {
-  /** Lifted ones too, so that an old broadcast cannot bring them back. */
+  /** Includes lifted revocations, so that an old broadcast cannot bring them back. */
   readonly known: Map<string, Revocation>;
-  /** Those that may still be in force. Only they take up room. */
+  /** The revocations that may still be in force. Only these count towards the limit. */
   readonly live: Map<string, Revocation>;
-  /** No live one ends before this, which saves looking through a full table again and again. */
+  /** No live revocation expires before this time, which saves scanning a full table again and again. */
   firstEnd: number;
 }
 
 const KEY_SUBJECT = 'urn:jkt:sha-256:';
 
-/** The revocations that this process knows of, arranged for the request path. */
+/** The revocations that this process knows of, indexed for the request path. */
 export class RevocationList {
   readonly #byIssuer = new Map<string, Map<RevocationTarget, Table>>();
 
@@ -22,7 +22,7 @@ export class RevocationList {
     return this.#byIssuer.get(issuer)?.get(target)?.known.get(value);
   }
 
-  /** Those in force that have the same issuer and target. */
+  /** Returns the revocations in force that have the same issuer and target. */
   alike({ issuer, target }: Revocable, now: number): ReadonlyMap<string, Revocation> {
     const table = this.#byIssuer.get(issuer)?.get(target);
     if (table && table.firstEnd <= now) {
@@ -35,7 +35,7 @@ export class RevocationList {
     return table?.live ?? new Map();
   }
 
-  /** Whether it was news. */
+  /** Applies a revocation unless it is already known or superseded. Returns whether it was applied. */
   merge(revocation: Revocation): boolean {
     const { issuer, target, value, changedAt, inForceUntil } = revocation;
     const known = this.get(revocation);
@@ -71,7 +71,7 @@ export class RevocationList {
     }
   }
 
-  /** The revocation in force that ends this caller, or anyone from whom its token says that it descends. */
+  /** Finds a revocation in force that applies to this caller, or to an ancestor that its token names. */
   against(caller: Caller, now: number): Revocation | undefined {
     if (this.#byIssuer.size === 0 || caller.kind === 'anonymous') return undefined;
     const { issuer, subject, key, chain, claims, tokenId, lineage } = caller;
@@ -126,7 +126,7 @@ export class RevocationList {
     return undefined;
   }
 
-  /** A token that does not say when it was issued may be as old as any. A signer has no token to be old. */
+  /** A token without an issue time is treated as older than any cutoff. A caller without a token is not affected. */
   #issuedBefore({ issuer, claims, lineage }: Caller, now: number): Revocation | undefined {
     const cuts = this.#byIssuer.get(issuer)?.get('issued_before')?.live;
     if (!cuts || Object.keys(claims).length === 0) return undefined;

@@ -10,13 +10,13 @@ import type { Clock } from '../util/time.js';
 import { repeat, type Stop } from '../util/timers.js';
 import { RevocationList } from './revocation-list.js';
 
-/** In force, of one target of one issuer. Each `issued_before` is looked at on every request, so there are few. */
+/** Limits for each issuer and target. Every `issued_before` cutoff is checked on every request, so few are allowed. */
 const MAX_IN_FORCE = 100_000;
 const MAX_CUTS = 100;
-/** Callers can set detectors off at will, so the rest of the room is kept from them. */
+/** The limit for automatic revocations. Callers can trigger those at will, so the other half is reserved. */
 export const UNATTENDED_ROOM: number = MAX_IN_FORCE / 2;
 const SWEEP_INTERVAL_MS = 60_000;
-/** So that one replica whose clock is ahead does not delete what the others still need. */
+/** Pruning is delayed so that a replica whose clock is ahead does not delete what the others still need. */
 const PRUNE_DELAY_MS = 86_400_000;
 const POLL_INTERVAL_MS = 250;
 const TOPIC = 'revocations';
@@ -24,7 +24,7 @@ const TOPIC = 'revocations';
 /** How revocations pass between workers and replicas. */
 export interface Fleet {
   readonly broadcasts: Pick<ShortLivedStore, 'broadcast' | 'subscribe'>;
-  /** Whether all who hear the broadcasts also poll our database, so that a broadcast only saves time. */
+  /** Whether every subscriber also polls our database, in which case a broadcast only saves time. */
   readonly sharesDatabase: boolean;
   readonly log: Log;
 }
@@ -32,7 +32,7 @@ export interface Fleet {
 /** What has been revoked: kept in the database, passed between replicas, and held in memory for the request path. */
 export class Revocations {
   readonly #list = new RevocationList();
-  /** Known here, and yet to be stored. Each is in the list too, and leaves with it. */
+  /** Revocations that are in force here but not yet stored. Each is also in `#list`, and is swept with it. */
   readonly #unsaved = new Map<string, Revocation>();
   readonly #listeners = new Set<() => void>();
   readonly #stored: StoredRevocations;
@@ -53,7 +53,7 @@ export class Revocations {
     this.#clock = clock;
   }
 
-  /** From now until stopped, tells the others of our revocations and takes in theirs. */
+  /** Starts exchanging revocations with other workers and replicas, until stopped. */
   async join(fleet: Fleet): Promise<Stop> {
     this.#fleet = fleet;
     const unsubscribe = await fleet.broadcasts.subscribe(TOPIC, (message) => this.#enforce(parse(message)));
@@ -73,7 +73,7 @@ export class Revocations {
     return this.#list.against(caller, this.#clock());
   }
 
-  /** Whether this very token is revoked, which can be asked before anything else is known of it. */
+  /** Whether this token id is revoked. This can be checked before anything else is known about the token. */
   has(issuer: string, tokenId: string | undefined): boolean {
     return this.#isInForce({ issuer, target: 'jti', value: tokenId ?? '' });
   }
@@ -89,20 +89,21 @@ export class Revocations {
   }
 
   /**
-   * Resolves once the revocation is durable and sure to reach the others. If it rejects, it is still in force here. It
-   * never shortens one. Undefined if `room` of its sort are in force: none is evicted, unless this one covers it.
+   * Resolves once the revocation is durable and sure to reach other replicas. If this rejects, the revocation is still
+   * in force here. An existing revocation is never shortened. Returns undefined if `limit` revocations of this issuer
+   * and target are in force: none is evicted, except an earlier cutoff that the new one covers.
    */
   async add(what: Revocable, until: number, room: number = MAX_IN_FORCE): Promise<Revocation | undefined> {
     const isCut = what.target === 'issued_before';
     const alike = this.#list.alike(what, this.#clock());
     const limit = isCut ? MAX_CUTS : room;
     const excess = alike.size + (alike.has(what.value) ? 0 : 1) - limit;
-    // No more than needed, since the earlier cuts are what holds if this one is lifted.
+    // Replace as few cutoffs as possible, since the earlier ones still apply if this one is lifted.
     const replaced = isCut && until >= FOREVER && excess > 0 ? cutsBefore(what, alike).slice(0, excess) : [];
     if (excess > 0 && replaced.length === 0 && !alike.has(what.value)) return undefined;
     const inForceUntil = Math.max(Math.ceil(until), this.#list.get(what)?.inForceUntil ?? 0);
     const added = await this.#change(what, inForceUntil);
-    // Afterwards, so that no replica is ever without both.
+    // Lift the old cutoffs last, so that every replica has the old or the new one at all times.
     for (const cut of replaced) await this.lift(cut);
     return added;
   }
@@ -126,7 +127,7 @@ export class Revocations {
     const revocation = { issuer, target, value, inForceUntil, ...times };
     this.#enforce(revocation);
     const saved = this.#stored.add(revocation).then(() => this.#markSaved(revocation));
-    // Side by side, so that either reaches the others while the other is down.
+    // Save and broadcast in parallel, so that either reaches other replicas when the other is down.
     await Promise.all([saved, this.#announce(revocation)]);
     return revocation;
   }
@@ -197,7 +198,7 @@ export class Revocations {
   }
 }
 
-/** Earliest first. */
+/** Returns the cutoffs that are earlier than this one, earliest first. */
 function cutsBefore({ value }: Revocable, cuts: ReadonlyMap<string, Revocation>): Revocation[] {
   const earlier = [...cuts.values()].filter((cut) => Number(cut.value) < Number(value));
   return earlier.sort((a, b) => Number(a.value) - Number(b.value));

@@ -8,7 +8,8 @@ import { type BodyBudget, IncomingBody } from './incoming-body.js';
 import { respond } from './respond.js';
 
 export function serveAdmin(server: Server, subject: Administered): void {
-  // Its own, so that callers who fill the proxy's cannot keep an operator from revoking them.
+  // The admin listener has its own budget, so that callers who exhaust the proxy's cannot keep an operator from
+  // revoking them.
   const budget: BodyBudget = { freeBytes: 32 * 1024 * 1024, timeoutMs: 30_000 };
   server.on('request', async (message, response) => {
     const headers = new HeaderFields(message.rawHeaders);
@@ -18,7 +19,7 @@ export function serveAdmin(server: Server, subject: Administered): void {
     body.release();
     if (typeof content === 'string') return respond(response, { ...head, body: content });
     response.writeHead(head.status, head.headers).setTimeout(budget.timeoutMs, () => response.destroy());
-    // A stream that fails is cut, which its reader sees.
+    // If the stream fails, the connection is cut, which tells the client.
     await pipeline(Readable.from(content, { highWaterMark: 1 }), response).catch(() => {});
   });
 }

@@ -1,12 +1,12 @@
 import { stat } from 'node:fs/promises';
 
 const POLL_MS = 250;
-/** File times are coarse, so one that is this near to a read may stand for a write that came after it. */
+/** File times are coarse, so a time this close to a read may belong to a write that came after the read. */
 const TIME_GRAIN_MS = 20;
 
 /**
- * Notices that files have changed. It looks at each by its path, which follows an edit in place, a rename and a swapped
- * symlink alike, and waits for them to hold still, so that a file is not read while it is half written.
+ * Notices that files have changed. It polls each file by path, which catches an edit in place, a rename and a swapped
+ * symlink alike. It then waits for the files to stop changing, so that none is read while half written.
  */
 export class FileWatch {
   readonly #onChange: () => void;

@@ -47,7 +47,7 @@ export function createHttpServer(keepAliveMs: number, certificate?: Certificate)
   const server: Server = certificate
     ? createTlsServer({ ...options, ...certificate, handshakeTimeout: HEADERS_TIMEOUT_MS })
     : createServer(options);
-  // Past a count, Node would drop headers without a word. Their total size is the limit.
+  // Node would silently drop headers past a count. Their total size is the only limit.
   server.maxHeadersCount = 0;
   server.on('checkExpectation', (_message, response) =>
     respond(response, problemAnswer(refuse('request.invalid', 'Expect can only be 100-continue.'), randomUUID())),
@@ -68,7 +68,7 @@ function unparsable({ code }: NodeJS.ErrnoException): Refusal {
   return refuse('request.invalid', `The request is not well-formed HTTP/1.1 (${code}).`);
 }
 
-/** Starts listening, and gives the URL of the address that was bound. */
+/** Starts listening, and returns the URL of the address that was bound. */
 export async function listen(server: Server, { host, port }: ListenAddress): Promise<string> {
   await once(server.listen({ host, port, backlog: 4096 }), 'listening');
   const bound = server.address() as AddressInfo;

@@ -5,14 +5,14 @@ import type { Body } from '../model/request.js';
 import type { HeaderFields } from '../util/header-fields.js';
 import { type MemoryBudget, MemoryReservation } from '../util/memory-budget.js';
 
-/** The room that all buffered bodies share. */
+/** The memory that all buffered bodies share. */
 export interface BodyBudget extends MemoryBudget {
   readonly timeoutMs: number;
 }
 
 const EMPTY = new Uint8Array();
 
-/** The body of a request on a socket. It stays there unless it is asked for. */
+/** The body of an incoming request. It stays unread on the socket until `read` is called. */
 export class IncomingBody implements Body {
   readonly present: boolean;
   readonly #message: IncomingMessage;
@@ -22,7 +22,7 @@ export class IncomingBody implements Body {
   readonly #room: MemoryReservation;
   #result: Promise<Uint8Array | Refusal> | undefined;
 
-  /** `invite` sends `100 Continue`, where the caller waits for it. */
+  /** `sendContinue` sends `100 Continue`, for a caller that is waiting for it. */
   constructor(message: IncomingMessage, headers: HeaderFields, budget: BodyBudget, invite?: () => void) {
     this.#message = message;
     this.#announcedBytes = Number(headers.get('content-length') ?? 0);
@@ -37,13 +37,13 @@ export class IncomingBody implements Body {
     return this.#result;
   }
 
-  /** Lets a caller that is waiting for permission send the body. */
+  /** Sends `100 Continue` if the caller is waiting for it. */
   invite(): void {
     this.#invite?.();
     this.#invite = undefined;
   }
 
-  /** Gives the body's room back, once the exchange is over. */
+  /** Returns the body's memory to the budget, once the exchange is over. */
   release(): void {
     this.#room.resize(0);
   }
@@ -56,7 +56,7 @@ export class IncomingBody implements Body {
     if (message.destroyed) return incomplete();
     this.invite();
     return new Promise((resolve) => {
-      // One growing buffer: a list of one-byte chunks would take a hundred times the room that it is charged for.
+      // Use one growing buffer: a list of one-byte chunks would take a hundred times the memory that it is charged for.
       let buffer = EMPTY;
       let length = 0;
       const finish = (result: Uint8Array | Refusal): void => {

@@ -6,8 +6,8 @@ const NOTHING: Buffer = Buffer.alloc(0);
 const neverSignalled = new Int32Array(new SharedArrayBuffer(4));
 
 /**
- * Gives a function that writes whole lines before it returns, or throws. It queues nothing for later but the end of a
- * line that a full disk tore, so it works again as soon as the disk does, and each line still parses.
+ * Returns a function that writes whole lines synchronously, or throws. It queues only the rest of a line that a full
+ * disk cut short, so it works again as soon as the disk does, and each line still parses.
  */
 export function lineOutput(descriptor: number): (lines: string) => void {
   let owed = NOTHING;

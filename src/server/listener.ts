@@ -23,7 +23,7 @@ export class Listener {
     });
   }
 
-  /** Gives the URL that it listens at. Throws a ConfigError. */
+  /** Starts listening, and returns the URL. Throws a ConfigError. */
   open(address: ListenAddress, { config, services }: Gateway): Promise<string> {
     return listen(this.server, address).then(
       (url) => {
@@ -43,7 +43,7 @@ export class Listener {
     if (certificate && this.server instanceof TlsServer) this.server.setSecureContext(certificate);
   }
 
-  /** Has each further answer end its connection, so that callers move on before the listener closes. */
+  /** Makes each further response close its connection, so that callers move on before the listener closes. */
   discourageReuse(): void {
     for (const event of ['request', 'checkContinue']) {
       this.server.prependListener(event, (_request: unknown, response: ServerResponse) => {
@@ -52,7 +52,7 @@ export class Listener {
     }
   }
 
-  /** Takes no new connection, and gives those under way until the deadline. */
+  /** Stops accepting connections, and gives open ones `timeoutMs` to finish. */
   async close(timeoutMs: number): Promise<void> {
     const closed = new Promise((resolve) => this.server.close(resolve));
     const sweep = setInterval(() => this.server.closeIdleConnections(), IDLE_SWEEP_MS);

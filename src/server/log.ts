@@ -3,7 +3,7 @@ import { LineBatch } from '../util/event-loop-batch.js';
 import type { Log } from '../util/log.js';
 import { lineOutput } from './line-output.js';
 
-/** Decisions on standard output and all else on standard error, one JSON object a line. */
+/** Logs decisions to standard output and everything else to standard error, one JSON object a line. */
 export function processLog(): Log {
   const options = { base: null, formatters: { level: (level: string) => ({ level }) } };
   // A request waits for its line: a queue would either grow without bound or lose lines.
@@ -14,7 +14,7 @@ export function processLog(): Log {
     try {
       writeNotice(line);
     } catch {
-      // There is nowhere left to say so, and a notice often comes from the very code that is riding out the fault.
+      // There is nowhere left to report this, and throwing could break the code that is handling the original fault.
     }
   };
   const notices = pino({ ...options, timestamp: stdTimeFunctions.isoTime }, { write });

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 
-/** The responses that each connection still owes. A client may send many requests without waiting for any. */
+/** The pending responses of each connection. With HTTP pipelining a client may send many requests without waiting. */
 export class Pipelines {
   readonly #owed = new WeakMap<Duplex, ServerResponse[]>();
 
@@ -9,7 +9,7 @@ export class Pipelines {
     return this.#owed.get(socket)?.length ?? 0;
   }
 
-  /** Gives the depth with this response. */
+  /** Tracks the response, and returns the connection's new pipeline depth. */
   add(socket: Duplex, response: ServerResponse): number {
     const owed = this.#owed.get(socket) ?? this.#follow(socket);
     response.on('close', () => {
@@ -23,7 +23,7 @@ export class Pipelines {
   #follow(socket: Duplex): ServerResponse[] {
     const owed: ServerResponse[] = [];
     this.#owed.set(socket, owed);
-    // Node tells only the response whose turn it is. The others would keep their upstream streams open.
+    // Node emits `close` only on the active response. The queued ones would keep their upstream streams open.
     socket.once('close', () => {
       for (const response of owed.splice(0)) {
         if (!response.socket) response.emit('close');

@@ -18,7 +18,7 @@ export function respond(response: ServerResponse, { status, headers, body }: Ans
   request.once('close', () => clearTimeout(timer)).resume();
 }
 
-/** Answers on a socket that Node's HTTP server no longer speaks for, and closes it. */
+/** Answers on a socket that Node's HTTP server no longer manages, and closes it. */
 export function respondRaw(socket: Duplex, { status, headers, body }: Answer<string | Uint8Array>): void {
   const fields = Object.entries({ ...headers, 'Content-Length': Buffer.byteLength(body), Connection: 'close' });
   const head = [`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, ...fields.map(([name, value]) => `${name}: ${value}`)];

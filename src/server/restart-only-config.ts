@@ -3,8 +3,8 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/load.js';
 
 /**
- * Sockets and stores are opened once. The signature window is settled too: widening it would bring back signatures
- * that have been forgotten as too old.
+ * Keeps the running values of the keys that a reload cannot change. Sockets and stores are opened only once. The
+ * signature window is fixed too: widening it would accept again signatures that have been forgotten as too old.
  */
 export function keepRestartOnlyKeys(wanted: Config, running: Config): { config: Config; unapplied: string[] } {
   const { listen, data_dir, signing_keys, store, workers, shutdown, key_cache, signature_window } = running;
@@ -29,7 +29,7 @@ export function keepRestartOnlyKeys(wanted: Config, running: Config): { config: 
   };
 }
 
-/** Who may use a listener changes at once. One whose section has gone stays open, and lets nobody in. */
+/** A listener's access rules change at once. If its section is removed, it stays open but refuses everyone. */
 function onSameSocket<T extends { listen: unknown; tls?: unknown }>(next?: T, now?: T): T | undefined {
   if (!next || !now) return undefined;
   const onOldSocket = { ...next, listen: now.listen };
@@ -40,7 +40,7 @@ function togglesTls(wanted: { tls?: unknown }, running: { tls?: unknown }): bool
   return Boolean(wanted.tls) !== Boolean(running.tls);
 }
 
-/** Stands for the settings on which all the workers of one gateway have to agree. */
+/** A hash of the settings on which all the workers of one gateway have to agree. */
 export function sharedSettingsHash({
   listen,
   forward_auth,

@@ -10,7 +10,7 @@ import type { Log } from '../util/log.js';
 import { sharedSettingsHash } from './restart-only-config.js';
 import type { GatewayProcess, ServeOptions } from './serve.js';
 
-/** What the primary and its workers tell each other, besides the store's and the metrics' own messages. */
+/** The messages between the primary and its workers, besides those of the store and of prom-client. */
 type Note =
   | { readonly note: 'ready' | 'reload' | 'drain' | 'close' | 'metrics?' }
   | { readonly note: 'metrics'; readonly text: string | undefined };
@@ -22,12 +22,13 @@ const STORE_IN_PRIMARY = 'COUNTERSIGN_STORE_IN_PRIMARY';
 const SHARED_SETTINGS = 'COUNTERSIGN_SHARED_SETTINGS';
 const RESTART_PAUSE_MS = 1000;
 const METRICS_TIMEOUT_MS = 6000;
-/** Beyond its shutdown times, before a worker that will not stop is killed. */
+/** A worker that is still running this long after its shutdown delay and timeout is killed. */
 const KILL_MARGIN_MS = 5000;
 
 /**
- * Runs this program again in `config.workers` processes that share its sockets, and replaces any that dies. Undefined
- * if they could not start; they have then said why. `onDeserted` is called once none is left and none will start.
+ * Runs this program again in `config.workers` processes that share its sockets, and replaces any that dies. Returns
+ * undefined if the workers could not start, in which case they have logged why. `onAllExited` is called once no worker
+ * is left and none will start.
  */
 export async function startWorkers(config: Config, log: Log, onDeserted: () => void): Promise<Controls | undefined> {
   const store = config.store.redis ? undefined : await openShortLived(config, { clock: Date.now, log });
@@ -85,7 +86,7 @@ export async function startWorkers(config: Config, log: Log, onDeserted: () => v
     await store?.close();
   };
 
-  // One first, so that a fault is reported once and the database is migrated by one process.
+  // Start one worker first, so that a fault is reported once and the database is migrated by one process.
   const isFirstReady = await start();
   const others = isFirstReady ? await Promise.all(Array.from({ length: config.workers - 1 }, start)) : [];
   if (!isFirstReady || others.includes(false)) {
@@ -104,7 +105,7 @@ function tell(worker: Worker, note: Note): void {
   if (worker.isConnected()) worker.send(note, () => {});
 }
 
-/** What `serve` needs in a worker. Throws a ConfigError if the file would set it apart from the other workers. */
+/** The options for `serve` in a worker. Throws a ConfigError if its shared settings differ from the other workers'. */
 export function workerOptions(config: Config, log: Log): Pick<ServeOptions, 'shortLived' | 'shareMetrics'> {
   if (sharedSettingsHash(config) !== process.env[SHARED_SETTINGS]) {
     const problem = 'an address, a store or the signature window has changed since the gateway started';
@@ -113,7 +114,7 @@ export function workerOptions(config: Config, log: Log): Pick<ServeOptions, 'sho
   return {
     shortLived: process.env[STORE_IN_PRIMARY] ? new IpcStore(process, log) : undefined,
     shareMetrics({ registry }) {
-      // Making one is what has prom-client answer the primary.
+      // Constructing a registry is what makes prom-client answer the primary.
       new AggregatorRegistry();
       AggregatorRegistry.setRegistries([registry]);
       let asking: Promise<string> | undefined;
@@ -141,7 +142,7 @@ function askForMetrics(): Promise<string> {
   });
 }
 
-/** In a worker: passes on the primary's orders. The function given back tells the primary that it is serving. */
+/** In a worker, handles the primary's commands. Returns a function that tells the primary that the worker is ready. */
 export function obeyPrimary(obey: (order: keyof Controls) => void): () => void {
   process.on('message', ({ note }: Note) => {
     if (note === 'reload' || note === 'drain' || note === 'close') obey(note);

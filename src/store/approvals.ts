@@ -4,9 +4,9 @@ import type { Tables } from './migrations.js';
 export interface ApprovalRow {
   readonly id: string;
   readonly fingerprint: string;
-  /** The fingerprint for as long as asking again finds this request, and so unique. */
+  /** The fingerprint, for as long as a repeated request should find this row, and then null. The column is unique. */
   readonly open_key: string | null;
-  /** Stands for the caller. */
+  /** Identifies the caller. */
   readonly owner: string;
   readonly route_id: string;
   readonly status: string;
@@ -37,7 +37,7 @@ export interface ApprovalFilter {
 }
 
 export interface StoredApprovals {
-  /** False if a request with its `open_key` is there. */
+  /** Returns false if a request with the same `open_key` exists. */
   insert(row: ApprovalRow): Promise<boolean>;
   /** False if the row has changed since the revision before this one. */
   replace(row: ApprovalRow): Promise<boolean>;
@@ -49,9 +49,9 @@ export interface StoredApprovals {
   overdue(now: number): Promise<ApprovalRow[]>;
   putResult(id: string, result: string): Promise<void>;
   result(id: string): Promise<string | undefined>;
-  /** How many uses a grant has had, and which of them had this idempotency key. */
+  /** Returns how many times a grant has been used, and the number of the use that had this idempotency key. */
   uses(nonceDigest: string, idempotencyDigest: string | null): Promise<{ count: number; repeated?: number }>;
-  /** False if its number or its idempotency key is taken. */
+  /** Returns false if the use's number or idempotency key is taken. */
   addUse(use: UseRow): Promise<boolean>;
   forget(before: number): Promise<void>;
 }

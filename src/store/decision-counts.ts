@@ -19,12 +19,12 @@ const ROWS_AT_ONCE = 500;
 export type Step = keyof typeof STEPS;
 
 export interface DecisionCountTables {
-  /** Each process has its own rows, so that replicas never wait on each other. It is not signed. */
+  /** Each process has its own rows, so that replicas never wait on each other. The counts are not signed. */
   decision_counts: { step: Step; period: string; writer: string; route_id: string; outcome: Outcome; total: number };
 }
 
 export interface Count {
-  /** As a period is named. */
+  /** The first 16 characters of an ISO time, such as `2026-01-31T09:30`. */
   readonly minute: string;
   readonly routeId: string;
   readonly outcome: Outcome;
@@ -33,7 +33,7 @@ export interface Count {
 
 export interface DecisionCounts {
   add(counts: readonly Count[]): Promise<void>;
-  /** From the period that `since` is in. `at` is the start of a period. */
+  /** Reads the counts from the period that contains `since` onwards. `at` is the start of a period. */
   read(
     step: Step,
     since: number,

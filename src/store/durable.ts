@@ -11,11 +11,11 @@ import { type StoredRevocations, storedRevocations } from './revocations.js';
 /** The highest `sequence` ever accepted for each bundle. */
 export interface BundleSequences {
   highest(bundleId: string): Promise<number | undefined>;
-  /** Records `sequence` unless a higher one is there, in one step, and gives the highest. */
+  /** Atomically records `sequence` unless a higher one is stored, and returns the highest. */
   advance(bundleId: string, sequence: number): Promise<number>;
 }
 
-/** What must outlast a restart. */
+/** The state that must survive a restart. */
 export interface DurableStore {
   readonly bundleSequences: BundleSequences;
   readonly revocations: StoredRevocations;
@@ -42,7 +42,7 @@ export function durableStore(db: Kysely<Tables>): DurableStore {
   };
 }
 
-/** The store as a dry run sees it: what it would write is dropped. */
+/** Wraps the store for a dry run, dropping the writes that a dry run would make. */
 export function withoutWrites({
   bundleSequences: { highest },
   revocations,

@@ -1,20 +1,20 @@
-/** Where an event lies among the bytes, counted from 1 as SQL counts. */
+/** An event's position in the buffer, counted from 1 as in SQL. */
 type Extent = [from: number, length: number, seal?: string];
 
 const FIRST_BYTES = 1024 * 1024;
 const MAX_BYTES_A_CHARACTER = 3;
 
 /**
- * The events of one commit, in memory that the SQLite thread shares. As strings they would be copied by each collection
- * while they wait, and three more times on their way to the database. V8 is slow to free shared memory, so these are
- * used again and again, at whatever size they have grown to.
+ * The events of one commit, in memory shared with the SQLite thread. As strings they would be copied by each garbage
+ * collection while they wait, and three more times on their way to the database. V8 is slow to free shared memory, so
+ * instances are reused, at whatever size they have grown to.
  */
 export class EventRows {
   #memory: Buffer = Buffer.from(new SharedArrayBuffer(FIRST_BYTES));
   #size = 0;
   #extents: Extent[] = [];
 
-  /** In bytes. */
+  /** The size of the events in bytes. */
   get size(): number {
     return this.#size;
   }
@@ -28,7 +28,9 @@ export class EventRows {
     (this.#extents.at(-1) as Extent)[2] = checkpoint;
   }
 
-  /** Takes canonical JSON, and gives its bytes after a zero byte, which is what a Merkle leaf is hashed over. */
+  /**
+   * Appends an event's canonical JSON. Returns its bytes prefixed with a zero byte: the input of a Merkle leaf hash.
+   */
   add(event: string): Uint8Array {
     const from = this.#size;
     const needed = from + 1 + MAX_BYTES_A_CHARACTER * event.length;
@@ -44,12 +46,12 @@ export class EventRows {
     return this.#memory.subarray(from, this.#size);
   }
 
-  /** The bytes, and the JSON of each event's extent. */
+  /** The parameters of the insert: the bytes, and the events' extents as JSON. */
   parameters(): [Buffer, string] {
     return [this.#memory.subarray(0, this.#size), JSON.stringify(this.#extents)];
   }
 
-  /** Empties it for another commit. No write may still be reading it. */
+  /** Empties the buffer for another commit. No write may still be reading it. */
   clear(): void {
     this.#size = 0;
     this.#extents = [];

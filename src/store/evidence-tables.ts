@@ -2,11 +2,11 @@ import { hash } from 'node:crypto';
 import { type Kysely, PostgresAdapter, sql } from 'kysely';
 
 export interface EvidenceTables {
-  /** All but `event` and `seal` is worked out by the database, so it cannot be made to disagree with them. */
+  /** The database derives the searchable columns from `event`, so they cannot be made to disagree with it. */
   evidence_events: {
     id: number;
     event: string;
-    /** The checkpoint of the chain up to and with this event, on the last of each commit. */
+    /** The chain's checkpoint up to and including this event. It is set on the last event of each commit. */
     seal: string | null;
     chain: string;
     seq: number;
@@ -24,7 +24,7 @@ export interface EvidenceTables {
 /** The members by which events are found. */
 export const INDEXED = ['subject', 'mission_id', 'route_id', 'reason_code'] as const;
 
-/** A value that fits in an index. One that did not would have its whole commit refused, for good. */
+/** Shortens a value to fit in an index. An oversized value would make its whole commit fail on every retry. */
 export function indexable(value: string): string {
   return value.length <= 512 ? value : `${value.slice(0, 200)}…sha256:${hash('sha256', value)}`;
 }

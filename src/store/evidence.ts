@@ -26,7 +26,7 @@ export interface EventFilter {
   readonly routes?: readonly string[] | undefined;
   /** Leaves out the polls of held requests that found them still waiting. */
   readonly omitsPolls?: boolean | undefined;
-  /** In the form of `Date.toISOString`. `until` is the first moment that is left out. */
+  /** Times are in the form of `Date.toISOString`. `until` is exclusive. */
   readonly since?: string | undefined;
   readonly until?: string | undefined;
 }
@@ -36,10 +36,13 @@ export type Cursor = readonly [at: string, id: number];
 
 export interface StoredEvidence {
   openChain(chain: string): Promise<void>;
-  /** All or none. Adding the same rows again changes nothing, so a write of unknown fate can be repeated. */
+  /**
+   * Appends atomically. Appending the same rows again changes nothing, so a write with an unknown outcome can be
+   * retried.
+   */
   append(rows: EventRows): Promise<void>;
   chains(): Promise<ChainRow[]>;
-  /** In order, from `from` to before `to`; one page at most. */
+  /** Returns up to one page of events in order, including `from` and excluding `to`. */
   range(chain: string, from: number, to: number): Promise<(EventRow & { readonly seq: number })[]>;
   /** The chain's last event. */
   tip(chain: string): Promise<(EventRow & { readonly seq: number }) | undefined>;
@@ -48,7 +51,7 @@ export interface StoredEvidence {
   /** Newest first. */
   search(filter: EventFilter, limit: number, after?: Cursor): Promise<{ event: string; cursor: Cursor }[]>;
   setBase(chain: string, pruned: number, base: string): Promise<void>;
-  /** Deletes one page of what lies before the base, and tells whether there was any. */
+  /** Deletes one page of the events before the base, and returns whether there were any. */
   sweep(chain: ChainRow): Promise<boolean>;
 }
 
@@ -92,7 +95,7 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
       return (await query.orderBy('at', 'desc').orderBy('id', 'desc').limit(1).executeTakeFirst())?.seal ?? undefined;
     },
     async search({ routes, since, until, omitsPolls, ...equal }, limit, after) {
-      // Only what a check of the chains would read, so that no row can be shown without being checked.
+      // Search only the rows that verification reads, so that no row can be shown without being verified.
       const isInChain = sql<boolean>`seq >= (select pruned from evidence_chains where chain = evidence_events.chain)`;
       const scattered = isPostgres(db) ? undefined : SCATTERED.find((name) => equal[name] !== undefined);
       let query = db
@@ -103,7 +106,7 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
       for (const name of ['type', 'subject', 'mission_id', 'reason_code'] as const) {
         if (equal[name] !== undefined) query = query.where(name, '=', indexable(equal[name]));
       }
-      // Spelt out, so that the partial index is used.
+      // The condition is redundant, but lets the planner use the partial index.
       if (equal.type && equal.type !== 'decision') query = query.where(sql<boolean>`type <> 'decision'`);
       if (routes) {
         query = routes.length > 0 ? query.where('route_id', 'in', routes.map(indexable)) : query.where(sql.lit(false));

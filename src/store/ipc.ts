@@ -26,7 +26,7 @@ interface Waiter {
   reject(error: Error): void;
 }
 
-/** A worker's way to the store that its primary offers with `shareStore`. A process has one at most. */
+/** A worker's client for the store that its primary serves with `shareStore`. A process has at most one. */
 export class IpcStore implements ShortLivedStore {
   readonly #channel: Channel<Call, Reply>;
   /** A call that timed out stays until it is answered, so that a stalled primary is not sent ever more. */
@@ -48,7 +48,7 @@ export class IpcStore implements ShortLivedStore {
   }
 
   async claimOnce(use: SingleUse): Promise<ClaimResult> {
-    // Here too, since JSON would turn a time that is not a number into null.
+    // Validate here as well as in the primary, since JSON would turn a time of NaN into null.
     checkUse(use);
     return this.#call(['claimOnce', use]);
   }
@@ -84,7 +84,7 @@ export class IpcStore implements ShortLivedStore {
     const subscription = ++this.#lastId;
     this.#handlers.set(subscription, shielded(handler, this.#log));
     await this.#call(['subscribe', topic, subscription]).catch((error: unknown) => {
-      // A primary that is only slow will still subscribe us.
+      // Keep the handler after a timeout: a primary that is merely slow will still subscribe us.
       if (error instanceof TimeoutError) return;
       this.#handlers.delete(subscription);
       throw error;

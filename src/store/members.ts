@@ -2,7 +2,9 @@ import type { Kysely } from 'kysely';
 import type { Tables } from './migrations.js';
 
 export interface MemberTables {
-  /** A removed member keeps its row and loses `key_hash`, so that a name in the evidence means one member for good. */
+  /**
+   * A removed member keeps its row and loses `key_hash`, so that a name in the evidence always means the same member.
+   */
   members: {
     id: string;
     name: string;
@@ -38,12 +40,12 @@ export interface MemberChange {
   readonly routes?: readonly string[] | null | undefined;
 }
 
-/** Removed members are found by none of these. */
+/** None of these methods finds a removed member. */
 export interface StoredMembers {
   /** False if anyone has ever had the name, in any letter case. */
   add(member: StoredMember, keyHash: string): Promise<boolean>;
   withKey(keyHash: string): Promise<StoredMember | undefined>;
-  /** By name. */
+  /** Lists the members, sorted by name. */
   list(): Promise<StoredMember[]>;
   change(id: string, change: MemberChange): Promise<StoredMember | undefined>;
   remove(id: string): Promise<StoredMember | undefined>;

@@ -19,12 +19,15 @@ import type {
 import { shielded } from './subscribers.js';
 
 export interface MemoryOptions {
-  /** Without one, a restart forgets the claims and counts. */
+  /** Without a journal, a restart forgets the claims and counts. */
   readonly journal?: Journal;
   readonly log?: Log;
 }
 
-/** Short-lived state in this process. A claim or count is judged and applied with no wait between, and granted once journalled. */
+/**
+ * Short-lived state in this process. A claim or count is checked and applied synchronously, and is granted once it is
+ * in the journal.
+ */
 export class MemoryStore implements ShortLivedStore {
   readonly #claims: Claims;
   readonly #counters: Counters;
@@ -35,7 +38,7 @@ export class MemoryStore implements ShortLivedStore {
   readonly #log: Log;
   #sweptSecond = 0;
 
-  /** Throws if the journal cannot be read. All that it holds is taken in, whatever the capacity. */
+  /** Loads the whole journal, even beyond `capacity`. Throws if the journal cannot be read. */
   constructor(capacity: number, clock: Clock, { journal, log = SILENT_LOG }: MemoryOptions = {}) {
     this.#claims = new Claims(capacity);
     this.#counters = new Counters(capacity);
@@ -110,7 +113,7 @@ export class MemoryStore implements ShortLivedStore {
     this.#counters.apply(record);
   }
 
-  /** Drops what has expired, once a second at most, and gives the time. */
+  /** Drops expired entries, at most once a second, and returns the current time. */
   #sweep(): number {
     const now = this.#clock();
     const second = Math.floor(now / 1000);

@@ -94,7 +94,7 @@ export async function migrate(db: Kysely<Tables>, takeLock?: Migration): Promise
   });
 }
 
-/** For a database that has `schema_version`. Rejects if a newer release wrote it. */
+/** Whether a dry run can read the database, which must have `schema_version`. Rejects if a newer release wrote it. */
 export async function isReadable(db: Kysely<Tables>): Promise<boolean> {
   const { version = 0 } = (await db.selectFrom('schema_version').select('version').executeTakeFirst()) ?? {};
   requireKnown(version);

@@ -20,7 +20,7 @@ export interface StoreOptions {
   readonly dryRun?: boolean;
 }
 
-/** Redis if it is configured, reachable or not; else memory with its journal. Throws a ConfigError. */
+/** Opens Redis if it is configured, even when unreachable, and otherwise the memory store. Throws a ConfigError. */
 export async function openShortLived(config: Config, options: StoreOptions = {}): Promise<ShortLivedStore> {
   const { clock = Date.now, log = SILENT_LOG, dryRun } = options;
   const address = redisAddress(config);
@@ -40,14 +40,14 @@ export async function openShortLived(config: Config, options: StoreOptions = {})
   });
 }
 
-/** PostgreSQL if it is configured, else SQLite. Throws a ConfigError. */
+/** Opens PostgreSQL if it is configured, and otherwise SQLite. Throws a ConfigError. */
 export async function openDurable(config: Config, options: StoreOptions = {}): Promise<DurableStore> {
   if (config.store.postgres) return openShared(config, config.store.postgres, options);
   const open = options.dryRun ? peekSqlite : openSqlite;
   return open(sqliteFile(config)).catch(unusableDatabase(config));
 }
 
-/** For a `catch` at start: throws the database's failure as a ConfigError. */
+/** Returns a `catch` handler for startup, which rethrows a database failure as a ConfigError. */
 export function unusableDatabase(config: Config): (error: unknown) => never {
   return (error) => {
     const problem = `the database cannot be opened (${messageOf(error)})`;

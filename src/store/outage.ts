@@ -27,7 +27,7 @@ export class Outage {
     this.#cause = undefined;
   }
 
-  /** Never rejects. */
+  /** Begins or ends the outage according to how `attempt` settles. Never rejects. */
   watch(attempt: Promise<unknown>): Promise<void> {
     return attempt.then(
       () => this.end(),

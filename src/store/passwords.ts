@@ -1,4 +1,4 @@
-/** An error's text with the URL, and its password in either spelling, taken out: servers and drivers may quote them. */
+/** Removes the URL and its password, encoded or not, from an error's text. Servers and drivers may quote them. */
 export function withoutPassword(text: string, url: string): string {
   const written = [/^\w+:\/\/[^:@]*:(.+)@/.exec(url)?.[1], /[?&]password=([^&]+)/.exec(url)?.[1]];
   const secrets = written.flatMap((secret) => (secret ? [secret, decoded(secret)] : []));

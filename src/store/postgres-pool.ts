@@ -9,11 +9,11 @@ const MAX_CONNECTIONS = 4;
 const MAX_WAITING = 1000;
 const CONNECT_TIMEOUT_MS = 3000;
 const STATEMENT_TIMEOUT_MS = 3000;
-/** Past the server's own limit, which a server that hangs does not keep. */
+/** A client-side limit just past the server's own, which a hung server does not enforce. */
 const ANSWER_TIMEOUT_MS = STATEMENT_TIMEOUT_MS + 500;
 const GOODBYE_MS = 500;
 
-/** A pool in which every wait ends, and whose errors hold no password. */
+/** A pool in which every wait has a timeout, and whose errors contain no password. */
 export function boundedPool(url: string): PostgresPool {
   const sockets = new Set<Socket>();
   const pool = new pg.Pool({
@@ -22,7 +22,7 @@ export function boundedPool(url: string): PostgresPool {
     max: MAX_CONNECTIONS,
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     statement_timeout: STATEMENT_TIMEOUT_MS,
-    // So that a replica which stalls in a transaction does not keep its locks from the others.
+    // This keeps a replica that stalls in a transaction from holding its locks against the others.
     idle_in_transaction_session_timeout: STATEMENT_TIMEOUT_MS,
     stream: () => {
       const socket = new Socket();
@@ -30,7 +30,7 @@ export function boundedPool(url: string): PostgresPool {
       return socket.once('close', () => sockets.delete(socket));
     },
   });
-  // Unheard, these would end the process. The pool drops a broken client, and a query on one rejects.
+  // Without listeners these errors would end the process. The pool drops a broken client, and its queries reject.
   pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
   const cleaned = (error: unknown): Error => new Error(withoutPassword(messageOf(error), url));
 
@@ -50,7 +50,7 @@ export function boundedPool(url: string): PostgresPool {
   };
 }
 
-/** A client that missed a deadline may be in any state, so it is asked nothing more and never used again. */
+/** A client that missed a deadline may be in any state, so it gets no more queries and is destroyed on release. */
 function withDeadlines(client: pg.PoolClient, cleaned: (error: unknown) => Error): PostgresPoolClient {
   let overdue: TimeoutError | undefined;
   const query = async (sql: string, parameters: unknown[]): Promise<unknown> => {

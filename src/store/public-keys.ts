@@ -14,9 +14,9 @@ export interface StoredKey {
 export interface PublicKeys {
   /** Publishing a key again can lengthen `publishedUntil`, and changes nothing else. */
   publish(resource: string, key: StoredKey): Promise<void>;
-  /** Those still published at `now`, the most recently used first. */
+  /** Lists the keys that are still published at `now`, the most recently used first. */
   list(resource: string, now: number): Promise<StoredKey[]>;
-  /** The JWKs of all, published or not and of any resource, since all their chains are here. */
+  /** Returns the JWKs of all keys, published or not and of any resource, since this database holds all their chains. */
   all(): Promise<string[]>;
 }
 

@@ -1,7 +1,7 @@
 import type { Kysely } from 'kysely';
 import type { Tables } from './migrations.js';
 
-/** One thing that the authority keeps: a document, and the columns by which it is found. */
+/** One record of the authority: a JSON document, and the columns by which it is found. */
 export interface RecordRow {
   readonly kind: string;
   readonly id: string;
@@ -35,7 +35,7 @@ export interface StoredRecords {
   /** Newest first. */
   list(kind: string, filter: RecordFilter, limit: number, offset: number): Promise<RecordRow[]>;
   count(kind: string, filter: RecordFilter): Promise<number>;
-  /** One page of them at most. */
+  /** Deletes up to one page of matching records. */
   remove(kind: string, filter: RecordFilter): Promise<void>;
 }
 

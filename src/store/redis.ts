@@ -20,13 +20,16 @@ import type {
 } from './short-lived.js';
 import { shielded } from './subscribers.js';
 
-/** A claim is kept this long past its expiry by Redis's clock, and then refused by it: no replica's clock matters. */
+/**
+ * A claim is kept this long past its expiry by Redis's clock. After that Redis refuses it, so no replica's clock
+ * matters.
+ */
 const CLOCK_ALLOWANCE_MS = 60_000;
 const RECENT_MESSAGES = 100_000;
 
 export interface RedisOptions {
   readonly address: RedisAddress;
-  /** Gateways with the same one share their state. */
+  /** Gateways with the same resource share their state. */
   readonly resource: string;
   /** A claim that does not say when it was signed is taken to have been valid for this long. */
   readonly usualLifetimeMs: number;

@@ -6,9 +6,11 @@ import type { Tables } from './migrations.js';
 export const REVOCATION_BATCH = 1000;
 
 export interface StoredRevocations {
-  /** Takes revocations of distinct things. One that is older than what is stored changes nothing. */
+  /** Each revocation must name a different thing. A revocation that is older than the stored one changes nothing. */
   add(...revocations: Revocation[]): Promise<void>;
-  /** The next changes after `revision`, which is 0 at first, and the revision to ask with next. None is skipped. */
+  /**
+   * Returns the next changes after `revision`, which starts at 0, and the revision to pass next. No change is skipped.
+   */
   changesAfter(revision: number): Promise<{ changes: Revocation[]; revision: number }>;
   prune(now: number): Promise<void>;
 }
@@ -58,8 +60,9 @@ async function insert(transaction: Kysely<Tables>, revocations: readonly Revocat
 }
 
 /**
- * Gives the last of `count` new revisions. The row stays locked until the commit, so revisions become visible in
- * order, which a sequence would not ensure. They keep up with the time, and so still rise after a restored backup.
+ * Reserves `count` revisions and returns the last. The row stays locked until the commit, so revisions become visible
+ * in order, which a SQL sequence would not ensure. Revisions never fall behind the clock, so they still rise after a
+ * backup is restored.
  */
 async function takeRevisions(transaction: Kysely<Tables>, feed: string, count: number): Promise<number> {
   const next = sql<number>`case when revisions.latest + ${count} > excluded.latest

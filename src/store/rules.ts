@@ -3,7 +3,7 @@ import type { Addition, Receipt, SingleUse } from './short-lived.js';
 
 /** How often the holder of a claim may repeat it. */
 export const MAX_RECLAIMS = 10;
-/** One window needs 61 slices. The rest is for a window that changes, or a clock that does. */
+/** One window needs 61 slices. The rest allow for a change of the window or of the clock. */
 export const MAX_SLICES_PER_COUNTER = 256;
 
 const SLICES_PER_WINDOW = 60;
@@ -44,17 +44,17 @@ export function checkAddition({ key, amount, limit, windowMs }: Addition): void 
   }
 }
 
-/** Additions made within one slice of a window stop counting together. */
+/** The width of a window's slices. Increments made within one slice expire together. */
 export function sliceMs(windowMs: number): number {
   return Math.ceil(windowMs / SLICES_PER_WINDOW);
 }
 
-/** The holder at a fixed length, or empty if there is none. */
+/** Returns a fixed-length digest of the holder, or an empty string if there is no holder. */
 export function holderDigest({ holder }: SingleUse): string {
   return holder ? hash('sha256', holder, 'base64url') : '';
 }
 
-/** True once for each receipt, since a second return would undo somebody else's addition. */
+/** Marks a receipt as refunded. Returns false if it already was, since a second refund would undo another increment. */
 export function isFirstReturn(receipt: Receipt): boolean {
   if (returned.has(receipt)) return false;
   returned.add(receipt);

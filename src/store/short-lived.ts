@@ -1,11 +1,17 @@
 /** Something that may be used once, such as the signature of a write. */
 export interface SingleUse {
   readonly key: string;
-  /** From this moment it is refused for its age, so it need no longer be remembered. */
+  /** From this time the use is refused as too old, so it no longer has to be remembered. */
   readonly expiresAt: number;
-  /** The earliest that it can have been made. A store that has lost its claims refuses what is older than the loss. */
+  /**
+   * The earliest time at which it can have been signed. A store that has lost its claims refuses uses older than the
+   * loss.
+   */
   readonly signedAt?: number | undefined;
-  /** Names one request of a front proxy, which may ask about it more than once. The same holder may claim again. */
+  /**
+   * Identifies one request of a front proxy, which may check that request more than once. The same holder may claim
+   * again.
+   */
   readonly holder?: string | undefined;
 }
 
@@ -19,11 +25,11 @@ export interface Addition {
   readonly windowMs: number;
 }
 
-/** Names an addition that fitted. */
+/** Identifies an increment that was within the limit. */
 export interface Receipt {
   readonly key: string;
   readonly amount: bigint;
-  /** When it stops counting, by the store's clock: up to a sixtieth of the window late, and never early. */
+  /** When the increment expires, by the store's clock: up to a sixtieth of the window late, and never early. */
   readonly until: number;
 }
 
@@ -35,18 +41,18 @@ export type CountResult =
 export type MessageHandler = (message: string) => void;
 export type Unsubscribe = () => void;
 
-/** State that expires. A method rejects if the store cannot answer or is full; nothing is evicted to make room. */
+/** State that expires. A method rejects if the store cannot answer or is full; nothing is ever evicted. */
 export interface ShortLivedStore {
-  /** Of all who claim one key, at once or in turn, one gets `claimed`. */
+  /** Of all the callers that claim one key, concurrently or not, only one gets `claimed`. */
   claimOnce(use: SingleUse): Promise<ClaimResult>;
-  /** Adds if it fits, in one step. */
+  /** Atomically adds the amount if it stays within the limit. */
   count(addition: Addition): Promise<CountResult>;
-  /** Undoes the addition that gave this very object. A second call with it does nothing. */
+  /** Undoes the increment that returned this same receipt object. A second call with it does nothing. */
   takeBack(receipt: Receipt): Promise<void>;
   put(key: string, value: string, ttlMs: number): Promise<void>;
   get(key: string): Promise<string | undefined>;
   remove(key: string): Promise<void>;
-  /** Reaches every subscriber at least once, those of this process too. */
+  /** Delivers the message to every subscriber at least once, including those in this process. */
   broadcast(topic: string, message: string): Promise<void>;
   /** Resolves once the topic's recent messages have been handled, or the store has proved unreachable for now. */
   subscribe(topic: string, handler: MessageHandler): Promise<Unsubscribe>;

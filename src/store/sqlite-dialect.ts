@@ -11,7 +11,7 @@ import {
 } from 'kysely';
 import type { Order, Report } from './sqlite-thread.js';
 
-/** By way of the package's root, since a thread can run only what has been built. */
+/** The path goes through the package root to `dist/`, since a worker thread can run only built files. */
 const PROGRAM = new URL('../../dist/store/sqlite-thread.js', import.meta.url);
 const MAX_WAITING = 1000;
 
@@ -25,7 +25,7 @@ export function threadedSqlite(file: string): Dialect {
   };
 }
 
-/** It is also its one connection, which users get in turn. */
+/** The driver is also its own single connection, which callers acquire one at a time. */
 class ThreadDriver implements Driver, DatabaseConnection {
   readonly #thread: Worker;
   readonly #waiting: (() => void)[] = [];
@@ -70,7 +70,7 @@ class ThreadDriver implements Driver, DatabaseConnection {
     await this.executeQuery(CompiledQuery.raw('commit'));
   }
 
-  /** After some errors SQLite has rolled back by itself, and the first error is the one to report. */
+  /** Ignores failure: after some errors SQLite has already rolled back, and the first error is the one to report. */
   async rollbackTransaction(): Promise<void> {
     await this.#ask({ sql: 'rollback', parameters: [] });
   }

@@ -2,8 +2,8 @@ import type { SqliteDatabase, SqliteStatement } from 'kysely';
 import type Database from 'libsql';
 
 /**
- * Has every write take its lock first, through `exec`. libsql does not reset a prepared statement that found the
- * database busy, which would leave the connection reading an old snapshot, blind to what other workers write.
+ * Makes every write take its lock first, through `exec`. libsql does not reset a prepared statement that found the
+ * database busy, which would leave the connection reading an old snapshot and missing other workers' writes.
  */
 export function lockingFirst(database: Database.Database): SqliteDatabase {
   const begin = (): unknown => database.exec('begin immediate');

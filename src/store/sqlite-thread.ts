@@ -3,7 +3,7 @@ import type { SqliteStatement } from 'kysely';
 import Database from 'libsql';
 import { lockingFirst } from './sqlite-locking.js';
 
-// The program of the thread that holds the database. It answers each message with one of its own, in order.
+// The entry point of the thread that owns the database. It replies to each request once, in order.
 
 export type Order = { readonly sql: string; readonly parameters: readonly unknown[] } | 'close';
 

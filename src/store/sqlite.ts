@@ -32,7 +32,7 @@ export async function openSqlite(file: string): Promise<DurableStore> {
   return durableStore(db);
 }
 
-/** Reads the database if there is one, and neither makes, migrates nor changes it. */
+/** Opens the database for reading if it exists. Never creates, migrates or changes it. */
 export async function peekSqlite(file: string): Promise<DurableStore> {
   if (existsSync(file)) {
     const database = await inThisThread(file);
@@ -45,12 +45,15 @@ export async function peekSqlite(file: string): Promise<DurableStore> {
   return openSqlite(':memory:');
 }
 
-/** Loaded only here, since a gateway that serves has it in another thread. */
+/** libsql is imported lazily, since a serving gateway loads it only in the database thread. */
 async function inThisThread(file: string): Promise<Database.Database> {
   return new (await import('libsql')).default(file);
 }
 
-/** Where waiting could deadlock, as when several workers open a new file, SQLite fails at once despite its timeout. */
+/**
+ * Retries on SQLITE_BUSY. SQLite fails at once, despite its timeout, where waiting could deadlock, as when several
+ * workers open a new file.
+ */
 async function whenFree(attempt: () => Promise<void>): Promise<void> {
   const deadline = performance.now() + 2 * BUSY_TIMEOUT_MS;
   for (;;) {

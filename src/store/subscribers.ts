@@ -2,7 +2,7 @@ import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import type { MessageHandler } from './short-lived.js';
 
-/** A handler that throws disturbs neither the sender nor the other subscribers. */
+/** Wraps a handler so that its errors are logged, and affect neither the sender nor other subscribers. */
 export function shielded(handler: MessageHandler, log: Log): MessageHandler {
   return (message) => {
     try {

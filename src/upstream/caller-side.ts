@@ -32,7 +32,7 @@ export function readingSide(onReply: (reply: Reply) => void): CallerSide {
   return { connection: body, respond: () => Object.assign(body, { writeHead }) };
 }
 
-/** What the caller sends, `head` included, stays unread unless the upstream accepts the upgrade. */
+/** The caller's data, including `head`, stays unread unless the upstream accepts the upgrade. */
 export function webSocketSide(request: IncomingMessage, socket: Duplex, head: Buffer): CallerSide {
   const hangUp = (): void => void socket.destroy();
   // Node's server leaves an upgraded socket half open, and with no error listener.

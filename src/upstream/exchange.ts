@@ -26,10 +26,10 @@ export interface Destination {
 
 /**
  * One request to the upstream, and its response or tunnel. The `on…` methods are undici's raw handler interface, which
- * leaves the headers unparsed. However the exchange ends, it ends in `end`, which lets go of everything.
+ * leaves the headers unparsed. Every outcome goes through `end`, which releases everything.
  */
 export class UpstreamExchange implements Dispatcher.DispatchHandler {
-  /** Holds a refusal only if nothing was written to the caller. */
+  /** Resolves when the exchange ends, with a refusal only if nothing was written to the caller. */
   readonly over: Promise<Refusal | undefined>;
   readonly #to: Destination;
   readonly #side: CallerSide;
@@ -71,7 +71,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
     this.#dispatch();
   }
 
-  /** Ends with a refusal if the caller can still be told, and otherwise by cutting its connection. */
+  /** Ends with a refusal if the response has not started, and otherwise by cutting the caller's connection. */
   fail(refusal: Refusal): void {
     if (this.#isOver) return;
     const { route, origin, log } = this.#to;
@@ -102,7 +102,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
 
   onConnect(abort: () => void): void {
     this.#abortUpstream = abort;
-    // undici can put a written request back in its queue. Whether to send one twice is decided here alone.
+    // undici can requeue a request that it has already written. Abort that: only this class may decide to retry.
     if (this.#stage !== 'connect') this.#mayRetry = false;
     if (this.#isOver || this.#stage !== 'connect') abort();
     else this.#enter(this.#upload ? 'upload' : 'response');
@@ -159,11 +159,11 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
   }
 
   onError(error: Error): void {
-    // undici also reports a 304 that states the length of the body it stands for.
+    // undici also reports an error for a complete 304 whose Content-Length is that of the omitted body.
     if (this.#isOver || this.#relay?.isComplete) return;
     if (this.#mayRetry && !this.#hasAnswered && isConnectionError(error)) {
       this.#mayRetry = false;
-      // Later, since undici is still taking the failed connection apart.
+      // Retry in a microtask, since undici is still tearing down the failed connection.
       queueMicrotask(() => {
         if (!this.#isOver) this.#dispatch();
       });

@@ -15,7 +15,7 @@ const TIMEOUT_CAUSES: Readonly<Record<Stage, string>> = {
 
 export const SHUTTING_DOWN: Refusal = refuse('upstream.unreachable', 'The gateway is shutting down.');
 
-/** The answer to TRACE is the request itself, which is too much to leave to redaction. */
+/** A response to TRACE echoes the request, credential included, which is too risky to leave to masking. */
 export const TRACE_REFUSED: Refusal = refuse(
   'request.invalid',
   'TRACE is not forwarded on a route that adds a credential.',

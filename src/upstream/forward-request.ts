@@ -3,7 +3,7 @@ import type { Caller } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
 import type { HeaderFields } from '../util/header-fields.js';
 
-/** A request that has been allowed, as it was judged. */
+/** A request that has been allowed, exactly as it was evaluated. */
 export interface ForwardRequest {
   readonly requestId: string;
   readonly caller: Caller;
@@ -15,7 +15,7 @@ export interface ForwardRequest {
   /** The whole body if it was buffered. Otherwise a body is streamed from the caller. */
   readonly body: Uint8Array | undefined;
   readonly clientAddress: string | undefined;
-  /** Further headers about the caller, as names and values in turn. */
+  /** Further headers about the caller, as alternating names and values. */
   readonly extraHeaders?: readonly string[] | undefined;
   /** The gateway's own CORS headers for the response, which take the place of the upstream's. */
   readonly cors?: Readonly<Record<string, string>> | undefined;
@@ -25,12 +25,15 @@ export interface ForwardRequest {
 export interface Reply {
   readonly status: number;
   readonly headers: HeaderFields;
-  /** It is destroyed before its end if the upstream breaks off. */
+  /** The stream is destroyed before its end if the upstream breaks off. */
   readonly body: Readable;
 }
 
 /** An upstream whose responses the gateway reads itself. */
 export interface CallableUpstream {
-  /** Sends a request whose body, if any, is in the passage. Resolves with the response's head, and never rejects. */
+  /**
+   * Sends a request whose body, if any, is already buffered. Resolves once the response's head arrives, and never
+   * rejects.
+   */
   call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal>;
 }

@@ -12,7 +12,7 @@ export class InFlight {
     return this.#exchanges.add(exchange);
   }
 
-  /** Calls back at a moment when there are none. Those added in the meantime are waited for too. */
+  /** Calls back once no exchange is in flight. Exchanges that are added in the meantime are waited for too. */
   async whenNone(then: () => Promise<void>): Promise<void> {
     for (let open = this.#open(); open.length > 0; open = this.#open()) {
       await Promise.all(open.map(({ over }) => over));
@@ -20,7 +20,7 @@ export class InFlight {
     return then();
   }
 
-  /** Ends those there are, and any that come later. */
+  /** Fails every exchange in flight, and any that is added later. */
   endAll(): void {
     this.#isEnded = true;
     for (const exchange of this.#open()) exchange.fail(SHUTTING_DOWN);

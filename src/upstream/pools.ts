@@ -8,12 +8,12 @@ import { buildConnector, Pool } from '../util/undici.js';
 
 const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
 
-/** Connections to upstreams. Routes with the same origin, authorities and connect timeout share them. */
+/** Connection pools for upstreams. Routes with the same origin, CA file and connect timeout share a pool. */
 export class Pools {
   readonly #authorities = new Map<string, SecureContext>();
   readonly #open = new Map<string, Dispatcher>();
 
-  /** Throws a ConfigError. The pool is made when it is asked for, and so again for a request that follows `release`. */
+  /** Returns a getter that creates the pool on demand, including after `release`. Throws a ConfigError. */
   forRoute({ upstream_ca: caFile, timeouts }: RouteConfig, origin: string): () => Dispatcher {
     const secureContext = caFile === undefined ? undefined : this.#trust(caFile);
     const name = JSON.stringify([origin, caFile, timeouts.connect]);
@@ -42,19 +42,19 @@ export class Pools {
 }
 
 function createPool(origin: string, timeout: number, secureContext: SecureContext | undefined): Dispatcher {
-  // Stated, so that NODE_TLS_REJECT_UNAUTHORIZED cannot send a credential to an unproven server.
+  // Set explicitly, so that NODE_TLS_REJECT_UNAUTHORIZED cannot send a credential to an unverified server.
   const connect = buildConnector({ timeout, secureContext, rejectUnauthorized: true });
   return new Pool(origin, {
     // undici would take the TLS name from the Host header, which may be the public one.
     connect: (options, callback) => connect({ ...options, servername: undefined }, callback),
     maxHeaderSize: MAX_RESPONSE_HEADER_BYTES,
-    // Each exchange keeps its own time.
+    // Each exchange enforces its own timeouts.
     headersTimeout: 0,
     bodyTimeout: 0,
   });
 }
 
-/** Node ignores what it cannot parse in a list of authorities, so each one is checked here. */
+/** Node ignores CA certificates that it cannot parse, so each one is checked here. */
 function readCertificates(file: string): string[] {
   const remedy = 'Give "upstream_ca" a file of BEGIN CERTIFICATE blocks';
   const blocks = readText(file).match(/-----BEGIN CERTIFICATE-----[^-]*(?:-----END CERTIFICATE-----)?/g);

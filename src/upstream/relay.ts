@@ -10,7 +10,7 @@ import type { ResponseHead } from './response-head.js';
  */
 const MIN_BYTES_BETWEEN_PAUSES = 128 * 1024;
 
-/** No more than this waits for the end of the turn. */
+/** At most this much of a body is held back until the end of the event loop iteration. */
 const MAX_HELD_BYTES = 8 * 1024;
 
 export interface RelayEvents {
@@ -27,19 +27,19 @@ export class Relay {
   #expected: number;
   #sincePause = 0;
   #receiving = true;
-  /** What has come of the body while the answer waits for the end of the turn. */
+  /** The body chunks received while the response waits for the end of the event loop iteration. */
   #held: Buffer[] | undefined = [];
   #heldBytes = 0;
   #isWhole = false;
 
   constructor(response: Sink, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
     response.writeHead(head.status, head.statusText, head.headers);
-    // Answers that leave together wake their reader once, and waking another core costs more than the write.
+    // Responses that are written together wake their reader once, and waking another core costs more than the write.
     endOfLoopIteration().then(() => this.#release());
     this.#response = response;
     this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;
     this.#mask = head.secrets.length > 0 ? new StreamMask(head.secrets) : undefined;
-    // Later, since `drain` can fire while undici parses another response, and its parser is not re-entrant.
+    // Resume in a microtask: `drain` can fire while undici parses another response, and its parser is not re-entrant.
     const resume = (): void =>
       queueMicrotask(() => {
         if (this.#receiving) resumeUpstream();
@@ -66,7 +66,7 @@ export class Relay {
     return !this.#receiving;
   }
 
-  /** False asks the upstream to wait. */
+  /** Returns false to ask the upstream to pause. */
   write(chunk: Buffer): boolean {
     if (!this.#receiving || chunk.length === 0) return true;
     const hasRoom = this.#decoder ? this.#decoder.write(chunk) : this.#send(chunk);
@@ -113,7 +113,8 @@ export class Relay {
     if (!held || this.#response.destroyed) return;
     const tail = this.#isWhole ? this.#mask?.end() : undefined;
     if (tail) held.push(tail);
-    // As text, Node joins it to the head and makes one write. An empty one sends the head, which `flushHeaders` would recode.
+    // Node joins a string body to the head in one write. An empty string still sends the head, which `flushHeaders`
+    // would re-encode.
     let octets = '';
     for (const chunk of held) octets += chunk.toString('latin1');
     if (this.#isWhole) this.#response.end(octets, 'latin1');

@@ -9,10 +9,10 @@ import type { Secret } from './redact/secret.js';
 
 const OUR_PREFIX = 'countersign-';
 
-/** Untrue of a body once it is decoded. */
+/** Headers that no longer describe a body once it is decoded. */
 const OF_ENCODED_BODY = ['content-encoding', 'content-digest', 'repr-digest', 'digest', 'content-md5'];
 
-/** What bears on a response, of the request that it answers. */
+/** The details of a request that affect how its response is relayed. */
 export interface RequestDetails {
   readonly requestId: string;
   readonly method: string;
@@ -26,12 +26,12 @@ export interface RequestDetails {
 export interface ResponseHead {
   readonly status: number;
   readonly statusText: string;
-  /** Names and values in turn. */
+  /** Alternating names and values. */
   readonly headers: string[];
   /** How many octets of body the upstream will send, if that is known. */
   readonly bodyLength: number | undefined;
   readonly createDecoder: (() => Transform) | undefined;
-  /** To be masked in the body. */
+  /** The secrets to mask in the body. */
   readonly secrets: readonly Secret[];
 }
 
@@ -63,7 +63,7 @@ export function responseHead(
   const untrue = redacts ? ['accept-ranges'] : [];
   if (createDecoder) untrue.push(...OF_ENCODED_BODY);
   const headers = relayedHeaders(fields, asked, untrue);
-  // Last, because Node garbles a non-ASCII Content-Disposition that comes after it.
+  // Content-Length goes last, because Node garbles a non-ASCII Content-Disposition that comes after it.
   if (declaredLength !== undefined && !createDecoder) headers.push('Content-Length', declaredLength);
   // undici keeps only the last piece of a status text that spans packets, and a piece of a secret cannot be recognised.
   const keepsText = !redacts && /^[\t\x20-\x7e]+$/.test(statusText);
@@ -91,7 +91,8 @@ export function relayedHeaders(
     const name = names[at / 2] as string;
     const isHopByHop = HOP_BY_HOP.has(name) || nominated.includes(name);
     if (isHopByHop || name === 'content-length' || untrue.includes(name)) continue;
-    // A gateway behind this one is still heard, but never mistaken for it.
+    // Rename the headers of a Countersign gateway behind this one, so that they are passed on but not mistaken for
+    // ours.
     const posesAsOurs = name.startsWith('countersign') && foldFieldName(name).startsWith(OUR_PREFIX);
     const shownName = posesAsOurs ? `Countersign-Upstream-${spelling.slice(OUR_PREFIX.length)}` : spelling;
     headers.push(maskText(shownName, secrets), maskText(raw[at + 1] as string, secrets));

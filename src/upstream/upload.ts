@@ -3,7 +3,10 @@ import { PassThrough } from 'node:stream';
 
 /** A request body on its way from the caller to the upstream. */
 export class Upload {
-  /** For undici, which destroys it on any error. Destroying the request itself would end the caller's connection. */
+  /**
+   * The stream given to undici, which destroys it on any error. Destroying the request itself would end the caller's
+   * connection.
+   */
   readonly stream = new PassThrough();
   /** Undefined for a chunked body. */
   readonly length: string | undefined;
@@ -19,16 +22,19 @@ export class Upload {
   private constructor(request: IncomingMessage, length: string | undefined) {
     this.#request = request;
     this.length = length;
-    // The exchange hears of the same error from undici.
+    // The error is ignored here, since undici reports it to the exchange too.
     request.pipe(this.stream.on('error', () => {}));
   }
 
-  /** Whether it is the caller, and not the upstream, that holds the body up. */
+  /** Whether the upload is waiting for the caller rather than for the upstream. */
   get awaitsCaller(): boolean {
     return !this.#request.complete && !this.stream.isPaused();
   }
 
-  /** Discards what is left, so that the caller can finish sending and read its answer. It has this long to do so. */
+  /**
+   * Discards the rest of the body, so that the caller can finish sending and read its response. The caller has `ms` to
+   * do so.
+   */
   abandon(ms: number): void {
     const request = this.#request;
     const { socket } = request;

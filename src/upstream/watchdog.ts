@@ -1,6 +1,6 @@
 import { LinkedList, type ListNode } from '../util/linked-list.js';
 
-/** Most exchanges are over sooner than this, and so never need a timer of their own. */
+/** Most exchanges end sooner than this, and so never need a timer of their own. */
 const GRACE_MS = 20;
 
 const unarmed = new LinkedList<Watchdog>();

@@ -39,7 +39,7 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
   endpoint({
     method: 'POST',
     path: '/v1/agents',
-    summary: 'Register an agent, and give the code with which it enrols its key',
+    summary: 'Register an agent, and return a code with which it can enrol its key',
     role: 'standard',
     returns: RETURNS.coded,
     recordsItself: true,
@@ -76,7 +76,7 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
   endpoint({
     method: 'PATCH',
     path: '/v1/agents/{id}',
-    summary: "Change an agent's terms. Its passports hold as they are until they expire",
+    summary: "Change an agent's settings. Existing passports are unaffected until they expire",
     role: 'admin',
     returns: RETURNS.changed,
     recordsItself: true,
@@ -92,7 +92,8 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
   endpoint({
     method: 'POST',
     path: '/v1/agents/{id}/enrolment-code',
-    summary: 'Give a new code. If the agent has a key this takes an admin, and revokes the key with all that it held',
+    summary:
+      'Issue a new enrolment code. If the agent has a key, this requires the admin role and revokes that key and its tokens',
     role: 'standard',
     returns: RETURNS.coded,
     recordsItself: true,
@@ -121,7 +122,7 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
   endpoint({
     method: 'POST',
     path: '/v1/agents/{id}/deactivate',
-    summary: 'End an agent for good, with its tokens and all that it delegated',
+    summary: 'Deactivate an agent permanently, revoking its tokens and everything that it delegated',
     role: 'standard',
     returns: RETURNS.agent,
     recordsItself: true,
@@ -143,7 +144,7 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
   endpoint({
     method: 'GET',
     path: '/v1/device-requests',
-    summary: 'List the agents that ask to be enrolled. Their names and scopes are their own word',
+    summary: 'List the agents that are asking to enrol. Their names and scopes are self-declared and unverified',
     role: 'readonly',
     returns: RETURNS.devices,
     query: paging,
@@ -166,7 +167,7 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
   endpoint({
     method: 'POST',
     path: '/v1/device-requests/{code}/decide',
-    summary: 'Enrol the agent that shows this code, on the terms that it asked for or on others, or deny it',
+    summary: 'Approve or deny the enrolment request with this code, optionally overriding the requested settings',
     role: 'standard',
     returns: RETURNS.device,
     recordsItself: true,

@@ -37,7 +37,7 @@ function shown(approval: Approval): object {
     headers: sortedLines(boundHeaders(new HeaderFields(held.headers), body !== undefined)),
     body_seen: body !== undefined,
     ...bodyOf(Buffer.from(body ?? '', 'base64')),
-    // As text too, since parsing rounds large numbers.
+    // The arguments are returned as text too, since parsing rounds large numbers.
     ...(args !== undefined && { arguments: JSON.parse(args), arguments_json: args }),
     modifiable: args !== undefined && held.isProxied,
     modified_arguments_json: modified,
@@ -68,7 +68,12 @@ async function visible({ services }: Gateway, member: AdminUser, id: string | un
 
 const review = z.strictObject({
   decision: z.enum(REVIEWS),
-  comment: z.string().min(1).max(MAX_NOTE_LENGTH).optional().describe('The caller sees that of a denial or a question'),
+  comment: z
+    .string()
+    .min(1)
+    .max(MAX_NOTE_LENGTH)
+    .optional()
+    .describe('The caller sees the comment of a denial or a question'),
   arguments: z
     .union([z.record(z.string(), z.json()).transform((value) => JSON.stringify(value)), z.string()])
     .optional()

@@ -4,7 +4,7 @@ import { intentSchema, MISSION_STATUSES, reportSchema } from '../../authority/mi
 import { refuse } from '../../model/refusal.js';
 import { type Endpoint, offset, pageSize } from '../endpoint.js';
 
-// What the authority's admin endpoints share.
+// The paging, guard and response schemas that the agent and mission endpoints share.
 
 export const paging = z.strictObject({ limit: pageSize, offset });
 
@@ -60,11 +60,11 @@ const mission = z.object({
   checkpoints: z.int(),
   report: reportSchema.optional(),
   flags: z.array(z.object({ type: text, severity: z.enum(['warning', 'critical']), message: text })).optional(),
-  observed: z.looseObject({}).optional().describe('What the gateway itself saw'),
+  observed: z.looseObject({}).optional().describe('What the gateway itself observed'),
   decision: z.object({ member: text, at: time, comment: text.optional() }).optional(),
 });
 
-const conflict = 'It is deactivated, or someone else changed it first';
+const conflict = 'The agent is deactivated, or someone else changed it first';
 
 export const RETURNS = {
   agent: { description: 'The agent', schema: agent },
@@ -72,7 +72,7 @@ export const RETURNS = {
   agents: { description: 'One page of agents', schema: page(agent) },
   coded: {
     status: 201,
-    description: 'The agent, and its code, which is shown this once',
+    description: 'The agent and its enrolment code, which is shown only once',
     schema: agent.extend({ enrolment_code: text, code_expires_at: time, resource: text }),
     conflict,
   },
@@ -90,6 +90,10 @@ export const RETURNS = {
     description: 'The mission, and its passports from the oldest',
     schema: mission.extend({ passports: z.array(passport) }),
   },
-  decided: { description: 'The mission as it now is', schema: mission, conflict: 'It awaits no decision' },
+  decided: {
+    description: 'The mission is not awaiting a decision',
+    schema: mission,
+    conflict: 'It awaits no decision',
+  },
   passports: { description: 'One page of passports', schema: page(passport) },
 };

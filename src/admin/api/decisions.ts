@@ -13,8 +13,8 @@ const countShape = z.object({
   at: z.iso.datetime().describe('The start of the period'),
   allow: z.int(),
   warn: z.int(),
-  held: z.int().describe('Told to wait for approval'),
-  deny: z.int().describe('With the refusals that are counted and not stored one by one'),
+  held: z.int().describe('Held for approval'),
+  deny: z.int().describe('Includes refusals that are only counted, not stored individually'),
 });
 
 export const DECISION_ENDPOINTS: readonly Endpoint[] = [

@@ -24,5 +24,5 @@ const DESCRIBED: readonly Endpoint[] = [
   ...MISSION_ENDPOINTS,
 ];
 
-/** The whole admin API. The first whose path and method match is used. */
+/** The whole admin API. The first endpoint whose path and method match is used. */
 export const ENDPOINTS: readonly Endpoint[] = [...DESCRIBED, openApiEndpoint(DESCRIBED)];

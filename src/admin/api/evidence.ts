@@ -38,11 +38,11 @@ const cursor = z
   .string()
   .regex(/^[\dTZ:.-]{24}_\d{1,15}$/)
   .transform((text): Cursor => [text.slice(0, 24), Number(text.slice(25))])
-  .describe('The "next" of the page before');
+  .describe('The "next" value of the previous page');
 
 const index = z.coerce.number().int().min(0);
 
-/** Those who ask while it runs share one reading of the whole database. */
+/** Concurrent requests share one verification, since it reads the whole database. */
 const verifying = new WeakMap<object, Promise<Finding>>();
 
 function verify({ services: { ledger } }: Gateway): Promise<Finding> {
@@ -51,7 +51,9 @@ function verify({ services: { ledger } }: Gateway): Promise<Finding> {
   return finding;
 }
 
-/** The chain's latest checkpoint, or the one of this size, if events from `least` on are still there to prove. */
+/**
+ * Finds the chain's checkpoint of this `size`, or its latest. Refuses if the events from `least` on have been pruned.
+ */
 async function proving({ services }: Gateway, chain: string, least: number, size: number | undefined) {
   const { stored } = services.ledger;
   const row = (await stored.chains()).find((known) => known.chain === chain);
@@ -71,7 +73,10 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     query: filters.extend({
       limit: pageSize,
       cursor: cursor.optional(),
-      polls: z.enum(['include', 'omit']).default('include').describe('Those that found a held request still waiting'),
+      polls: z
+        .enum(['include', 'omit'])
+        .default('include')
+        .describe('Whether to list polls that found a held request still waiting'),
     }),
     returns: RETURNS.events,
     async handle({ gateway: { services }, member, query }) {
@@ -85,7 +90,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
   endpoint({
     method: 'GET',
     path: '/v1/evidence/verify',
-    summary: 'Check every chain, and give the first break',
+    summary: 'Verify every chain, and report the first break',
     role: 'readonly',
     returns: RETURNS.finding,
     async handle({ gateway }) {
@@ -96,7 +101,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
   endpoint({
     method: 'GET',
     path: '/v1/evidence/head',
-    summary: 'The latest checkpoint of every chain, signed, to be kept elsewhere',
+    summary: 'Get the latest checkpoint of every chain, signed, for storing elsewhere',
     role: 'readonly',
     returns: RETURNS.head,
     async handle({ gateway: { services } }) {
@@ -109,7 +114,10 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/evidence/chains/{chain}/inclusion',
     summary: 'Prove that an event is under a checkpoint, as in RFC 6962',
     role: 'readonly',
-    query: z.strictObject({ seq: index, size: index.optional().describe('Of a checkpoint; the latest when absent') }),
+    query: z.strictObject({
+      seq: index,
+      size: index.optional().describe('The size of a checkpoint; the latest when absent'),
+    }),
     returns: RETURNS.inclusion,
     async handle({ gateway, params, query: { seq, size } }) {
       const found = await proving(gateway, params.get('chain') as string, seq, size);
@@ -126,7 +134,10 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/evidence/chains/{chain}/consistency',
     summary: 'Prove that a checkpoint continues an earlier one, as in RFC 6962',
     role: 'readonly',
-    query: z.strictObject({ from: index.min(1).describe('The size of the earlier one'), size: index.optional() }),
+    query: z.strictObject({
+      from: index.min(1).describe('The size of the earlier checkpoint'),
+      size: index.optional(),
+    }),
     returns: RETURNS.consistency,
     async handle({ gateway, params, query: { from, size } }) {
       const found = await proving(gateway, params.get('chain') as string, from, size);
@@ -139,7 +150,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
   endpoint({
     method: 'GET',
     path: '/v1/evidence/export',
-    summary: 'A signed export of all chains, or of the events that match a filter',
+    summary: 'Export all chains, or the events that match a filter, with a signature',
     role: 'readonly',
     mindsRoutes: true,
     query: filters.extend({ format: z.enum(FORMAT_NAMES).default('jsonl') }),

@@ -11,7 +11,7 @@ import { hashOfKey, newKey, TOKEN_HOLDER } from '../identify.js';
 
 const NO_SUCH_MEMBER = refuse('admin.not_found', 'There is no such member.');
 
-/** ASCII, so that no name in the evidence can pass for another. */
+/** Names are ASCII, so that one name in the evidence cannot be mistaken for another. */
 const memberName = z
   .string()
   .max(64)
@@ -19,10 +19,10 @@ const memberName = z
     /^[A-Za-z0-9][\w.@+-]*( [\w.@+-]+)*$/,
     advice('this is not a usable name', 'Use ASCII letters, digits, single spaces and "._@+-"'),
   )
-  .describe('Unique in any letter case, and never used again');
+  .describe('Unique ignoring case, and never reused');
 
 const role = z.enum(ROLES);
-const routes = z.array(name).min(1).max(200).describe('The ids of the only routes that are their business');
+const routes = z.array(name).min(1).max(200).describe('The ids of the only routes that the member may access');
 
 const meShape = z.object({ name: z.string(), role, routes: routes.nullable() });
 const memberShape = meShape.extend({ id: z.string(), created_at: z.iso.datetime(), created_by: z.string() });
@@ -41,12 +41,15 @@ function eventOf(change: string, { id, name, role, routes }: StoredMember) {
   return { type: 'member', change, member_id: id, name, role, routes };
 }
 
-/** None but the first minds routes, so a confined admin can neither see nor widen anyone. */
+/**
+ * Only `/v1/me` is open to members who are confined to routes, so a confined admin cannot list members or widen
+ * anyone's access.
+ */
 export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
   endpoint({
     method: 'GET',
     path: '/v1/me',
-    summary: 'Show whose key this is',
+    summary: 'Show the member that this key belongs to',
     role: 'readonly',
     mindsRoutes: true,
     returns: {
@@ -107,7 +110,7 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
     role: 'admin',
     recordsItself: true,
     body: z.strictObject({ role: role.optional(), routes: routes.nullish().describe('Null for all routes') }),
-    returns: { description: 'The member, as its next request finds it', schema: memberShape },
+    returns: { description: 'The updated member. The change applies from its next request', schema: memberShape },
     async handle({ gateway, params, body, note }) {
       if (body.role === undefined && body.routes === undefined) {
         return refuse('admin.invalid', 'Give "role", "routes" or both.');
@@ -123,11 +126,11 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
   endpoint({
     method: 'DELETE',
     path: '/v1/members/{id}',
-    summary: 'Remove a member for good',
+    summary: 'Remove a member permanently',
     role: 'admin',
     recordsItself: true,
     isUrgent: true,
-    returns: { description: 'The member, whose key no replica takes any longer', schema: memberShape },
+    returns: { description: 'The removed member. No replica accepts its key any longer', schema: memberShape },
     async handle({ gateway, params, note }) {
       const removed = await gateway.services.durable.members.remove(params.get('id') as string);
       if (!removed) return NO_SUCH_MEMBER;

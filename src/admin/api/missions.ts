@@ -40,7 +40,7 @@ export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
   endpoint({
     method: 'GET',
     path: '/v1/missions',
-    summary: 'List missions, newest first. Those that are flagged or held are the review queue',
+    summary: 'List missions, newest first. Flagged and held missions make up the review queue',
     role: 'readonly',
     returns: RETURNS.missions,
     query: paging.extend({ status: anyOf(MISSION_STATUSES).optional(), agent_id: name.optional() }),
@@ -67,7 +67,8 @@ export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
   endpoint({
     method: 'POST',
     path: '/v1/missions/{id}/decide',
-    summary: 'Accept a flagged mission, or keep its agent from new passports. Lifting a block takes an admin',
+    summary:
+      'Approve a flagged mission, or block its agent from new passports. Lifting a block requires the admin role',
     role: 'standard',
     returns: RETURNS.decided,
     recordsItself: true,

@@ -20,7 +20,7 @@ export const PLAYGROUND_ENDPOINTS: readonly Endpoint[] = [
   endpoint({
     method: 'POST',
     path: '/v1/playground',
-    summary: 'Try a policy on a made-up action, changing nothing',
+    summary: 'Evaluate a policy against a sample action, changing nothing',
     role: 'readonly',
     mindsRoutes: true,
     changesNothing: true,

@@ -3,7 +3,7 @@ import { STATUSES } from '../../approvals/approval.js';
 import { FORMATS } from '../../evidence/formats.js';
 import type { Returns } from '../endpoint.js';
 
-// What the endpoints for approvals, evidence and revocations answer with, for the OpenAPI document.
+// The response schemas of the approval, evidence and revocation endpoints, for the OpenAPI document.
 
 const text = z.string();
 const time = z.iso.datetime();
@@ -22,7 +22,7 @@ const approval = z.object({
   method: text,
   target: text,
   ...texts('mission_id', 'tool', 'resource', 'mcp_method', 'body', 'body_base64', 'modified_arguments_json'),
-  headers: z.array(z.unknown()).describe('Those that the approval is bound to'),
+  headers: z.array(z.unknown()).describe('The headers that the approval is bound to'),
   body_seen: z.boolean().describe('False where a front proxy withheld the body'),
   arguments: z.record(text, z.unknown()).optional().describe('Parsed, so large numbers are rounded'),
   arguments_json: text.optional().describe('The exact arguments'),
@@ -52,16 +52,16 @@ export const RETURNS = {
   approvals: { description: 'One page of requests', schema: z.object({ items: z.array(approval) }) },
   approval: { description: 'The request, with its exact arguments and its history', schema: approval },
   decided: {
-    description: 'The request after the move',
+    description: 'The request after the decision',
     schema: approval,
-    conflict: 'Its status does not allow this move, or someone else moved first',
+    conflict: 'Its status does not allow this decision, or someone else decided first',
   },
   events: {
     description: 'One page of events, each with the members of its type',
     schema: z.object({ items: z.array(event), next: text.optional().describe('The cursor of the next page') }),
   },
   finding: {
-    description: 'Whether every link, root and signature holds',
+    description: 'Whether every link, root and signature is valid',
     schema: z.object({
       valid: z.boolean(),
       chains: z.int(),
@@ -78,16 +78,16 @@ export const RETURNS = {
   },
   revoked: {
     status: 201,
-    description: 'It is stored and in force',
+    description: 'The revocation is stored and in force',
     schema: revocation.extend(texts('warning')),
-    conflict: 'As many revocations of this sort are in force as are kept',
+    conflict: 'The limit on revocations of this kind has been reached',
   },
   revocations: {
     description: 'One page of revocations',
     schema: z.object({ items: z.array(revocation), total: z.int() }),
   },
   lifted: {
-    description: 'It is no longer in force',
+    description: 'The revocation is no longer in force',
     schema: z.object({ lifted: z.literal(true) }),
     notFound: 'No such revocation is in force',
   },

@@ -49,7 +49,7 @@ function shown({ issuer, target, value, changedAt, inForceUntil }: Revocation): 
   };
 }
 
-/** So that a search by subject or mission finds it. */
+/** Repeats a subject or mission under its own name, so that an evidence search by either finds the event. */
 function about(what: Revocable): object {
   return what.target === 'subject' || what.target === 'mission_id' ? { ...what, [what.target]: what.value } : what;
 }
@@ -60,7 +60,10 @@ function notStored(error: unknown): Refusal {
   });
 }
 
-/** A mistyped issuer would revoke nobody, which is worth saying. Strangers and removed issuers can be meant all the same. */
+/**
+ * Warns of an unlisted issuer, since a typo would revoke nobody. It is not refused, because the operator may mean an
+ * unlisted or removed issuer.
+ */
 function doubtAbout({ issuer }: Revocable, { trust }: Gateway): string | undefined {
   const isKnown = issuer === '' || issuer === 'self' || trust.issuers.listed(issuer);
   return isKnown ? undefined : 'This issuer is not listed.';
@@ -75,7 +78,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     recordsItself: true,
     isUrgent: true,
     body: named.extend({
-      expires_in: duration.optional().describe('For good when absent'),
+      expires_in: duration.optional().describe('Permanent when absent'),
       reason: z.string().max(1000).optional(),
     }),
     returns: RETURNS.revoked,

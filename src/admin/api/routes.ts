@@ -5,7 +5,7 @@ import type { Policy } from '../../policy/policy.js';
 import { type Endpoint, endpoint, json, offset, pageSize, routesOf } from '../endpoint.js';
 import { policyText } from '../policy-text.js';
 
-const policyShape = z.object({ id: z.string(), hash: z.string(), rules: z.int().describe('How many it has') });
+const policyShape = z.object({ id: z.string(), hash: z.string(), rules: z.int().describe('The number of rules') });
 
 const routeShape = z.object({
   id: z.string(),
@@ -27,7 +27,7 @@ function policiesOf({ bundle, policy }: Route): Policy[] {
 
 const named = ({ id, hash, rules }: Policy) => ({ id, hash, rules: rules.length });
 
-/** Member by member, since the upstream and what is injected may hold secrets. */
+/** Picks fields one by one, since `upstream` and `inject` may hold secrets. */
 function shown(route: Route): z.input<typeof routeShape> {
   const { id, path, methods, accept, scopes, mode, tool, risk_tier, mcp, bundle } = route.config;
   return {

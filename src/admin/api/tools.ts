@@ -14,7 +14,7 @@ const ELSEWHERE = 'Run "countersign tools pin" where the lock file is kept, and 
 
 const digestOf = (value: unknown): string => sha256Hex(Buffer.from(canonicalText(value)));
 
-/** It covers all that approving would pin, and what that was compared with. */
+/** The hash covers everything that approving would pin, and the pin that it was compared with. */
 function hashOf(route: string, { name, served, currentOrigin, pinned }: ToolChange): string {
   return digestOf([route, JSON.stringify(name), served, currentOrigin, pinned ?? null]);
 }
@@ -24,9 +24,9 @@ const definition = z.record(z.string(), z.unknown());
 const changeShape = z.object({
   route: z.string(),
   tool: z.string(),
-  hash: z.string().describe('Names this change when it is approved'),
+  hash: z.string().describe('Identifies this change when approving it'),
   classes: z.array(z.string()),
-  material: z.boolean().describe('Whether the tool is held for it'),
+  material: z.boolean().describe('Whether the tool is held because of this change'),
   pinned_origin: z.string().optional(),
   current_origin: z.string(),
   pinned: definition.optional(),
@@ -62,7 +62,7 @@ function shown(route: string, change: ToolChange): z.input<typeof changeShape> {
   };
 }
 
-/** The file is replaced by renaming, which its own mode would not stop. */
+/** Checked explicitly because the lock file is replaced by a rename, which its own mode would not prevent. */
 function isReadOnly(file: string): boolean {
   try {
     accessSync(file, constants.W_OK);
@@ -113,7 +113,7 @@ export const TOOL_ENDPOINTS: readonly Endpoint[] = [
     body: z.strictObject({
       route: name,
       tool: z.string().max(4096),
-      hash: z.string().length(64).describe('Of the change that the reviewer was shown'),
+      hash: z.string().length(64).describe('The hash of the change that the reviewer was shown'),
     }),
     returns: {
       description: 'The lock file is written, and takes effect with the reload that follows',

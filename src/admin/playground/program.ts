@@ -10,11 +10,11 @@ import { buildPolicy } from '../../policy/policy.js';
 import { policySchema } from '../../policy/schema.js';
 import type { Trial, TrialResult } from './trial.js';
 
-// The program of the process that runs one trial.
+// The entry point of the child process that evaluates one playground policy.
 
 const MAX_TRACE_LINES = 2000;
 
-/** The text is parsed and nothing more: `${…}` is a matter of the config's loader, which never sees it. */
+/** The policy text is only parsed. `${…}` is expanded by the config loader, which never sees this text. */
 function run({ policy: text, case: given }: Trial): TrialResult {
   const document = new SourceDocument(Buffer.from(text), 'policy');
   const policy = buildPolicy(document.validate(policySchema), canonicalBytes(document.value, 'policy'));
@@ -30,7 +30,7 @@ function run({ policy: text, case: given }: Trial): TrialResult {
   return { ...named, decision, reason_code: reason, rule, detail, trace };
 }
 
-/** Null where the trial ran out of stack. */
+/** Returns null if the evaluation overflowed the stack. */
 function attempt(trial: Trial): TrialResult | null {
   try {
     return run(trial);

@@ -4,7 +4,7 @@ import { type Refusal, refuse } from '../../model/refusal.js';
 import type { Scenario } from '../../policy/case-schema.js';
 import { DECISIONS } from '../../policy/schema.js';
 
-/** By way of the package's root, since another process can run only what has been built. */
+/** The path goes through the package root to `dist/`, since a child process can run only built files. */
 const PROGRAM = new URL('../../../dist/admin/playground/program.js', import.meta.url);
 const TIMEOUT_MS = 10_000;
 const MAX_HEAP_MB = 128;
@@ -39,8 +39,8 @@ export const trialResult = z.union([
 export type TrialResult = z.output<typeof trialResult>;
 
 /**
- * In a process that can be stopped: a short pattern can take seconds to compile, and any member may send one. A thread
- * would not do, since V8 may end the whole process when one runs out of memory.
+ * Runs the trial in a child process that can be killed: a short pattern can take seconds to compile, and any member may
+ * send one. A thread would not do, since V8 may end the whole process when a thread runs out of memory.
  */
 export async function runTrial(trial: Trial): Promise<TrialResult | Refusal> {
   if (running >= MAX_RUNNING) return BUSY;

@@ -39,7 +39,7 @@ export const requestAuthToken: OwnEndpoint = forPersonServers({
     const application = await openPendingAccess(gateway, request);
     if (!application) return refuse('invalid_resource_token', 'This resource token has been used.');
     const outcome = await advance(gateway, application);
-    // What is refused outright leaves nothing behind.
+    // A request that is refused outright leaves no record behind.
     if (outcome instanceof Refusal && !outcome.extras.rendering) {
       await pendingAccess(gateway).remove({ id: application.id });
     }
@@ -49,7 +49,7 @@ export const requestAuthToken: OwnEndpoint = forPersonServers({
 
 const claim = z.union([z.string().min(1).max(512), z.number(), z.boolean(), z.array(z.string().max(128)).max(32)]);
 
-/** The pending URL: a GET asks how things stand, and a POST brings claims. */
+/** The pending URL: a GET polls the request's status, and a POST supplies claims. */
 export const followAuthToken: OwnEndpoint = forPersonServers({
   methods: ['GET', 'POST'],
   body: z.record(z.string(), z.unknown()),
@@ -66,7 +66,7 @@ export const followAuthToken: OwnEndpoint = forPersonServers({
       return !schema.safeParse(body[name]).success;
     });
     if (faulty) return refuse('invalid_request', `The claim "${faulty}" is missing, too long or of the wrong type.`);
-    // Only what was asked for: anything else would be our word for what we never checked.
+    // Keep only the claims that we asked for, or our token would vouch for claims that we never checked.
     const claims = { ...application.claims, ...Object.fromEntries(missing.map((name) => [name, body[name]])) };
     const answered = await pendingAccess(gateway).change(application, { claims });
     return answered ? advance(gateway, answered) : refuse('invalid_request', 'The claims have just been given.');

@@ -13,7 +13,7 @@ const POLL_SECONDS = 5;
 const BAD_CODE = refuse('authority.bad_code', 'The code is wrong, used or expired. Ask an operator for another.');
 const KEY_TAKEN = refuse('authority.key_taken', 'This key is, or was, that of another agent. Make a new one.');
 
-/** Of a `key` caller, whose subject names the durable key even where another signs. */
+/** Returns the durable key of a `key` caller. The subject names that key even when another key signs. */
 function durableKey({ caller }: Proof): string {
   return caller.subject.slice(-43);
 }
@@ -42,7 +42,7 @@ export const enrol: OwnEndpoint = endpoint({
   },
 });
 
-/** As in RFC 8628, but there is no device code to steal: the key that asks is the one that collects. */
+/** Follows RFC 8628, but has no device code to steal: only the key that asked can collect the token. */
 export const startDeviceFlow: OwnEndpoint = endpoint({
   accept: ['key'],
   body: z.strictObject({ name: label, scopes: scopeList.default([]) }),
@@ -75,7 +75,10 @@ export const startDeviceFlow: OwnEndpoint = endpoint({
   },
 });
 
-/** Gives a new agent token for the durable key, or for the one that it names in a `jkt-jwt`. Device flows poll it. */
+/**
+ * Issues an agent token for the durable key, or for the key that it names in a `jkt-jwt`. Device flows poll this
+ * endpoint.
+ */
 export const refreshAgentToken: OwnEndpoint = endpoint({
   accept: ['key'],
   body: z.strictObject({}),

@@ -9,12 +9,14 @@ import { endLink } from '../passports.js';
 import { review } from '../review.js';
 import { HOUR_SECONDS, revoke } from '../tokens.js';
 
-/** The other replicas write the records of their reads within 100 ms. */
+/** The review waits this long, since other replicas take up to 100 ms to record their read requests. */
 const LAST_READS_MS = 150;
 
 const ENDED = refuse('authority.no_passport', 'This mission has ended.');
 
-/** It goes under `reported`, so that an agent's word is never taken for the gateway's. */
+/**
+ * The body is recorded under `reported`, so that an agent's claims are never mistaken for the gateway's observations.
+ */
 function note({ gateway, proof: { caller }, body }: Call<unknown>, type: string): void {
   const reported = gateway.redaction.tree(body, 'reported');
   gateway.services.evidence.note({
@@ -49,7 +51,7 @@ export const checkpoint: OwnEndpoint = endpoint({
     const counted = ({ count, lastAt, longestGapMs }: { count: number; lastAt: number; longestGapMs: number }) => ({
       checkpoints: { count: count + 1, lastAt: now, longestGapMs: Math.max(longestGapMs, now - lastAt) },
     });
-    // The first agent answers for the mission, so only its checkpoints count towards the review.
+    // The root agent is responsible for the mission, so only its checkpoints count towards the review.
     if (depth === 0) {
       const updated = await missions(call.gateway).update(missionId as string, ({ status, checkpoints }) =>
         status === 'active' ? counted(checkpoints) : undefined,
@@ -61,7 +63,10 @@ export const checkpoint: OwnEndpoint = endpoint({
   },
 });
 
-/** Ends the passport that signs, and all below it. The first passport's checkout ends the mission, which is then reviewed. */
+/**
+ * Revokes the signing passport and its descendants. A checkout of the root passport ends the mission, which is then
+ * reviewed.
+ */
 export const checkout: OwnEndpoint = endpoint({
   accept: ['passport'],
   body: reportSchema,

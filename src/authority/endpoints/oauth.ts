@@ -13,7 +13,7 @@ const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const JWT = 'urn:ietf:params:oauth:token-type:jwt';
 const tokenType = z.enum([JWT, 'urn:ietf:params:oauth:token-type:access_token']);
 
-/** Delegation, in the form of RFC 8693. As OAuth has it, parameters that we do not know are ignored. */
+/** Delegation in the form of RFC 8693. As OAuth requires, unknown parameters are ignored. */
 export const exchangeToken: OwnEndpoint = endpoint({
   accept: ['passport'],
   body: z.object({
@@ -54,7 +54,7 @@ export const exchangeToken: OwnEndpoint = endpoint({
       return refuse(issued.reason === 'authority.too_wide' ? 'invalid_scope' : 'invalid_request', issued.detail);
     }
     const expiresIn = Date.parse(issued.expires_at) / 1000 - nowInSeconds(gateway);
-    // It is no bearer token, nor of any other type that OAuth knows.
+    // `N_A`, because a passport is not a bearer token or any other type that OAuth defines.
     const answer = {
       access_token: issued.token,
       issued_token_type: JWT,
@@ -95,7 +95,9 @@ export const introspect: OwnEndpoint = endpoint({
   },
 });
 
-/** RFC 7009: a token that is not ours is no error. A passport's link ends even if that token of it has run out. */
+/**
+ * RFC 7009: a token that is not ours is not an error. A passport is revoked even if the token presented has expired.
+ */
 export const revokeToken: OwnEndpoint = endpoint({
   accept: ['aauth-agent', 'passport'],
   body: z.object({ token }),
@@ -106,7 +108,8 @@ export const revokeToken: OwnEndpoint = endpoint({
     if (!claims) return done(200, {}, 'authority.answered', 'The token is none of ours.');
     const jti = String(claims.jti);
     const link = await passports(gateway).find({ id: jti });
-    // A passport speaks for its own branch, and an agent token for all that its agent is in.
+    // A passport may revoke within its own subtree. An agent token may revoke anything that its agent holds or
+    // delegated.
     const mayRevoke =
       caller.kind === 'passport'
         ? [jti, ...(link?.above.jtis ?? [])].includes(caller.tokenId as string)

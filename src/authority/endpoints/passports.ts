@@ -63,7 +63,7 @@ export const issueOrList: AuthenticatedEndpoint = {
   answer: (context, ...proved) => (context.request.method === 'GET' ? listing : issuing).answer(context, ...proved),
 };
 
-/** Signed with the agent token, so that a passport and its key alone cannot be kept alive. */
+/** Renewal requires the agent token, so that a passport and its key alone cannot be kept alive. */
 function renewing(move: 'refresh' | 'rotate', body: z.ZodType<{ jti: string; ttl_seconds?: number }>): OwnEndpoint {
   return endpoint({
     accept: ['aauth-agent'],
@@ -79,7 +79,7 @@ function renewing(move: 'refresh' | 'rotate', body: z.ZodType<{ jti: string; ttl
 export const refreshPassport: OwnEndpoint = renewing('refresh', z.strictObject({ jti: label, ttl_seconds: seconds }));
 export const rotatePassport: OwnEndpoint = renewing('rotate', z.strictObject({ jti: label }));
 
-/** Gives the agent of `childToken` a passport under the one that signed the call. */
+/** Issues the agent of `childToken` a passport that is delegated from the passport that signed the request. */
 export async function delegateTo(
   call: Call<unknown>,
   childToken: string,

@@ -85,7 +85,7 @@ async function demo(port: number, adminPort: number): Promise<void> {
   }
 }
 
-/** The agent's polls would bury all else. */
+/** The agent's polls are left out of the log, which they would flood. */
 function isPoll(event: object): boolean {
   return 'path' in event && String(event.path).startsWith(APPROVALS_PATH);
 }

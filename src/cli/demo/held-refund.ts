@@ -10,7 +10,7 @@ const EXPLANATION = 'The customer sent photos of the damaged parcel.';
 
 export interface Agent {
   readonly key: SigningKey;
-  /** The latest, since a refund can wait for longer than one token lasts. */
+  /** Returns the latest token, since a refund can wait longer than one token lasts. */
   authToken(): string;
 }
 
@@ -27,14 +27,14 @@ async function call(agent: Agent, url: string, json?: JsonObject) {
   return { status: response.statusCode, headers: response.headers, body };
 }
 
-/** Asks for a refund that the policy holds, and gives the URL to poll. */
+/** Asks for a refund that the policy holds, and returns the URL to poll. */
 export async function askForHeldRefund(agent: Agent, resource: string): Promise<string> {
   const { status, headers, body } = await call(agent, `${resource}/v1/refunds`, REFUND);
   if (status !== 202) throw new UsageError(`The demo failed: ${status} ${JSON.stringify(body)}`);
   return String(headers.location);
 }
 
-/** Polls as an AAuth agent does, and answers a reviewer's questions. Gives what became of the refund, in words. */
+/** Polls as an AAuth agent does, and answers a reviewer's questions. Returns a description of the outcome. */
 export async function awaitReview(agent: Agent, location: string, signal: AbortSignal): Promise<string> {
   let reply: JsonObject | undefined;
   for (;;) {

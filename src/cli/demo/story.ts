@@ -25,7 +25,10 @@ async function post(url: string, json: JsonObject, key: SigningKey, token: strin
   return { status: response.statusCode, body: JSON.parse(text), resourceToken: resourceTokenIn(response) };
 }
 
-/** Plays the agent: is challenged, exchanges the resource token, and asks for two refunds. Gives its tokens. */
+/**
+ * Acts as the agent: gets a challenge, exchanges the resource token, and asks for two refunds. Returns the agent's
+ * tokens.
+ */
 export async function playAgent(
   { resource, issuer, key }: Cast,
   say: (text: string) => void,

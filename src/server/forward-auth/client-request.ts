@@ -5,13 +5,15 @@ import { type Body, isRead, type Request } from '../../model/request.js';
 import { HeaderFields } from '../../util/header-fields.js';
 import { type FrontProxy, readRequestId, readRequestLine } from './front-proxies.js';
 
-/** The client's framing, from a proxy that takes it off the check. These can show a body, and never rule one out. */
+/**
+ * Headers in which a proxy passes on the client's framing. They can show that there is a body, but never rule one out.
+ */
 export const ORIGINAL_LENGTH = 'X-Original-Content-Length';
 export const ORIGINAL_CODING = 'X-Original-Transfer-Encoding';
 
 const PLAIN_ID = /^[\w.:-]{1,128}$/;
 
-/** A front proxy's question about one request, as it arrived. */
+/** A front proxy's authorization subrequest, as it arrived. */
 export interface Check {
   readonly proxy: FrontProxy;
   readonly message: IncomingMessage;
@@ -19,7 +21,7 @@ export interface Check {
   readonly body: Body;
 }
 
-/** The client's request, put together again from a check. `resource` is the gateway's public origin. */
+/** Reconstructs the client's request from a check. `resource` is the gateway's public origin. */
 export function readClientRequest(check: Check, resource: string): Request | Refusal {
   const line = readRequestLine(check.proxy, check.message, check.headers);
   if (line instanceof Refusal) return line;
@@ -38,7 +40,10 @@ export function carriesWholeBody({ proxy, headers, body }: Check): boolean {
   return body.present && proxy.partialBody !== undefined && headers.get(proxy.partialBody) === 'false';
 }
 
-/** A signature may cover Host and Content-Length, which in a check describe the check. */
+/**
+ * Restores the client's Host and Content-Length. A signature may cover them, but in a check they describe the check
+ * itself.
+ */
 function clientHeaders(headers: HeaderFields, resource: string): HeaderFields {
   const length = headers.get(ORIGINAL_LENGTH.toLowerCase());
   const kept = headers.filter((name) => name !== 'host' && !(length && name === 'content-length'));
@@ -54,6 +59,6 @@ function withheldBody(method: string, { proxy, headers }: Check): Body {
     ['Transfer-Encoding', ORIGINAL_CODING, 'Content-Digest'].some(has) ||
     (!isRead(method) && has('Content-Type')) ||
     (proxy.partialBody !== undefined && headers.get(proxy.partialBody) === 'true');
-  // Never an empty body, even with no sign of one: a rule would then pass over arguments that the upstream gets.
+  // Never report an empty body, even with no sign of one: a rule would then miss arguments that the upstream receives.
   return { present, withheld: true, read: async () => undefined };
 }

@@ -7,15 +7,15 @@ export type FrontProxyName = (typeof FRONT_PROXIES)[number];
 
 /** How one front proxy asks about a request, and what it can do with the answer. */
 export interface FrontProxy {
-  /** The headers with the client's request line. Where there are none, the check repeats that line as its own. */
+  /** The headers that carry the client's request line. Without them, the check's own request line is the client's. */
   readonly line?: { readonly method: string; readonly target: string; readonly isUrl?: boolean };
-  /** The header with the proxy's name for the request. Listed only where the client cannot choose it. */
+  /** The header with the proxy's request id. It is set only for proxies where the client cannot choose that id. */
   readonly requestId?: string;
   /** The header that is `false` when the check carries all of the client's body. */
   readonly partialBody?: string;
-  /** The header of an allow that lists what to take off the request. */
+  /** The response header that lists the headers to remove from an allowed request. */
   readonly removals?: string;
-  /** It shows any refusal but a 401 or 403 as a 500, and never reads a refusal's body. */
+  /** The proxy turns any refusal but a 401 or 403 into a 500, and never reads a refusal's body. */
   readonly isAuthRequest?: boolean;
 }
 
@@ -42,10 +42,13 @@ export interface RequestLine {
 }
 
 const METHOD = /^[A-Z][A-Z-]{0,31}$/;
-/** Not `URL`, which would resolve dot segments and so hide what the upstream is sent. */
+/** A regex is used because `URL` would resolve dot segments, and so hide what the upstream is sent. */
 const TARGET_OF_URL = /^https?:\/\/[^/?#]*(\/.*)$/;
 
-/** The method and target that the client sent. No other proxy's header is a fallback: a client could set that one. */
+/**
+ * Returns the client's method and target. There is no fallback to another proxy's headers, since a client could set
+ * those.
+ */
 export function readRequestLine(
   { line }: FrontProxy,
   check: IncomingMessage,
@@ -62,7 +65,7 @@ export function readRequestLine(
   return target ? { method, target } : refuse('forward_auth.invalid', `${line.target} is not a URL with a path.`);
 }
 
-/** The proxy's own name for the request, if it gives one. */
+/** Returns the proxy's own request id, if it sends one. */
 export function readRequestId({ requestId }: FrontProxy, headers: HeaderFields): string | undefined | Refusal {
   if (!requestId || !headers.get(requestId.toLowerCase())) return undefined;
   return soleValue(headers, requestId);

@@ -13,10 +13,10 @@ export interface ChannelEvents<In> {
   closed(): void;
 }
 
-/** Marks our messages among whatever else the two processes say to each other. */
+/** The key that tells our messages from the others that the two processes exchange. */
 const ENVELOPE = 'countersign:store';
 
-/** Carries JSON values between two processes, in order, all those of one turn of the event loop in one message. */
+/** Carries JSON values between two processes, in order. The values of one event loop iteration share one message. */
 export class Channel<Out, In> {
   readonly #peer: Peer;
   readonly #events: ChannelEvents<In>;
@@ -35,7 +35,7 @@ export class Channel<Out, In> {
     return this.#isOpen;
   }
 
-  /** How many items are still in this process, because the other is not reading. */
+  /** How many items are still queued in this process because the peer is not reading. */
   get backlog(): number {
     return this.#backlog;
   }

@@ -13,16 +13,19 @@ function secondOf(expiresAt: number): number {
   return Math.min(Math.max(Math.ceil(expiresAt / 1000), 2), 2 ** 32 - 1);
 }
 
-/** What has been used. It is no cache: when full it refuses, since evicting would allow a replay. */
+/**
+ * The single-use keys that have been claimed. This is not a cache: when full it refuses, since evicting would allow a
+ * replay.
+ */
 export class Claims {
-  /** Each claim, and under a name of its own each time that its holder has had it. */
+  /** Has one entry for each claimed key, and another for each time that the key's holder has claimed it. */
   readonly #claimed = new Fingerprints();
   /** How many claims expire in each second that is still remembered. */
   readonly #bySecond = new Map<number, number>();
   readonly #isKept = (second: number): boolean => this.#bySecond.has(second);
   readonly #capacity: number;
   #size = 0;
-  /** The expiries whose claims have been forgotten. Should the clock be set back, they stay refused. */
+  /** The expiry seconds whose claims have been dropped. They stay refused even if the clock is set back. */
   readonly #forgotten = new Set<number>();
   #forgottenUpTo = 0;
 
@@ -30,7 +33,7 @@ export class Claims {
     this.#capacity = capacity;
   }
 
-  /** What a claim would get. Changes nothing. */
+  /** Returns the result that a claim would get, without making it. */
   judge([expiresAt, key, holder]: ClaimRecord, now: number): ClaimResult {
     const second = secondOf(expiresAt);
     if (expiresAt <= now || second <= this.#forgottenUpTo || this.#forgotten.has(second)) return 'expired';
@@ -39,7 +42,7 @@ export class Claims {
     return times > 0 && times <= MAX_RECLAIMS ? 'claimed' : 'used';
   }
 
-  /** Whether the key was new. */
+  /** Records a claim, and returns whether the key was new. */
   apply([expiresAt, key, holder]: ClaimRecord): boolean {
     const isNew = !this.#has(key);
     const second = isNew ? secondOf(expiresAt) : (this.#claimed.expiryOf(key) as number);
@@ -61,7 +64,7 @@ export class Claims {
     this.#claimed.remove(holding(key, holder, 0));
   }
 
-  /** Takes in a record from before a restart. */
+  /** Loads a journal record from before a restart. */
   restore(record: ClaimRecord, now: number): void {
     const second = secondOf(record[0]);
     if (second * 1000 > now) this.apply(record);

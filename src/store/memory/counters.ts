@@ -2,7 +2,7 @@ import { MAX_SLICES_PER_COUNTER, sliceMs } from '../rules.js';
 import type { Addition, CountResult, Receipt } from '../short-lived.js';
 import { rollingSweep } from './rolling-sweep.js';
 
-/** The amount is a decimal integer, negative for one taken back. Records may be applied in any order. */
+/** `amount` is a decimal integer, and is negative for a refund. Records may be applied in any order. */
 export type CountRecord = readonly [until: number, key: string, amount: string];
 
 /** Amounts by the moment at which they stop counting. */
@@ -15,12 +15,12 @@ export class Counters {
   readonly #capacity: number;
   #sliceCount = 0;
 
-  /** `capacity` is in slices, of all counters together. */
+  /** `capacity` is the number of slices in all counters together. */
   constructor(capacity: number) {
     this.#capacity = capacity;
   }
 
-  /** What an addition would get, without making it. Throws if there is no room for it. */
+  /** Returns the result that an increment would get, without making it. Throws if the store is full. */
   judge({ key, amount, limit, windowMs }: Addition, now: number): CountResult {
     const slices: Slices = this.#byKey.get(key) ?? new Map();
     this.#expire(key, slices, now);
@@ -53,7 +53,7 @@ export class Counters {
 
   #expire(key: string, slices: Slices, now: number): void {
     for (const [until, counted] of slices) {
-      // Below zero only if a power failure lost an addition from the journal and kept its return.
+      // A slice is negative only if a power failure lost an increment from the journal but kept its refund.
       if (until > now && counted > 0n) continue;
       slices.delete(until);
       this.#sliceCount -= 1;

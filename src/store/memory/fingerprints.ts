@@ -1,6 +1,8 @@
 import { hash, randomBytes } from 'node:crypto';
 
-/** Two words of a hash, and the second at which the entry expires. A zero there marks a slot that was never used. */
+/**
+ * A slot is two words of a hash, then the second at which it expires. An expiry of 0 marks a slot that was never used.
+ */
 const WORDS = 3;
 const SECOND = 2;
 const GONE = 1;
@@ -16,15 +18,18 @@ type IsKept = (second: number) => boolean;
  * chance of 2^-72, which would refuse the second and never admit one twice.
  */
 export class Fingerprints {
-  /** So that no caller can aim at one part of the table. */
+  /** The salt keeps a caller from choosing keys that all land in one part of the table. */
   readonly #salt = randomBytes(8).toString('hex');
-  /** One for each value of a byte of the hash. Rebuilding a single table would stall requests and double its memory. */
+  /**
+   * One shard for each value of the hash's first byte. Rebuilding a single table would stall requests and double its
+   * memory.
+   */
   readonly #shards = Array.from({ length: 256 }, () => new Shard());
-  /** A claim asks about one key several times. */
+  /** The last key's hash is cached, since a claim looks up the same key several times. */
   #lastKey: string | undefined;
   #lastHash = '';
 
-  /** The second for which the key was last added, if it is still there. */
+  /** Returns the expiry second with which the key was last added, if the key is still present. */
   expiryOf(key: string): number | undefined {
     const second = this.#shardOf(key).get(this.#word(1), this.#word(5));
     return second > GONE ? second : undefined;
@@ -42,7 +47,7 @@ export class Fingerprints {
   }
 
   #shardOf(key: string): Shard {
-    // As a string, since a new buffer costs more than the hash.
+    // The hash is kept as a string, since allocating a buffer costs more than hashing.
     if (key !== this.#lastKey) this.#lastHash = hash('sha256', this.#salt + key, 'binary');
     this.#lastKey = key;
     return this.#shards[this.#lastHash.charCodeAt(0)] as Shard;
@@ -99,7 +104,7 @@ class Shard {
   }
 }
 
-/** A large one is resized where it lies. Those that were dropped instead would leave holes that no later one fits. */
+/** A large table is resized in place. Dropping it would leave a hole in memory that no later table fits. */
 function emptyTable(slots: number, old: Uint32Array<ArrayBuffer>): Uint32Array<ArrayBuffer> {
   const length = WORDS * Math.max(MIN_SLOTS, slots);
   const bytes = length * Uint32Array.BYTES_PER_ELEMENT;

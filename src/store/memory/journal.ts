@@ -19,14 +19,14 @@ const KEEP_AFTER_EXPIRY_MS = 60_000;
 const FOLD_ABOVE_BYTES = 1024 * 1024;
 
 /**
- * What the memory store must still know after a restart. A segment's name says when all its records have expired, so
- * any process may delete it then, and none does before.
+ * The on-disk log from which the memory store recovers after a restart. A segment's name says when all its records have
+ * expired, so any process may delete it after that time, and none does before.
  */
 export class Journal {
   readonly #dir: string;
   readonly #clock: Clock;
   readonly #segments = new Map<string, Segment>();
-  /** By the start of a file's name: when it was due to be spent as first seen, on the clock that never steps. */
+  /** For each file name prefix, when the segment may be deleted by the monotonic clock, as computed when first seen. */
   readonly #dueAt = new Map<string, number>();
   readonly #outage: Outage;
   readonly #stop: Stop;
@@ -43,7 +43,7 @@ export class Journal {
     this.#stop = repeat(FLUSH_INTERVAL_MS, () => this.#outage.watch(this.#maintain()));
   }
 
-  /** The records of every process that has used this folder. Throws if one cannot be read. */
+  /** Yields the records of every process that has used this folder. Throws if a segment cannot be read. */
   *read(kind: RecordKind): Generator<JournalRecord> {
     for (const name of readdirSync(this.#dir)) {
       const isSegment = name.startsWith(kind) && name.endsWith('.log') && SEGMENT_NAME.test(name);
@@ -57,7 +57,10 @@ export class Journal {
     }
   }
 
-  /** The file for a record, which outlives this process once the kernel has it. Throws if there can be none. */
+  /**
+   * Returns the segment for a record. A record survives this process once the kernel has it. Throws if no segment can
+   * be opened.
+   */
   segmentFor(kind: RecordKind, record: JournalRecord): Segment {
     if (this.#isClosed) throw new Error('the journal is closed');
     if (this.#outage.cause !== undefined) throw new Error(`the journal cannot be flushed: ${this.#outage.cause}`);
@@ -109,7 +112,7 @@ export class Journal {
     return this.#timeLeft(name) <= 0;
   }
 
-  /** A clock that steps forward may be put right again, and the records are then live once more. */
+  /** Both clocks must agree: a wall clock that jumps forward may be corrected, which makes the records live again. */
   #mayDelete(name: string): boolean {
     return this.#noteDue(name) <= performance.now() && this.#isSpent(name);
   }
@@ -126,7 +129,10 @@ export class Journal {
   }
 }
 
-/** In Unix seconds. The longer a record lives the coarser its segment, so few are open whatever the lifetimes. */
+/**
+ * Returns the end of a record's segment, in Unix seconds. Longer-lived records get coarser segments, so few files are
+ * open whatever the lifetimes.
+ */
 function segmentEnd(expiresAt: number, now: number): number {
   const span = 2 ** Math.ceil(Math.log2(Math.max(MIN_SPAN_SECONDS, (expiresAt - now) / 4000)));
   return Math.ceil(expiresAt / 1000 / span) * span;

@@ -1,6 +1,8 @@
 const ENTRIES_PER_SWEEP = 20_000;
 
-/** Gives a function that visits the next part of `map` at each call, so that no one request pays for all of it. */
+/**
+ * Returns a function that visits the next part of `map` on each call, so that no single request pays for a full sweep.
+ */
 export function rollingSweep<K, V>(map: Map<K, V>): (visit: (key: K, value: V) => void) => void {
   let entries = map.entries();
   return (visit) => {

@@ -40,7 +40,7 @@ export class Segment {
     this.#write(`${JSON.stringify(record)}\n`);
   }
 
-  /** In one write with those of the other requests under way. */
+  /** Appends the record in one write with the records of the other requests in flight. */
   appendSoon(record: JournalRecord): Promise<void> {
     return this.#batch.add(JSON.stringify(record));
   }
@@ -50,7 +50,7 @@ export class Segment {
     try {
       this.#size += writeFully(this.#descriptor, this.#size === 0 ? `${HEADER}\n${lines}` : lines, this.#size);
     } catch (error) {
-      // What a failed write left behind would read as damage once the next had overwritten part of it.
+      // Remove a partial write. It would look like corruption once the next write had overwritten part of it.
       ftruncateSync(this.#descriptor, this.#size);
       throw error;
     }
@@ -81,7 +81,7 @@ export class Segment {
     closeSync(replaced);
   }
 
-  /** Whether there was anything to flush. */
+  /** Syncs the file to disk, and returns whether there was anything to sync. */
   async flush(): Promise<boolean> {
     if (!this.#isDirty) return false;
     this.#isDirty = false;
@@ -104,7 +104,7 @@ function writeFully(descriptor: number, text: string, position: number): number 
   return length;
 }
 
-/** Throws for a file that is damaged in any way but the two that a crash explains. */
+/** Throws if the file is damaged, unless a crash explains the damage: a torn last line, or zeroed blocks. */
 export function* readSegment(file: string): Generator<JournalRecord> {
   const bytes = readFileSync(file);
   // A last line without its newline was torn, and so never granted.

@@ -10,7 +10,7 @@ export interface RedisAddress {
   readonly database: number;
 }
 
-/** Read here and not by the driver, which would let a query in the URL switch its queues and retries back on. */
+/** We parse the URL ourselves, since the driver would let its query string switch queues and retries back on. */
 export function parseRedisUrl(url: string): RedisAddress | undefined {
   try {
     const { protocol, hostname, port, username, password, pathname, search, hash } = new URL(url);

@@ -11,7 +11,9 @@ const CONNECT_TIMEOUT_MS = 2000;
 const RECONNECT_INTERVAL_MS = 250;
 const MAX_UNANSWERED = 20_000;
 
-/** One connection at a time. Each has a client of its own, so no command can be carried over to the next. */
+/**
+ * Keeps one connection to Redis. Each reconnect makes a new client, so no command carries over to the next connection.
+ */
 export class Connection {
   readonly #address: RedisAddress;
   readonly #prepare: (client: Redis) => Promise<void>;
@@ -30,13 +32,13 @@ export class Connection {
     });
   }
 
-  /** Resolves after the first attempt, however it went, and keeps trying from then on. */
+  /** Resolves after the first attempt, even if that failed, and keeps reconnecting from then on. */
   async open(): Promise<void> {
     await this.#connect();
     this.#stop = repeat(RECONNECT_INTERVAL_MS, () => this.#connect());
   }
 
-  /** Sends now or rejects now. */
+  /** Sends the command at once, or rejects. Commands are never queued. */
   async run<T>(command: (client: Redis) => Promise<T>): Promise<T> {
     const client = this.#client;
     if (!client) throw new Error(`Redis is unavailable: ${this.#outage.cause ?? 'the store is closed'}`);
@@ -90,7 +92,7 @@ export class Connection {
     }
   }
 
-  /** The driver would go on in database 0 if its own SELECT failed. */
+  /** We send SELECT ourselves, since the driver would carry on in database 0 if its own SELECT failed. */
   async #greet(client: Redis): Promise<void> {
     const { credentials, database } = this.#address;
     await client.connect();

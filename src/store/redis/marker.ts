@@ -3,24 +3,27 @@ import { writeWholeFile } from '../../config/write-file.js';
 import { messageOf } from '../../util/errors.js';
 import type { Log } from '../../util/log.js';
 
-/** Since when Redis has held our state without a break, as it last told us. Any other answer means a loss. */
+/**
+ * The time since which Redis has held our state without a break, as Redis last reported it. A different value means
+ * that state was lost.
+ */
 export class KnownMarker {
   readonly #file: string;
   readonly #log: Log;
   #since = '';
 
-  /** The file lets a gateway that restarts together with Redis notice too. */
+  /** The marker is saved in `file`, so that a gateway that restarts together with Redis still notices a loss. */
   constructor(file: string, log: Log) {
     this.#file = file;
     this.#log = log;
     try {
       this.#since = readFileSync(file, 'utf8').trim();
     } catch {
-      // A first start.
+      // There is no file on a first start.
     }
   }
 
-  /** Empty if Redis has never told us. */
+  /** Empty if Redis has never reported a marker. */
   get since(): string {
     return this.#since;
   }

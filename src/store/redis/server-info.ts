@@ -3,11 +3,11 @@ import type { Redis } from 'ioredis';
 export interface ServerInfo {
   /** Differs for every start of every server. */
   readonly runId: string;
-  /** What is unsafe about its settings. */
+  /** Warnings about the server's unsafe settings. */
   readonly warnings: readonly string[];
 }
 
-/** From INFO, since hosted services often forbid CONFIG. Rejects for a server that cannot serve as the store. */
+/** Uses INFO, since hosted services often forbid CONFIG. Rejects if the server cannot serve as the store. */
 export async function readServerInfo(client: Redis): Promise<ServerInfo> {
   const info = await client.info();
   const field = (name: string): string | undefined => new RegExp(`^${name}:(\\S+)`, 'm').exec(info)?.[1];

@@ -25,7 +25,7 @@ export class StreamReader {
     await this.#catchUp();
   }
 
-  /** For a server that has lost state, since its new entries may have lower ids than those we saw. */
+  /** Starts over after the server has lost state, since its new entries may have lower ids than those already seen. */
   rewind(): void {
     this.#start = '-';
   }

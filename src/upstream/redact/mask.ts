@@ -1,6 +1,9 @@
 import type { SearchResult, Secret } from './secret.js';
 
-/** One for each octet, so that Content-Length stays true. It needs no escape in JSON, XML, a URL or a header name. */
+/**
+ * One mask character replaces each octet, so Content-Length stays correct. It needs no escape in JSON, XML, a URL or a
+ * header name.
+ */
 const MASK = '*';
 
 function search(text: string, secrets: readonly Secret[]): SearchResult {
@@ -24,14 +27,14 @@ export class StreamMask {
   readonly #secrets: readonly Secret[];
   /** The tail as it arrived, to be searched again with the next chunk. */
   #heldText = '';
-  /** The same tail with the masks found so far, for a secret may end inside it. */
+  /** The held tail with the masks found so far, since a secret may end inside it. */
   #held: Buffer | undefined;
 
   constructor(secrets: readonly Secret[]) {
     this.#secrets = secrets;
   }
 
-  /** The octets that are now safe to send. The chunk itself is not changed. */
+  /** Returns the octets that are now safe to send. The chunk itself is not changed. */
   push(chunk: Buffer): Buffer {
     const text = this.#heldText + chunk.toString('latin1');
     const { spans, undecidedFrom } = search(text, this.#secrets);
@@ -43,7 +46,7 @@ export class StreamMask {
     return octets.subarray(0, undecidedFrom);
   }
 
-  /** What was still held back when the body ended. */
+  /** Returns what was still held back when the body ended. */
   end(): Buffer | undefined {
     return this.#held;
   }

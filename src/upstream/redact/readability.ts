@@ -17,7 +17,7 @@ const DECODERS: ReadonlyMap<string, () => Transform> = new Map<string, () => Tra
   ['br', createBrotliDecompress],
 ]);
 
-/** How to get at the text of a body. */
+/** How to decode a body so that it can be searched. */
 export interface Readable {
   readonly createDecoder: (() => Transform) | undefined;
 }
@@ -26,7 +26,7 @@ export function isBinaryMedia(headers: HeaderFields): boolean {
   return BINARY_MEDIA.test(headers.get('content-type') ?? '');
 }
 
-/** How the body can be searched for secrets, or a phrase that says why it cannot. */
+/** Returns how to decode the body in order to search it for secrets, or a phrase that says why that is impossible. */
 export function readability(status: number, headers: HeaderFields): Readable | string {
   const contentType = headers.get('content-type') ?? '';
   if (contentType.includes('=')) {

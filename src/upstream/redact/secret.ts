@@ -1,9 +1,9 @@
 import { spellingsOf } from './spellings.js';
 
-/** Anything shorter turns up in ordinary text, which masking would corrupt. */
+/** A shorter secret would match ordinary text, which masking would corrupt. */
 export const MIN_SECRET_LENGTH = 8;
 
-/** What a search has found in a text that has one character for each octet. */
+/** The result of searching a latin1 string, which has one character for each octet. */
 export interface SearchResult {
   /** Where each secret starts and ends. They may overlap. */
   readonly spans: [start: number, end: number][];
@@ -11,11 +11,11 @@ export interface SearchResult {
   undecidedFrom: number;
 }
 
-/** One text to keep from callers, as a sequence of steps that may each be spelt in several ways. */
+/** One secret to hide from callers, as a sequence of steps that may each be spelt in several ways. */
 export class Secret {
   readonly #steps: readonly (readonly string[])[];
 
-  /** No spelling of it is shorter. */
+  /** The length of the secret's shortest spelling. */
   readonly minLength: number;
 
   constructor(steps: readonly (readonly string[])[]) {
@@ -56,7 +56,7 @@ export class Secret {
   }
 }
 
-/** Secrets for those of the texts that are long enough to mask. */
+/** Builds matchers for the texts that are long enough to mask. */
 export function secretsOf(texts: readonly string[]): Secret[] {
   return [...new Set(texts)]
     .filter((text) => text.length >= MIN_SECRET_LENGTH)
@@ -71,6 +71,6 @@ function escapableSteps(text: string): (readonly string[])[] {
 /** Without its last zero octet, ASCII text in little-endian order is also found in big-endian order. */
 function utf16Steps(text: string): string[][] {
   const octets = Buffer.from(text, 'utf16le').toString('latin1').replace(/\0$/, '');
-  // A short first step keeps the look at the end of each chunk short.
+  // A short first step keeps the check for a partial match at the end of each chunk cheap.
   return [[octets.slice(0, 4)], [octets.slice(4)]];
 }
