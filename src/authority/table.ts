@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Gateway } from '../gateway/runtime/gateway.js';
-import type { RecordFilter, RecordRow, StoredRecords } from '../store/records.js';
+import type { RecordFilter, StoredRecords } from '../store/records.js';
+import type { RecordRow } from '../store/schema.js';
 
 export interface Stored {
   readonly id: string;

@@ -1,4 +1,5 @@
-import type { Count, DecisionCounts, Outcome } from '../store/decision-counts.js';
+import type { Count, DecisionCounts } from '../store/decision-counts.js';
+import type { Outcome } from '../store/schema.js';
 import { repeat, type Stop } from '../util/timers.js';
 import type { Event } from './chain.js';
 

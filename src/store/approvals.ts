@@ -1,35 +1,7 @@
 import type { Kysely } from 'kysely';
-import type { Tables } from './migrations.js';
+import type { ApprovalRow, Tables, UseRow } from './schema.js';
 
-export interface ApprovalRow {
-  readonly id: string;
-  readonly fingerprint: string;
-  /** The fingerprint, for as long as a repeated request should find this row, and then null. The column is unique. */
-  readonly open_key: string | null;
-  /** Identifies the caller. */
-  readonly owner: string;
-  readonly route_id: string;
-  readonly status: string;
-  readonly created_at: number;
-  readonly expires_at: number;
-  /** Rises with each change. */
-  readonly revision: number;
-  /** JSON. */
-  readonly document: string;
-}
-
-export interface UseRow {
-  readonly nonce_digest: string;
-  readonly use_number: number;
-  readonly idempotency_digest: string | null;
-  readonly keep_until: number;
-}
-
-export interface ApprovalTables {
-  approvals: ApprovalRow;
-  approval_results: { id: string; result: string };
-  grant_uses: UseRow;
-}
+export type { ApprovalRow };
 
 export interface ApprovalFilter {
   readonly statuses?: readonly string[] | undefined;

@@ -2,11 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type Kysely, sql } from 'kysely';
 import { isoTime } from '../util/time.js';
 import { isPostgres } from './evidence-tables.js';
-import type { Tables } from './migrations.js';
-
-export const OUTCOMES = ['allow', 'warn', 'held', 'deny'] as const;
-
-export type Outcome = (typeof OUTCOMES)[number];
+import type { Outcome, Tables } from './schema.js';
 
 /** A period is named by the first `length` characters of its start in ISO form. */
 export const STEPS = {
@@ -17,11 +13,6 @@ export const STEPS = {
 const ROWS_AT_ONCE = 500;
 
 export type Step = keyof typeof STEPS;
-
-export interface DecisionCountTables {
-  /** Each process has its own rows, so that replicas never wait on each other. The counts are not signed. */
-  decision_counts: { step: Step; period: string; writer: string; route_id: string; outcome: Outcome; total: number };
-}
 
 export interface Count {
   /** The first 16 characters of an ISO time, such as `2026-01-31T09:30`. */

@@ -3,10 +3,10 @@ import { type StoredApprovals, storedApprovals } from './approvals.js';
 import { type DecisionCounts, decisionCounts } from './decision-counts.js';
 import { type StoredEvidence, storedEvidence } from './evidence.js';
 import { type StoredMembers, storedMembers } from './members.js';
-import type { Tables } from './migrations.js';
 import { type PublicKeys, publicKeys } from './public-keys.js';
 import { type StoredRecords, storedRecords } from './records.js';
 import { type StoredRevocations, storedRevocations } from './revocations.js';
+import type { Tables } from './schema.js';
 
 /** The highest `sequence` ever accepted for each bundle. */
 export interface BundleSequences {

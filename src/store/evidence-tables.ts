@@ -1,26 +1,6 @@
 import { hash } from 'node:crypto';
 import { type Kysely, PostgresAdapter, sql } from 'kysely';
 
-export interface EvidenceTables {
-  /** The database derives the searchable columns from `event`, so they cannot be made to disagree with it. */
-  evidence_events: {
-    id: number;
-    event: string;
-    /** The chain's checkpoint up to and including this event. It is set on the last event of each commit. */
-    seal: string | null;
-    chain: string;
-    seq: number;
-    at: string;
-    type: string;
-    subject: string | null;
-    mission_id: string | null;
-    route_id: string | null;
-    reason_code: string | null;
-  };
-  /** `base` is the signed statement that the first `pruned` events are gone. */
-  evidence_chains: { chain: string; pruned: number; base: string | null };
-}
-
 /** The members by which events are found. */
 export const INDEXED = ['subject', 'mission_id', 'route_id', 'reason_code'] as const;
 

@@ -2,7 +2,7 @@ import { CompiledQuery, type Kysely, sql } from 'kysely';
 import type { EventRows } from './event-rows.js';
 import { byBucket, IN_ANY_BUCKET, SCATTERED } from './evidence-index-buckets.js';
 import { indexable, isPostgres } from './evidence-tables.js';
-import type { Tables } from './migrations.js';
+import type { Tables } from './schema.js';
 
 export const EVIDENCE_PAGE = 1000;
 

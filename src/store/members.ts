@@ -1,22 +1,5 @@
 import type { Kysely } from 'kysely';
-import type { Tables } from './migrations.js';
-
-export interface MemberTables {
-  /**
-   * A removed member keeps its row and loses `key_hash`, so that a name in the evidence always means the same member.
-   */
-  members: {
-    id: string;
-    name: string;
-    folded_name: string;
-    role: string;
-    /** JSON. */
-    routes: string | null;
-    key_hash: string | null;
-    created_at: number;
-    created_by: string;
-  };
-}
+import type { Tables } from './schema.js';
 
 export const MEMBER_TABLES: readonly string[] = [
   `create table members (id text primary key, name text not null, folded_name text not null unique, role text not null,

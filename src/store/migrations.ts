@@ -1,20 +1,11 @@
 import { type Kysely, sql } from 'kysely';
-import type { Revocable } from '../model/revocation.js';
-import { APPROVAL_TABLES, type ApprovalTables } from './approvals.js';
-import { createDecisionCounts, type DecisionCountTables } from './decision-counts.js';
+import { APPROVAL_TABLES } from './approvals.js';
+import { createDecisionCounts } from './decision-counts.js';
 import { indexByBucket } from './evidence-index-buckets.js';
-import { createEvidenceTables, type EvidenceTables } from './evidence-tables.js';
-import { MEMBER_TABLES, type MemberTables } from './members.js';
-import { RECORD_TABLES, type RecordRow } from './records.js';
-
-export interface Tables extends EvidenceTables, ApprovalTables, MemberTables, DecisionCountTables {
-  schema_version: { id: number; version: number };
-  bundle_sequences: { bundle_id: string; sequence: number };
-  revocations: Revocable & { in_force_until: number; changed_at: number; keep_until: number; revision: number };
-  authority_records: RecordRow;
-  revisions: { feed: string; latest: number };
-  public_keys: { resource: string; kid: string; jwk: string; published_until: number };
-}
+import { createEvidenceTables } from './evidence-tables.js';
+import { MEMBER_TABLES } from './members.js';
+import { RECORD_TABLES } from './records.js';
+import type { Tables } from './schema.js';
 
 type Migration = (db: Kysely<Tables>) => Promise<unknown>;
 

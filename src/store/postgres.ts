@@ -1,7 +1,8 @@
 import { Kysely, PostgresDialect, sql } from 'kysely';
 import { type DurableStore, durableStore, withoutWrites } from './durable.js';
-import { isReadable, migrate, type Tables } from './migrations.js';
+import { isReadable, migrate } from './migrations.js';
 import { boundedPool } from './postgres-pool.js';
+import type { Tables } from './schema.js';
 
 /** Any number that nothing else in the database locks. */
 const MIGRATION_LOCK = 0x63_73_69_67;

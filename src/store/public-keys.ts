@@ -1,5 +1,5 @@
 import type { Kysely } from 'kysely';
-import type { Tables } from './migrations.js';
+import type { Tables } from './schema.js';
 
 const MAX_LISTED = 500;
 

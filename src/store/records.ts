@@ -1,21 +1,5 @@
 import type { Kysely } from 'kysely';
-import type { Tables } from './migrations.js';
-
-/** One record of the authority: a JSON document, and the columns by which it is found. */
-export interface RecordRow {
-  readonly kind: string;
-  readonly id: string;
-  /** A second name, unique within the kind. */
-  readonly alias: string | null;
-  readonly owner: string | null;
-  readonly mission_id: string | null;
-  readonly status: string;
-  readonly created_at: number;
-  readonly expires_at: number;
-  /** Rises with each change. */
-  readonly revision: number;
-  readonly document: string;
-}
+import type { RecordRow, Tables } from './schema.js';
 
 export interface RecordFilter {
   readonly id?: string | undefined;

@@ -1,6 +1,6 @@
 import { type Kysely, sql } from 'kysely';
 import type { Revocation } from '../model/revocation.js';
-import type { Tables } from './migrations.js';
+import type { Tables } from './schema.js';
 
 /** The most revocations in one write or one page of changes. */
 export const REVOCATION_BATCH = 1000;

@@ -4,7 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Kysely, SqliteDialect, sql } from 'kysely';
 import type Database from 'libsql';
 import { type DurableStore, durableStore, withoutWrites } from './durable.js';
-import { isReadable, migrate, type Tables } from './migrations.js';
+import { isReadable, migrate } from './migrations.js';
+import type { Tables } from './schema.js';
 import { threadedSqlite } from './sqlite-dialect.js';
 
 const BUSY_TIMEOUT_MS = 5000;
