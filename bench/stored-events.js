@@ -2,8 +2,8 @@ import { hash, randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { Chain } from '../dist/evidence/chain.js';
 import { openKeyring } from '../dist/keys/keyring.js';
-import { EventRows } from '../dist/store/event-rows.js';
-import { openSqlite } from '../dist/store/sqlite.js';
+import { EventRows } from '../dist/store/evidence/event-rows.js';
+import { openSqlite } from '../dist/store/sqlite/open.js';
 import { SILENT_LOG } from '../dist/util/log.js';
 import { AGENT_PREFIX, ISSUER, RESOURCE } from './agents.js';
 

@@ -12,10 +12,10 @@ import { type AdminAnswer, type AdminUser, type Endpoint, ROLES } from './endpoi
 
 export const MAX_BODY_BYTES = 1024 * 1024;
 
-const TABLE = new PathTable<{ readonly endpoint: Endpoint; readonly parts: TemplatePart[] }>();
+const ENDPOINT_TABLE = new PathTable<{ readonly endpoint: Endpoint; readonly parts: TemplatePart[] }>();
 for (const endpoint of ENDPOINTS) {
   const parts = parseTemplate(endpoint.path) as TemplatePart[];
-  TABLE.add(parts, { endpoint, parts });
+  ENDPOINT_TABLE.add(parts, { endpoint, parts });
 }
 
 /** Finds the endpoint, checks the member's role, validates the input, and runs the handler. */
@@ -23,16 +23,16 @@ export async function dispatch(gateway: Gateway, member: AdminUser, request: Req
   const target = splitTarget(request.target);
   const path = readPath(target.path);
   if (path instanceof Refusal) return path;
-  const found = TABLE.first(path.segments, ({ endpoint }) => endpoint.method === request.method);
+  const found = ENDPOINT_TABLE.first(path.segments, ({ endpoint }) => endpoint.method === request.method);
   if (!found) return refuse('route.no_match', 'The admin API has no such method and path.');
   const { endpoint, parts } = found;
   const { evidence } = gateway.services;
   const note = (event: Event): void => evidence.note({ ...event, member: member.name });
   const operation = `${endpoint.method} ${path.decoded}`;
-  const changes = endpoint.method !== 'GET' && !endpoint.changesNothing;
-  const forbidden = checkRights(endpoint, member);
+  const isWrite = endpoint.method !== 'GET' && !endpoint.isReadOnly;
+  const forbidden = checkAccess(endpoint, member);
   if (forbidden) {
-    if (changes) note({ type: 'admin', operation, status: forbidden.status });
+    if (isWrite) note({ type: 'admin', operation, status: forbidden.status });
     return forbidden;
   }
 
@@ -41,25 +41,25 @@ export async function dispatch(gateway: Gateway, member: AdminUser, request: Req
   const given = endpoint.body && (await readJsonBody(request));
   const body = given instanceof Refusal ? given : validate(endpoint.body, given);
   if (body instanceof Refusal) return body;
-  if (changes && !endpoint.isUrgent) {
+  if (isWrite && !endpoint.runsWithoutEvidence) {
     const unavailable = evidence.checkAvailable();
     if (unavailable) return unavailable;
   }
 
   const outcome = await endpoint.handle({ gateway, member, params: paramsOf(parts, path.segments), query, body, note });
-  if (changes && (!endpoint.recordsItself || outcome.status === 403)) {
+  if (isWrite && (!endpoint.recordsOwnEvent || outcome.status === 403)) {
     note({ type: 'admin', operation, input: gateway.redaction.tree(given, 'input'), status: outcome.status });
   }
   // The change has been made, so a failed flush is not an error. The event is written once the database is back.
-  if (changes) await evidence.flush();
+  if (isWrite) await evidence.flush();
   return outcome;
 }
 
-function checkRights(endpoint: Endpoint, { role, routes }: AdminUser): Refusal | undefined {
+function checkAccess(endpoint: Endpoint, { role, routes }: AdminUser): Refusal | undefined {
   if (ROLES.indexOf(role) < ROLES.indexOf(endpoint.role)) {
     return refuse('admin.forbidden', `This takes the role ${endpoint.role}.`);
   }
-  if (routes && !endpoint.mindsRoutes) return refuse('admin.forbidden', 'This is not confined to your routes.');
+  if (routes && !endpoint.checksRouteAccess) return refuse('admin.forbidden', 'This is not confined to your routes.');
   return undefined;
 }
 

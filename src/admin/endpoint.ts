@@ -18,7 +18,7 @@ export interface AdminUser {
   readonly routes: readonly string[] | undefined;
 }
 
-export interface Call<Body, Query> {
+export interface AdminCall<Body, Query> {
   readonly gateway: Gateway;
   readonly member: AdminUser;
   /** The path's `{name}` segments. */
@@ -32,7 +32,7 @@ export interface Call<Body, Query> {
 export type AdminAnswer = Answer<string | AsyncIterable<string>>;
 
 /** An endpoint's responses, for the OpenAPI document. */
-export interface Returns {
+export interface Responses {
   /** 200 when absent. */
   readonly status?: number;
   readonly description: string;
@@ -53,17 +53,17 @@ export interface Endpoint<Body = unknown, Query = unknown> {
   /**
    * The handler enforces the member's route limits itself. Other endpoints are closed to members who have such limits.
    */
-  readonly mindsRoutes?: boolean;
+  readonly checksRouteAccess?: boolean;
   /** The handler records its own evidence event. Otherwise every request but a GET is recorded with its input. */
-  readonly recordsItself?: boolean;
+  readonly recordsOwnEvent?: boolean;
   /** A POST that is treated as a GET: it is not recorded, and needs no evidence. */
-  readonly changesNothing?: boolean;
+  readonly isReadOnly?: boolean;
   /** The endpoint runs even while evidence cannot be written, since refusing would do more harm. */
-  readonly isUrgent?: boolean;
+  readonly runsWithoutEvidence?: boolean;
   readonly body?: z.ZodType<Body>;
   readonly query?: z.ZodType<Query>;
-  readonly returns: Returns;
-  handle(call: Call<Body, Query>): Promise<AdminAnswer | Refusal> | AdminAnswer | Refusal;
+  readonly returns: Responses;
+  handle(call: AdminCall<Body, Query>): Promise<AdminAnswer | Refusal> | AdminAnswer | Refusal;
 }
 
 /** Exists only so that the types of `body` and `query` are inferred. */
@@ -71,7 +71,7 @@ export function endpoint<Body, Query>(definition: Endpoint<Body, Query>): Endpoi
   return definition;
 }
 
-export const name = z
+export const nameSchema = z
   .string()
   .regex(/^[^\p{Cc}\p{Cs}]{1,512}$/u, advice('this is not a name', 'Use 1 to 512 characters'));
 
@@ -103,7 +103,7 @@ export function json(status: number, document: object): Answer {
 }
 
 /** The schema of a query parameter that is a comma-separated list of these names. */
-export function anyOf<const Name extends string>(names: readonly Name[]): z.ZodType<Name[], string> {
+export function commaSeparated<const Name extends string>(names: readonly Name[]): z.ZodType<Name[], string> {
   const split = z.string().transform((text) => text.split(','));
   return split.pipe(z.array(z.enum(names))).describe(`Any of ${names.join(', ')}, with commas between`);
 }

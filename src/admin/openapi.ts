@@ -19,7 +19,7 @@ export function openApiEndpoint(others: readonly Endpoint[]): Endpoint {
     path: '/v1/openapi.json',
     summary: 'Describe this API',
     role: 'readonly',
-    mindsRoutes: true,
+    checksRouteAccess: true,
     returns: { description: 'An OpenAPI 3.1 document', schema: z.looseObject({ openapi: z.string() }) },
     handle() {
       document ??= describeApi([...others, own]);
@@ -45,8 +45,11 @@ function describeApi(endpoints: readonly Endpoint[]): object {
   };
   schemas.Problem = convert(problem, 'Problem');
   const paths: Record<string, object> = {};
-  for (const one of endpoints) {
-    paths[one.path] = { ...paths[one.path], [one.method.toLowerCase()]: describeOperation(one, convert) };
+  for (const operation of endpoints) {
+    paths[operation.path] = {
+      ...paths[operation.path],
+      [operation.method.toLowerCase()]: describeOperation(operation, convert),
+    };
   }
   return {
     openapi: '3.1.0',
@@ -60,8 +63,8 @@ function describeApi(endpoints: readonly Endpoint[]): object {
   };
 }
 
-function describeOperation(one: Endpoint, convert: (schema: z.ZodType, owner: string) => JsonObject): object {
-  const { method, path, summary, role, mindsRoutes, query, body, returns } = one;
+function describeOperation(operation: Endpoint, convert: (schema: z.ZodType, owner: string) => JsonObject): object {
+  const { method, path, summary, role, checksRouteAccess: mindsRoutes, query, body, returns } = operation;
   const words = path.slice('/v1'.length).match(/\w+/g) ?? [];
   const operationId = method.toLowerCase() + words.map((word) => word.replace(/^./, (a) => a.toUpperCase())).join('');
   const asJson = (schema: z.ZodType, part: string) => ({
@@ -93,11 +96,11 @@ function describeOperation(one: Endpoint, convert: (schema: z.ZodType, owner: st
     tags: words.slice(0, 1),
     parameters: [...inPath, ...inQuery],
     requestBody: body && { required: true, content: asJson(body, 'Body') },
-    responses: { [status]: { description, content }, ...describeRefusals(one) },
+    responses: { [status]: { description, content }, ...describeRefusals(operation) },
   };
 }
 
-function describeRefusals({ path, role, mindsRoutes, query, body, returns }: Endpoint): object {
+function describeRefusals({ path, role, checksRouteAccess: mindsRoutes, query, body, returns }: Endpoint): object {
   const refusals = {
     400: (query || body) && 'A parameter is wrong; "detail" says which',
     401: 'The key is missing, wrong or removed',

@@ -29,7 +29,7 @@ export async function readAccessRequest(
   const asked = readResourceToken(gateway, tokens.resource_token, authentication.now);
   if (asked instanceof Refusal) return asked;
   const agent = await readToken(gateway, authentication, tokens.agent_token);
-  if (agent instanceof Refusal) return about('agent', agent);
+  if (agent instanceof Refusal) return refusalForToken('agent', agent);
   if (agent.caller.kind !== 'aauth-agent') return refuse('invalid_agent_token', 'This is not an agent token.');
   const agentSubject = agent.caller.subject;
   const isSameAgent = (asked.agent ?? agentSubject) === agentSubject;
@@ -43,19 +43,19 @@ export async function readAccessRequest(
 
   if (!tokens.presented_token) return refuse('invalid_request', '"presented_token" is missing.');
   const presented = await readToken(gateway, authentication, tokens.presented_token);
-  if (presented instanceof Refusal) return about('presented', presented);
+  if (presented instanceof Refusal) return refusalForToken('presented', presented);
   const { tokenId, key, claims, issuer } = presented.caller;
-  const isTheOne =
+  const isNamedToken =
     tokenId === asked.presented_jti &&
     key === asked.agent_jkt &&
     claims.sub === asked.sub &&
     (claims.ps ?? issuer) === personServer;
-  return isTheOne
+  return isNamedToken
     ? { personServer, agent, asked, presented }
     : refuse('invalid_presented_token', 'This is not the token that the resource token names.');
 }
 
-function about(parameter: 'agent' | 'presented', fault: Refusal): Refusal {
+function refusalForToken(parameter: 'agent' | 'presented', fault: Refusal): Refusal {
   if (fault.status >= 500) return fault;
   if (fault.reason === 'revoked_jwt' && parameter === 'presented') {
     return refuse('revoked_presented_token', fault.detail);

@@ -14,16 +14,16 @@ import { asText } from '../util/json.js';
 import { domainOf } from './agents.js';
 import { issueAuthToken } from './auth-token.js';
 import { missingClaims, type PendingAccess, pendingAccess } from './pending-access.js';
-import { type Stored, Table } from './table.js';
+import { type StoredRecord, Table } from './table.js';
 
 export const ACCESS_PATH = '/.countersign/access';
 /** The tool name under which policies and reviewers see a request for an auth token. */
 const TOOL = 'aauth.auth_token';
 
 /** Takes a pending access request as far as it can go: to a 202, a refusal or an auth token. */
-export async function advance(gateway: Gateway, application: PendingAccess): Promise<Answered | Refusal> {
+export async function advanceAccess(gateway: Gateway, pending: PendingAccess): Promise<Answered | Refusal> {
   const { config, services } = gateway;
-  const { id, status, agent, presented, expiresAt } = application;
+  const { id, status, agent, presented, expiresAt } = pending;
   const location = { Location: `${config.resource}${ACCESS_PATH}/${id}` };
   if (status === 'granted') return refuse('approval.gone', 'The auth token has been given.');
   if (expiresAt <= services.clock()) return refuse('expired', 'This request, or a token in it, has expired.');
@@ -31,7 +31,7 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
     return refuse('revoked', 'A token in this request has been revoked.');
   }
 
-  const missing = missingClaims(gateway, application);
+  const missing = missingClaims(gateway, pending);
   if (missing.length > 0) {
     const body = { status: 'pending', required_claims: missing };
     const headers = { ...location, 'Retry-After': '0', 'AAuth-Requirement': 'requirement=claims' };
@@ -40,11 +40,11 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
       rendering: { status: 202, body },
     });
   }
-  const { action, args } = describe(gateway, application);
+  const { action, args } = toAction(gateway, pending);
   const policy = gateway.accessPolicy;
   const decision = policy && evaluate(policy, action, { value: readJson(args) });
   // Without a policy, grant only what that person server's own auth tokens would get anyway.
-  const isTrusted = gateway.trust.issuers.listed(application.personServer)?.accepts('aauth-auth');
+  const isTrusted = gateway.trust.issuers.listed(pending.personServer)?.accepts('aauth-auth');
   const isDenied = decision ? decision.decision === 'deny' : !isTrusted;
   if (isDenied) {
     const members = decision && {
@@ -54,10 +54,10 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
     };
     return refuse('denied', decision?.detail ?? 'No policy under authority.access allows this.', { members });
   }
-  const impostor = await checkName(gateway, application, action.caller.subject);
-  if (impostor) return impostor;
+  const nameConflict = await checkName(gateway, pending, action.caller.subject);
+  if (nameConflict) return nameConflict;
   if (decision?.decision === 'require_approval') {
-    const approval = await approvalFor(gateway, application, action, args, decision);
+    const approval = await approvalFor(gateway, pending, action, args, decision);
     if (approval instanceof Refusal) return approval;
     if (approval.status === 'denied') return deniedRefusal(approval, 'denied');
     if (approval.status === 'expired') return refuse('expired', 'Nobody approved this in time.');
@@ -78,7 +78,7 @@ export async function advance(gateway: Gateway, application: PendingAccess): Pro
  * Builds the action for the policy. Its caller is the one that the auth token would prove, except that the issuer is
  * the person server.
  */
-function describe(
+function toAction(
   { config, services }: Gateway,
   { personServer, agent, asked, claims }: PendingAccess,
 ): { action: Action; args: string } {
@@ -122,7 +122,7 @@ async function checkName(
     by !== resource && name.startsWith('aauth:') && name.endsWith(`@${domainOf(resource)}`);
   const taken = refuse('denied', 'Another server already names someone else like this.');
   if (posesAsOurs(subject, source) || posesAsOurs(agent.subject, agent.issuer)) return taken;
-  const names = new Table<Stored & { source: string }>(gateway, 'name', () => ({}));
+  const names = new Table<StoredRecord & { source: string }>(gateway, 'name', () => ({}));
   const id = digestOf(subject);
   const name =
     (await names.add({ id, status: 'bound', source, createdAt: gateway.services.clock(), expiresAt: FOREVER })) ??
@@ -132,15 +132,15 @@ async function checkName(
 
 async function approvalFor(
   gateway: Gateway,
-  application: PendingAccess,
+  pending: PendingAccess,
   { caller, headers }: Action,
   args: string,
   decision: PolicyDecision,
 ): Promise<Approval | Refusal> {
   const { approvals, webhook } = gateway.services;
   const { expires_in: lifetimeMs, webhook: hook } = gateway.config.approvals;
-  const fingerprint = digestOf(application.id, args, decision.policyHash);
-  const known = application.approvalId === undefined ? undefined : await approvals.find('id', application.approvalId);
+  const fingerprint = digestOf(pending.id, args, decision.policyHash);
+  const known = pending.approvalId === undefined ? undefined : await approvals.find('id', pending.approvalId);
   if (known?.fingerprint === fingerprint) return known;
   const { kind, issuer, subject, key, chain, missionId } = caller;
   const held = {
@@ -162,6 +162,6 @@ async function approvalFor(
   if (opened instanceof Refusal) return opened;
   if (opened && hook) webhook.announce(hook, opened);
   const approval = opened ?? ((await approvals.find('open_key', fingerprint)) as Approval);
-  await pendingAccess(gateway).update(application.id, () => ({ approvalId: approval.id }));
+  await pendingAccess(gateway).update(pending.id, () => ({ approvalId: approval.id }));
   return approval;
 }

@@ -8,12 +8,12 @@ import type { Caller } from '../model/caller.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { FOREVER } from '../model/revocation.js';
 import { isoTime } from '../util/time.js';
-import { newId, type Stored, Table } from './table.js';
+import { newId, type StoredRecord, Table } from './table.js';
 import { confirmationOf, HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
 
 const MAX_HOPS = 4;
 /** The accountability modes, from the least strict to the strictest. */
-export const MODES = ['standard', 'logged', 'enforced'] as const;
+export const ACCOUNTABILITY_MODES = ['standard', 'logged', 'enforced'] as const;
 
 export const label = z
   .string()
@@ -23,7 +23,7 @@ export const scopeList = z
   .max(64)
   .transform((scopes) => [...new Set(scopes)]);
 
-export const termsSchema = z.strictObject({
+export const agentSettingsSchema = z.strictObject({
   name: label,
   scopes: scopeList.describe('The scopes that its passports may have'),
   owner: label.optional().describe('Who is responsible for the agent; the registering member when absent'),
@@ -37,17 +37,17 @@ export const termsSchema = z.strictObject({
     .max(MAX_HOPS)
     .optional()
     .describe('How many times its passports may be delegated onwards; 4 when absent'),
-  accountability: z.enum(MODES).optional().describe('logged when absent'),
+  accountability: z.enum(ACCOUNTABILITY_MODES).optional().describe('logged when absent'),
   person_server: secureUrl.optional().describe('The "ps" of its agent tokens'),
 });
 
-type Given = z.output<typeof termsSchema>;
+type GivenSettings = z.output<typeof agentSettingsSchema>;
 
-export type Terms = Given & Required<Omit<Given, 'person_server'>>;
+export type AgentSettings = GivenSettings & Required<Omit<GivenSettings, 'person_server'>>;
 
-export interface Agent extends Stored {
+export interface Agent extends StoredRecord {
   readonly status: 'registered' | 'active' | 'deactivated';
-  readonly terms: Terms;
+  readonly terms: AgentSettings;
   /** The thumbprint of its durable key. */
   readonly key?: string | undefined;
   readonly hadKey?: boolean | undefined;
@@ -59,7 +59,11 @@ export function agents(gateway: Gateway): Table<Agent> {
 }
 
 /** An agent's id is its AAuth identifier, so that one name serves the API, tokens, policies and revocations. */
-export function draftAgent({ config, services }: Gateway, given: Given, member: string): Omit<Agent, 'revision'> {
+export function draftAgent(
+  { config, services }: Gateway,
+  given: GivenSettings,
+  member: string,
+): Omit<Agent, 'revision'> {
   const stem =
     given.name
       .toLowerCase()
@@ -67,7 +71,7 @@ export function draftAgent({ config, services }: Gateway, given: Given, member: 
       ?.join('-')
       .slice(0, 40) ?? 'agent';
   const id = `aauth:${stem}-${randomBytes(6).toString('hex')}@${domainOf(config.resource)}`;
-  const terms: Terms = {
+  const terms: AgentSettings = {
     owner: member,
     max_lifetime: HOUR_SECONDS * 1000,
     delegation_depth: MAX_HOPS,

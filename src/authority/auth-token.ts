@@ -10,11 +10,11 @@ import { HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
 /** Signs the auth token for an access request that has been granted, and records it. */
 export function issueAuthToken(
   gateway: Gateway,
-  application: PendingAccess,
+  pending: PendingAccess,
   caller: Caller,
   decision: PolicyDecision | undefined,
 ): Answered {
-  const { personServer, agent, presented, cnf, asked, claims } = application;
+  const { personServer, agent, presented, cnf, asked, claims } = pending;
   const now = nowInSeconds(gateway);
   const exp = Math.min(now + HOUR_SECONDS, ...[agent, presented ?? agent].map((token) => Number(token.claims.exp)));
   const jti = newId('aut');

@@ -1,9 +1,9 @@
 import { randomInt } from 'node:crypto';
 import type { Gateway } from '../gateway/runtime/gateway.js';
-import { type Stored, Table } from './table.js';
+import { type StoredRecord, Table } from './table.js';
 
 /** An agent's own request to be enrolled. Its id is the code that the operator compares. */
-export interface DeviceRequest extends Stored {
+export interface DeviceRequest extends StoredRecord {
   readonly status: 'pending' | 'approved' | 'denied';
   readonly key: string;
   readonly name: string;

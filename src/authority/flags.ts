@@ -1,7 +1,7 @@
 import type { AuthorityConfig } from '../config/authority-schema.js';
 import type { Flag, Mission, Observed } from './missions.js';
 
-const USUAL_CHECKPOINT_SECONDS = 300;
+const DEFAULT_CHECKPOINT_SECONDS = 300;
 const WIDENINGS_THAT_MAKE_A_PATTERN = 3;
 
 /**
@@ -12,7 +12,7 @@ export function flagsFor(mission: Mission, seen: Observed, limits: AuthorityConf
   const { intent, checkout, checkpoints, createdAt, expiresAt, mode } = mission;
   const endedAt = checkout?.at ?? expiresAt;
   const seconds = Math.round((endedAt - createdAt) / 1000);
-  const interval = intent?.checkpoint_interval_seconds ?? USUAL_CHECKPOINT_SECONDS;
+  const interval = intent?.checkpoint_interval_seconds ?? DEFAULT_CHECKPOINT_SECONDS;
   const gap = Math.round(Math.max(checkpoints.longestGapMs, endedAt - checkpoints.lastAt) / 1000);
   const isEnforced = mode === 'enforced';
   const undeclared = seen.services.filter((service) => intent?.services?.includes(service) === false);

@@ -3,16 +3,16 @@ import { PASSPORT_TYPE, type WrittenConstraint } from '../callers/kinds/passport
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { isoTime } from '../util/time.js';
-import { type Agent, MODES } from './agents.js';
+import { ACCOUNTABILITY_MODES, type Agent } from './agents.js';
 import { type Intent, MAX_MISSION_MS, type Mission, missions } from './missions.js';
-import { endLink, lineageOf, MAX_IN_MISSION, type Passport, passports, stateOf } from './passports.js';
-import { blockOn } from './review.js';
-import { newId, type Stored } from './table.js';
+import { lineageOf, MAX_IN_MISSION, type Passport, passports, revokePassport, stateOf } from './passports.js';
+import { checkNotBlocked } from './review.js';
+import { newId, type StoredRecord } from './table.js';
 import { confirmationOf, nowInSeconds, signToken } from './tokens.js';
 
-const USUAL_SECONDS = 900;
+const DEFAULT_TTL_SECONDS = 900;
 /** Limits the scopes and constraints, since a passport must fit in a header. */
-const MAX_TERMS_LENGTH = 8000;
+const MAX_GRANT_LENGTH = 8000;
 
 export interface PassportRequest {
   readonly scopes: readonly string[];
@@ -21,7 +21,7 @@ export interface PassportRequest {
 }
 
 /** An agent, and the verified token that it presented. */
-export interface Holder {
+export interface AuthenticatedAgent {
   readonly agent: Agent;
   readonly signer: Signer;
 }
@@ -33,7 +33,7 @@ export interface Issued {
   readonly mission_id: string;
 }
 
-function tooWide(wanted: readonly string[], allowed: readonly string[], whose: string): Refusal | undefined {
+function checkScopes(wanted: readonly string[], allowed: readonly string[], whose: string): Refusal | undefined {
   const extra = wanted.find((scope) => !allowed.includes(scope));
   return extra === undefined ? undefined : refuse('authority.too_wide', `${whose} does not have the scope ${extra}.`);
 }
@@ -41,7 +41,7 @@ function tooWide(wanted: readonly string[], allowed: readonly string[], whose: s
 function expiryFor(
   gateway: Gateway,
   { terms }: Agent,
-  seconds = USUAL_SECONDS,
+  seconds = DEFAULT_TTL_SECONDS,
   latest = Number.POSITIVE_INFINITY,
 ): number {
   const lifetimeSeconds = Math.min(seconds, Math.floor(terms.max_lifetime / 1000));
@@ -51,14 +51,14 @@ function expiryFor(
 /**
  * The parts of a passport that come from its holder: the bound key, and the tokens and keys whose revocation ends it.
  */
-function heldBy({ agent, signer }: Holder): Pick<Passport, 'cnf' | 'own'> {
+function bindingsOf({ agent, signer }: AuthenticatedAgent): Pick<Passport, 'cnf' | 'own'> {
   return {
     cnf: confirmationOf(signer),
     own: { jtis: [signer.caller.tokenId as string], keys: [agent.key as string, signer.key.thumbprint] },
   };
 }
 
-function newLink(gateway: Gateway, holder: Holder, parentId: string | undefined) {
+function draftPassport(gateway: Gateway, holder: AuthenticatedAgent, parentId: string | undefined) {
   const named = {
     id: newId('psp'),
     generation: newId('gen'),
@@ -66,10 +66,10 @@ function newLink(gateway: Gateway, holder: Holder, parentId: string | undefined)
     agentId: holder.agent.id,
     parentId,
   } as const;
-  return { ...named, ...heldBy(holder), createdAt: gateway.services.clock() };
+  return { ...named, ...bindingsOf(holder), createdAt: gateway.services.clock() };
 }
 
-function signed(gateway: Gateway, passport: Passport, { terms }: Agent, move: string): Issued {
+function signPassport(gateway: Gateway, passport: Passport, { terms }: Agent, move: string): Issued {
   const { id: jti, agentId, missionId, delegators, scopes, constraints, cnf, expiresAt } = passport;
   const lineage = lineageOf(passport);
   const token = signToken(gateway, PASSPORT_TYPE, {
@@ -93,12 +93,17 @@ function signed(gateway: Gateway, passport: Passport, { terms }: Agent, move: st
   return { token, ...issued };
 }
 
-async function add(gateway: Gateway, draft: Omit<Passport, 'revision'>, agent: Agent, move: string): Promise<Issued> {
-  return signed(gateway, (await passports(gateway).add(draft)) as Passport, agent, move);
+async function storeAndSign(
+  gateway: Gateway,
+  draft: Omit<Passport, 'revision'>,
+  agent: Agent,
+  move: string,
+): Promise<Issued> {
+  return signPassport(gateway, (await passports(gateway).add(draft)) as Passport, agent, move);
 }
 
-function tooLong(...terms: unknown[]): Refusal | undefined {
-  return JSON.stringify(terms).length > MAX_TERMS_LENGTH
+function checkGrantLength(...terms: unknown[]): Refusal | undefined {
+  return JSON.stringify(terms).length > MAX_GRANT_LENGTH
     ? refuse('invalid_request', 'These scopes and constraints are too long for a passport.')
     : undefined;
 }
@@ -106,7 +111,7 @@ function tooLong(...terms: unknown[]): Refusal | undefined {
 /** Issues a root passport, which starts a mission. */
 export async function issue(
   gateway: Gateway,
-  holder: Holder,
+  holder: AuthenticatedAgent,
   passportRequest: PassportRequest,
   intent: Intent | undefined,
 ): Promise<Issued | Refusal> {
@@ -117,11 +122,14 @@ export async function issue(
     return refuse('invalid_request', 'This agent has to declare an "intent" with its "summary" and "services".');
   }
   const refusal =
-    tooWide(scopes, terms.scopes, 'This agent') ??
-    tooLong(scopes, constraints) ??
-    (await blockOn(gateway, agentId, mode));
+    checkScopes(scopes, terms.scopes, 'This agent') ??
+    checkGrantLength(scopes, constraints) ??
+    (await checkNotBlocked(gateway, agentId, mode));
   if (refusal) return refusal;
-  const own = { ...newLink(gateway, holder, undefined), above: { jtis: [], keys: [], since: nowInSeconds(gateway) } };
+  const own = {
+    ...draftPassport(gateway, holder, undefined),
+    above: { jtis: [], keys: [], since: nowInSeconds(gateway) },
+  };
   const missionId = newId('msn');
   const expiresAt = expiryFor(gateway, holder.agent, passportRequest.ttl_seconds);
   const { createdAt } = own;
@@ -143,7 +151,7 @@ export async function issue(
     accountability: mode,
     intent: gateway.redaction.tree(intent, 'intent'),
   });
-  return add(
+  return storeAndSign(
     gateway,
     { ...own, missionId, delegators: [], hopsLeft: terms.delegation_depth, scopes, constraints, expiresAt },
     holder.agent,
@@ -155,8 +163,8 @@ export async function issue(
 export async function delegate(
   gateway: Gateway,
   parent: Passport,
-  { agent, signer }: Holder,
-  child: Holder,
+  { agent, signer }: AuthenticatedAgent,
+  child: AuthenticatedAgent,
   passportRequest: PassportRequest,
 ): Promise<Issued | Refusal> {
   const { id, terms } = child.agent;
@@ -168,15 +176,15 @@ export async function delegate(
   const mission = await missions(gateway).find({ id: missionId });
   if (!mission) return ENDED;
   const refusal =
-    tooLax(mission, agent) ??
-    tooLax(mission, child.agent) ??
-    tooWide(scopes, agent.terms.scopes, 'This agent') ??
-    tooWide(scopes, parent.scopes, 'This passport') ??
-    tooWide(scopes, terms.scopes, 'The child') ??
-    tooLong(scopes, constraints) ??
-    (await blockAbove(gateway, [...parent.delegators, parent.agentId])) ??
-    (await blockOn(gateway, id, terms.accountability)) ??
-    (await checkRoom(gateway, missionId));
+    checkAccountability(mission, agent) ??
+    checkAccountability(mission, child.agent) ??
+    checkScopes(scopes, agent.terms.scopes, 'This agent') ??
+    checkScopes(scopes, parent.scopes, 'This passport') ??
+    checkScopes(scopes, terms.scopes, 'The child') ??
+    checkGrantLength(scopes, constraints) ??
+    (await checkDelegatorsNotBlocked(gateway, [...parent.delegators, parent.agentId])) ??
+    (await checkNotBlocked(gateway, id, terms.accountability)) ??
+    (await checkMissionSize(gateway, missionId));
   if (refusal) return refusal;
   const narrowed = { scopes, constraints, hopsLeft: Math.min(hopsLeft - 1, terms.delegation_depth) };
   const parentExpiry = Math.min(Number(signer.caller.claims.exp) * 1000, parent.expiresAt);
@@ -188,27 +196,27 @@ export async function delegate(
     passportRequest.ttl_seconds === undefined
       ? undefined
       : (nowInSeconds(gateway) + passportRequest.ttl_seconds) * 1000;
-  return add(
+  return storeAndSign(
     gateway,
-    { ...newLink(gateway, child, parent.id), ...narrowed, ...placed, above, notAfter },
+    { ...draftPassport(gateway, child, parent.id), ...narrowed, ...placed, above, notAfter },
     child.agent,
     'delegate',
   );
 }
 
-function tooLax({ mode }: Mission, { id, terms: { accountability } }: Agent): Refusal | undefined {
-  const isLax = MODES.indexOf(accountability) > MODES.indexOf(mode);
+function checkAccountability({ mode }: Mission, { id, terms: { accountability } }: Agent): Refusal | undefined {
+  const isLax = ACCOUNTABILITY_MODES.indexOf(accountability) > ACCOUNTABILITY_MODES.indexOf(mode);
   return isLax
     ? refuse('authority.less_accountable', `${id} is ${accountability}, and this mission is only ${mode}.`)
     : undefined;
 }
 
-async function blockAbove(gateway: Gateway, agentIds: readonly string[]): Promise<Refusal | undefined> {
-  const blocks = await Promise.all(agentIds.map((id) => blockOn(gateway, id, 'standard')));
+async function checkDelegatorsNotBlocked(gateway: Gateway, agentIds: readonly string[]): Promise<Refusal | undefined> {
+  const blocks = await Promise.all(agentIds.map((id) => checkNotBlocked(gateway, id, 'standard')));
   return blocks.find(Boolean);
 }
 
-async function checkRoom(gateway: Gateway, missionId: string): Promise<Refusal | undefined> {
+async function checkMissionSize(gateway: Gateway, missionId: string): Promise<Refusal | undefined> {
   const isFull = (await passports(gateway).count({ mission_id: missionId })) >= MAX_IN_MISSION;
   return isFull ? refuse('authority.full', `A mission has ${MAX_IN_MISSION} passports at most.`) : undefined;
 }
@@ -222,7 +230,7 @@ const ENDED = refuse('authority.no_passport', 'This agent has no such passport i
  */
 export async function renew(
   gateway: Gateway,
-  holder: Holder,
+  holder: AuthenticatedAgent,
   id: string,
   move: 'refresh' | 'rotate',
   seconds?: number,
@@ -233,27 +241,27 @@ export async function renew(
   if (!mission || stateOf(gateway, passport) !== 'active') return ENDED;
   const { parentId, delegators, scopes, notAfter = Number.POSITIVE_INFINITY } = passport;
   const refusal =
-    tooLax(mission, agent) ??
-    tooWide(scopes, agent.terms.scopes, 'This agent') ??
-    (await blockOn(gateway, agent.id, agent.terms.accountability)) ??
-    (await blockAbove(gateway, delegators));
+    checkAccountability(mission, agent) ??
+    checkScopes(scopes, agent.terms.scopes, 'This agent') ??
+    (await checkNotBlocked(gateway, agent.id, agent.terms.accountability)) ??
+    (await checkDelegatorsNotBlocked(gateway, delegators));
   if (refusal) return refusal;
 
   const parent = parentId === undefined ? undefined : await passports(gateway).find({ id: parentId });
   if (parentId && !parent) return ENDED;
   const latest = Math.min(notAfter, parent?.expiresAt ?? passport.above.since * 1000 + MAX_MISSION_MS);
   const expiresAt = move === 'rotate' ? passport.expiresAt : expiryFor(gateway, agent, seconds, latest);
-  const later = (record: Stored): { expiresAt: number } => ({ expiresAt: Math.max(record.expiresAt, expiresAt) });
-  const isOn = await missions(gateway).update(mission.id, (current) =>
+  const later = (record: StoredRecord): { expiresAt: number } => ({ expiresAt: Math.max(record.expiresAt, expiresAt) });
+  const extendedMission = await missions(gateway).update(mission.id, (current) =>
     current.status === 'active' && !current.checkout ? later(current) : undefined,
   );
-  if (!isOn) return ENDED;
+  if (!extendedMission) return ENDED;
   if (move === 'rotate') {
-    await endLink(gateway, passport.generation, { by: 'rotation', subject: agent.id, mission_id: mission.id });
+    await revokePassport(gateway, passport.generation, { by: 'rotation', subject: agent.id, mission_id: mission.id });
   }
   const generation = move === 'rotate' ? newId('gen') : passport.generation;
   const renewed = await passports(gateway).update(id, (current) =>
-    current.generation === passport.generation ? { ...later(current), ...heldBy(holder), generation } : undefined,
+    current.generation === passport.generation ? { ...later(current), ...bindingsOf(holder), generation } : undefined,
   );
-  return renewed ? signed(gateway, { ...renewed, expiresAt }, agent, move) : ENDED;
+  return renewed ? signPassport(gateway, { ...renewed, expiresAt }, agent, move) : ENDED;
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Gateway } from '../gateway/runtime/gateway.js';
-import { label, type MODES } from './agents.js';
-import { type Stored, Table } from './table.js';
+import { type ACCOUNTABILITY_MODES, label } from './agents.js';
+import { type StoredRecord, Table } from './table.js';
 
 /** No passport is refreshed past this age, so every mission is eventually reviewed. */
 export const MAX_MISSION_MS = 86_400_000;
@@ -54,10 +54,10 @@ export interface Observed {
 export const MISSION_STATUSES = ['active', 'closed', 'flagged', 'held', 'approved', 'blocked'] as const;
 
 /** One tree of passports. */
-export interface Mission extends Stored {
+export interface Mission extends StoredRecord {
   readonly status: (typeof MISSION_STATUSES)[number];
   readonly agentId: string;
-  readonly mode: (typeof MODES)[number];
+  readonly mode: (typeof ACCOUNTABILITY_MODES)[number];
   readonly intent: Intent | undefined;
   readonly checkpoints: { readonly count: number; readonly lastAt: number; readonly longestGapMs: number };
   readonly checkout?: Report & { readonly at: number };

@@ -3,13 +3,13 @@ import type { Gateway } from '../gateway/runtime/gateway.js';
 import { ANONYMOUS } from '../model/caller.js';
 import type { JsonObject } from '../util/json.js';
 import { isoTime } from '../util/time.js';
-import { type Stored, Table } from './table.js';
+import { type StoredRecord, Table } from './table.js';
 import { HOUR_SECONDS, revoke } from './tokens.js';
 
 export const MAX_IN_MISSION = 1000;
 
 /** One node of a mission's tree. Its id is the `jti` of its token, however often that is refreshed or rotated. */
-export interface Passport extends Stored {
+export interface Passport extends StoredRecord {
   readonly status: 'issued';
   readonly agentId: string;
   readonly missionId: string;
@@ -29,11 +29,11 @@ export interface Passport extends Stored {
    * Revoking any token or key listed here ends the passport. `above` has its ancestors, with their agent tokens and
    * keys, and `own` has its holder's.
    */
-  readonly above: Descent;
-  readonly own: Omit<Descent, 'since'>;
+  readonly above: Lineage;
+  readonly own: Omit<Lineage, 'since'>;
 }
 
-interface Descent {
+interface Lineage {
   readonly jtis: readonly string[];
   readonly keys: readonly string[];
   /** When the mission began, in Unix seconds. */
@@ -44,7 +44,7 @@ export function passports(gateway: Gateway): Table<Passport> {
   return new Table(gateway, 'passport', ({ agentId, missionId }) => ({ owner: agentId, mission_id: missionId }));
 }
 
-export function lineageOf({ above, own, generation }: Passport): Descent {
+export function lineageOf({ above, own, generation }: Passport): Lineage {
   return {
     jtis: [...above.jtis, ...own.jtis, generation],
     keys: [...new Set([...above.keys, ...own.keys])],
@@ -89,6 +89,6 @@ export function describePassport(gateway: Gateway, passport: Passport): object {
 }
 
 /** A revoked passport cannot be refreshed, so a two-hour revocation outlasts all its descendants. */
-export function endLink(gateway: Gateway, jti: string, recorded: JsonObject): Promise<void> {
+export function revokePassport(gateway: Gateway, jti: string, recorded: JsonObject): Promise<void> {
   return revoke(gateway, { target: 'jti', value: jti }, gateway.services.clock() + 2 * HOUR_SECONDS * 1000, recorded);
 }

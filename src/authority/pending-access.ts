@@ -2,11 +2,11 @@ import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Caller } from '../model/caller.js';
 import { asText, type JsonObject } from '../util/json.js';
 import type { AccessRequest } from './access-request.js';
-import { newId, type Stored, Table } from './table.js';
+import { newId, type StoredRecord, Table } from './table.js';
 import { confirmationOf } from './tokens.js';
 
 /** A request for an auth token that is still waiting. It stores no tokens, only their verified contents. */
-export interface PendingAccess extends Stored {
+export interface PendingAccess extends StoredRecord {
   readonly status: 'open' | 'granted';
   readonly personServer: string;
   readonly agent: Caller;

@@ -13,8 +13,8 @@ const OUT_OF_SCOPE: readonly unknown[] = ['scope.insufficient', 'passport.constr
 const isAction = ({ facts }: Readonly<Record<string, unknown>>): boolean => facts !== undefined;
 
 async function observe({ services: { evidence, ledger } }: Gateway, { id, agentId }: Mission): Promise<Observed> {
-  const lapse = await evidence.flush();
-  if (lapse) throw new Error(lapse.extras.cause);
+  const flushFailure = await evidence.flush();
+  if (flushFailure) throw new Error(flushFailure.extras.cause);
   const services = new Set<string>();
   const ownServices = new Set<string>();
   const delegates = new Set<string>();
@@ -79,7 +79,11 @@ export async function reviewOverdue(gateway: Gateway, owner?: string): Promise<b
  * Returns a refusal if the agent may not have a new passport. Overdue missions are reviewed first, so that letting a
  * passport expire does not avoid a review.
  */
-export async function blockOn(gateway: Gateway, agentId: string, mode: Mission['mode']): Promise<Refusal | undefined> {
+export async function checkNotBlocked(
+  gateway: Gateway,
+  agentId: string,
+  mode: Mission['mode'],
+): Promise<Refusal | undefined> {
   if (mode === 'enforced') await reviewOverdue(gateway, agentId);
   const held = await missions(gateway).find({ owner: agentId, statuses: ['held', 'blocked'] });
   if (!held) return undefined;

@@ -3,7 +3,7 @@ import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { RecordFilter, StoredRecords } from '../store/records.js';
 import type { RecordRow } from '../store/schema.js';
 
-export interface Stored {
+export interface StoredRecord {
   readonly id: string;
   readonly status: string;
   readonly createdAt: number;
@@ -14,14 +14,14 @@ export interface Stored {
 type Columns = Partial<Pick<RecordRow, 'alias' | 'owner' | 'mission_id'>>;
 
 const VERSION = 1;
-const MAX_RACES = 20;
+const MAX_ATTEMPTS = 20;
 
 export function newId(prefix: string): string {
   return `${prefix}_${randomBytes(16).toString('hex')}`;
 }
 
 /** The records of one kind. Each method rejects if the database does not answer. */
-export class Table<T extends Stored> {
+export class Table<T extends StoredRecord> {
   readonly #stored: StoredRecords;
   readonly #kind: string;
   readonly #columnsOf: (record: T) => Columns;
@@ -65,7 +65,7 @@ export class Table<T extends Stored> {
    * `changesTo` returns undefined.
    */
   async update(id: string, changesTo: (record: T) => Partial<T> | undefined): Promise<T | undefined> {
-    for (let race = 0; race < MAX_RACES; race++) {
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const record = await this.find({ id });
       if (!record) return undefined;
       const changes = changesTo(record);

@@ -29,24 +29,24 @@ export async function callAsAgent(
   const sendWith = (token: string, what = request): Promise<Dispatcher.ResponseData> =>
     send(signed(what, 'jwt', { key: agent.key, token }, agent.state.resource));
   // A cached token may have been revoked, so retry once with a new one.
-  const sendKept = async (
+  const sendWithCached = async (
     name: 'agent_token' | 'passport',
     token: () => Promise<string>,
   ): Promise<Dispatcher.ResponseData> => {
     const first = await sendWith(await token());
     if (first.statusCode !== 401 || !STALE.includes(String(first.headers['countersign-reason']))) return first;
     await first.body.dump();
-    agent.keep({ [name]: undefined });
+    agent.saveTokens({ [name]: undefined });
     return sendWith(await token());
   };
-  let response = await sendKept('agent_token', () => agent.agentToken());
+  let response = await sendWithCached('agent_token', () => agent.agentToken());
   const asked = scopesAskedIn(response);
   if (asked) {
     await response.body.dump();
     const wanted = [...new Set([...asked, ...scopes])];
-    response = await sendKept('passport', async () => {
+    response = await sendWithCached('passport', async () => {
       // An intent starts a new mission, which needs a new passport.
-      const cached = intent ? undefined : agent.heldPassport(wanted);
+      const cached = intent ? undefined : agent.cachedPassport(wanted);
       return cached ?? agent.newPassport(wanted, intent);
     });
   }

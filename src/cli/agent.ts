@@ -9,7 +9,7 @@ import { type JsonObject, parseJsonObject } from '../util/json.js';
 import { printable } from '../util/printable.js';
 import { type AdminOptions, callAdmin, printAdminAnswer, withAdminOptions } from './admin-client.js';
 import { send } from './client.js';
-import { EnrolledAgent, keyFileOf, Refused, USUAL_AGENT_FILE } from './enrolled-agent.js';
+import { AuthorityError, DEFAULT_AGENT_FILE, EnrolledAgent, keyFileOf } from './enrolled-agent.js';
 import { UsageError } from './terminal.js';
 
 interface RegisterOptions extends AdminOptions {
@@ -69,14 +69,14 @@ export function addAgentCommands(program: Command): void {
     .option('--code <code>')
     .option('--name <name>', 'without a code: what to call the agent')
     .option('--scope <names...>', 'without a code: the scopes to ask for')
-    .option('--file <file>', 'where its tokens are kept; its key goes beside that', USUAL_AGENT_FILE)
+    .option('--file <file>', 'where its tokens are kept; its key goes beside that', DEFAULT_AGENT_FILE)
     .action(enrol);
   agent
     .command('checkout')
     .description("end the agent's mission, and report what it did")
     .requiredOption('--actions <count>', 'the number of requests that it made', Number)
     .option('--service <routes...>', 'the ids of the routes that it used')
-    .option('--file <file>', 'as for enrol', USUAL_AGENT_FILE)
+    .option('--file <file>', 'as for enrol', DEFAULT_AGENT_FILE)
     .action(checkOut);
 }
 
@@ -106,9 +106,9 @@ async function enrol(address: string, { file, id, code, name, scope: scopes }: E
   });
   const agent = new EnrolledAgent(file, readSigningKeyFile(keyFileOf(file)), { version: 1, url, resource });
   const answer = code ? await agent.post('enrol', { agent_id: id, code }) : await askOperator(agent, { name, scopes });
-  agent.keep({ agent_token: String(answer.agent_token) });
+  agent.saveTokens({ agent_token: String(answer.agent_token) });
   console.log(printable(`Enrolled ${answer.agent_id}. Its key is in ${keyFileOf(file)}.`));
-  console.log(`Next: countersign call ${url}/PATH${file === USUAL_AGENT_FILE ? '' : ` --agent ${file}`}`);
+  console.log(`Next: countersign call ${url}/PATH${file === DEFAULT_AGENT_FILE ? '' : ` --agent ${file}`}`);
 }
 
 async function checkOut({
@@ -127,20 +127,20 @@ async function checkOut({
     { services_used: service, actions_count: actions },
     agent.state.passport,
   );
-  agent.keep({ passport: undefined });
+  agent.saveTokens({ passport: undefined });
   console.log(printable(JSON.stringify({ status, flags })));
 }
 
 /** Polls until an operator decides, or until the request expires. */
-async function askOperator(agent: EnrolledAgent, passportOptions: object): Promise<JsonObject> {
-  const { user_code: code, interval } = await agent.post('enrol/device', passportOptions);
+async function askOperator(agent: EnrolledAgent, deviceRequest: object): Promise<JsonObject> {
+  const { user_code: code, interval } = await agent.post('enrol/device', deviceRequest);
   console.log(printable(`Ask an operator to approve the code ${code} in the console. Waiting…`));
   for (;;) {
     await sleep(Math.max(1, Number(interval) || 5) * 1000);
     try {
       return await agent.post('agent-token', {});
     } catch (error) {
-      if (!(error instanceof Refused && error.reason === 'authorization_pending')) throw error;
+      if (!(error instanceof AuthorityError && error.reason === 'authorization_pending')) throw error;
     }
   }
 }

@@ -15,21 +15,21 @@ export interface Identity {
 }
 
 /** How to sign under one scheme: the options that differ from the defaults, and any headers to add before signing. */
-export interface Presentation extends Partial<Pick<SignOptions, 'key' | 'signatureKey' | 'cover' | 'params'>> {
+export interface SchemeOptions extends Partial<Pick<SignOptions, 'key' | 'signatureKey' | 'cover' | 'params'>> {
   readonly headers?: readonly string[];
 }
 
-type Present = (identity: Identity, request: { readonly origin: string; readonly iat: number }) => Presentation;
+type Scheme = (identity: Identity, request: { readonly origin: string; readonly iat: number }) => SchemeOptions;
 
 const LIFETIME_SECONDS = 300;
 const DEFAULT_DWK = 'aauth-agent.json';
 
-function needed(value: string | undefined, flag: string): string {
+function requireFlag(value: string | undefined, flag: string): string {
   if (!value || !/^[ -~]+$/.test(value)) throw new UsageError(`This scheme needs ${flag}, in ASCII.`);
   return value;
 }
 
-function member(scheme: string, params: Readonly<Record<string, string>>): Presentation {
+function member(scheme: string, params: Readonly<Record<string, string>>): SchemeOptions {
   return { signatureKey: { scheme, params } };
 }
 
@@ -37,9 +37,9 @@ function withoutKid({ publicJwk: { kid: _kid, ...jwk } }: SigningKey): Record<st
   return jwk;
 }
 
-export const CALL_SCHEMES: Readonly<Record<string, Present>> = {
+export const CALL_SCHEMES: Readonly<Record<string, Scheme>> = {
   hwk: ({ key }) => member('hwk', withoutKid(key)),
-  jwt: ({ token }) => member('jwt', { jwt: needed(token, '--token') }),
+  jwt: ({ token }) => member('jwt', { jwt: requireFlag(token, '--token') }),
   'jkt-jwt': ({ key: durable }, { iat }) => {
     const key = generateSigningKey();
     const iss = `urn:jkt:sha-256:${durable.thumbprint}`;
@@ -48,18 +48,19 @@ export const CALL_SCHEMES: Readonly<Record<string, Present>> = {
     return { key, ...member('jkt-jwt', { jwt }) };
   },
   jwks_uri: ({ key, id, dwk = DEFAULT_DWK, kid = key.kid }) =>
-    member('jwks_uri', { id: needed(id, '--id'), dwk: needed(dwk, '--dwk'), kid: needed(kid, '--kid') }),
-  jwks: ({ key, id, kid = key.kid }) => member('jwks', { url: needed(id, '--id'), kid: needed(kid, '--kid') }),
+    member('jwks_uri', { id: requireFlag(id, '--id'), dwk: requireFlag(dwk, '--dwk'), kid: requireFlag(kid, '--kid') }),
+  jwks: ({ key, id, kid = key.kid }) =>
+    member('jwks', { url: requireFlag(id, '--id'), kid: requireFlag(kid, '--kid') }),
   'self-jwt': ({ key, id, dwk = DEFAULT_DWK, kid = key.kid }, { origin, iat }) => {
-    const claims = { iss: needed(id, '--id'), dwk, aud: origin, iat, exp: iat + LIFETIME_SECONDS };
+    const claims = { iss: requireFlag(id, '--id'), dwk, aud: origin, iat, exp: iat + LIFETIME_SECONDS };
     return member('self-jwt', { jwt: signJwt(key, { typ: 'JWT', kid }, claims) });
   },
   keyid: ({ key, kid = key.kid }) => {
     const alg = ALGORITHMS[key.alg].httpName;
-    return { params: { keyid: needed(kid, '--kid'), ...(alg && { alg }) } };
+    return { params: { keyid: requireFlag(kid, '--kid'), ...(alg && { alg }) } };
   },
   'web-bot-auth': ({ key, id }, { iat }) => ({
-    headers: ['Signature-Agent', `sig=${serializeString(needed(id, '--id'))}`],
+    headers: ['Signature-Agent', `sig=${serializeString(requireFlag(id, '--id'))}`],
     cover: ['signature-agent'],
     params: { keyid: key.thumbprint, expires: iat + 60, tag: WEB_BOT_AUTH_TAG },
   }),

@@ -11,7 +11,7 @@ import { parseJsonObject } from '../util/json.js';
 import { callAsAgent } from './agent-call.js';
 import { CALL_SCHEMES } from './call-schemes.js';
 import { describeResponse, type OutgoingRequest, send, signed } from './client.js';
-import { EnrolledAgent, USUAL_AGENT_FILE } from './enrolled-agent.js';
+import { DEFAULT_AGENT_FILE, EnrolledAgent } from './enrolled-agent.js';
 import { formatRawRequest } from './raw-request.js';
 import { UsageError } from './terminal.js';
 
@@ -54,7 +54,7 @@ export function addCallCommand(program: Command): void {
     .option('--resource <origin>', "sign for this origin, not the URL's")
     .option(
       '--agent <file>',
-      `call as an enrolled agent; ${USUAL_AGENT_FILE}, if that is for this gateway, when absent`,
+      `call as an enrolled agent; ${DEFAULT_AGENT_FILE}, if that is for this gateway, when absent`,
     )
     .option('--scope <names...>', "scopes for the agent's passport, besides those that the route asks for")
     .option('--intent <text>', 'a summary, or a JSON object; it begins a new mission')
@@ -87,15 +87,15 @@ async function call(address: string, options: CallOptions): Promise<void> {
 
 function agentFor({ origin }: URL, { agent: file, key, token, scheme }: CallOptions): EnrolledAgent | undefined {
   const hasOwnIdentity = (key ?? token ?? scheme) !== undefined;
-  if (file === undefined && (hasOwnIdentity || !existsSync(USUAL_AGENT_FILE))) return undefined;
-  const agent = EnrolledAgent.read(file ?? USUAL_AGENT_FILE);
+  if (file === undefined && (hasOwnIdentity || !existsSync(DEFAULT_AGENT_FILE))) return undefined;
+  const agent = EnrolledAgent.read(file ?? DEFAULT_AGENT_FILE);
   if (agent.state.url === origin) return agent;
   if (file === undefined) return undefined;
   throw new UsageError(`${file} is an agent of ${agent.state.url}, not of ${origin}.`);
 }
 
 async function signedAs(agent: EnrolledAgent, request: OutgoingRequest): Promise<OutgoingRequest> {
-  const token = agent.heldPassport([]) ?? (await agent.agentToken());
+  const token = agent.cachedPassport([]) ?? (await agent.agentToken());
   return signed(request, 'jwt', { key: agent.key, token }, agent.state.resource);
 }
 

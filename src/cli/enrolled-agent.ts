@@ -10,7 +10,7 @@ import { printable } from '../util/printable.js';
 import { send, signed } from './client.js';
 import { UsageError } from './terminal.js';
 
-export const USUAL_AGENT_FILE = 'countersign-agent.json';
+export const DEFAULT_AGENT_FILE = 'countersign-agent.json';
 const RENEW_WITHIN_MS = 30_000;
 
 const stateSchema = z.strictObject({
@@ -36,7 +36,7 @@ function claimsIfFresh(token: string | undefined): JsonObject | undefined {
 }
 
 /** A refusal from the authority. */
-export class Refused extends UsageError {
+export class AuthorityError extends UsageError {
   readonly reason: unknown;
 
   constructor(status: number, { reason_code: reason, detail }: JsonObject) {
@@ -81,24 +81,24 @@ export class EnrolledAgent {
     };
     const response = await send(signed(request, token ? 'jwt' : 'hwk', { key: this.key, token }, resource));
     const answer = parseJsonObject(await response.body.bytes()) ?? {};
-    if (response.statusCode >= 300) throw new Refused(response.statusCode, answer);
+    if (response.statusCode >= 300) throw new AuthorityError(response.statusCode, answer);
     return answer;
   }
 
-  keep(tokens: Partial<State>): void {
+  saveTokens(tokens: Partial<State>): void {
     this.#state = { ...this.#state, ...tokens };
     writeWholeFile(this.#file, toJsonText(this.#state), { isPrivate: true });
   }
 
   async agentToken(): Promise<string> {
     if (!claimsIfFresh(this.#state.agent_token)) {
-      this.keep({ agent_token: String((await this.post('agent-token', {})).agent_token) });
+      this.saveTokens({ agent_token: String((await this.post('agent-token', {})).agent_token) });
     }
     return this.#state.agent_token as string;
   }
 
   /** Returns the cached passport, if it is not about to expire and has these scopes. */
-  heldPassport(scopes: readonly string[]): string | undefined {
+  cachedPassport(scopes: readonly string[]): string | undefined {
     const held = claimsIfFresh(this.#state.passport)?.scope;
     const hasScopes = typeof held === 'string' && scopes.every((scope) => held.split(' ').includes(scope));
     return hasScopes ? this.#state.passport : undefined;
@@ -106,7 +106,7 @@ export class EnrolledAgent {
 
   async newPassport(scopes: readonly string[], intent: unknown): Promise<string> {
     const { token } = await this.post('passports', { scopes, intent }, await this.agentToken());
-    this.keep({ passport: String(token) });
+    this.saveTokens({ passport: String(token) });
     return String(token);
   }
 }

@@ -4,7 +4,7 @@ import { type Command, Option } from 'commander';
 import { readBytes } from '../config/text.js';
 import { Break } from '../evidence/chain-check.js';
 import { FORMAT_NAMES } from '../evidence/formats.js';
-import { type Checkpoint, isSelfConsistent } from '../evidence/statements.js';
+import { type Checkpoint, hasValidSignature } from '../evidence/statements.js';
 import { type Verified, verifyFile } from '../evidence/verify-file.js';
 import { readPublicKeyFile } from '../keys/key-files.js';
 import { jwkThumbprint } from '../keys/public-key.js';
@@ -71,7 +71,7 @@ async function verify(file: string, options: { key?: string; anchor?: string }):
   const anchors = options.anchor === undefined ? undefined : anchorsIn(options.anchor);
   const { statement, check } = await verifyFile(file, anchors).catch((error: unknown) => {
     if (!(error instanceof Break)) throw new UsageError(`${file} cannot be read: ${messageOf(error)}`);
-    const place = Object.entries(error.place).flatMap(([name, value]) =>
+    const place = Object.entries(error.location).flatMap(([name, value]) =>
       value === undefined ? [] : `${name} ${value}`,
     );
     throw new UsageError(printable(`Broken at ${place.join(', ')}: ${error.message}.`));
@@ -104,6 +104,6 @@ function keysIn(file: string): unknown[] {
 
 function anchorsIn(file: string): Checkpoint[] {
   const head = parseJsonObject(readBytes(file));
-  if (head?.type === 'head' && Array.isArray(head.checkpoints) && isSelfConsistent(head)) return head.checkpoints;
+  if (head?.type === 'head' && Array.isArray(head.checkpoints) && hasValidSignature(head)) return head.checkpoints;
   throw new UsageError(`${file} is not a head, as "countersign evidence head" prints it.`);
 }

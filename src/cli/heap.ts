@@ -7,7 +7,7 @@ const SEMI_SPACE_BYTES = 6 * 1024 * 1024;
 /**
  * Each young-generation collection visits every page of the old generation, so a large heap needs fewer collections.
  */
-const OLD_BYTES_A_YOUNG_BYTE = 16;
+const OLD_TO_YOUNG_RATIO = 16;
 const MAX_GROWTH = 3;
 
 /** Left alone, V8 lets its heap grow to four times what is in use before it collects, which a sidecar cannot afford. */
@@ -43,7 +43,7 @@ function capYoungGeneration(): void {
   new PerformanceObserver(() => {
     const spaces = getHeapSpaceStatistics();
     const [young, old] = ['new_space', 'old_space'].map((name) => spaces.find((space) => space.space_name === name));
-    const wanted = Math.max(SEMI_SPACE_BYTES, (old?.space_size ?? 0) / OLD_BYTES_A_YOUNG_BYTE);
+    const wanted = Math.max(SEMI_SPACE_BYTES, (old?.space_size ?? 0) / OLD_TO_YOUNG_RATIO);
     const capacity = (young?.space_used_size ?? 0) + (young?.space_available_size ?? 0);
     growBy(Math.max(1, Math.min(MAX_GROWTH, Math.floor(wanted / capacity))));
   }).observe({ type: 'gc' });

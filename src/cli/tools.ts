@@ -19,7 +19,7 @@ interface Options {
   readonly json?: boolean;
 }
 
-interface Survey {
+interface RouteListing {
   readonly route: RouteConfig;
   readonly listing: Listing;
 }
@@ -40,7 +40,7 @@ async function pin(options: Options): Promise<void> {
   const { tool } = options;
   const locks = new Map<string, Lock>();
   const report: string[] = [];
-  for (const { route, listing } of await survey(options)) {
+  for (const { route, listing } of await listRoutes(options)) {
     const file = lockFileOf(route);
     const lock = locks.get(file) ?? readLock(file);
     const pins = lock.get(route.id)?.pins ?? new Map();
@@ -61,7 +61,7 @@ async function pin(options: Options): Promise<void> {
 }
 
 async function diff(options: Options): Promise<void> {
-  const routes = (await survey(options)).map(({ route, listing }) => {
+  const routes = (await listRoutes(options)).map(({ route, listing }) => {
     const pins = readLock(lockFileOf(route)).get(route.id)?.pins ?? new Map();
     return { id: route.id, changes: findChanges(pins, listing, originOf(route)) };
   });
@@ -80,16 +80,16 @@ async function diff(options: Options): Promise<void> {
 }
 
 /** Lists the tools of every selected server, or throws a UsageError. */
-async function survey({ config, route: id }: Options): Promise<Survey[]> {
+async function listRoutes({ config, route: id }: Options): Promise<RouteListing[]> {
   const { gateway, close } = await openGateway({ config, dryRun: true });
-  const surveys: Survey[] = [];
+  const listings: RouteListing[] = [];
   const problems: string[] = [];
   try {
     for (const { config: route, mcp } of gateway.routes) {
       if (!mcp?.pins || route.id !== (id ?? route.id)) continue;
       const listing = await listTools({ server: mcp.server, path: literalPath(route) }, new AbortController().signal);
       if (listing instanceof Error) problems.push(visible(`${route.id}: cannot list the tools: ${listing.message}`));
-      else surveys.push({ route, listing });
+      else listings.push({ route, listing });
     }
   } finally {
     await close();
@@ -97,7 +97,7 @@ async function survey({ config, route: id }: Options): Promise<Survey[]> {
   if (problems.length > 0) {
     throw new UsageError([...problems, 'Nothing was changed. Check that the server is up.'].join('\n'));
   }
-  if (surveys.length > 0) return surveys;
+  if (listings.length > 0) return listings;
   throw new UsageError(`No route ${id ? `${quoted(id)} ` : ''}pins its tools. Add "mcp: { pin: tools.lock }" to one.`);
 }
 

@@ -8,8 +8,10 @@ export function canonicalText(value: object): string {
   const text = JSON.stringify(value);
   const isStorable = !text.includes('\\') || !UNSTORABLE.test(text);
   if (isStorable) return isInOrder(value) ? text : (canonicalize(value) as string);
-  const mended = text.replace(/\\(?:u(?:0000|d[89a-f]..)|.)/g, (spelt) => (UNSTORABLE.test(spelt) ? '\uFFFD' : spelt));
-  return canonicalize(JSON.parse(mended)) as string;
+  const sanitized = text.replace(/\\(?:u(?:0000|d[89a-f]..)|.)/g, (sequence) =>
+    UNSTORABLE.test(sequence) ? '\uFFFD' : sequence,
+  );
+  return canonicalize(JSON.parse(sanitized)) as string;
 }
 
 /** RFC 8785 is `JSON.stringify` with sorted keys, so a value whose keys are already sorted needs no more work. */

@@ -1,20 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type JsonObject, parseJsonObject } from '../util/json.js';
 import { MARK_EVERY, NO_PREVIOUS } from './chain.js';
-import { leafHash, Tree } from './merkle.js';
-import { type Checkpoint, isSelfConsistent } from './statements.js';
+import { leafHash, MerkleTree } from './merkle.js';
+import { type Checkpoint, hasValidSignature } from './statements.js';
 
 /** The first point at which evidence fails verification. */
 export class Break extends Error {
-  readonly place: JsonObject;
+  readonly location: JsonObject;
 
   constructor(problem: string, place: JsonObject = {}) {
     super(problem);
-    this.place = place;
+    this.location = place;
   }
 
   toJSON(): JsonObject {
-    return { ...this.place, problem: this.message };
+    return { ...this.location, problem: this.message };
   }
 }
 
@@ -33,14 +33,14 @@ function isTreeState({ size, peaks }: Checkpoint): boolean {
 }
 
 /** Verifies chains one after another, in constant memory. Each method throws a VerificationError. */
-export class ChainCheck {
+export class ChainVerifier {
   events = 0;
   chains = 0;
   pruned = 0;
   readonly #keys: ReadonlySet<unknown>;
   readonly #anchors: Map<string, Checkpoint>;
   #chain: string | undefined;
-  #tree = new Tree();
+  #tree = new MerkleTree();
   #head = NO_PREVIOUS;
   #latest: Checkpoint | undefined;
 
@@ -55,16 +55,16 @@ export class ChainCheck {
   /** Verifies the next base, event or checkpoint. */
   take(text: string): void {
     const record = parseRecord(text);
-    if (typeof record.chain !== 'string') throw this.#broken('this is not a record');
+    if (typeof record.chain !== 'string') throw this.#failure('this is not a record');
     if (record.chain !== this.#chain) this.#begin(record.chain);
-    if (record.type === 'gap') throw this.#broken('events are marked as pruned, and no base says so');
+    if (record.type === 'gap') throw this.#failure('events are marked as pruned, and no base says so');
     if (record.type === 'base') this.#takeBase(record as unknown as Checkpoint);
     else if (record.type === 'checkpoint') this.#takeCheckpoint(record as unknown as Checkpoint);
     else this.#takeEvent(record, text);
     const anchor = this.#anchors.size > 0 && this.#anchors.get(record.chain);
     if (!anchor || anchor.size > this.#tree.size) return;
-    if (anchor.size < this.#tree.size) throw this.#broken('it is pruned past the anchor, so a later one is needed');
-    if (anchor.root !== this.#tree.root) throw this.#broken('it differs from the anchor', -1);
+    if (anchor.size < this.#tree.size) throw this.#failure('it is pruned past the anchor, so a later one is needed');
+    if (anchor.root !== this.#tree.root) throw this.#failure('it differs from the anchor', -1);
     this.#anchors.delete(record.chain);
   }
 
@@ -77,9 +77,9 @@ export class ChainCheck {
 
   #begin(chain: string): void {
     this.#end();
-    if (this.#chain !== undefined && chain < this.#chain) throw this.#broken('the chains are out of order');
+    if (this.#chain !== undefined && chain < this.#chain) throw this.#failure('the chains are out of order');
     this.#chain = chain;
-    this.#tree = new Tree();
+    this.#tree = new MerkleTree();
     this.#head = NO_PREVIOUS;
     this.#latest = undefined;
     this.chains++;
@@ -87,23 +87,23 @@ export class ChainCheck {
 
   #end(): void {
     if (this.#chain === undefined) return;
-    if (this.#latest?.size !== this.#tree.size) throw this.#broken('the chain does not end at a checkpoint');
+    if (this.#latest?.size !== this.#tree.size) throw this.#failure('the chain does not end at a checkpoint');
     this.#requireSigned(this.#latest);
   }
 
   #takeBase(base: Checkpoint): void {
-    if (this.#tree.size > 0) throw this.#broken('a base stands in the middle of the chain');
+    if (this.#tree.size > 0) throw this.#failure('a base stands in the middle of the chain');
     this.#requireSigned(base);
-    if (!isTreeState(base)) throw this.#broken('this base is not the state of a tree');
-    this.#tree = new Tree(base.size, base.peaks);
+    if (!isTreeState(base)) throw this.#failure('this base is not the state of a tree');
+    this.#tree = new MerkleTree(base.size, base.peaks);
     this.#head = base.head;
     this.pruned += base.size;
     this.#latest = base;
   }
 
   #takeEvent({ seq, prev }: JsonObject, text: string): void {
-    if (seq !== this.#tree.size) throw this.#broken('this event is missing or out of place');
-    if (prev !== this.#head) throw this.#broken('this event or the link to it was changed', -1);
+    if (seq !== this.#tree.size) throw this.#failure('this event is missing or out of place');
+    if (prev !== this.#head) throw this.#failure('this event or the link to it was changed', -1);
     this.#head = leafHash(text);
     this.#tree.add(this.#head);
     this.events++;
@@ -115,19 +115,19 @@ export class ChainCheck {
     const tree = this.#tree;
     const agrees = size === tree.size && size > 0 && head === this.#head && root === tree.root;
     if (!agrees || (peaks && !isDeepStrictEqual(peaks, tree.peaks))) {
-      throw this.#broken('the events up to here differ from their checkpoint', -1);
+      throw this.#failure('the events up to here differ from their checkpoint', -1);
     }
     if (size % MARK_EVERY === 0) this.#requireSigned(checkpoint);
     this.#latest = checkpoint;
   }
 
   #requireSigned(checkpoint: Checkpoint): void {
-    if (checkpoint.version !== 1) throw this.#broken('a newer release wrote this checkpoint', -1);
-    if (!this.#keys.has(checkpoint.key)) throw this.#broken('an unknown key signed this checkpoint', -1);
-    if (!isSelfConsistent(checkpoint)) throw this.#broken("this checkpoint's signature does not hold", -1);
+    if (checkpoint.version !== 1) throw this.#failure('a newer release wrote this checkpoint', -1);
+    if (!this.#keys.has(checkpoint.key)) throw this.#failure('an unknown key signed this checkpoint', -1);
+    if (!hasValidSignature(checkpoint)) throw this.#failure("this checkpoint's signature does not hold", -1);
   }
 
-  #broken(problem: string, offset = 0): Break {
+  #failure(problem: string, offset = 0): Break {
     return new Break(problem, { chain: this.#chain, seq: Math.max(0, this.#tree.size + offset) });
   }
 }

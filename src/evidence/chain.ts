@@ -1,10 +1,10 @@
 import { hash, randomBytes } from 'node:crypto';
 import type { SigningKey } from '../keys/signing-key.js';
-import type { EventRows } from '../store/event-rows.js';
-import { INDEXED, indexable } from '../store/evidence-tables.js';
+import type { EventRows } from '../store/evidence/event-rows.js';
+import { INDEXED, indexable } from '../store/evidence/tables.js';
 import { type Clock, isoTime } from '../util/time.js';
 import { canonicalText } from './canonical.js';
-import { Tree } from './merkle.js';
+import { MerkleTree } from './merkle.js';
 import { type Checkpoint, signStatement } from './statements.js';
 
 export const NO_PREVIOUS: string = '0'.repeat(64);
@@ -25,7 +25,7 @@ export interface Event {
 /** The hash chain to which this process appends its events. */
 export class Chain {
   readonly id: string;
-  readonly #tree = new Tree();
+  readonly #tree = new MerkleTree();
   readonly #clock: Clock;
   readonly #signer: () => SigningKey;
   #head = NO_PREVIOUS;

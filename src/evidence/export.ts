@@ -1,27 +1,27 @@
 import { createHash } from 'node:crypto';
-import type { EventFilter } from '../store/evidence.js';
+import type { EventFilter } from '../store/evidence/queries.js';
 import { isoTime } from '../util/time.js';
 import { canonicalText } from './canonical.js';
 import type { Format } from './formats.js';
-import { Audit, allRecords, type Ledger, matchingEvents } from './ledger.js';
+import { allRecords, type Ledger, LedgerVerifier, matchingEvents } from './ledger.js';
 import { signStatement } from './statements.js';
 
 /** Streams a signed export: whole chains, or only the events that match `filter`. */
 export async function* exportEvidence(ledger: Ledger, format: Format, filter?: EventFilter): AsyncIterable<string> {
   const { resource, clock, signer, stored } = ledger;
   const keys = await ledger.keys();
-  const audit = filter ? undefined : new Audit(keys, ledger.anchors?.());
+  const verifier = filter ? undefined : new LedgerVerifier(keys, ledger.anchors?.());
   const digest = createHash('sha256');
-  const covered = (text: string): string => {
+  const hashed = (text: string): string => {
     digest.update(text);
     return text;
   };
 
-  yield covered(format.start(JSON.stringify({ format: 'countersign-evidence', version: 1, keys, filter })));
+  yield hashed(format.start(JSON.stringify({ format: 'countersign-evidence', version: 1, keys, filter })));
   let count = 0;
   for await (const records of filter ? matchingEvents(stored, filter) : allRecords(ledger)) {
-    audit?.take(records);
-    yield covered(records.map((record) => format.line(record, count++ === 0)).join(''));
+    verifier?.take(records);
+    yield hashed(records.map((record) => format.line(record, count++ === 0)).join(''));
   }
   const statement = {
     type: 'export',
@@ -29,7 +29,7 @@ export async function* exportEvidence(ledger: Ledger, format: Format, filter?: E
     resource,
     at: isoTime(clock()),
     filter,
-    finding: audit?.finish(),
+    finding: verifier?.finish(),
     sha256: digest.digest('hex'),
   };
   yield format.end(canonicalText(signStatement(statement, signer())));

@@ -1,8 +1,8 @@
 import type { SigningKey } from '../keys/signing-key.js';
-import { type Cursor, EVIDENCE_PAGE, type EventFilter, type StoredEvidence } from '../store/evidence.js';
+import { type Cursor, EVIDENCE_PAGE, type EventFilter, type StoredEvidence } from '../store/evidence/queries.js';
 import type { JsonObject } from '../util/json.js';
 import { type Clock, isoTime } from '../util/time.js';
-import { Break, ChainCheck, parseRecord } from './chain-check.js';
+import { Break, ChainVerifier, parseRecord } from './chain-check.js';
 import { type Checkpoint, signStatement } from './statements.js';
 
 /** The stored chains, with the keys needed to sign and verify them. */
@@ -17,7 +17,7 @@ export interface Ledger {
   anchors?(): readonly Checkpoint[];
 }
 
-export interface Finding {
+export interface VerificationResult {
   readonly valid: boolean;
   readonly chains: number;
   readonly events: number;
@@ -54,44 +54,44 @@ export async function* matchingEvents(stored: StoredEvidence, filter: EventFilte
 }
 
 /** Wraps a ChainVerifier, and keeps its first failure instead of throwing, so that an export can carry on. */
-export class Audit {
-  readonly #check: ChainCheck;
-  #break: Break | undefined;
+export class LedgerVerifier {
+  readonly #verifier: ChainVerifier;
+  #failure: Break | undefined;
 
   constructor(keys: readonly string[], anchors?: readonly Checkpoint[]) {
-    this.#check = new ChainCheck(keys, anchors);
+    this.#verifier = new ChainVerifier(keys, anchors);
   }
 
   /** Returns whether all the records so far are valid. */
   take(records: readonly string[]): boolean {
     return this.#attempt(() => {
-      for (const record of records) this.#check.take(record);
+      for (const record of records) this.#verifier.take(record);
     });
   }
 
-  finish(): Finding {
-    const valid = this.#attempt(() => this.#check.finish());
-    const { chains, events } = this.#check;
-    return { valid, chains, events, first_break: this.#break?.toJSON() };
+  finish(): VerificationResult {
+    const valid = this.#attempt(() => this.#verifier.finish());
+    const { chains, events } = this.#verifier;
+    return { valid, chains, events, first_break: this.#failure?.toJSON() };
   }
 
   #attempt(step: () => void): boolean {
     try {
-      if (!this.#break) step();
+      if (!this.#failure) step();
     } catch (error) {
       if (!(error instanceof Break)) throw error;
-      this.#break = error;
+      this.#failure = error;
     }
-    return !this.#break;
+    return !this.#failure;
   }
 }
 
-export async function verifyStored(ledger: Ledger): Promise<Finding> {
-  const audit = new Audit(await ledger.keys(), ledger.anchors?.());
+export async function verifyStored(ledger: Ledger): Promise<VerificationResult> {
+  const verifier = new LedgerVerifier(await ledger.keys(), ledger.anchors?.());
   for await (const records of allRecords(ledger)) {
-    if (!audit.take(records)) break;
+    if (!verifier.take(records)) break;
   }
-  return audit.finish();
+  return verifier.finish();
 }
 
 /**

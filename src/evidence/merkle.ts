@@ -15,7 +15,7 @@ export function nodeHash(left: string, right: string): string {
 }
 
 /** An append-only Merkle tree that keeps only its peaks: the roots of its complete subtrees. */
-export class Tree {
+export class MerkleTree {
   #size: number;
   readonly #peaks: string[];
 

@@ -1,4 +1,4 @@
-import type { ChainRow, StoredEvidence } from '../store/evidence.js';
+import type { ChainRow, StoredEvidence } from '../store/evidence/queries.js';
 import { MARK_EVERY } from './chain.js';
 import { consistencySpans, inclusionSpans, leafHash, nodeHash, peakSpans, type Span, splitOf } from './merkle.js';
 import type { Checkpoint } from './statements.js';

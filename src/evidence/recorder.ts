@@ -1,6 +1,6 @@
 import { type Refusal, refuse } from '../model/refusal.js';
-import { EventRows } from '../store/event-rows.js';
-import type { StoredEvidence } from '../store/evidence.js';
+import { EventRows } from '../store/evidence/event-rows.js';
+import type { StoredEvidence } from '../store/evidence/queries.js';
 import { Outage } from '../store/outage.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
@@ -16,7 +16,7 @@ const WRITE_TIMEOUT_MS = 6000;
 const RETRY_MS = 250;
 const MAX_PENDING_BYTES = 16 * 1024 * 1024;
 /** In each period this many refusals of unauthenticated callers are stored. The rest are only counted. */
-const STRANGERS_STORED = 10;
+const UNAUTHENTICATED_STORED = 10;
 const TALLY_EVERY_MS = 10_000;
 
 /** Where the gateway records its decisions and actions. */
@@ -62,7 +62,7 @@ class Batch {
   }
 
   settle(refusal: Refusal | undefined): void {
-    for (const tell of this.#waiting.splice(0)) tell(refusal);
+    for (const resolve of this.#waiting.splice(0)) resolve(refusal);
   }
 }
 
@@ -75,15 +75,15 @@ export class Recorder implements Evidence {
   readonly #stop: Stop;
   readonly #tallies = new Map<string, { route_id: string | undefined; reason_code: string; count: number }>();
   #talliedAt = performance.now();
-  #strangers = 0;
+  #unauthenticatedCount = 0;
   #dropped = 0;
-  #gathering: Batch | undefined;
+  #filling: Batch | undefined;
   /** The sealed batch. It is kept until its write succeeds, since a chain cannot have a gap. */
   #writing: Batch | undefined;
   readonly #spareRows: EventRows[] = [];
   #isBusy = false;
   #retryAt = 0;
-  #isOpen = false;
+  #isChainStored = false;
   #lastSeal: string | undefined;
 
   constructor(chain: Chain, stored: StoredEvidence, counter: DecisionCounter, log: Log) {
@@ -112,31 +112,31 @@ export class Recorder implements Evidence {
   checkAvailable(): Refusal | undefined {
     const outageCause = this.#outage.cause;
     if (outageCause !== undefined) return unavailable(outageCause);
-    const pendingBytes = this.#gathering?.rows.size ?? 0;
+    const pendingBytes = this.#filling?.rows.size ?? 0;
     return pendingBytes > MAX_PENDING_BYTES / 2 ? unavailable('too much is waiting to be written') : undefined;
   }
 
   note(event: Event): void {
-    this.#gathering ??= new Batch(this.#spareRows.pop());
-    if (this.#gathering.rows.size > MAX_PENDING_BYTES) {
+    this.#filling ??= new Batch(this.#spareRows.pop());
+    if (this.#filling.rows.size > MAX_PENDING_BYTES) {
       this.#dropped++;
       return;
     }
-    this.#chain.add(event, this.#gathering.rows);
+    this.#chain.add(event, this.#filling.rows);
     this.#counter.take(event);
   }
 
   flush(): Promise<Refusal | undefined> {
-    const batch = this.#gathering ?? this.#writing;
-    const objection = this.checkAvailable();
-    if (objection || !batch) return Promise.resolve(objection);
+    const batch = this.#filling ?? this.#writing;
+    const refusal = this.checkAvailable();
+    if (refusal || !batch) return Promise.resolve(refusal);
     // Write at the end of this event loop iteration, so that its requests share one commit.
     if (!batch.isAwaited) setImmediate(() => this.#write());
     return batch.wait();
   }
 
   tallies(routeId: string | undefined, reason: string): boolean {
-    if (++this.#strangers <= STRANGERS_STORED) return false;
+    if (++this.#unauthenticatedCount <= UNAUTHENTICATED_STORED) return false;
     const name = `${routeId} ${reason}`;
     const tally = this.#tallies.get(name) ?? { route_id: routeId, reason_code: reason, count: 0 };
     tally.count++;
@@ -158,7 +158,7 @@ export class Recorder implements Evidence {
     for (const tally of this.#tallies.values()) this.note({ type: 'refusals', ...tally });
     if (this.#dropped > 0) this.note({ type: 'dropped', count: this.#dropped });
     this.#tallies.clear();
-    this.#strangers = 0;
+    this.#unauthenticatedCount = 0;
     this.#dropped = 0;
     this.#talliedAt = performance.now();
   }
@@ -166,7 +166,7 @@ export class Recorder implements Evidence {
   /** Never rejects. */
   async #write(): Promise<void> {
     if (this.#isBusy) return;
-    this.#writing ??= this.#takeGathered();
+    this.#writing ??= this.#sealBatch();
     const batch = this.#writing;
     if (!batch) return;
     this.#isBusy = true;
@@ -183,22 +183,22 @@ export class Recorder implements Evidence {
     } catch (error) {
       this.#outage.begin(messageOf(error));
       this.#retryAt = performance.now() + RETRY_MS;
-      for (const failed of [batch, this.#gathering]) failed?.settle(unavailable(messageOf(error)));
+      for (const failed of [batch, this.#filling]) failed?.settle(unavailable(messageOf(error)));
     }
     this.#isBusy = false;
-    if (!this.#writing && this.#gathering?.isAwaited) this.#write();
+    if (!this.#writing && this.#filling?.isAwaited) this.#write();
   }
 
-  #takeGathered(): Batch | undefined {
-    const batch = this.#gathering;
+  #sealBatch(): Batch | undefined {
+    const batch = this.#filling;
     if (batch && batch.rows.size > 0) batch.rows.seal ??= this.#chain.seal();
-    this.#gathering = undefined;
+    this.#filling = undefined;
     return batch;
   }
 
   async #store(rows: EventRows): Promise<void> {
-    if (!this.#isOpen) await this.#stored.openChain(this.#chain.id);
-    this.#isOpen = true;
+    if (!this.#isChainStored) await this.#stored.openChain(this.#chain.id);
+    this.#isChainStored = true;
     await this.#stored.append(rows);
     this.#lastSeal = rows.seal;
   }

@@ -42,7 +42,7 @@ export class Redaction {
     const secrets = [...configured, ...parts, ...configured.map((secret) => secret.replace(/^\w+ /, ''))];
     this.#secrets = [...new Set(secrets)].filter(({ length }) => length >= MIN_SECRET_LENGTH);
     const hidesOne = (path: string): boolean =>
-      [...path.matchAll(/\{([^}]*)\}/g)].some(([, name = '']) => this.#isNamed('params', plainName(name)));
+      [...path.matchAll(/\{([^}]*)\}/g)].some(([, name = '']) => this.#isSensitiveName('params', plainName(name)));
     this.#hiddenPaths = new Set(routes.filter(({ path }) => hidesOne(path)).map(({ id }) => id));
   }
 
@@ -51,16 +51,16 @@ export class Redaction {
     return this.#hiddenPaths.has(routeId);
   }
 
-  #isNamed(parent: string, plain: string): boolean {
+  #isSensitiveName(parent: string, plain: string): boolean {
     return SECRET_NAME.test(plain) || this.#names.has(plain) || this.#paths.has(`${parent}.${plain}`);
   }
 
   /** A text is kept whole or not at all, so that a policy is never replayed on part of one. */
   text<T extends string | undefined>(text: T): T | string {
     if (text === undefined || text.length < MIN_SECRET_LENGTH) return text;
-    const isUnfit =
+    const mustRedact =
       text.length > MAX_TEXT_LENGTH || SECRET_SHAPE.test(text) || this.#secrets.some((secret) => text.includes(secret));
-    return isUnfit ? REDACTED : text;
+    return mustRedact ? REDACTED : text;
   }
 
   args(value: unknown): unknown {
@@ -72,22 +72,23 @@ export class Redaction {
    * `evidence.redact`.
    */
   tree(value: unknown, root: string): unknown {
-    let room = MAX_TREE_LENGTH;
+    let remaining = MAX_TREE_LENGTH;
     const copy = (part: unknown, path: string, depth: number): unknown => {
-      room -= typeof part === 'string' ? Math.min(part.length, MAX_TEXT_LENGTH) + 3 : 8;
-      if (room < 0 || depth > MAX_DEPTH || part instanceof Undecidable) return REDACTED;
+      remaining -= typeof part === 'string' ? Math.min(part.length, MAX_TEXT_LENGTH) + 3 : 8;
+      if (remaining < 0 || depth > MAX_DEPTH || part instanceof Undecidable) return REDACTED;
       if (typeof part === 'string') return this.text(part);
-      if (part instanceof JsonNumber) return exactly(part);
-      if (Array.isArray(part)) return part.length > room ? REDACTED : part.map((item) => copy(item, path, depth + 1));
+      if (part instanceof JsonNumber) return exactNumber(part);
+      if (Array.isArray(part))
+        return part.length > remaining ? REDACTED : part.map((item) => copy(item, path, depth + 1));
       const entries = part instanceof ArgObject ? [...part.entries] : isJsonObject(part) && Object.entries(part);
       if (!entries) return part;
-      room -= entries.reduce((sum, [name]) => sum + name.length + 16, 0);
-      if (room < 0 || entries.some(([name]) => this.text(name) !== name)) return REDACTED;
+      remaining -= entries.reduce((sum, [name]) => sum + name.length + 16, 0);
+      if (remaining < 0 || entries.some(([name]) => this.text(name) !== name)) return REDACTED;
       entries.sort(([a], [b]) => (a < b ? -1 : 1));
       return Object.fromEntries(
         entries.map(([name, member]) => {
           const plain = plainName(name);
-          const isRedacted = this.#isNamed(path, plain) && member !== null && member !== undefined;
+          const isRedacted = this.#isSensitiveName(path, plain) && member !== null && member !== undefined;
           if (isRedacted) return [name, REDACTED];
           // If a lookalike name kept the policy from reading this member, the record must not reveal it either.
           const seen = part instanceof ArgObject ? part.get(name) : member;
@@ -100,7 +101,7 @@ export class Redaction {
 }
 
 /** A number that a double would round is kept as a decimal string, which policies compare as the number. */
-function exactly(number: JsonNumber): number | string {
+function exactNumber(number: JsonNumber): number | string {
   const written = toDecimal(number);
   const rounded = toDecimal(Number(number.text));
   if (written && rounded && compareDecimals(written, rounded) === 0) return Number(number.text);

@@ -26,7 +26,7 @@ export function replay(policy: Policy, event: JsonObject): Replayed {
 
 function replayOne(policy: Policy, event: JsonObject): Replayed {
   const recorded = event.facts as RecordedFacts;
-  const facts = new Facts(actionOf(event, recorded), { value: revived(recorded.args) });
+  const facts = new Facts(actionOf(event, recorded), { value: toPolicyValue(recorded.args) });
   const test = (condition: Condition) => {
     const { path, valueFrom } = condition;
     const from = (read: ValuePath): ValuePath => fromRecord(read, recorded);
@@ -44,11 +44,11 @@ function replayOne(policy: Policy, event: JsonObject): Replayed {
   return { decision: policy.fallback.decision, reason: policy.fallback.reason, rule: policy.fallback.name };
 }
 
-function revived(value: unknown): unknown {
+function toPolicyValue(value: unknown): unknown {
   if (value === REDACTED) return UNKNOWN;
-  if (Array.isArray(value)) return value.map(revived);
+  if (Array.isArray(value)) return value.map(toPolicyValue);
   if (!isJsonObject(value)) return value;
-  return new ArgObject(new Map(Object.entries(value).map(([name, member]) => [name, revived(member)])));
+  return new ArgObject(new Map(Object.entries(value).map(([name, member]) => [name, toPolicyValue(member)])));
 }
 
 /** Redirects a path to the recorded facts, for the roots that the rebuilt action cannot supply. */
@@ -57,9 +57,10 @@ function fromRecord(path: ValuePath, { params = {}, query, headers, claims }: Re
   const starting = (value: unknown): ValuePath => ({ ...path, root: { ...path.root, read: () => value } });
   const member = (of: unknown, key: string): unknown =>
     isJsonObject(of) && Object.hasOwn(of, key) ? of[key] : undefined;
-  const named = (of: unknown, key: string): unknown => revived(((member(of, key) ?? [REDACTED]) as unknown[])[0]);
-  if (path.rootName === 'request.query') return starting(revived(query));
-  if (path.rootName === 'request.params') return starting(revived(params === REDACTED ? params : member(params, name)));
+  const named = (of: unknown, key: string): unknown => toPolicyValue(((member(of, key) ?? [REDACTED]) as unknown[])[0]);
+  if (path.rootName === 'request.query') return starting(toPolicyValue(query));
+  if (path.rootName === 'request.params')
+    return starting(toPolicyValue(params === REDACTED ? params : member(params, name)));
   if (path.rootName === 'request.headers') return starting(named(headers, name.toLowerCase()));
   if (path.rootName !== 'caller.claims') return path;
   return starting(path.steps.length > 0 ? { [name]: named(claims, name) } : UNKNOWN);
@@ -67,7 +68,9 @@ function fromRecord(path: ValuePath, { params = {}, query, headers, claims }: Re
 
 function actionOf(event: JsonObject, { chain, depth, scopes, time }: RecordedFacts): Action {
   const { kind, subject, issuer, key, mission_id: missionId } = event;
-  const [tool, resource, path, mcpMethod] = [event.tool, event.resource, event.path, event.mcp_method].map(revived);
+  const [tool, resource, path, mcpMethod] = [event.tool, event.resource, event.path, event.mcp_method].map(
+    toPolicyValue,
+  );
   const caller = { kind, subject, issuer, key, missionId, chain, depth, scopes };
   return { caller, tool, resource, path, mcpMethod, riskTier: event.risk_tier, method: event.method, time } as Action;
 }

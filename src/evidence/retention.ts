@@ -2,7 +2,7 @@ import { isoTime } from '../util/time.js';
 import { canonicalText } from './canonical.js';
 import type { Ledger } from './ledger.js';
 import type { Evidence } from './recorder.js';
-import { type Checkpoint, isSelfConsistent, signStatement } from './statements.js';
+import { type Checkpoint, hasValidSignature, signStatement } from './statements.js';
 
 const DAY_MS = 86_400_000;
 /** Deletion waits this long, since an export that began before a base moved still reads the events before it. */
@@ -24,7 +24,7 @@ export async function prune(
     if (isStopping()) return;
     const base: Checkpoint | undefined = row.base ? JSON.parse(row.base) : undefined;
     const isOurs = (statement: Checkpoint): boolean =>
-      statement.chain === row.chain && keys.includes(statement.key) && isSelfConsistent(statement);
+      statement.chain === row.chain && keys.includes(statement.key) && hasValidSignature(statement);
     if (base) {
       const isTooRecent = clock() - Date.parse(base.at) < DELETE_AFTER_MS;
       if (isTooRecent || base.size !== row.pruned || !isOurs(base)) continue;

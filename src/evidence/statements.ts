@@ -35,7 +35,7 @@ export function signStatement<T extends object>(statement: T, signer: SigningKey
 }
 
 /** Whether the key that the statement names did sign it. The caller must still decide whether to trust that key. */
-export function isSelfConsistent(statement: Signed | JsonObject): boolean {
+export function hasValidSignature(statement: Signed | JsonObject): boolean {
   const { signature, ...unsigned } = statement;
   try {
     const bytes = Buffer.from(signature as string, 'base64url');

@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { isJsonObject, type JsonObject } from '../util/json.js';
 import { canonicalText } from './canonical.js';
-import { Break, ChainCheck, parseRecord } from './chain-check.js';
+import { Break, ChainVerifier, parseRecord } from './chain-check.js';
 import { FORMATS, headerIn } from './formats.js';
-import { type Checkpoint, isSelfConsistent } from './statements.js';
+import { type Checkpoint, hasValidSignature } from './statements.js';
 
 const MAX_LINE_BYTES = 4 * 1024 * 1024;
 const NEWLINE = 0x0a;
@@ -13,7 +13,7 @@ export interface Verified {
   /** The signed statement at the end of the file. */
   readonly statement: JsonObject;
   /** Undefined unless the file holds whole chains in their canonical form. */
-  readonly check: ChainCheck | undefined;
+  readonly check: ChainVerifier | undefined;
 }
 
 /** Yields the file's lines in batches, each line with its newline. Throws a VerificationError. */
@@ -37,24 +37,24 @@ export async function* linesOf(file: string): AsyncIterable<Buffer[]> {
 /** Verifies an export offline. The caller must still decide whether to trust its signer. Throws a VerificationError. */
 export async function verifyFile(file: string, anchors?: readonly Checkpoint[]): Promise<Verified> {
   const digest = createHash('sha256');
-  let check: ChainCheck | undefined;
+  let check: ChainVerifier | undefined;
   // Processing lags one line behind, since the last line is the signature.
-  let held: Buffer | undefined;
-  let number = 0;
+  let previousLine: Buffer | undefined;
+  let lineNumber = 0;
   const take = (line: Buffer): void => {
     digest.update(line);
-    if (++number === 1) check = checkFor(headerIn(textOf(line)), anchors);
+    if (++lineNumber === 1) check = checkFor(headerIn(textOf(line)), anchors);
     else check?.take(textOf(line).replace(/^,/, ''));
   };
   try {
     for await (const lines of linesOf(file)) {
       for (const line of lines) {
-        if (held) take(held);
-        held = line;
+        if (previousLine) take(previousLine);
+        previousLine = line;
       }
     }
-    number++;
-    const statement = statementIn(held ? textOf(held) : '');
+    lineNumber++;
+    const statement = statementIn(previousLine ? textOf(previousLine) : '');
     check?.finish();
     if (statement.sha256 !== digest.digest('hex')) throw new Break('the file was changed after it was signed');
     const { finding } = statement;
@@ -64,7 +64,7 @@ export async function verifyFile(file: string, anchors?: readonly Checkpoint[]):
     if (anchors && !check) throw new Break('only a whole export in JSON or JSON Lines can be held to an anchor');
     return { statement, check };
   } catch (error) {
-    throw error instanceof Break ? new Break(error.message, { line: number, ...error.place }) : error;
+    throw error instanceof Break ? new Break(error.message, { line: lineNumber, ...error.location }) : error;
   }
 }
 
@@ -72,11 +72,14 @@ function textOf(line: Buffer): string {
   return line.toString('utf8', 0, line.length - 1);
 }
 
-function checkFor(header: JsonObject | undefined, anchors: readonly Checkpoint[] | undefined): ChainCheck | undefined {
+function checkFor(
+  header: JsonObject | undefined,
+  anchors: readonly Checkpoint[] | undefined,
+): ChainVerifier | undefined {
   if (!header) return undefined;
   if (header.version !== 1) throw new Break('a newer release wrote this export');
   if (header.filter) return undefined;
-  return new ChainCheck(Array.isArray(header.keys) ? header.keys : [], anchors);
+  return new ChainVerifier(Array.isArray(header.keys) ? header.keys : [], anchors);
 }
 
 function statementIn(line: string): JsonObject {
@@ -86,7 +89,7 @@ function statementIn(line: string): JsonObject {
     if (statement.version !== 1) throw new Break('a newer release wrote this export');
     // The line must match exactly, since the digest does not cover it. Check the signature first: a statement with no
     // canonical form fails that check, but would make `canonicalText` throw.
-    if (isSelfConsistent(statement) && format.end(canonicalText(statement)) === `${line}\n`) return statement;
+    if (hasValidSignature(statement) && format.end(canonicalText(statement)) === `${line}\n`) return statement;
     throw new Break("the export's signature does not hold");
   }
   throw new Break('the file does not end with its signature: it was cut short or added to, or is no export');

@@ -9,7 +9,7 @@ interface Table {
   /** The revocations that may still be in force. Only these count towards the limit. */
   readonly live: Map<string, Revocation>;
   /** No live revocation expires before this time, which saves scanning a full table again and again. */
-  firstEnd: number;
+  earliestExpiry: number;
 }
 
 const KEY_SUBJECT = 'urn:jkt:sha-256:';
@@ -23,13 +23,13 @@ export class RevocationList {
   }
 
   /** Returns the revocations in force that have the same issuer and target. */
-  alike({ issuer, target }: Revocable, now: number): ReadonlyMap<string, Revocation> {
+  inForceForTarget({ issuer, target }: Revocable, now: number): ReadonlyMap<string, Revocation> {
     const table = this.#byIssuer.get(issuer)?.get(target);
-    if (table && table.firstEnd <= now) {
-      table.firstEnd = Number.POSITIVE_INFINITY;
+    if (table && table.earliestExpiry <= now) {
+      table.earliestExpiry = Number.POSITIVE_INFINITY;
       for (const { value, inForceUntil } of table.live.values()) {
         if (inForceUntil <= now) table.live.delete(value);
-        else table.firstEnd = Math.min(table.firstEnd, inForceUntil);
+        else table.earliestExpiry = Math.min(table.earliestExpiry, inForceUntil);
       }
     }
     return table?.live ?? new Map();
@@ -44,14 +44,14 @@ export class RevocationList {
       if (newerBy <= 0) return false;
     }
     const targets = this.#byIssuer.get(issuer) ?? new Map<RevocationTarget, Table>();
-    const table: Table = targets.get(target) ?? { known: new Map(), live: new Map(), firstEnd: 0 };
+    const table: Table = targets.get(target) ?? { known: new Map(), live: new Map(), earliestExpiry: 0 };
     this.#byIssuer.set(issuer, targets.set(target, table));
     table.known.set(value, revocation);
     if (inForceUntil === 0) {
       table.live.delete(value);
     } else {
       table.live.set(value, revocation);
-      table.firstEnd = Math.min(table.firstEnd, inForceUntil);
+      table.earliestExpiry = Math.min(table.earliestExpiry, inForceUntil);
     }
     return true;
   }
@@ -72,7 +72,7 @@ export class RevocationList {
   }
 
   /** Finds a revocation in force that applies to this caller, or to an ancestor that its token names. */
-  against(caller: Caller, now: number): Revocation | undefined {
+  findForCaller(caller: Caller, now: number): Revocation | undefined {
     if (this.#byIssuer.size === 0 || caller.kind === 'anonymous') return undefined;
     const { issuer, subject, key, chain, claims, tokenId, lineage } = caller;
     const durableKey = caller.kind === 'key' ? subject.slice(KEY_SUBJECT.length) : undefined;
@@ -128,9 +128,9 @@ export class RevocationList {
 
   /** A token without an issue time is treated as older than any cutoff. A caller without a token is not affected. */
   #issuedBefore({ issuer, claims, lineage }: Caller, now: number): Revocation | undefined {
-    const cuts = this.#byIssuer.get(issuer)?.get('issued_before')?.live;
-    if (!cuts || Object.keys(claims).length === 0) return undefined;
-    return [...cuts.values()].find(
+    const cutoffs = this.#byIssuer.get(issuer)?.get('issued_before')?.live;
+    if (!cutoffs || Object.keys(claims).length === 0) return undefined;
+    return [...cutoffs.values()].find(
       ({ value, inForceUntil }) => inForceUntil > now && !(Number(lineage?.since ?? claims.iat) >= Number(value)),
     );
   }

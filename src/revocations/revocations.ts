@@ -12,7 +12,7 @@ import { RevocationList } from './revocation-list.js';
 
 /** Limits for each issuer and target. Every `issued_before` cutoff is checked on every request, so few are allowed. */
 const MAX_IN_FORCE = 100_000;
-const MAX_CUTS = 100;
+const MAX_CUTOFFS = 100;
 /** The limit for automatic revocations. Callers can trigger those at will, so the other half is reserved. */
 export const UNATTENDED_ROOM: number = MAX_IN_FORCE / 2;
 const SWEEP_INTERVAL_MS = 60_000;
@@ -40,7 +40,7 @@ export class Revocations {
   #fleet: Fleet | undefined;
   #revision = 0;
   #sweptAt = 0;
-  #isTelling = false;
+  #isNotifyScheduled = false;
 
   static async load(stored: StoredRevocations, clock: Clock): Promise<Revocations> {
     const revocations = new Revocations(stored, clock);
@@ -70,7 +70,7 @@ export class Revocations {
   }
 
   against(caller: Caller): Revocation | undefined {
-    return this.#list.against(caller, this.#clock());
+    return this.#list.findForCaller(caller, this.#clock());
   }
 
   /** Whether this token id is revoked. This can be checked before anything else is known about the token. */
@@ -93,18 +93,18 @@ export class Revocations {
    * in force here. An existing revocation is never shortened. Returns undefined if `limit` revocations of this issuer
    * and target are in force: none is evicted, except an earlier cutoff that the new one covers.
    */
-  async add(what: Revocable, until: number, room: number = MAX_IN_FORCE): Promise<Revocation | undefined> {
-    const isCut = what.target === 'issued_before';
-    const alike = this.#list.alike(what, this.#clock());
-    const limit = isCut ? MAX_CUTS : room;
-    const excess = alike.size + (alike.has(what.value) ? 0 : 1) - limit;
+  async add(what: Revocable, until: number, limit: number = MAX_IN_FORCE): Promise<Revocation | undefined> {
+    const isCutoff = what.target === 'issued_before';
+    const siblings = this.#list.inForceForTarget(what, this.#clock());
+    const capacity = isCutoff ? MAX_CUTOFFS : limit;
+    const excess = siblings.size + (siblings.has(what.value) ? 0 : 1) - capacity;
     // Replace as few cutoffs as possible, since the earlier ones still apply if this one is lifted.
-    const replaced = isCut && until >= FOREVER && excess > 0 ? cutsBefore(what, alike).slice(0, excess) : [];
-    if (excess > 0 && replaced.length === 0 && !alike.has(what.value)) return undefined;
+    const replaced = isCutoff && until >= FOREVER && excess > 0 ? cutoffsBefore(what, siblings).slice(0, excess) : [];
+    if (excess > 0 && replaced.length === 0 && !siblings.has(what.value)) return undefined;
     const inForceUntil = Math.max(Math.ceil(until), this.#list.get(what)?.inForceUntil ?? 0);
     const added = await this.#change(what, inForceUntil);
     // Lift the old cutoffs last, so that every replica has the old or the new one at all times.
-    for (const cut of replaced) await this.lift(cut);
+    for (const cutoff of replaced) await this.lift(cutoff);
     return added;
   }
 
@@ -146,10 +146,10 @@ export class Revocations {
 
   #remember(revocation: Revocation): boolean {
     if (revocation.keepUntil <= this.#clock() || !this.#list.merge(revocation)) return false;
-    if (!this.#isTelling) {
-      this.#isTelling = true;
+    if (!this.#isNotifyScheduled) {
+      this.#isNotifyScheduled = true;
       setImmediate(() => {
-        this.#isTelling = false;
+        this.#isNotifyScheduled = false;
         for (const listener of this.#listeners) listener();
       });
     }
@@ -199,8 +199,8 @@ export class Revocations {
 }
 
 /** Returns the cutoffs that are earlier than this one, earliest first. */
-function cutsBefore({ value }: Revocable, cuts: ReadonlyMap<string, Revocation>): Revocation[] {
-  const earlier = [...cuts.values()].filter((cut) => Number(cut.value) < Number(value));
+function cutoffsBefore({ value }: Revocable, cutoffs: ReadonlyMap<string, Revocation>): Revocation[] {
+  const earlier = [...cutoffs.values()].filter((cutoff) => Number(cutoff.value) < Number(value));
   return earlier.sort((a, b) => Number(a.value) - Number(b.value));
 }
 

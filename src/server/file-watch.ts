@@ -12,8 +12,8 @@ export class FileWatch {
   readonly #onChange: () => void;
   #files: readonly string[] = [];
   #readAt = 0;
-  #seen: string | undefined;
-  #isUnread = false;
+  #lastStamp: string | undefined;
+  #hasPendingChange = false;
   #timer: NodeJS.Timeout | undefined;
   #isClosed = false;
 
@@ -25,8 +25,8 @@ export class FileWatch {
   follow(files: readonly string[], readAt: number): void {
     this.#files = files;
     this.#readAt = readAt;
-    this.#seen = undefined;
-    this.#isUnread = false;
+    this.#lastStamp = undefined;
+    this.#hasPendingChange = false;
     if (!this.#timer) this.#schedule(0);
   }
 
@@ -36,21 +36,21 @@ export class FileWatch {
   }
 
   #schedule(ms: number): void {
-    if (!this.#isClosed) this.#timer = setTimeout(() => this.#look(), ms).unref();
+    if (!this.#isClosed) this.#timer = setTimeout(() => this.#poll(), ms).unref();
   }
 
-  async #look(): Promise<void> {
+  async #poll(): Promise<void> {
     const files = this.#files;
     const stats = await Promise.all(files.map((file) => stat(file).catch(() => undefined)));
     this.#schedule(Math.max(POLL_MS, files.length));
     if (files !== this.#files || this.#isClosed) return;
     const stamp = stats.map((one) => one && `${one.dev} ${one.ino} ${one.size} ${one.mtimeMs} ${one.ctimeMs}`).join();
-    if (stamp !== this.#seen) {
+    if (stamp !== this.#lastStamp) {
       const isRecent = (time = 0): boolean => time > this.#readAt - TIME_GRAIN_MS && time <= Date.now() + TIME_GRAIN_MS;
-      this.#isUnread = this.#seen !== undefined || stats.some((one) => isRecent(one?.ctimeMs));
-      this.#seen = stamp;
-    } else if (this.#isUnread) {
-      this.#isUnread = false;
+      this.#hasPendingChange = this.#lastStamp !== undefined || stats.some((one) => isRecent(one?.ctimeMs));
+      this.#lastStamp = stamp;
+    } else if (this.#hasPendingChange) {
+      this.#hasPendingChange = false;
       this.#onChange();
     }
   }

@@ -18,18 +18,18 @@ export class IncomingBody implements Body {
   readonly #message: IncomingMessage;
   readonly #announcedBytes: number;
   readonly #budget: BodyBudget;
-  #invite: (() => void) | undefined;
-  readonly #room: MemoryReservation;
+  #sendContinue: (() => void) | undefined;
+  readonly #reservation: MemoryReservation;
   #result: Promise<Uint8Array | Refusal> | undefined;
 
   /** `sendContinue` sends `100 Continue`, for a caller that is waiting for it. */
-  constructor(message: IncomingMessage, headers: HeaderFields, budget: BodyBudget, invite?: () => void) {
+  constructor(message: IncomingMessage, headers: HeaderFields, budget: BodyBudget, sendContinue?: () => void) {
     this.#message = message;
     this.#announcedBytes = Number(headers.get('content-length') ?? 0);
     this.present = this.#announcedBytes > 0 || headers.has('transfer-encoding');
     this.#budget = budget;
-    this.#room = new MemoryReservation(budget);
-    this.#invite = invite;
+    this.#reservation = new MemoryReservation(budget);
+    this.#sendContinue = sendContinue;
   }
 
   read(limitBytes: number): Promise<Uint8Array | Refusal> {
@@ -39,13 +39,13 @@ export class IncomingBody implements Body {
 
   /** Sends `100 Continue` if the caller is waiting for it. */
   invite(): void {
-    this.#invite?.();
-    this.#invite = undefined;
+    this.#sendContinue?.();
+    this.#sendContinue = undefined;
   }
 
   /** Returns the body's memory to the budget, once the exchange is over. */
   release(): void {
-    this.#room.resize(0);
+    this.#reservation.resize(0);
   }
 
   async #collect(limitBytes: number): Promise<Uint8Array | Refusal> {
@@ -68,9 +68,10 @@ export class IncomingBody implements Body {
         const needed = length + chunk.length;
         if (needed > limitBytes) return bodyTooLarge(limitBytes);
         if (needed > buffer.length) {
-          const room = Math.min(this.#announcedBytes || limitBytes, Math.max(needed, 2 * buffer.length));
-          if (!this.#room.resize(room)) return refuse('gateway.busy', 'Too many bodies are being checked just now.');
-          const grown = Buffer.allocUnsafe(room);
+          const capacity = Math.min(this.#announcedBytes || limitBytes, Math.max(needed, 2 * buffer.length));
+          if (!this.#reservation.resize(capacity))
+            return refuse('gateway.busy', 'Too many bodies are being checked just now.');
+          const grown = Buffer.allocUnsafe(capacity);
           grown.set(buffer);
           buffer = grown;
         }

@@ -10,15 +10,15 @@ const neverSignalled = new Int32Array(new SharedArrayBuffer(4));
  * disk cut short, so it works again as soon as the disk does, and each line still parses.
  */
 export function lineOutput(descriptor: number): (lines: string) => void {
-  let owed = NOTHING;
+  let remainder = NOTHING;
   return (lines) => {
-    const bytes = owed.length > 0 ? Buffer.concat([owed, Buffer.from(lines)]) : Buffer.from(lines);
+    const bytes = remainder.length > 0 ? Buffer.concat([remainder, Buffer.from(lines)]) : Buffer.from(lines);
     let written = 0;
     try {
       while (written < bytes.length) written += writeSome(descriptor, bytes, written);
     } finally {
-      const isTorn = written > 0 ? bytes[written - 1] !== NEWLINE : owed.length > 0;
-      owed = isTorn ? bytes.subarray(written, bytes.indexOf(NEWLINE, written) + 1) : NOTHING;
+      const isTorn = written > 0 ? bytes[written - 1] !== NEWLINE : remainder.length > 0;
+      remainder = isTorn ? bytes.subarray(written, bytes.indexOf(NEWLINE, written) + 1) : NOTHING;
     }
   };
 }

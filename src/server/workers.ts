@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AggregatorRegistry } from 'prom-client';
 import { ConfigError } from '../config/faults.js';
 import type { Config } from '../config/load.js';
-import { IpcStore, shareStore } from '../store/ipc.js';
+import { shareStore } from '../store/ipc/primary.js';
+import { IpcStore } from '../store/ipc/store.js';
 import { openShortLived } from '../store/open.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
@@ -11,7 +12,7 @@ import { sharedSettingsHash } from './restart-only-config.js';
 import type { GatewayProcess, ServeOptions } from './serve.js';
 
 /** The messages between the primary and its workers, besides those of the store and of prom-client. */
-type Note =
+type ClusterMessage =
   | { readonly note: 'ready' | 'reload' | 'drain' | 'close' | 'metrics?' }
   | { readonly note: 'metrics'; readonly text: string | undefined };
 
@@ -30,7 +31,7 @@ const KILL_MARGIN_MS = 5000;
  * undefined if the workers could not start, in which case they have logged why. `onAllExited` is called once no worker
  * is left and none will start.
  */
-export async function startWorkers(config: Config, log: Log, onDeserted: () => void): Promise<Controls | undefined> {
+export async function startWorkers(config: Config, log: Log, onAllExited: () => void): Promise<Controls | undefined> {
   const store = config.store.redis ? undefined : await openShortLived(config, { clock: Date.now, log });
   const metrics = new AggregatorRegistry();
   const workers = new Set<Worker>();
@@ -46,13 +47,13 @@ export async function startWorkers(config: Config, log: Log, onDeserted: () => v
     worker.on('error', (error) => log.warn('a worker could not be reached', { cause: messageOf(error) }));
     return new Promise((resolve) => {
       let isReady = false;
-      worker.on('message', async ({ note }: Note) => {
+      worker.on('message', async ({ note }: ClusterMessage) => {
         if (note === 'metrics?') {
           const text = await metrics.clusterMetrics().catch(() => undefined);
-          tell(worker, { note: 'metrics', text });
+          sendTo(worker, { note: 'metrics', text });
         }
         if (note !== 'ready') return;
-        if (isStopping) tell(worker, { note: 'close' });
+        if (isStopping) sendTo(worker, { note: 'close' });
         isReady = true;
         resolve(true);
       });
@@ -69,7 +70,7 @@ export async function startWorkers(config: Config, log: Log, onDeserted: () => v
     for (;;) {
       await sleep(RESTART_PAUSE_MS, undefined, { ref: workers.size === 0 });
       if (isStopping || (await start())) return;
-      if (workers.size === 0) return onDeserted();
+      if (workers.size === 0) return onAllExited();
     }
   };
 
@@ -80,7 +81,7 @@ export async function startWorkers(config: Config, log: Log, onDeserted: () => v
       () => workers.forEach(({ process }) => void process.kill('SIGKILL')),
       delay + timeout + KILL_MARGIN_MS,
     );
-    for (const worker of workers) tell(worker, { note });
+    for (const worker of workers) sendTo(worker, { note });
     await Promise.all([...workers].map((worker) => new Promise((resolve) => worker.once('exit', resolve))));
     clearTimeout(kill);
     await store?.close();
@@ -95,13 +96,13 @@ export async function startWorkers(config: Config, log: Log, onDeserted: () => v
   }
   log.info('workers started', { pids: [...workers].map(({ process }) => process.pid) });
   return {
-    reload: async () => workers.forEach((worker) => void tell(worker, { note: 'reload' })),
+    reload: async () => workers.forEach((worker) => void sendTo(worker, { note: 'reload' })),
     drain: () => stop('drain'),
     close: () => stop('close'),
   };
 }
 
-function tell(worker: Worker, note: Note): void {
+function sendTo(worker: Worker, note: ClusterMessage): void {
   if (worker.isConnected()) worker.send(note, () => {});
 }
 
@@ -117,12 +118,12 @@ export function workerOptions(config: Config, log: Log): Pick<ServeOptions, 'sho
       // Constructing a registry is what makes prom-client answer the primary.
       new AggregatorRegistry();
       AggregatorRegistry.setRegistries([registry]);
-      let asking: Promise<string> | undefined;
+      let pendingMetrics: Promise<string> | undefined;
       return () => {
-        asking ??= askForMetrics().finally(() => {
-          asking = undefined;
+        pendingMetrics ??= askForMetrics().finally(() => {
+          pendingMetrics = undefined;
         });
-        return asking;
+        return pendingMetrics;
       };
     },
   };
@@ -132,20 +133,20 @@ function askForMetrics(): Promise<string> {
   return new Promise((resolve, reject) => {
     const finish = (text?: string): void => {
       clearTimeout(timer);
-      process.off('message', hear);
+      process.off('message', onMessage);
       if (text === undefined) reject(new Error('a worker did not report its metrics'));
       else resolve(text);
     };
-    const hear = (message: Note): unknown => message.note === 'metrics' && finish(message.text);
+    const onMessage = (message: ClusterMessage): unknown => message.note === 'metrics' && finish(message.text);
     const timer = setTimeout(finish, METRICS_TIMEOUT_MS);
-    process.on('message', hear).send?.({ note: 'metrics?' });
+    process.on('message', onMessage).send?.({ note: 'metrics?' });
   });
 }
 
 /** In a worker, handles the primary's commands. Returns a function that tells the primary that the worker is ready. */
-export function obeyPrimary(obey: (order: keyof Controls) => void): () => void {
-  process.on('message', ({ note }: Note) => {
-    if (note === 'reload' || note === 'drain' || note === 'close') obey(note);
+export function obeyPrimary(onCommand: (command: keyof Controls) => void): () => void {
+  process.on('message', ({ note }: ClusterMessage) => {
+    if (note === 'reload' || note === 'drain' || note === 'close') onCommand(note);
   });
   return () => process.send?.({ note: 'ready' });
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type Kysely, sql } from 'kysely';
 import { isoTime } from '../util/time.js';
-import { isPostgres } from './evidence-tables.js';
+import { isPostgres } from './evidence/tables.js';
 import type { Outcome, Tables } from './schema.js';
 
 /** A period is named by the first `length` characters of its start in ISO form. */

@@ -1,7 +1,7 @@
 import type { Kysely } from 'kysely';
 import { type StoredApprovals, storedApprovals } from './approvals.js';
 import { type DecisionCounts, decisionCounts } from './decision-counts.js';
-import { type StoredEvidence, storedEvidence } from './evidence.js';
+import { type StoredEvidence, storedEvidence } from './evidence/queries.js';
 import { type StoredMembers, storedMembers } from './members.js';
 import { type PublicKeys, publicKeys } from './public-keys.js';
 import { type StoredRecords, storedRecords } from './records.js';

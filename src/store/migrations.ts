@@ -1,8 +1,8 @@
 import { type Kysely, sql } from 'kysely';
 import { APPROVAL_TABLES } from './approvals.js';
 import { createDecisionCounts } from './decision-counts.js';
-import { indexByBucket } from './evidence-index-buckets.js';
-import { createEvidenceTables } from './evidence-tables.js';
+import { indexByBucket } from './evidence/index-buckets.js';
+import { createEvidenceTables } from './evidence/tables.js';
 import { MEMBER_TABLES } from './members.js';
 import { RECORD_TABLES } from './records.js';
 import type { Tables } from './schema.js';

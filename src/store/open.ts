@@ -7,11 +7,11 @@ import { type Log, SILENT_LOG } from '../util/log.js';
 import type { Clock } from '../util/time.js';
 import type { DurableStore } from './durable.js';
 import { Journal } from './memory/journal.js';
-import { MemoryStore } from './memory.js';
+import { MemoryStore } from './memory/store.js';
 import { NewerDatabase } from './migrations.js';
 import { parseRedisUrl, type RedisAddress } from './redis/address.js';
 import type { ShortLivedStore } from './short-lived.js';
-import { openSqlite, peekSqlite } from './sqlite.js';
+import { openSqlite, openSqliteReadOnly } from './sqlite/open.js';
 
 export interface StoreOptions {
   readonly clock?: Clock | undefined;
@@ -27,7 +27,7 @@ export async function openShortLived(config: Config, options: StoreOptions = {})
   if (dryRun) return new MemoryStore(config.limits.replay_entries, clock);
   if (!address) return openMemory(config, clock, log);
   const { resource } = config;
-  const { RedisStore } = await import('./redis.js');
+  const { RedisStore } = await import('./redis/store.js');
   const markerFile = join(config.data_dir, `redis-${hash('sha256', resource).slice(0, 16)}.marker`);
   // A signature is dated in whole seconds, and so lives up to one longer than the window.
   return RedisStore.open({
@@ -43,7 +43,7 @@ export async function openShortLived(config: Config, options: StoreOptions = {})
 /** Opens PostgreSQL if it is configured, and otherwise SQLite. Throws a ConfigError. */
 export async function openDurable(config: Config, options: StoreOptions = {}): Promise<DurableStore> {
   if (config.store.postgres) return openShared(config, config.store.postgres, options);
-  const open = options.dryRun ? peekSqlite : openSqlite;
+  const open = options.dryRun ? openSqliteReadOnly : openSqlite;
   return open(sqliteFile(config)).catch(unusableDatabase(config));
 }
 
@@ -65,9 +65,9 @@ function sqliteFile(config: Config): string {
 }
 
 async function openShared(config: Config, url: string, { dryRun, log }: StoreOptions): Promise<DurableStore> {
-  const { openPostgres, peekPostgres } = await import('./postgres.js');
+  const { openPostgres, openPostgresReadOnly } = await import('./postgres/open.js');
   try {
-    const store = await (dryRun ? peekPostgres : openPostgres)(url);
+    const store = await (dryRun ? openPostgresReadOnly : openPostgres)(url);
     if (store) return store;
   } catch (error) {
     if (!dryRun || error instanceof NewerDatabase) unusableDatabase(config)(error);

@@ -46,7 +46,7 @@ export interface ShortLivedStore {
   /** Of all the callers that claim one key, concurrently or not, only one gets `claimed`. */
   claimOnce(use: SingleUse): Promise<ClaimResult>;
   /** Atomically adds the amount if it stays within the limit. */
-  count(addition: Addition): Promise<CountResult>;
+  count(increment: Addition): Promise<CountResult>;
   /** Undoes the increment that returned this same receipt object. A second call with it does nothing. */
   takeBack(receipt: Receipt): Promise<void>;
   put(key: string, value: string, ttlMs: number): Promise<void>;

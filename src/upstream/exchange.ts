@@ -15,7 +15,7 @@ import { Watchdog } from './watchdog.js';
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 
-const LIMIT_OF = { connect: 'connect', upload: 'idle', response: 'response', body: 'idle' } as const;
+const TIMEOUT_OF_STAGE = { connect: 'connect', upload: 'idle', response: 'response', body: 'idle' } as const;
 
 export interface Destination {
   readonly route: RouteConfig;
@@ -31,10 +31,10 @@ export interface Destination {
 export class UpstreamExchange implements Dispatcher.DispatchHandler {
   /** Resolves when the exchange ends, with a refusal only if nothing was written to the caller. */
   readonly over: Promise<Refusal | undefined>;
-  readonly #to: Destination;
+  readonly #destination: Destination;
   readonly #side: CallerSide;
   readonly #outbound: Outbound;
-  readonly #asked: RequestDetails;
+  readonly #request: RequestDetails;
   readonly #watchdog = new Watchdog(() => this.#expire());
   #resolve!: (refusal: Refusal | undefined) => void;
   #stage: Stage = 'connect';
@@ -45,11 +45,17 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
   #hasAnswered = false;
   #isOver = false;
 
-  constructor(to: Destination, side: CallerSide, outbound: Outbound, { requestId, cors }: ForwardRequest) {
-    this.#to = to;
+  constructor(destination: Destination, side: CallerSide, outbound: Outbound, { requestId, cors }: ForwardRequest) {
+    this.#destination = destination;
     this.#side = side;
     this.#outbound = outbound;
-    this.#asked = { requestId, cors, method: outbound.method, secrets: outbound.secrets, isRead: !side.request };
+    this.#request = {
+      requestId,
+      cors,
+      method: outbound.method,
+      secrets: outbound.secrets,
+      isReadByGateway: !side.request,
+    };
     this.over = new Promise((resolve) => {
       this.#resolve = resolve;
     });
@@ -74,11 +80,11 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
   /** Ends with a refusal if the response has not started, and otherwise by cutting the caller's connection. */
   fail(refusal: Refusal): void {
     if (this.#isOver) return;
-    const { route, origin, log } = this.#to;
+    const { route, origin, log } = this.#destination;
     const cause = maskText(`${origin}: ${refusal.extras.cause ?? refusal.detail}`, this.#outbound.secrets);
     if (this.#stage === 'body') {
       log.warn('a response was cut short', {
-        request_id: this.#asked.requestId,
+        request_id: this.#request.requestId,
         route_id: route.id,
         mission_id: this.#outbound.caller.missionId,
         cause,
@@ -96,7 +102,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
     this.#watchdog.stop();
     this.#relay?.stop();
     this.#abortUpstream?.();
-    this.#upload?.abandon(this.#to.route.timeouts.idle);
+    this.#upload?.abandon(this.#destination.route.timeouts.idle);
     this.#resolve(refusal);
   }
 
@@ -124,7 +130,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
     if (status === 101) this.fail(invalidResponse('it switches protocols unasked'));
     if (status < 200) return true;
     if (status === 401) this.#outbound.onUnauthorized?.();
-    const head = responseHead(status, statusText, readFields(raw), this.#asked);
+    const head = responseHead(status, statusText, readFields(raw), this.#request);
     if (typeof head === 'string') {
       this.fail(invalidResponse(head));
       return true;
@@ -155,7 +161,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
       return;
     }
     this.#enter('body');
-    this.#side.join?.(relayedHeaders(fields, this.#asked), upstream, () => this.onProgress());
+    this.#side.join?.(relayedHeaders(fields, this.#request), upstream, () => this.onProgress());
   }
 
   onError(error: Error): void {
@@ -173,12 +179,12 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
   }
 
   onProgress(): void {
-    if (LIMIT_OF[this.#stage] === 'idle') this.#enter(this.#stage);
+    if (TIMEOUT_OF_STAGE[this.#stage] === 'idle') this.#enter(this.#stage);
   }
 
   #enter(stage: Stage): void {
     this.#stage = stage;
-    this.#watchdog.allow(this.#to.route.timeouts[LIMIT_OF[stage]]);
+    this.#watchdog.resetTo(this.#destination.route.timeouts[TIMEOUT_OF_STAGE[stage]]);
   }
 
   #expire(): void {
@@ -196,6 +202,6 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
       body: this.#upload?.stream ?? body,
       upgrade: this.#side.join && 'websocket',
     };
-    this.#to.pool().dispatch(options, this);
+    this.#destination.pool().dispatch(options, this);
   }
 }

@@ -24,7 +24,7 @@ export class Relay {
   readonly #response: Sink;
   readonly #mask: StreamMask | undefined;
   readonly #decoder: Transform | undefined;
-  #expected: number;
+  #remainingBytes: number;
   #sincePause = 0;
   #receiving = true;
   /** The body chunks received while the response waits for the end of the event loop iteration. */
@@ -35,9 +35,9 @@ export class Relay {
   constructor(response: Sink, head: ResponseHead, resumeUpstream: () => void, events: RelayEvents) {
     response.writeHead(head.status, head.statusText, head.headers);
     // Responses that are written together wake their reader once, and waking another core costs more than the write.
-    endOfLoopIteration().then(() => this.#release());
+    endOfLoopIteration().then(() => this.#flushHeld());
     this.#response = response;
-    this.#expected = head.bodyLength ?? Number.POSITIVE_INFINITY;
+    this.#remainingBytes = head.bodyLength ?? Number.POSITIVE_INFINITY;
     this.#mask = head.secrets.length > 0 ? new StreamMask(head.secrets) : undefined;
     // Resume in a microtask: `drain` can fire while undici parses another response, and its parser is not re-entrant.
     const resume = (): void =>
@@ -58,7 +58,7 @@ export class Relay {
       if (decoder) decoder.resume();
       else resume();
     });
-    if (this.#expected === 0) this.end();
+    if (this.#remainingBytes === 0) this.end();
   }
 
   /** Whether all of the upstream's response has arrived, so that its connection no longer matters. */
@@ -69,11 +69,11 @@ export class Relay {
   /** Returns false to ask the upstream to pause. */
   write(chunk: Buffer): boolean {
     if (!this.#receiving || chunk.length === 0) return true;
-    const hasRoom = this.#decoder ? this.#decoder.write(chunk) : this.#send(chunk);
-    this.#expected -= chunk.length;
+    const canTakeMore = this.#decoder ? this.#decoder.write(chunk) : this.#send(chunk);
+    this.#remainingBytes -= chunk.length;
     this.#sincePause += chunk.length;
     // If paused on the last octet, undici would take the closing of the idle connection for a cut response.
-    if (hasRoom || this.#expected === 0 || this.#sincePause < MIN_BYTES_BETWEEN_PAUSES) return true;
+    if (canTakeMore || this.#remainingBytes === 0 || this.#sincePause < MIN_BYTES_BETWEEN_PAUSES) return true;
     this.#sincePause = 0;
     return false;
   }
@@ -98,7 +98,7 @@ export class Relay {
       this.#held.push(safe);
       return true;
     }
-    this.#release();
+    this.#flushHeld();
     return this.#response.write(safe);
   }
 
@@ -107,7 +107,7 @@ export class Relay {
     if (!this.#held) this.#response.end(this.#mask?.end());
   }
 
-  #release(): void {
+  #flushHeld(): void {
     const held = this.#held;
     this.#held = undefined;
     if (!held || this.#response.destroyed) return;

@@ -3,14 +3,14 @@ import type { Transform } from 'node:stream';
 import { encodeFieldValue, foldFieldName, HeaderFields, HOP_BY_HOP, listedNames } from '../util/header-fields.js';
 import type { ForwardRequest } from './forward-request.js';
 import { withCors } from './headers.js';
+import { decodingFor, isBinaryMedia } from './redact/decoding.js';
 import { maskText } from './redact/mask.js';
-import { isBinaryMedia, readability } from './redact/readability.js';
 import type { Secret } from './redact/secret.js';
 
 const OUR_PREFIX = 'countersign-';
 
 /** Headers that no longer describe a body once it is decoded. */
-const OF_ENCODED_BODY = ['content-encoding', 'content-digest', 'repr-digest', 'digest', 'content-md5'];
+const ENCODED_BODY_HEADERS = ['content-encoding', 'content-digest', 'repr-digest', 'digest', 'content-md5'];
 
 /** The details of a request that affect how its response is relayed. */
 export interface RequestDetails {
@@ -18,7 +18,7 @@ export interface RequestDetails {
   readonly method: string;
   readonly secrets: readonly Secret[];
   /** The gateway reads the body, so it has to be decoded. */
-  readonly isRead: boolean;
+  readonly isReadByGateway: boolean;
   readonly cors: ForwardRequest['cors'];
 }
 
@@ -44,25 +44,25 @@ export function responseHead(
   status: number,
   statusText: string,
   fields: HeaderFields,
-  asked: RequestDetails,
+  request: RequestDetails,
 ): ResponseHead | string {
   const declaredLength = status === 204 ? undefined : fields.get('content-length')?.trim();
-  const isBodiless = asked.method === 'HEAD' || status === 204 || status === 304;
+  const isBodiless = request.method === 'HEAD' || status === 204 || status === 304;
   const declaredBytes = declaredLength === undefined ? undefined : Number(declaredLength);
   const bodyLength = isBodiless ? 0 : declaredBytes;
   if (listedNames(fields.get('transfer-encoding')).some((coding) => coding !== 'chunked')) {
     return 'its transfer coding is not chunked';
   }
 
-  const redacts = asked.secrets.length > 0;
-  const searchesBody = bodyLength !== 0 && (asked.isRead || (redacts && !isBinaryMedia(fields)));
-  const readable = searchesBody ? readability(status, fields) : undefined;
-  if (typeof readable === 'string') return `the gateway cannot read it, as ${readable}`;
-  const createDecoder = readable?.createDecoder;
+  const redacts = request.secrets.length > 0;
+  const searchesBody = bodyLength !== 0 && (request.isReadByGateway || (redacts && !isBinaryMedia(fields)));
+  const decoding = searchesBody ? decodingFor(status, fields) : undefined;
+  if (typeof decoding === 'string') return `the gateway cannot read it, as ${decoding}`;
+  const createDecoder = decoding?.createDecoder;
 
-  const untrue = redacts ? ['accept-ranges'] : [];
-  if (createDecoder) untrue.push(...OF_ENCODED_BODY);
-  const headers = relayedHeaders(fields, asked, untrue);
+  const staleHeaders = redacts ? ['accept-ranges'] : [];
+  if (createDecoder) staleHeaders.push(...ENCODED_BODY_HEADERS);
+  const headers = relayedHeaders(fields, request, staleHeaders);
   // Content-Length goes last, because Node garbles a non-ASCII Content-Disposition that comes after it.
   if (declaredLength !== undefined && !createDecoder) headers.push('Content-Length', declaredLength);
   // undici keeps only the last piece of a status text that spans packets, and a piece of a secret cannot be recognised.
@@ -73,7 +73,7 @@ export function responseHead(
     headers,
     bodyLength,
     createDecoder,
-    secrets: searchesBody ? asked.secrets : [],
+    secrets: searchesBody ? request.secrets : [],
   };
 }
 
@@ -81,16 +81,16 @@ export function responseHead(
 export function relayedHeaders(
   fields: HeaderFields,
   { requestId, secrets, cors }: RequestDetails,
-  untrue: readonly string[] = [],
+  staleHeaders: readonly string[] = [],
 ): string[] {
   const nominated = listedNames(fields.get('connection'));
-  const { names, raw } = fields;
+  const { raw } = fields;
   const headers: string[] = [];
   for (let at = 0; at < raw.length; at += 2) {
     const spelling = raw[at] as string;
-    const name = names[at / 2] as string;
+    const name = spelling.toLowerCase();
     const isHopByHop = HOP_BY_HOP.has(name) || nominated.includes(name);
-    if (isHopByHop || name === 'content-length' || untrue.includes(name)) continue;
+    if (isHopByHop || name === 'content-length' || staleHeaders.includes(name)) continue;
     // Rename the headers of a Countersign gateway behind this one, so that they are passed on but not mistaken for
     // ours.
     const posesAsOurs = name.startsWith('countersign') && foldFieldName(name).startsWith(OUR_PREFIX);

@@ -4,7 +4,7 @@ import { LinkedList, type ListNode } from '../util/linked-list.js';
 const GRACE_MS = 20;
 
 const unarmed = new LinkedList<Watchdog>();
-let isRoundDue = false;
+let isArmingScheduled = false;
 
 /**
  * A deadline that is cheap to set and to move. It keeps one timer, and sets it anew only if the deadline comes closer or
@@ -13,7 +13,7 @@ let isRoundDue = false;
 export class Watchdog {
   readonly #onExpiry: () => void;
   #timer: NodeJS.Timeout | undefined;
-  #place: ListNode<Watchdog> | undefined;
+  #unarmedNode: ListNode<Watchdog> | undefined;
   #firesAt = Number.POSITIVE_INFINITY;
   #deadline = 0;
   #stopped = false;
@@ -23,24 +23,24 @@ export class Watchdog {
   }
 
   /** Moves the deadline to this long from now. */
-  allow(ms: number): void {
+  resetTo(ms: number): void {
     this.#deadline = performance.now() + ms;
     if (this.#deadline >= this.#firesAt || this.#stopped) return;
     if (this.#timer || ms <= GRACE_MS) this.#arm();
-    else this.#place ??= Watchdog.#armLater(this);
+    else this.#unarmedNode ??= Watchdog.#armLater(this);
   }
 
   stop(): void {
     this.#stopped = true;
-    this.#place?.remove();
+    this.#unarmedNode?.remove();
     clearTimeout(this.#timer);
   }
 
   static #armLater(watchdog: Watchdog): ListNode<Watchdog> {
-    if (!isRoundDue) {
-      isRoundDue = true;
+    if (!isArmingScheduled) {
+      isArmingScheduled = true;
       setTimeout(() => {
-        isRoundDue = false;
+        isArmingScheduled = false;
         for (const waiting of unarmed.toArray()) waiting.#arm();
       }, GRACE_MS);
     }
@@ -48,7 +48,7 @@ export class Watchdog {
   }
 
   #arm(): void {
-    this.#place?.remove();
+    this.#unarmedNode?.remove();
     clearTimeout(this.#timer);
     this.#firesAt = this.#deadline;
     const check = (): void => (performance.now() < this.#deadline ? this.#arm() : this.#onExpiry());

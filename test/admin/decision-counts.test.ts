@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { DecisionCounter } from '../../src/evidence/decision-counter.js';
-import { EventRows } from '../../src/store/event-rows.js';
-import { openPostgres } from '../../src/store/postgres.js';
-import { openSqlite } from '../../src/store/sqlite.js';
+import { EventRows } from '../../src/store/evidence/event-rows.js';
+import { openPostgres } from '../../src/store/postgres/open.js';
+import { openSqlite } from '../../src/store/sqlite/open.js';
 import { DATABASES, ROUTE, startRefunds, storeFor } from '../approvals/support.js';
 import { closedWithTest } from '../store/support.js';
 import { postgresForFile } from '../support/stores.js';

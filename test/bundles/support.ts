@@ -6,7 +6,7 @@ import { POLICY_BUNDLE } from '../../src/bundles/formats.js';
 import { judgeBundle, namesInBundle } from '../../src/bundles/judge.js';
 import { SignedSource } from '../../src/bundles/source.js';
 import { fetchDocument } from '../../src/keys/fetcher.js';
-import { openSqlite } from '../../src/store/sqlite.js';
+import { openSqlite } from '../../src/store/sqlite/open.js';
 import { SILENT_LOG } from '../../src/util/log.js';
 import { actionWith } from '../policy/support.js';
 import { folderWith } from '../support/files.js';

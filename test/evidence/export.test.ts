@@ -6,7 +6,7 @@ import { FORMAT_NAMES, FORMATS } from '../../src/evidence/formats.js';
 import { headOf } from '../../src/evidence/ledger.js';
 import { signStatement } from '../../src/evidence/statements.js';
 import { verifyFile } from '../../src/evidence/verify-file.js';
-import { EventRows } from '../../src/store/event-rows.js';
+import { EventRows } from '../../src/store/evidence/event-rows.js';
 import { REFUNDS, ROUTE, startRefunds } from '../approvals/support.js';
 import { rule } from '../mcp/support.js';
 import { ADMIN_TOKEN } from '../support/admin.js';

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import Database from 'libsql';
 import { Chain } from '../../src/evidence/chain.js';
 import { generateSigningKey } from '../../src/keys/signing-key.js';
-import { EventRows } from '../../src/store/event-rows.js';
-import { openSqlite } from '../../src/store/sqlite.js';
+import { EventRows } from '../../src/store/evidence/event-rows.js';
+import { openSqlite } from '../../src/store/sqlite/open.js';
 import { queryPostgres } from '../support/stores.js';
 
 /** Runs SQL on a gateway's database, as its administrator could. */

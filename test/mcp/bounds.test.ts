@@ -3,7 +3,7 @@ import { request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { Ownership } from '../../src/mcp/owners.js';
 import { ANONYMOUS } from '../../src/model/caller.js';
-import { MemoryStore } from '../../src/store/memory.js';
+import { MemoryStore } from '../../src/store/memory/store.js';
 import { startGateway } from '../support/gateway.js';
 import { freePort, startUpstream } from '../support/servers.js';
 import { rpc, startScripted } from './support.js';

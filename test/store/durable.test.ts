@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { openPostgres, peekPostgres } from '../../src/store/postgres.js';
-import { openSqlite, peekSqlite } from '../../src/store/sqlite.js';
+import { openPostgres, openPostgresReadOnly } from '../../src/store/postgres/open.js';
+import { openSqlite, openSqliteReadOnly } from '../../src/store/sqlite/open.js';
 import { runCli, startProcess } from '../support/cli.js';
 import { folderWith, ROOT } from '../support/files.js';
 import { freePort } from '../support/servers.js';
@@ -11,8 +11,8 @@ import { closedWithTest, configWith } from './support.js';
 
 const postgres = postgresForFile();
 const DATABASES = {
-  sqlite: { create: () => join(folderWith(), 'c.db'), open: openSqlite, peek: peekSqlite },
-  postgres: { create: () => postgres.newDatabase(), open: openPostgres, peek: peekPostgres },
+  sqlite: { create: () => join(folderWith(), 'c.db'), open: openSqlite, peek: openSqliteReadOnly },
+  postgres: { create: () => postgres.newDatabase(), open: openPostgres, peek: openPostgresReadOnly },
 };
 const token = (value, until = 2 ** 42, changedAt = 1) => ({
   issuer: 'https://i.example',

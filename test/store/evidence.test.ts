@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import Database from 'libsql';
 import { describe, expect, test } from 'vitest';
-import { EventRows } from '../../src/store/event-rows.js';
-import { openPostgres } from '../../src/store/postgres.js';
-import { openSqlite, peekSqlite } from '../../src/store/sqlite.js';
+import { EventRows } from '../../src/store/evidence/event-rows.js';
+import { openPostgres } from '../../src/store/postgres/open.js';
+import { openSqlite, openSqliteReadOnly } from '../../src/store/sqlite/open.js';
 import { folderWith } from '../support/files.js';
 import { postgresForFile } from '../support/stores.js';
 import { closedWithTest } from './support.js';
@@ -85,7 +85,7 @@ test('events in a database of version 10 are found by a dry run, and after its i
   }
   database.exec('update schema_version set version = 10');
 
-  const dryRun = await peekSqlite(file);
+  const dryRun = await openSqliteReadOnly(file);
   await expectFound(dryRun.evidence, { subject: 'agent-3' });
   await dryRun.close();
 

@@ -8,10 +8,10 @@ test('every live claim outlasts the rebuilding of the table, and every expired o
   for (let n = 0; n < 100_000; n++) {
     const now = (Math.floor(n / 10_000) + 1) * 1000;
     if (n % 10_000 === 0) claims.sweep(now);
-    if (claims.judge(record(n), now) === 'claimed') claims.apply(record(n));
+    if (claims.check(record(n), now) === 'claimed') claims.apply(record(n));
   }
   const verdicts = (from, to) =>
-    new Set(Array.from({ length: to - from }, (_, n) => claims.judge(record(from + n), 10_000)));
+    new Set(Array.from({ length: to - from }, (_, n) => claims.check(record(from + n), 10_000)));
   expect([verdicts(0, 70_000), verdicts(70_000, 100_000), verdicts(100_000, 100_010)]).toEqual(
     ['expired', 'used', 'full'].map((verdict) => new Set([verdict])),
   );

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { expect, test, vi } from 'vitest';
-import { IpcStore, shareStore } from '../../src/store/ipc.js';
-import { MemoryStore } from '../../src/store/memory.js';
+import { IpcStore, shareStore } from '../../src/store/ipc/primary.js';
+import { MemoryStore } from '../../src/store/memory/store.js';
 import { closedWithTest, startPrimary, use } from './support.js';
 
 test('the calls of one turn travel together, among messages that are not ours', async () => {

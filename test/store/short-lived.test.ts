@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { IpcStore } from '../../src/store/ipc.js';
+import { IpcStore } from '../../src/store/ipc/store.js';
 import { HAS_REDIS, startRedis } from '../support/stores.js';
 import { addition, closedWithTest, configWith, startPrimary, storeFor, use } from './support.js';
 

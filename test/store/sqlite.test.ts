@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'libsql';
 import { expect, test } from 'vitest';
-import { openSqlite, peekSqlite } from '../../src/store/sqlite.js';
+import { openSqlite, openSqliteReadOnly } from '../../src/store/sqlite/open.js';
 import { folderWith } from '../support/files.js';
 
 const newFile = () => join(folderWith(), 'data', 'c.db');
@@ -34,16 +34,16 @@ test('a database from a newer release is refused', async () => {
   expect(statSync(file).mode & 0o777).toBe(0o600);
   runSql(file, 'update schema_version set version = 999');
   await expect(openSqlite(file)).rejects.toThrow(/newer release/);
-  await expect(peekSqlite(file)).rejects.toThrow(/newer release/);
+  await expect(openSqliteReadOnly(file)).rejects.toThrow(/newer release/);
 });
 
 test('a dry run sees what is stored, and stores nothing', async () => {
   const file = newFile();
-  await (await peekSqlite(file)).close();
+  await (await openSqliteReadOnly(file)).close();
   expect(existsSync(file)).toBe(false);
   const store = await openSqlite(file);
   await store.bundleSequences.advance('b', 5);
-  const dry = await peekSqlite(file);
+  const dry = await openSqliteReadOnly(file);
   expect([await dry.bundleSequences.advance('b', 4), await dry.bundleSequences.advance('b', 9)]).toEqual([5, 9]);
   expect(await store.bundleSequences.highest('b')).toBe(5);
   await Promise.all([dry.close(), store.close()]);

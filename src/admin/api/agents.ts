@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Agent, agents, draftAgent, newCode, termsSchema } from '../../authority/agents.js';
+import { type Agent, agentSettingsSchema, agents, draftAgent, newCode } from '../../authority/agents.js';
 import { deviceRequests } from '../../authority/devices.js';
 import { revoke } from '../../authority/tokens.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
@@ -7,12 +7,12 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { FOREVER } from '../../model/revocation.js';
 import { isoTime } from '../../util/time.js';
 import { type Endpoint, endpoint, json } from '../endpoint.js';
-import { onlyWithAuthority, paging, RETURNS } from './authority.js';
+import { AUTHORITY_RETURNS, onlyWithAuthority, paging } from './authority-shared.js';
 
 const KEY_TAKEN = refuse('admin.conflict', 'This key has since become that of another agent.');
-const RACED = refuse('admin.conflict', 'Someone else has just changed this. Look again.');
+const CHANGED_CONCURRENTLY = refuse('admin.conflict', 'Someone else has just changed this. Look again.');
 
-function shown({ id, status, terms, key, createdAt }: Agent): object {
+function describeAgent({ id, status, terms, key, createdAt }: Agent): object {
   return {
     agent_id: id,
     status,
@@ -23,14 +23,14 @@ function shown({ id, status, terms, key, createdAt }: Agent): object {
   };
 }
 
-async function named(
+async function findAgent(
   gateway: Gateway,
   params: ReadonlyMap<string, string>,
-  mayBeEnded = false,
+  allowDeactivated = false,
 ): Promise<Agent | Refusal> {
   const agent = await agents(gateway).find({ id: params.get('id') as string });
   if (!agent) return refuse('admin.not_found', 'There is no such agent.');
-  return agent.status === 'deactivated' && !mayBeEnded
+  return agent.status === 'deactivated' && !allowDeactivated
     ? refuse('admin.conflict', 'This agent has been deactivated.')
     : agent;
 }
@@ -41,15 +41,15 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/agents',
     summary: 'Register an agent, and return a code with which it can enrol its key',
     role: 'standard',
-    returns: RETURNS.coded,
-    recordsItself: true,
-    body: termsSchema,
+    returns: AUTHORITY_RETURNS.coded,
+    recordsOwnEvent: true,
+    body: agentSettingsSchema,
     async handle({ gateway, member, body, note }) {
       const { code, shown: secret } = newCode(gateway);
       const agent = await agents(gateway).add({ ...draftAgent(gateway, body, member.name), code });
-      if (!agent) return RACED;
+      if (!agent) return CHANGED_CONCURRENTLY;
       note({ type: 'agent', move: 'register', subject: agent.id, terms: agent.terms });
-      return json(201, { ...shown(agent), ...secret, resource: gateway.config.resource });
+      return json(201, { ...describeAgent(agent), ...secret, resource: gateway.config.resource });
     },
   }),
   endpoint({
@@ -57,20 +57,20 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/agents',
     summary: 'List the agents, newest first',
     role: 'readonly',
-    returns: RETURNS.agents,
+    returns: AUTHORITY_RETURNS.agents,
     query: paging,
     handle: async ({ gateway, query }) =>
-      json(200, { items: (await agents(gateway).list({}, query.limit, query.offset)).map(shown) }),
+      json(200, { items: (await agents(gateway).list({}, query.limit, query.offset)).map(describeAgent) }),
   }),
   endpoint({
     method: 'GET',
     path: '/v1/agents/{id}',
     summary: 'Show an agent',
     role: 'readonly',
-    returns: RETURNS.agent,
+    returns: AUTHORITY_RETURNS.agent,
     async handle({ gateway, params }) {
-      const agent = await named(gateway, params, true);
-      return agent instanceof Refusal ? agent : json(200, shown(agent));
+      const agent = await findAgent(gateway, params, true);
+      return agent instanceof Refusal ? agent : json(200, describeAgent(agent));
     },
   }),
   endpoint({
@@ -78,15 +78,15 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/agents/{id}',
     summary: "Change an agent's settings. Existing passports are unaffected until they expire",
     role: 'admin',
-    returns: RETURNS.changed,
-    recordsItself: true,
-    body: termsSchema.partial(),
+    returns: AUTHORITY_RETURNS.changed,
+    recordsOwnEvent: true,
+    body: agentSettingsSchema.partial(),
     async handle({ gateway, params, body, note }) {
-      const agent = await named(gateway, params);
+      const agent = await findAgent(gateway, params);
       if (agent instanceof Refusal) return agent;
       const changed = await agents(gateway).change(agent, { terms: { ...agent.terms, ...body } });
       if (changed) note({ type: 'agent', move: 'change', subject: agent.id, terms: changed.terms });
-      return changed ? json(200, shown(changed)) : RACED;
+      return changed ? json(200, describeAgent(changed)) : CHANGED_CONCURRENTLY;
     },
   }),
   endpoint({
@@ -95,10 +95,10 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     summary:
       'Issue a new enrolment code. If the agent has a key, this requires the admin role and revokes that key and its tokens',
     role: 'standard',
-    returns: RETURNS.coded,
-    recordsItself: true,
+    returns: AUTHORITY_RETURNS.coded,
+    recordsOwnEvent: true,
     async handle({ gateway, member, params, note }) {
-      const agent = await named(gateway, params);
+      const agent = await findAgent(gateway, params);
       if (agent instanceof Refusal) return agent;
       const { id: subject, key } = agent;
       // Once enrolled, an agent may be named in policies, so only an admin may ever hand it to another key.
@@ -116,7 +116,9 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
         code,
       });
       if (changed) note({ type: 'agent', move: key ? 'replace_key' : 'new_code', subject });
-      return changed ? json(201, { ...shown(changed), ...secret, resource: gateway.config.resource }) : RACED;
+      return changed
+        ? json(201, { ...describeAgent(changed), ...secret, resource: gateway.config.resource })
+        : CHANGED_CONCURRENTLY;
     },
   }),
   endpoint({
@@ -124,11 +126,11 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/agents/{id}/deactivate',
     summary: 'Deactivate an agent permanently, revoking its tokens and everything that it delegated',
     role: 'standard',
-    returns: RETURNS.agent,
-    recordsItself: true,
-    isUrgent: true,
+    returns: AUTHORITY_RETURNS.agent,
+    recordsOwnEvent: true,
+    runsWithoutEvidence: true,
     async handle({ gateway, member, params, note }) {
-      const agent = await named(gateway, params, true);
+      const agent = await findAgent(gateway, params, true);
       if (agent instanceof Refusal) return agent;
       const { id: subject } = agent;
       await revoke(gateway, { target: 'subject', value: subject }, FOREVER, {
@@ -136,9 +138,9 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
         member: member.name,
         subject,
       });
-      const ended = await agents(gateway).update(subject, () => ({ status: 'deactivated', code: undefined }));
+      const deactivated = await agents(gateway).update(subject, () => ({ status: 'deactivated', code: undefined }));
       note({ type: 'agent', move: 'deactivate', subject });
-      return json(200, shown(ended as Agent));
+      return json(200, describeAgent(deactivated as Agent));
     },
   }),
   endpoint({
@@ -146,7 +148,7 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/device-requests',
     summary: 'List the agents that are asking to enrol. Their names and scopes are self-declared and unverified',
     role: 'readonly',
-    returns: RETURNS.devices,
+    returns: AUTHORITY_RETURNS.devices,
     query: paging,
     async handle({ gateway, query }) {
       const waiting = await deviceRequests(gateway).list(
@@ -169,9 +171,9 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/device-requests/{code}/decide',
     summary: 'Approve or deny the enrolment request with this code, optionally overriding the requested settings',
     role: 'standard',
-    returns: RETURNS.device,
-    recordsItself: true,
-    body: termsSchema.partial().extend({ decision: z.enum(['approve', 'deny']) }),
+    returns: AUTHORITY_RETURNS.device,
+    recordsOwnEvent: true,
+    body: agentSettingsSchema.partial().extend({ decision: z.enum(['approve', 'deny']) }),
     async handle({ gateway, member, params, body: { decision, ...terms }, note }) {
       const table = deviceRequests(gateway);
       const request = await table.find({
@@ -184,7 +186,7 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
       const isApproved = decision === 'approve';
       if (isApproved && (await agents(gateway).find({ alias: key }))) return KEY_TAKEN;
       const decided = await table.change(request, { status: isApproved ? 'approved' : 'denied' });
-      if (!decided) return RACED;
+      if (!decided) return CHANGED_CONCURRENTLY;
       const draft = { ...draftAgent(gateway, { name, scopes, ...terms }, member.name), status: 'active', key } as const;
       const agent = isApproved ? await agents(gateway).add(draft) : undefined;
       if (isApproved && !agent) return KEY_TAKEN;
@@ -196,7 +198,7 @@ export const AGENT_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
         key,
         user_code: userCode,
       });
-      return json(200, agent ? shown(agent) : { status: 'denied' });
+      return json(200, agent ? describeAgent(agent) : { status: 'denied' });
     },
   }),
 ]);

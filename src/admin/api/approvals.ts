@@ -8,13 +8,13 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { readJson } from '../../policy/json-body.js';
 import { HeaderFields } from '../../util/header-fields.js';
 import { isoTime } from '../../util/time.js';
-import { type AdminUser, anyOf, type Endpoint, endpoint, json, mayAccessRoute } from '../endpoint.js';
-import { RETURNS } from './returns.js';
+import { type AdminUser, commaSeparated, type Endpoint, endpoint, json, mayAccessRoute } from '../endpoint.js';
+import { RETURNS } from './responses.js';
 
 const MAX_QUESTIONS = 5;
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
-function shown(approval: Approval): object {
+function describeApproval(approval: Approval): object {
   const { id, status, routeId, createdAt, expiresAt, held, history, modified, hash } = approval;
   const { caller, policy, body } = held;
   const args = argumentsOf(held);
@@ -60,13 +60,17 @@ function bodyOf(bytes: Buffer): object {
   }
 }
 
-async function visible({ services }: Gateway, member: AdminUser, id: string | undefined): Promise<Approval | Refusal> {
+async function findApproval(
+  { services }: Gateway,
+  member: AdminUser,
+  id: string | undefined,
+): Promise<Approval | Refusal> {
   const approval = await services.approvals.find('id', id as string);
   if (approval && mayAccessRoute(member, approval.routeId)) return approval;
   return refuse('admin.not_found', 'There is no such request for approval.');
 }
 
-const review = z.strictObject({
+const reviewSchema = z.strictObject({
   decision: z.enum(REVIEWS),
   comment: z
     .string()
@@ -80,8 +84,8 @@ const review = z.strictObject({
     .describe('For modify: an object, or its JSON as a string to keep large numbers exact'),
 });
 
-function objectionTo(
-  { decision, comment, arguments: args }: z.output<typeof review>,
+function checkReview(
+  { decision, comment, arguments: args }: z.output<typeof reviewSchema>,
   approval: Approval,
   member: AdminUser,
 ): Refusal | undefined {
@@ -119,16 +123,16 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/approvals',
     summary: 'List requests for approval, newest first',
     role: 'readonly',
-    mindsRoutes: true,
+    checksRouteAccess: true,
     query: z.strictObject({
-      status: anyOf(STATUSES).optional(),
+      status: commaSeparated(STATUSES).optional(),
       limit: z.coerce.number().int().min(1).max(100).default(100),
       offset: z.coerce.number().int().min(0).default(0),
     }),
     returns: RETURNS.approvals,
     async handle({ gateway, member: { routes }, query: { status: statuses, limit, offset } }) {
       const found = await gateway.services.approvals.list({ statuses, routes }, limit, offset);
-      return json(200, { items: found.map(shown) });
+      return json(200, { items: found.map(describeApproval) });
     },
   }),
   endpoint({
@@ -136,11 +140,11 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/approvals/{id}',
     summary: 'Show one request for approval',
     role: 'readonly',
-    mindsRoutes: true,
+    checksRouteAccess: true,
     returns: RETURNS.approval,
     async handle({ gateway, member, params }) {
-      const approval = await visible(gateway, member, params.get('id'));
-      return approval instanceof Refusal ? approval : json(200, shown(approval));
+      const approval = await findApproval(gateway, member, params.get('id'));
+      return approval instanceof Refusal ? approval : json(200, describeApproval(approval));
     },
   }),
   endpoint({
@@ -148,16 +152,16 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/approvals/{id}/decide',
     summary: 'Approve, deny, modify or escalate a request, or ask its caller for context',
     role: 'standard',
-    mindsRoutes: true,
-    recordsItself: true,
-    body: review,
+    checksRouteAccess: true,
+    recordsOwnEvent: true,
+    body: reviewSchema,
     returns: RETURNS.decided,
     async handle({ gateway, member, params, body }) {
       const { services, config, redaction } = gateway;
-      const approval = await visible(gateway, member, params.get('id'));
+      const approval = await findApproval(gateway, member, params.get('id'));
       if (approval instanceof Refusal) return approval;
-      const objection = objectionTo(body, approval, member);
-      if (objection) return objection;
+      const refusal = checkReview(body, approval, member);
+      if (refusal) return refusal;
       const { decision: move, comment: note, arguments: modified } = body;
       const recorded = { note: redaction.text(note), arguments: modified && redaction.args(readJson(modified)) };
       const expiresAt = Math.floor(services.clock()) + config.approvals.expires_in;
@@ -171,7 +175,7 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
       });
       if (!decided) return refuse('admin.conflict', 'Someone else has just acted on this request.');
       if (move === 'escalate' && config.approvals.webhook) services.webhook.announce(config.approvals.webhook, decided);
-      return json(200, shown(decided));
+      return json(200, describeApproval(decided));
     },
   }),
 ];

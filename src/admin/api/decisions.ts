@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { STEPS } from '../../store/decision-counts.js';
 import { isoTime } from '../../util/time.js';
-import { type Endpoint, endpoint, json, name, routeFilterFor } from '../endpoint.js';
+import { type Endpoint, endpoint, json, nameSchema, routeFilterFor } from '../endpoint.js';
 
 const WINDOWS = {
   '1h': { step: 'minute', periods: 60 },
@@ -23,10 +23,10 @@ export const DECISION_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/decisions/counts',
     summary: 'Count the decisions over time',
     role: 'readonly',
-    mindsRoutes: true,
+    checksRouteAccess: true,
     query: z.strictObject({
       window: z.enum(['1h', '24h', '7d']).default('1h').describe('By the minute for 1h, else by the hour'),
-      route: name.optional(),
+      route: nameSchema.optional(),
     }),
     returns: {
       description: 'Every period of the window, oldest first',

@@ -1,15 +1,15 @@
 import { z } from 'zod';
 import { exportEvidence } from '../../evidence/export.js';
 import { FORMAT_NAMES, FORMATS } from '../../evidence/formats.js';
-import { type Finding, headOf, verifyStored } from '../../evidence/ledger.js';
+import { headOf, type VerificationResult, verifyStored } from '../../evidence/ledger.js';
 import { leafHash } from '../../evidence/merkle.js';
 import { Prover } from '../../evidence/proofs.js';
 import type { Checkpoint } from '../../evidence/statements.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
-import type { Cursor, EventFilter } from '../../store/evidence.js';
-import { type AdminUser, type Endpoint, endpoint, json, name, pageSize, routeFilterFor } from '../endpoint.js';
-import { RETURNS } from './returns.js';
+import type { Cursor, EventFilter } from '../../store/evidence/queries.js';
+import { type AdminUser, type Endpoint, endpoint, json, nameSchema, pageSize, routeFilterFor } from '../endpoint.js';
+import { RETURNS } from './responses.js';
 
 const time = z.iso
   .datetime({ offset: true })
@@ -17,11 +17,11 @@ const time = z.iso
   .describe('RFC 3339');
 
 const filters = z.strictObject({
-  type: name.optional(),
-  subject: name.optional(),
-  mission: name.optional(),
-  route: name.optional(),
-  reason: name.optional(),
+  type: nameSchema.optional(),
+  subject: nameSchema.optional(),
+  mission: nameSchema.optional(),
+  route: nameSchema.optional(),
+  reason: nameSchema.optional(),
   since: time.optional(),
   until: time.optional(),
 });
@@ -43,18 +43,19 @@ const cursor = z
 const index = z.coerce.number().int().min(0);
 
 /** Concurrent requests share one verification, since it reads the whole database. */
-const verifying = new WeakMap<object, Promise<Finding>>();
+const runningVerifications = new WeakMap<object, Promise<VerificationResult>>();
 
-function verify({ services: { ledger } }: Gateway): Promise<Finding> {
-  const finding = verifying.get(ledger) ?? verifyStored(ledger).finally(() => verifying.delete(ledger));
-  verifying.set(ledger, finding);
+function verify({ services: { ledger } }: Gateway): Promise<VerificationResult> {
+  const finding =
+    runningVerifications.get(ledger) ?? verifyStored(ledger).finally(() => runningVerifications.delete(ledger));
+  runningVerifications.set(ledger, finding);
   return finding;
 }
 
 /**
  * Finds the chain's checkpoint of this `size`, or its latest. Refuses if the events from `least` on have been pruned.
  */
-async function proving({ services }: Gateway, chain: string, least: number, size: number | undefined) {
+async function prepareProof({ services }: Gateway, chain: string, least: number, size: number | undefined) {
   const { stored } = services.ledger;
   const row = (await stored.chains()).find((known) => known.chain === chain);
   const last = row && (size === undefined ? await stored.tip(chain) : (await stored.range(chain, size - 1, size))[0]);
@@ -69,7 +70,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/evidence/events',
     summary: 'Search the evidence, newest first',
     role: 'readonly',
-    mindsRoutes: true,
+    checksRouteAccess: true,
     query: filters.extend({
       limit: pageSize,
       cursor: cursor.optional(),
@@ -120,7 +121,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     }),
     returns: RETURNS.inclusion,
     async handle({ gateway, params, query: { seq, size } }) {
-      const found = await proving(gateway, params.get('chain') as string, seq, size);
+      const found = await prepareProof(gateway, params.get('chain') as string, seq, size);
       if (found instanceof Refusal) return found;
       const { prover, checkpoint } = found;
       const [row] =
@@ -140,7 +141,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     }),
     returns: RETURNS.consistency,
     async handle({ gateway, params, query: { from, size } }) {
-      const found = await proving(gateway, params.get('chain') as string, from, size);
+      const found = await prepareProof(gateway, params.get('chain') as string, from, size);
       if (found instanceof Refusal) return found;
       const { prover, checkpoint } = found;
       if (from > checkpoint.size) return refuse('admin.not_found', 'The chain is shorter than that.');
@@ -152,12 +153,12 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/evidence/export',
     summary: 'Export all chains, or the events that match a filter, with a signature',
     role: 'readonly',
-    mindsRoutes: true,
+    checksRouteAccess: true,
     query: filters.extend({ format: z.enum(FORMAT_NAMES).default('jsonl') }),
     returns: RETURNS.export,
     async handle({ gateway: { services }, member, query, note }) {
       const filter = filterOf(query, member);
-      const isPart = Object.values(filter).some((value) => value !== undefined);
+      const isFiltered = Object.values(filter).some((value) => value !== undefined);
       const format = FORMATS[query.format];
       note({ type: 'export', format: query.format, filter });
       await services.evidence.flush();
@@ -167,7 +168,7 @@ export const EVIDENCE_ENDPOINTS: readonly Endpoint[] = [
         'Cache-Control': 'no-store',
         'X-Content-Type-Options': 'nosniff',
       };
-      return { status: 200, headers, body: exportEvidence(services.ledger, format, isPart ? filter : undefined) };
+      return { status: 200, headers, body: exportEvidence(services.ledger, format, isFiltered ? filter : undefined) };
     },
   }),
 ];

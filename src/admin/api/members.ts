@@ -6,8 +6,8 @@ import { type Refusal, refuse } from '../../model/refusal.js';
 import { MAX_MEMBERS, type StoredMember } from '../../store/members.js';
 import { quoted } from '../../util/json.js';
 import { isoTime } from '../../util/time.js';
-import { type Endpoint, endpoint, json, name, ROLES } from '../endpoint.js';
-import { hashOfKey, newKey, TOKEN_HOLDER } from '../identify.js';
+import { ADMIN_TOKEN_USER, hashOfKey, newKey } from '../authenticate.js';
+import { type Endpoint, endpoint, json, nameSchema, ROLES } from '../endpoint.js';
 
 const NO_SUCH_MEMBER = refuse('admin.not_found', 'There is no such member.');
 
@@ -22,16 +22,16 @@ const memberName = z
   .describe('Unique ignoring case, and never reused');
 
 const role = z.enum(ROLES);
-const routes = z.array(name).min(1).max(200).describe('The ids of the only routes that the member may access');
+const routes = z.array(nameSchema).min(1).max(200).describe('The ids of the only routes that the member may access');
 
 const meShape = z.object({ name: z.string(), role, routes: routes.nullable() });
 const memberShape = meShape.extend({ id: z.string(), created_at: z.iso.datetime(), created_by: z.string() });
 
-function shown({ id, name, role, routes, createdAt, createdBy }: StoredMember): object {
+function describeMember({ id, name, role, routes, createdAt, createdBy }: StoredMember): object {
   return { id, name, role, routes: routes ?? null, created_at: isoTime(createdAt), created_by: createdBy };
 }
 
-function objectionTo(ids: readonly string[] | null | undefined, gateway: Gateway): Refusal | undefined {
+function checkRoutesExist(ids: readonly string[] | null | undefined, gateway: Gateway): Refusal | undefined {
   const known = new Set(gateway.routes.map(({ config }) => config.id));
   const unknown = ids?.find((id) => !known.has(id));
   return unknown === undefined ? undefined : refuse('admin.invalid', `No route has the id ${quoted(unknown)}.`);
@@ -51,7 +51,7 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/me',
     summary: 'Show the member that this key belongs to',
     role: 'readonly',
-    mindsRoutes: true,
+    checksRouteAccess: true,
     returns: {
       description: 'The member. The admin token has the name "admin"',
       schema: meShape.extend({ authority: z.boolean().describe('Whether the built-in authority is on') }),
@@ -65,14 +65,15 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
     summary: 'List the members',
     role: 'admin',
     returns: { description: 'The members by name, without keys', schema: z.object({ items: z.array(memberShape) }) },
-    handle: async ({ gateway }) => json(200, { items: (await gateway.services.durable.members.list()).map(shown) }),
+    handle: async ({ gateway }) =>
+      json(200, { items: (await gateway.services.durable.members.list()).map(describeMember) }),
   }),
   endpoint({
     method: 'POST',
     path: '/v1/members',
     summary: 'Add a member',
     role: 'admin',
-    recordsItself: true,
+    recordsOwnEvent: true,
     body: z.strictObject({ name: memberName, role: role.default('standard'), routes: routes.nullish() }),
     returns: {
       status: 201,
@@ -82,8 +83,8 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
     },
     async handle({ gateway, member, body, note }) {
       const { durable, clock } = gateway.services;
-      const objection = objectionTo(body.routes, gateway);
-      if (objection) return objection;
+      const refusal = checkRoutesExist(body.routes, gateway);
+      if (refusal) return refusal;
       if ((await durable.members.list()).length >= MAX_MEMBERS) {
         return refuse('admin.conflict', `There are ${MAX_MEMBERS} members already.`);
       }
@@ -95,12 +96,12 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
         createdAt: Math.floor(clock()),
         createdBy: member.name,
       };
-      const isReserved = body.name.toLowerCase() === TOKEN_HOLDER.name;
+      const isReserved = body.name.toLowerCase() === ADMIN_TOKEN_USER.name;
       if (isReserved || !(await durable.members.add(added, hashOfKey(key)))) {
         return refuse('admin.conflict', 'This name is or was in use. Choose another.');
       }
       note(eventOf('added', added));
-      return json(201, { ...shown(added), key });
+      return json(201, { ...describeMember(added), key });
     },
   }),
   endpoint({
@@ -108,19 +109,19 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/members/{id}',
     summary: "Change a member's role or routes",
     role: 'admin',
-    recordsItself: true,
+    recordsOwnEvent: true,
     body: z.strictObject({ role: role.optional(), routes: routes.nullish().describe('Null for all routes') }),
     returns: { description: 'The updated member. The change applies from its next request', schema: memberShape },
     async handle({ gateway, params, body, note }) {
       if (body.role === undefined && body.routes === undefined) {
         return refuse('admin.invalid', 'Give "role", "routes" or both.');
       }
-      const objection = objectionTo(body.routes, gateway);
-      if (objection) return objection;
+      const refusal = checkRoutesExist(body.routes, gateway);
+      if (refusal) return refusal;
       const changed = await gateway.services.durable.members.change(params.get('id') as string, body);
       if (!changed) return NO_SUCH_MEMBER;
       note(eventOf('changed', changed));
-      return json(200, shown(changed));
+      return json(200, describeMember(changed));
     },
   }),
   endpoint({
@@ -128,14 +129,14 @@ export const MEMBER_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/members/{id}',
     summary: 'Remove a member permanently',
     role: 'admin',
-    recordsItself: true,
-    isUrgent: true,
+    recordsOwnEvent: true,
+    runsWithoutEvidence: true,
     returns: { description: 'The removed member. No replica accepts its key any longer', schema: memberShape },
     async handle({ gateway, params, note }) {
       const removed = await gateway.services.durable.members.remove(params.get('id') as string);
       if (!removed) return NO_SUCH_MEMBER;
       note(eventOf('removed', removed));
-      return json(200, shown(removed));
+      return json(200, describeMember(removed));
     },
   }),
 ];

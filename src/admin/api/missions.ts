@@ -3,12 +3,12 @@ import { MISSION_STATUSES, type Mission, missions } from '../../authority/missio
 import { describePassport, MAX_IN_MISSION, passports } from '../../authority/passports.js';
 import { refuse } from '../../model/refusal.js';
 import { isoTime } from '../../util/time.js';
-import { anyOf, type Endpoint, endpoint, json, name } from '../endpoint.js';
-import { onlyWithAuthority, paging, RETURNS } from './authority.js';
+import { commaSeparated, type Endpoint, endpoint, json, nameSchema } from '../endpoint.js';
+import { AUTHORITY_RETURNS, onlyWithAuthority, paging } from './authority-shared.js';
 
-const UNKNOWN = refuse('admin.not_found', 'There is no such mission.');
+const NO_SUCH_MISSION = refuse('admin.not_found', 'There is no such mission.');
 
-function shown({
+function describeMission({
   id,
   agentId,
   status,
@@ -42,10 +42,12 @@ export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/missions',
     summary: 'List missions, newest first. Flagged and held missions make up the review queue',
     role: 'readonly',
-    returns: RETURNS.missions,
-    query: paging.extend({ status: anyOf(MISSION_STATUSES).optional(), agent_id: name.optional() }),
+    returns: AUTHORITY_RETURNS.missions,
+    query: paging.extend({ status: commaSeparated(MISSION_STATUSES).optional(), agent_id: nameSchema.optional() }),
     async handle({ gateway, query: { status: statuses, agent_id: owner, limit, offset } }) {
-      return json(200, { items: (await missions(gateway).list({ statuses, owner }, limit, offset)).map(shown) });
+      return json(200, {
+        items: (await missions(gateway).list({ statuses, owner }, limit, offset)).map(describeMission),
+      });
     },
   }),
   endpoint({
@@ -53,13 +55,13 @@ export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/missions/{id}',
     summary: 'Show a mission, its review, and the passports of its tree',
     role: 'readonly',
-    returns: RETURNS.tree,
+    returns: AUTHORITY_RETURNS.tree,
     async handle({ gateway, params }) {
       const mission = await missions(gateway).find({ id: params.get('id') as string });
-      if (!mission) return UNKNOWN;
+      if (!mission) return NO_SUCH_MISSION;
       const tree = await passports(gateway).list({ mission_id: mission.id }, 2 * MAX_IN_MISSION);
       return json(200, {
-        ...shown(mission),
+        ...describeMission(mission),
         passports: tree.reverse().map((passport) => describePassport(gateway, passport)),
       });
     },
@@ -70,20 +72,20 @@ export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     summary:
       'Approve a flagged mission, or block its agent from new passports. Lifting a block requires the admin role',
     role: 'standard',
-    returns: RETURNS.decided,
-    recordsItself: true,
+    returns: AUTHORITY_RETURNS.decided,
+    recordsOwnEvent: true,
     body: z.strictObject({ decision: z.enum(['approve', 'block']), comment: z.string().max(1000).optional() }),
     async handle({ gateway, member, params, body: { decision, comment }, note }) {
       const mission = await missions(gateway).find({ id: params.get('id') as string });
-      if (!mission) return UNKNOWN;
+      if (!mission) return NO_SUCH_MISSION;
       const isLifting = mission.status === 'blocked' && decision === 'approve';
       if (isLifting && member.role !== 'admin') {
         return refuse('admin.forbidden', 'Lifting a block takes the role admin.');
       }
       const status = decision === 'approve' ? 'approved' : 'blocked';
       const by = { member: member.name, at: isoTime(gateway.services.clock()), comment };
-      const awaits = isLifting || mission.status === 'flagged' || mission.status === 'held';
-      const decided = awaits && (await missions(gateway).change(mission, { status, decision: by }));
+      const awaitsDecision = isLifting || mission.status === 'flagged' || mission.status === 'held';
+      const decided = awaitsDecision && (await missions(gateway).change(mission, { status, decision: by }));
       if (!decided) return refuse('admin.conflict', 'This mission awaits no decision.');
       note({
         type: 'review',
@@ -92,7 +94,7 @@ export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
         status,
         note: gateway.redaction.text(comment),
       });
-      return json(200, shown(decided));
+      return json(200, describeMission(decided));
     },
   }),
   endpoint({
@@ -100,8 +102,8 @@ export const MISSION_ENDPOINTS: readonly Endpoint[] = onlyWithAuthority([
     path: '/v1/passports',
     summary: 'List the passports that have not expired, newest first',
     role: 'readonly',
-    returns: RETURNS.passports,
-    query: paging.extend({ agent_id: name.optional() }),
+    returns: AUTHORITY_RETURNS.passports,
+    query: paging.extend({ agent_id: nameSchema.optional() }),
     async handle({ gateway, query: { agent_id: owner, limit, offset } }) {
       const found = await passports(gateway).list({ owner, aliveAt: gateway.services.clock() }, limit, offset);
       return json(200, { items: found.map((passport) => describePassport(gateway, passport)) });

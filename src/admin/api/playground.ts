@@ -8,7 +8,7 @@ import { runTrial, trialResult } from '../playground/trial.js';
 const MAX_POLICY_LENGTH = 256 * 1024;
 const MAX_CASE_LENGTH = 64 * 1024;
 
-function fits(value: unknown): boolean {
+function isCaseSmallEnough(value: unknown): boolean {
   try {
     return JSON.stringify(value).length <= MAX_CASE_LENGTH;
   } catch {
@@ -22,15 +22,16 @@ export const PLAYGROUND_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/playground',
     summary: 'Evaluate a policy against a sample action, changing nothing',
     role: 'readonly',
-    mindsRoutes: true,
-    changesNothing: true,
+    checksRouteAccess: true,
+    isReadOnly: true,
     body: z.strictObject({
       policy: z.string().max(MAX_POLICY_LENGTH).describe('YAML or JSON'),
       case: scenarioSchema.default({}).describe("As in a policy's test file, without name and expect"),
     }),
     returns: { description: 'The decision and how it came about, or the faults of the policy', schema: trialResult },
     async handle({ gateway, body }) {
-      if (!fits(body.case)) return refuse('admin.invalid', 'The case is larger than 64 KiB, or nested too deeply.');
+      if (!isCaseSmallEnough(body.case))
+        return refuse('admin.invalid', 'The case is larger than 64 KiB, or nested too deeply.');
       const result = await runTrial({ ...body, case: { time: isoTime(gateway.services.clock()), ...body.case } });
       return 'valid' in result ? json(200, result) : result;
     },

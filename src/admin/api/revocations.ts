@@ -5,15 +5,15 @@ import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { FOREVER, REVOCATION_TARGETS, type Revocable, type Revocation } from '../../model/revocation.js';
 import { messageOf } from '../../util/errors.js';
-import { type Endpoint, endpoint, json, name, pageSize } from '../endpoint.js';
-import { RETURNS } from './returns.js';
+import { type Endpoint, endpoint, json, nameSchema, pageSize } from '../endpoint.js';
+import { RETURNS } from './responses.js';
 
-const named = z.strictObject({
-  issuer: name.optional(),
-  jti: name.optional(),
-  subject: name.optional(),
-  session_id: name.optional(),
-  mission_id: name.optional(),
+const targetSchema = z.strictObject({
+  issuer: nameSchema.optional(),
+  jti: nameSchema.optional(),
+  subject: nameSchema.optional(),
+  session_id: nameSchema.optional(),
+  mission_id: nameSchema.optional(),
   issued_before: z
     .union([z.number().min(0).max(1e11), z.iso.datetime({ offset: true })])
     .optional()
@@ -24,7 +24,7 @@ const named = z.strictObject({
     .optional(),
 });
 
-function revocableOf(given: z.output<typeof named>): Revocable | Refusal {
+function revocableOf(given: z.output<typeof targetSchema>): Revocable | Refusal {
   const [target, other] = REVOCATION_TARGETS.filter((key) => given[key] !== undefined);
   const { issuer = '', issued_before: time } = given;
   const hasOneTarget = target !== undefined && other === undefined;
@@ -40,7 +40,7 @@ function revocableOf(given: z.output<typeof named>): Revocable | Refusal {
   return { issuer, target, value: target === 'key' ? String(value).slice(-43) : String(value) };
 }
 
-function shown({ issuer, target, value, changedAt, inForceUntil }: Revocation): object {
+function describeRevocation({ issuer, target, value, changedAt, inForceUntil }: Revocation): object {
   return {
     issuer: issuer || undefined,
     [target]: target === 'issued_before' ? Number(value) : value,
@@ -50,7 +50,7 @@ function shown({ issuer, target, value, changedAt, inForceUntil }: Revocation): 
 }
 
 /** Repeats a subject or mission under its own name, so that an evidence search by either finds the event. */
-function about(what: Revocable): object {
+function eventFieldsOf(what: Revocable): object {
   return what.target === 'subject' || what.target === 'mission_id' ? { ...what, [what.target]: what.value } : what;
 }
 
@@ -64,7 +64,7 @@ function notStored(error: unknown): Refusal {
  * Warns of an unlisted issuer, since a typo would revoke nobody. It is not refused, because the operator may mean an
  * unlisted or removed issuer.
  */
-function doubtAbout({ issuer }: Revocable, { trust }: Gateway): string | undefined {
+function unlistedIssuerWarning({ issuer }: Revocable, { trust }: Gateway): string | undefined {
   const isKnown = issuer === '' || issuer === 'self' || trust.issuers.listed(issuer);
   return isKnown ? undefined : 'This issuer is not listed.';
 }
@@ -75,9 +75,9 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/revocations',
     summary: 'Revoke a token, subject, session, mission or key, or all that an issuer issued before a time',
     role: 'standard',
-    recordsItself: true,
-    isUrgent: true,
-    body: named.extend({
+    recordsOwnEvent: true,
+    runsWithoutEvidence: true,
+    body: targetSchema.extend({
       expires_in: duration.optional().describe('Permanent when absent'),
       reason: z.string().max(1000).optional(),
     }),
@@ -91,7 +91,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
       if (added) {
         note({
           type: 'revocation',
-          ...about(what),
+          ...eventFieldsOf(what),
           by: 'operator',
           note: gateway.redaction.text(body.reason),
           expires_in_ms: body.expires_in,
@@ -99,7 +99,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
       }
       if (added instanceof Refusal) return added;
       if (!added) return refuse('admin.conflict', 'There are as many revocations of this sort as are kept.');
-      return json(201, { ...shown(added), warning: doubtAbout(what, gateway) });
+      return json(201, { ...describeRevocation(added), warning: unlistedIssuerWarning(what, gateway) });
     },
   }),
   endpoint({
@@ -108,7 +108,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     summary: 'List the revocations in force, newest first',
     role: 'readonly',
     query: z.strictObject({
-      issuer: name.optional(),
+      issuer: nameSchema.optional(),
       offset: z.coerce.number().int().min(0).default(0),
       limit: pageSize,
     }),
@@ -119,7 +119,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
       const items = all
         .sort((a, b) => b.changedAt - a.changedAt)
         .slice(offset, offset + limit)
-        .map(shown);
+        .map(describeRevocation);
       return json(200, { items, total: all.length });
     },
   }),
@@ -128,8 +128,8 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/revocations/lift',
     summary: 'Undo a revocation',
     role: 'admin',
-    recordsItself: true,
-    body: named,
+    recordsOwnEvent: true,
+    body: targetSchema,
     returns: RETURNS.lifted,
     async handle({ gateway, body, note }) {
       const what = revocableOf(body);
@@ -137,7 +137,7 @@ export const REVOCATION_ENDPOINTS: readonly Endpoint[] = [
       const lifted = await gateway.services.revocations.lift(what).catch(notStored);
       if (!lifted) return refuse('admin.not_found', 'No such revocation is in force.');
       // A lift that could not be stored still applies on this replica, so it is recorded too.
-      note({ type: 'revocation', ...about(what), by: 'operator', lifted: true });
+      note({ type: 'revocation', ...eventFieldsOf(what), by: 'operator', lifted: true });
       return lifted instanceof Refusal ? lifted : json(200, { lifted: true });
     },
   }),

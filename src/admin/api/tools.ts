@@ -8,9 +8,9 @@ import { canonicalText } from '../../mcp/pins/definition.js';
 import { findDifferences } from '../../mcp/pins/differences.js';
 import { type Refusal, refuse } from '../../model/refusal.js';
 import { sha256Hex } from '../../policy/canonical.js';
-import { type Endpoint, endpoint, json, name, offset, routesOf } from '../endpoint.js';
+import { type Endpoint, endpoint, json, nameSchema, offset, routesOf } from '../endpoint.js';
 
-const ELSEWHERE = 'Run "countersign tools pin" where the lock file is kept, and deploy it.';
+const PIN_ELSEWHERE_HINT = 'Run "countersign tools pin" where the lock file is kept, and deploy it.';
 
 const digestOf = (value: unknown): string => sha256Hex(Buffer.from(canonicalText(value)));
 
@@ -43,7 +43,7 @@ const changeShape = z.object({
     .describe('All that approving pins: two where the server describes the tool differently in each era'),
 });
 
-function shown(route: string, change: ToolChange): z.input<typeof changeShape> {
+function describeChange(route: string, change: ToolChange): z.input<typeof changeShape> {
   const { name, classes, isMaterial, pinned, served, pinnedOrigin, currentOrigin } = change;
   return {
     route,
@@ -73,13 +73,14 @@ function isReadOnly(file: string): boolean {
 }
 
 function pin(route: RouteConfig, { name, served }: ToolChange, now: number): Refusal | undefined {
-  if (isReadOnly(lockFileOf(route))) return refuse('admin.conflict', `The lock file is read-only. ${ELSEWHERE}`);
+  if (isReadOnly(lockFileOf(route)))
+    return refuse('admin.conflict', `The lock file is read-only. ${PIN_ELSEWHERE_HINT}`);
   try {
     pinTool(route, name, served, now);
     return undefined;
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
-    return refuse('admin.conflict', `The lock file is unchanged: ${error.faults[0]?.problem}. ${ELSEWHERE}`);
+    return refuse('admin.conflict', `The lock file is unchanged: ${error.faults[0]?.problem}. ${PIN_ELSEWHERE_HINT}`);
   }
 }
 
@@ -89,7 +90,7 @@ export const TOOL_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/tools/changes',
     summary: 'List the MCP tools that differ from their pins',
     role: 'readonly',
-    mindsRoutes: true,
+    checksRouteAccess: true,
     query: z.strictObject({ limit: z.coerce.number().int().min(1).max(100).default(20), offset }),
     returns: {
       description: 'What this process has seen, by route and tool',
@@ -99,7 +100,7 @@ export const TOOL_ENDPOINTS: readonly Endpoint[] = [
       const all = routesOf(gateway, member).flatMap(
         ({ config, mcp }) => mcp?.pins?.changes().map((change) => [config.id, change] as const) ?? [],
       );
-      const items = all.slice(query.offset, query.offset + query.limit).map((one) => shown(...one));
+      const items = all.slice(query.offset, query.offset + query.limit).map((one) => describeChange(...one));
       return json(200, { items, total: all.length });
     },
   }),
@@ -108,10 +109,10 @@ export const TOOL_ENDPOINTS: readonly Endpoint[] = [
     path: '/v1/tools/approve',
     summary: 'Pin a tool exactly as a listed change shows it',
     role: 'admin',
-    mindsRoutes: true,
-    recordsItself: true,
+    checksRouteAccess: true,
+    recordsOwnEvent: true,
     body: z.strictObject({
-      route: name,
+      route: nameSchema,
       tool: z.string().max(4096),
       hash: z.string().length(64).describe('The hash of the change that the reviewer was shown'),
     }),

@@ -4,7 +4,7 @@ import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import type { Gateway } from '../../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { quoted } from '../../util/json.js';
-import { advance } from '../access.js';
+import { advanceAccess } from '../access.js';
 import { readAccessRequest } from '../access-request.js';
 import { type Definition, endpoint } from '../endpoint.js';
 import { missingClaims, openPendingAccess, pendingAccess } from '../pending-access.js';
@@ -36,12 +36,12 @@ export const requestAuthToken: OwnEndpoint = forPersonServers({
   async handle({ gateway, authentication, proof, body }) {
     const request = await readAccessRequest(gateway, authentication, proof.caller.issuer, body);
     if (request instanceof Refusal) return request;
-    const application = await openPendingAccess(gateway, request);
-    if (!application) return refuse('invalid_resource_token', 'This resource token has been used.');
-    const outcome = await advance(gateway, application);
+    const pending = await openPendingAccess(gateway, request);
+    if (!pending) return refuse('invalid_resource_token', 'This resource token has been used.');
+    const outcome = await advanceAccess(gateway, pending);
     // A request that is refused outright leaves no record behind.
     if (outcome instanceof Refusal && !outcome.extras.rendering) {
-      await pendingAccess(gateway).remove({ id: application.id });
+      await pendingAccess(gateway).remove({ id: pending.id });
     }
     return outcome;
   },
@@ -54,21 +54,21 @@ export const followAuthToken: OwnEndpoint = forPersonServers({
   methods: ['GET', 'POST'],
   body: z.record(z.string(), z.unknown()),
   async handle({ gateway, authentication, proof, path, body }) {
-    const application = await pendingAccess(gateway).find({
+    const pending = await pendingAccess(gateway).find({
       id: path.segments[2] as string,
       owner: proof.caller.issuer,
     });
-    if (!application) return refuse('approval.unknown', 'This server has no such request.');
-    const missing = missingClaims(gateway, application);
-    if (authentication.message.method === 'GET' || missing.length === 0) return advance(gateway, application);
+    if (!pending) return refuse('approval.unknown', 'This server has no such request.');
+    const missing = missingClaims(gateway, pending);
+    if (authentication.message.method === 'GET' || missing.length === 0) return advanceAccess(gateway, pending);
     const faulty = missing.find((name) => {
       const schema = name === 'sub' ? z.string().min(1).max(512) : claim;
       return !schema.safeParse(body[name]).success;
     });
     if (faulty) return refuse('invalid_request', `The claim "${faulty}" is missing, too long or of the wrong type.`);
     // Keep only the claims that we asked for, or our token would vouch for claims that we never checked.
-    const claims = { ...application.claims, ...Object.fromEntries(missing.map((name) => [name, body[name]])) };
-    const answered = await pendingAccess(gateway).change(application, { claims });
-    return answered ? advance(gateway, answered) : refuse('invalid_request', 'The claims have just been given.');
+    const claims = { ...pending.claims, ...Object.fromEntries(missing.map((name) => [name, body[name]])) };
+    const answered = await pendingAccess(gateway).change(pending, { claims });
+    return answered ? advanceAccess(gateway, answered) : refuse('invalid_request', 'The claims have just been given.');
   },
 });

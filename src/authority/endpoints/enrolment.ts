@@ -22,8 +22,8 @@ export const enrol: OwnEndpoint = endpoint({
   accept: ['key'],
   body: z.strictObject({ agent_id: label, code: z.string().max(200) }),
   async handle({ gateway, proof, body }) {
-    const crowded = await limitStrangers(gateway, 'enrol');
-    if (crowded) return crowded;
+    const rateLimited = await limitStrangers(gateway, 'enrol');
+    if (rateLimited) return rateLimited;
     const agent = await agents(gateway).find({ id: body.agent_id, statuses: ['registered'] });
     if (agent?.code?.digest !== hash('sha256', body.code) || agent.code.expiresAt <= gateway.services.clock()) {
       return BAD_CODE;
@@ -47,8 +47,8 @@ export const startDeviceFlow: OwnEndpoint = endpoint({
   accept: ['key'],
   body: z.strictObject({ name: label, scopes: scopeList.default([]) }),
   async handle({ gateway, settings, proof, body }) {
-    const crowded = await limitStrangers(gateway, 'device');
-    if (crowded) return crowded;
+    const rateLimited = await limitStrangers(gateway, 'device');
+    if (rateLimited) return rateLimited;
     const key = durableKey(proof);
     const now = gateway.services.clock();
     const table = deviceRequests(gateway);
@@ -85,9 +85,9 @@ export const refreshAgentToken: OwnEndpoint = endpoint({
   async handle({ gateway, proof }) {
     const { revocations, clock } = gateway.services;
     const agent = await agents(gateway).find({ alias: durableKey(proof), statuses: ['active'] });
-    const holder =
+    const agentCaller =
       agent && ({ ...proof.caller, kind: 'aauth-agent', issuer: gateway.config.resource, subject: agent.id } as const);
-    if (holder && !revocations.against(holder)) {
+    if (agentCaller && !revocations.against(agentCaller)) {
       return done(
         200,
         agentToken(gateway, agent, proof.signer as Signer),

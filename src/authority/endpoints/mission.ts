@@ -5,7 +5,7 @@ import { refuse } from '../../model/refusal.js';
 import { label } from '../agents.js';
 import { type Call, done, endpoint } from '../endpoint.js';
 import { type Mission, missions, reportSchema } from '../missions.js';
-import { endLink } from '../passports.js';
+import { revokePassport } from '../passports.js';
 import { review } from '../review.js';
 import { HOUR_SECONDS, revoke } from '../tokens.js';
 
@@ -17,7 +17,7 @@ const ENDED = refuse('authority.no_passport', 'This mission has ended.');
 /**
  * The body is recorded under `reported`, so that an agent's claims are never mistaken for the gateway's observations.
  */
-function note({ gateway, proof: { caller }, body }: Call<unknown>, type: string): void {
+function recordReport({ gateway, proof: { caller }, body }: Call<unknown>, type: string): void {
   const reported = gateway.redaction.tree(body, 'reported');
   gateway.services.evidence.note({
     type,
@@ -37,7 +37,7 @@ export const appendToLog: OwnEndpoint = endpoint({
     detail: z.json().optional(),
   }),
   async handle(call) {
-    note(call, 'mission_log');
+    recordReport(call, 'mission_log');
     return done(201, { mission_id: call.proof.caller.missionId }, 'authority.reported', 'Added to the mission log.');
   },
 });
@@ -58,7 +58,7 @@ export const checkpoint: OwnEndpoint = endpoint({
       );
       if (!updated) return ENDED;
     }
-    note(call, 'mission_checkpoint');
+    recordReport(call, 'mission_checkpoint');
     return done(201, { mission_id: missionId }, 'authority.reported', 'Took a checkpoint.');
   },
 });
@@ -75,7 +75,7 @@ export const checkout: OwnEndpoint = endpoint({
     const { missionId = '', depth, tokenId, subject } = call.proof.caller;
     const recorded = { by: 'checkout', subject, mission_id: missionId };
     const at = gateway.services.clock();
-    if (depth > 0) await endLink(gateway, tokenId as string, recorded);
+    if (depth > 0) await revokePassport(gateway, tokenId as string, recorded);
     else await revoke(gateway, { target: 'mission_id', value: missionId }, at + 2 * HOUR_SECONDS * 1000, recorded);
     // Should this process die now, the mission is overdue and the next sweep reviews it.
     const ending = { checkout: { ...body, at }, expiresAt: at + 5000 };
@@ -86,7 +86,7 @@ export const checkout: OwnEndpoint = endpoint({
       );
       if (!ended) return ENDED;
     }
-    note(call, 'mission_checkout');
+    recordReport(call, 'mission_checkout');
     let reviewed: Mission | undefined;
     if (ended) {
       await sleep(LAST_READS_MS);

@@ -5,7 +5,7 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, scopeList } from '../agents.js';
 import { done, endpoint } from '../endpoint.js';
 import { MAX_MISSION_MS } from '../missions.js';
-import { endLink, passports } from '../passports.js';
+import { passports, revokePassport } from '../passports.js';
 import { nowInSeconds, ownClaims, readToken, revoke } from '../tokens.js';
 import { delegateTo, token } from './passports.js';
 
@@ -72,8 +72,8 @@ export const introspect: OwnEndpoint = endpoint({
   body: z.object({ token }),
   async handle(call) {
     const { gateway, proof, authentication, body } = call;
-    const asker = await agentOf(gateway, proof.caller);
-    if (asker instanceof Refusal) return asker;
+    const requester = await agentOf(gateway, proof.caller);
+    if (requester instanceof Refusal) return requester;
     const read = await readToken(gateway, authentication, body.token);
     const signer = read instanceof Refusal || read.caller.issuer !== gateway.config.resource ? undefined : read;
     const { iss, sub, aud, jti, iat, exp, scope, cnf, act, mission_id, constraints } = signer?.caller.claims ?? {};
@@ -102,24 +102,24 @@ export const revokeToken: OwnEndpoint = endpoint({
   accept: ['aauth-agent', 'passport'],
   body: z.object({ token }),
   async handle({ gateway, proof: { caller }, body }) {
-    const asker = await agentOf(gateway, caller);
-    if (asker instanceof Refusal) return asker;
+    const requester = await agentOf(gateway, caller);
+    if (requester instanceof Refusal) return requester;
     const claims = ownClaims(gateway, body.token, PASSPORT_TYPE) ?? ownClaims(gateway, body.token, 'aa-agent+jwt');
     if (!claims) return done(200, {}, 'authority.answered', 'The token is none of ours.');
     const jti = String(claims.jti);
-    const link = await passports(gateway).find({ id: jti });
+    const passport = await passports(gateway).find({ id: jti });
     // A passport may revoke within its own subtree. An agent token may revoke anything that its agent holds or
     // delegated.
     const mayRevoke =
       caller.kind === 'passport'
-        ? [jti, ...(link?.above.jtis ?? [])].includes(caller.tokenId as string)
-        : [claims.sub, ...(link?.delegators ?? [])].includes(caller.subject);
+        ? [jti, ...(passport?.above.jtis ?? [])].includes(caller.tokenId as string)
+        : [claims.sub, ...(passport?.delegators ?? [])].includes(caller.subject);
     if (!mayRevoke) {
       return refuse('unauthorized_client', 'Only its holder, or an agent above that, may revoke a token.');
     }
     const recorded = { by: caller.subject, subject: claims.sub, mission_id: claims.mission_id };
-    if (link) {
-      await endLink(gateway, jti, recorded);
+    if (passport) {
+      await revokePassport(gateway, jti, recorded);
     } else {
       // An agent token stays in the lineage of the passports refreshed under it, so its revocation must outlast them.
       await revoke(gateway, { target: 'jti', value: jti }, gateway.services.clock() + 2 * MAX_MISSION_MS, recorded);

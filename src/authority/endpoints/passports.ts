@@ -6,7 +6,7 @@ import type { Answered } from '../../gateway/verdict.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, label, scopeList } from '../agents.js';
 import { type Call, done, endpoint } from '../endpoint.js';
-import { delegate, type Holder, type Issued, issue, type PassportRequest, renew } from '../issuing.js';
+import { type AuthenticatedAgent, delegate, type Issued, issue, type PassportRequest, renew } from '../issuing.js';
 import { intentSchema } from '../missions.js';
 import { describePassport, MAX_IN_MISSION, passports } from '../passports.js';
 import { HOUR_SECONDS, readToken } from '../tokens.js';
@@ -19,7 +19,7 @@ const passportRequest = {
   ttl_seconds: seconds,
 };
 
-async function holderIn({ gateway, proof }: Call<unknown>): Promise<Holder | Refusal> {
+async function authenticatedAgent({ gateway, proof }: Call<unknown>): Promise<AuthenticatedAgent | Refusal> {
   const agent = await agentOf(gateway, proof.caller);
   return agent instanceof Refusal ? agent : { agent, signer: proof.signer as Signer };
 }
@@ -32,8 +32,10 @@ const issuing = endpoint({
   accept: ['aauth-agent'],
   body: z.strictObject({ ...passportRequest, intent: intentSchema.optional() }),
   async handle(call) {
-    const holder = await holderIn(call);
-    return holder instanceof Refusal ? holder : created(await issue(call.gateway, holder, call.body, call.body.intent));
+    const requester = await authenticatedAgent(call);
+    return requester instanceof Refusal
+      ? requester
+      : created(await issue(call.gateway, requester, call.body, call.body.intent));
   },
 });
 
@@ -42,10 +44,10 @@ const listing = endpoint({
   body: z.unknown(),
   async handle(call) {
     const { gateway } = call;
-    const holder = await holderIn(call);
-    if (holder instanceof Refusal) return holder;
+    const requester = await authenticatedAgent(call);
+    if (requester instanceof Refusal) return requester;
     const own = await passports(gateway).list(
-      { owner: holder.agent.id, aliveAt: gateway.services.clock() },
+      { owner: requester.agent.id, aliveAt: gateway.services.clock() },
       MAX_IN_MISSION,
     );
     return done(
@@ -69,9 +71,9 @@ function renewing(move: 'refresh' | 'rotate', body: z.ZodType<{ jti: string; ttl
     accept: ['aauth-agent'],
     body,
     async handle(call) {
-      const holder = await holderIn(call);
-      if (holder instanceof Refusal) return holder;
-      return created(await renew(call.gateway, holder, call.body.jti, move, call.body.ttl_seconds));
+      const requester = await authenticatedAgent(call);
+      if (requester instanceof Refusal) return requester;
+      return created(await renew(call.gateway, requester, call.body.jti, move, call.body.ttl_seconds));
     },
   });
 }
@@ -86,8 +88,8 @@ export async function delegateTo(
   requested: PassportRequest,
 ): Promise<Issued | Refusal> {
   const { gateway, proof, authentication } = call;
-  const holder = await holderIn(call);
-  if (holder instanceof Refusal) return holder;
+  const requester = await authenticatedAgent(call);
+  if (requester instanceof Refusal) return requester;
   const parent = await passports(gateway).find({ id: proof.caller.tokenId as string });
   if (!parent) return refuse('authority.no_passport', 'This passport is not on record.');
   const signer = await readToken(gateway, authentication, childToken);
@@ -96,7 +98,7 @@ export async function delegateTo(
   if (signer.caller.kind !== 'aauth-agent') return refuse('invalid_request', problem);
   const agent = await agentOf(gateway, signer.caller);
   if (agent instanceof Refusal) return refuse('invalid_request', problem);
-  return delegate(gateway, parent, holder, { agent, signer }, requested);
+  return delegate(gateway, parent, requester, { agent, signer }, requested);
 }
 
 export const delegatePassport: OwnEndpoint = endpoint({

@@ -15,7 +15,7 @@ import { writeKeyPair } from '../keys.js';
 import { untilStopped } from '../terminal.js';
 import { askForHeldRefund, awaitReview } from './held-refund.js';
 import { startIssuer, startPayments } from './servers.js';
-import { playAgent } from './story.js';
+import { playAgent } from './walkthrough.js';
 
 const TOKEN_RENEWAL_MS = 30 * 60_000;
 
@@ -67,7 +67,7 @@ async function demo(port: number, adminPort: number): Promise<void> {
     const agent = { key, authToken: () => latestToken };
     const location = await askForHeldRefund(agent, resource);
     isPlaying = false;
-    console.log(invitation(admin, adminToken));
+    console.log(approvalInstructions(admin, adminToken));
     console.log(thingsToTry(resource, folder));
     const complain = (error: unknown): unknown => ending.signal.aborted || console.error(messageOf(error));
     awaitReview(agent, location, ending.signal).then(console.log, complain);
@@ -130,7 +130,7 @@ routes:
 `;
 }
 
-function invitation(admin: string, token: string): string {
+function approvalInstructions(admin: string, token: string): string {
   return `5. It asks for 300.00. The policy holds that for a person, and the agent waits.
    202 approval.pending
 

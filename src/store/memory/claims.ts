@@ -1,5 +1,5 @@
-import { MAX_RECLAIMS } from '../rules.js';
 import type { ClaimResult } from '../short-lived.js';
+import { MAX_RECLAIMS } from '../short-lived-rules.js';
 import { Fingerprints } from './fingerprints.js';
 
 const MAX_FORGOTTEN_SECONDS = 86_400;
@@ -34,7 +34,7 @@ export class Claims {
   }
 
   /** Returns the result that a claim would get, without making it. */
-  judge([expiresAt, key, holder]: ClaimRecord, now: number): ClaimResult {
+  check([expiresAt, key, holder]: ClaimRecord, now: number): ClaimResult {
     const second = secondOf(expiresAt);
     if (expiresAt <= now || second <= this.#forgottenUpTo || this.#forgotten.has(second)) return 'expired';
     if (!this.#has(key)) return this.#size < this.#capacity ? 'claimed' : 'full';
@@ -52,7 +52,7 @@ export class Claims {
     }
     if (holder) {
       const timesHeld = isNew ? 0 : this.#timesHeld(key, holder);
-      this.#claimed.add(holding(key, holder, timesHeld), second, this.#isKept);
+      this.#claimed.add(holderKey(key, holder, timesHeld), second, this.#isKept);
     }
     return isNew;
   }
@@ -61,7 +61,7 @@ export class Claims {
     if (!this.#has(key)) return;
     this.#count(secondOf(expiresAt), -1);
     this.#claimed.remove(key);
-    this.#claimed.remove(holding(key, holder, 0));
+    this.#claimed.remove(holderKey(key, holder, 0));
   }
 
   /** Loads a journal record from before a restart. */
@@ -92,7 +92,7 @@ export class Claims {
 
   #timesHeld(key: string, holder: string): number {
     let times = 0;
-    while (holder && this.#has(holding(key, holder, times))) times++;
+    while (holder && this.#has(holderKey(key, holder, times))) times++;
     return times;
   }
 
@@ -102,6 +102,6 @@ export class Claims {
   }
 }
 
-function holding(key: string, holder: string, time: number): string {
+function holderKey(key: string, holder: string, time: number): string {
   return `\0${time} ${holder} ${key}`;
 }

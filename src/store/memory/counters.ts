@@ -1,5 +1,5 @@
-import { MAX_SLICES_PER_COUNTER, sliceMs } from '../rules.js';
 import type { Addition, CountResult, Receipt } from '../short-lived.js';
+import { MAX_SLICES_PER_COUNTER, sliceMs } from '../short-lived-rules.js';
 import { rollingSweep } from './rolling-sweep.js';
 
 /** `amount` is a decimal integer, and is negative for a refund. Records may be applied in any order. */
@@ -21,12 +21,12 @@ export class Counters {
   }
 
   /** Returns the result that an increment would get, without making it. Throws if the store is full. */
-  judge({ key, amount, limit, windowMs }: Addition, now: number): CountResult {
+  check({ key, amount, limit, windowMs }: Addition, now: number): CountResult {
     const slices: Slices = this.#byKey.get(key) ?? new Map();
     this.#expire(key, slices, now);
     let excess = amount - limit;
     for (const counted of slices.values()) excess += counted;
-    if (excess > 0n) return { fits: false, retryAfterMs: timeToShed(excess, slices, now) };
+    if (excess > 0n) return { fits: false, retryAfterMs: timeUntilWithinLimit(excess, slices, now) };
 
     const width = sliceMs(windowMs);
     const until = (Math.floor(now / width) + 1) * width + windowMs;
@@ -62,7 +62,7 @@ export class Counters {
   }
 }
 
-function timeToShed(excess: bigint, slices: Slices, now: number): number | undefined {
+function timeUntilWithinLimit(excess: bigint, slices: Slices, now: number): number | undefined {
   let shed = 0n;
   for (const [until, counted] of [...slices].sort(([a], [b]) => a - b)) {
     shed += counted;

@@ -4,11 +4,11 @@ import { hash, randomBytes } from 'node:crypto';
  * A slot is two words of a hash, then the second at which it expires. An expiry of 0 marks a slot that was never used.
  */
 const WORDS = 3;
-const SECOND = 2;
-const GONE = 1;
+const EXPIRY_OFFSET = 2;
+const TOMBSTONE = 1;
 const MIN_SLOTS = 16;
 const PAGE_BYTES = 4096;
-const FULL = 0.85;
+const MAX_LOAD_FACTOR = 0.85;
 const FILL_WHEN_REBUILT = 0.7;
 
 type IsKept = (second: number) => boolean;
@@ -32,18 +32,18 @@ export class Fingerprints {
   /** Returns the expiry second with which the key was last added, if the key is still present. */
   expiryOf(key: string): number | undefined {
     const second = this.#shardOf(key).get(this.#word(1), this.#word(5));
-    return second > GONE ? second : undefined;
+    return second > TOMBSTONE ? second : undefined;
   }
 
   /** `second` is from 2 to 2^32 - 1. `isKept` says which seconds have to survive, should a table be rebuilt. */
   add(key: string, second: number, isKept: IsKept): void {
     const shard = this.#shardOf(key);
-    shard.makeRoom(isKept);
+    shard.rebuildIfFull(isKept);
     shard.set(this.#word(1), this.#word(5), second);
   }
 
   remove(key: string): void {
-    if (this.expiryOf(key) !== undefined) this.#shardOf(key).set(this.#word(1), this.#word(5), GONE);
+    if (this.expiryOf(key) !== undefined) this.#shardOf(key).set(this.#word(1), this.#word(5), TOMBSTONE);
   }
 
   #shardOf(key: string): Shard {
@@ -66,30 +66,30 @@ class Shard {
   #used = 0;
 
   get(high: number, low: number): number {
-    return this.#table[this.#slotOf(high, low) + SECOND] as number;
+    return this.#table[this.#slotOf(high, low) + EXPIRY_OFFSET] as number;
   }
 
   set(high: number, low: number, second: number): void {
     const table = this.#table;
     const at = this.#slotOf(high, low);
-    if (table[at + SECOND] === 0) this.#used++;
+    if (table[at + EXPIRY_OFFSET] === 0) this.#used++;
     table[at] = high;
     table[at + 1] = low;
-    table[at + SECOND] = second;
+    table[at + EXPIRY_OFFSET] = second;
   }
 
-  makeRoom(isKept: IsKept): void {
+  rebuildIfFull(isKept: IsKept): void {
     const old = this.#table;
-    if (this.#used < FULL * (old.length / WORDS)) return;
+    if (this.#used < MAX_LOAD_FACTOR * (old.length / WORDS)) return;
     const kept: number[] = [];
     for (let at = 0; at < old.length; at += WORDS) {
-      const second = old[at + SECOND] as number;
-      if (second > GONE && isKept(second)) kept.push(old[at] as number, old[at + 1] as number, second);
+      const second = old[at + EXPIRY_OFFSET] as number;
+      if (second > TOMBSTONE && isKept(second)) kept.push(old[at] as number, old[at + 1] as number, second);
     }
     this.#table = emptyTable(Math.ceil(kept.length / WORDS / FILL_WHEN_REBUILT), old);
     this.#used = 0;
     for (let at = 0; at < kept.length; at += WORDS) {
-      this.set(kept[at] as number, kept[at + 1] as number, kept[at + SECOND] as number);
+      this.set(kept[at] as number, kept[at + 1] as number, kept[at + EXPIRY_OFFSET] as number);
     }
   }
 
@@ -97,7 +97,7 @@ class Shard {
   #slotOf(high: number, low: number): number {
     const table = this.#table;
     let at = (high % (table.length / WORDS)) * WORDS;
-    while (table[at + SECOND] !== 0 && (table[at] !== high || table[at + 1] !== low)) {
+    while (table[at + EXPIRY_OFFSET] !== 0 && (table[at] !== high || table[at + 1] !== low)) {
       at = at + WORDS === table.length ? 0 : at + WORDS;
     }
     return at;

@@ -16,7 +16,7 @@ const FLUSH_INTERVAL_MS = 1000;
 const MIN_SPAN_SECONDS = 16;
 /** So that a restart whose clock is a little behind still finds what it needs. */
 const KEEP_AFTER_EXPIRY_MS = 60_000;
-const FOLD_ABOVE_BYTES = 1024 * 1024;
+const COMPACT_ABOVE_BYTES = 1024 * 1024;
 
 /**
  * The on-disk log from which the memory store recovers after a restart. A segment's name says when all its records have
@@ -27,7 +27,7 @@ export class Journal {
   readonly #clock: Clock;
   readonly #segments = new Map<string, Segment>();
   /** For each file name prefix, when the segment may be deleted by the monotonic clock, as computed when first seen. */
-  readonly #dueAt = new Map<string, number>();
+  readonly #deletableAt = new Map<string, number>();
   readonly #outage: Outage;
   readonly #stop: Stop;
   #isClosed = false;
@@ -47,12 +47,12 @@ export class Journal {
   *read(kind: RecordKind): Generator<JournalRecord> {
     for (const name of readdirSync(this.#dir)) {
       const isSegment = name.startsWith(kind) && name.endsWith('.log') && SEGMENT_NAME.test(name);
-      if (!isSegment || this.#isSpent(name)) continue;
+      if (!isSegment || this.#isExpired(name)) continue;
       try {
         yield* readSegment(join(this.#dir, name));
       } catch (error) {
         // Another gateway may just have deleted it.
-        if (!this.#isSpent(name)) throw error;
+        if (!this.#isExpired(name)) throw error;
       }
     }
   }
@@ -69,7 +69,7 @@ export class Journal {
     if (!segment) {
       segment = new Segment(join(this.#dir, `${prefix}${randomBytes(8).toString('hex')}.log`));
       this.#segments.set(prefix, segment);
-      this.#noteDue(prefix);
+      this.#monotonicExpiry(prefix);
     }
     return segment;
   }
@@ -90,11 +90,11 @@ export class Journal {
     for (const name of await readdir(this.#dir)) {
       if (SEGMENT_NAME.test(name) && this.#mayDelete(name)) await rm(join(this.#dir, name), { force: true });
     }
-    for (const prefix of this.#dueAt.keys()) {
-      if (this.#mayDelete(prefix) && !this.#segments.has(prefix)) this.#dueAt.delete(prefix);
+    for (const prefix of this.#deletableAt.keys()) {
+      if (this.#mayDelete(prefix) && !this.#segments.has(prefix)) this.#deletableAt.delete(prefix);
     }
     for (const [prefix, segment] of this.#segments) {
-      if (prefix.startsWith('counts') && segment.hasOutgrown(FOLD_ABOVE_BYTES)) segment.rewrite(sumBySlice);
+      if (prefix.startsWith('counts') && segment.hasOutgrown(COMPACT_ABOVE_BYTES)) segment.rewrite(sumBySlice);
     }
     await this.#flush();
   }
@@ -108,19 +108,19 @@ export class Journal {
     await folder.sync().finally(() => folder.close());
   }
 
-  #isSpent(name: string): boolean {
+  #isExpired(name: string): boolean {
     return this.#timeLeft(name) <= 0;
   }
 
   /** Both clocks must agree: a wall clock that jumps forward may be corrected, which makes the records live again. */
   #mayDelete(name: string): boolean {
-    return this.#noteDue(name) <= performance.now() && this.#isSpent(name);
+    return this.#monotonicExpiry(name) <= performance.now() && this.#isExpired(name);
   }
 
-  #noteDue(name: string): number {
+  #monotonicExpiry(name: string): number {
     const prefix = name.slice(0, name.lastIndexOf('-') + 1);
-    const dueAt = this.#dueAt.get(prefix) ?? performance.now() + this.#timeLeft(name);
-    this.#dueAt.set(prefix, dueAt);
+    const dueAt = this.#deletableAt.get(prefix) ?? performance.now() + this.#timeLeft(name);
+    this.#deletableAt.set(prefix, dueAt);
     return dueAt;
   }
 

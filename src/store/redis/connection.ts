@@ -49,7 +49,7 @@ export class Connection {
     } catch (error) {
       const cause = this.#describe(error);
       // After a failover the old primary answers READONLY, and a new connection may find the new one.
-      if (error instanceof TimeoutError || cause.includes('READONLY')) this.#lose(client, cause);
+      if (error instanceof TimeoutError || cause.includes('READONLY')) this.#dropClient(client, cause);
       throw new Error(`Redis failed: ${cause}`);
     } finally {
       this.#unanswered -= 1;
@@ -81,9 +81,9 @@ export class Connection {
     client.on('error', (error: unknown) => {
       socketError = error;
     });
-    client.on('end', () => this.#lose(client, this.#describe(socketError ?? 'the connection was closed')));
+    client.on('end', () => this.#dropClient(client, this.#describe(socketError ?? 'the connection was closed')));
     try {
-      await withTimeout(CONNECT_TIMEOUT_MS, 'Redis', this.#greet(client));
+      await withTimeout(CONNECT_TIMEOUT_MS, 'Redis', this.#handshake(client));
       this.#client = client;
       this.#outage.end();
     } catch (error) {
@@ -93,7 +93,7 @@ export class Connection {
   }
 
   /** We send SELECT ourselves, since the driver would carry on in database 0 if its own SELECT failed. */
-  async #greet(client: Redis): Promise<void> {
+  async #handshake(client: Redis): Promise<void> {
     const { credentials, database } = this.#address;
     await client.connect();
     if (credentials.length > 0) await client.call('auth', ...credentials);
@@ -101,7 +101,7 @@ export class Connection {
     await this.#prepare(client);
   }
 
-  #lose(client: Redis, cause: string): void {
+  #dropClient(client: Redis, cause: string): void {
     if (this.#client !== client) return;
     this.#client = undefined;
     client.stream.destroy();

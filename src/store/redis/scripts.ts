@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Redis } from 'ioredis';
-import { MAX_RECLAIMS, MAX_SLICES_PER_COUNTER } from '../rules.js';
+import { MAX_RECLAIMS, MAX_SLICES_PER_COUNTER } from '../short-lived-rules.js';
 
 export type Script<T> = (client: Redis, keys: readonly string[], args: readonly (string | number)[]) => Promise<T>;
 
@@ -44,7 +44,7 @@ end
 local function isPositive(a) return a[1] > 0 or (a[1] == 0 and a[2] > 0) end
 local function format(a) return string.format('%.0f%010.0f', a[1], a[2]) end`;
 
-export const greet: Script<string> = script(`${MARKER}
+export const syncMarker: Script<string> = script(`${MARKER}
 return (readMarker(true))`);
 
 /** KEYS[2] is the claim. ARGV goes on with when it was signed, until when to keep it, and the holder. */

@@ -7,9 +7,9 @@ import type { SearchResult, Secret } from './secret.js';
 const MASK = '*';
 
 function search(text: string, secrets: readonly Secret[]): SearchResult {
-  const findings: SearchResult = { spans: [], undecidedFrom: text.length };
-  for (const secret of secrets) secret.search(text, findings);
-  return findings;
+  const result: SearchResult = { spans: [], undecidedFrom: text.length };
+  for (const secret of secrets) secret.search(text, result);
+  return result;
 }
 
 /** Masks a complete text, such as a header value or an error message. */

@@ -23,19 +23,19 @@ export class Secret {
     this.minLength = steps.reduce((sum, spellings) => sum + Math.min(...spellings.map(({ length }) => length)), 0);
   }
 
-  search(text: string, findings: SearchResult): void {
+  search(text: string, result: SearchResult): void {
     for (const opening of this.#steps[0] ?? []) {
       for (let at = text.indexOf(opening); at >= 0; at = text.indexOf(opening, at + 1)) {
-        this.#follow(text, at, findings);
+        this.#follow(text, at, result);
       }
-      for (let at = Math.max(0, text.length - opening.length + 1); at < findings.undecidedFrom; at++) {
-        if (text[at] === opening[0] && opening.startsWith(text.slice(at))) findings.undecidedFrom = at;
+      for (let at = Math.max(0, text.length - opening.length + 1); at < result.undecidedFrom; at++) {
+        if (text[at] === opening[0] && opening.startsWith(text.slice(at))) result.undecidedFrom = at;
       }
     }
   }
 
   /** Tries all spellings side by side, since one may start another (`%` and `%25`), and so never backtracks. */
-  #follow(text: string, start: number, findings: SearchResult): void {
+  #follow(text: string, start: number, result: SearchResult): void {
     let reached = [start];
     for (const spellings of this.#steps) {
       const next: number[] = [];
@@ -43,7 +43,7 @@ export class Secret {
         for (const spelling of spellings) {
           const end = at + spelling.length;
           if (end > text.length) {
-            if (start < findings.undecidedFrom && spelling.startsWith(text.slice(at))) findings.undecidedFrom = start;
+            if (start < result.undecidedFrom && spelling.startsWith(text.slice(at))) result.undecidedFrom = start;
           } else if (text.startsWith(spelling, at) && !next.includes(end)) {
             next.push(end);
           }
@@ -52,7 +52,7 @@ export class Secret {
       if (next.length === 0) return;
       reached = next;
     }
-    findings.spans.push([start, Math.max(...reached)]);
+    result.spans.push([start, Math.max(...reached)]);
   }
 }
 

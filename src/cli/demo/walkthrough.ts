@@ -4,7 +4,7 @@ import { resourceTokenIn, send, signed } from '../client.js';
 import { indent, UsageError } from '../terminal.js';
 import type { DemoIssuer } from './servers.js';
 
-export interface Cast {
+export interface DemoSetup {
   readonly resource: string;
   readonly issuer: DemoIssuer;
   readonly key: SigningKey;
@@ -30,7 +30,7 @@ async function post(url: string, json: JsonObject, key: SigningKey, token: strin
  * tokens.
  */
 export async function playAgent(
-  { resource, issuer, key }: Cast,
+  { resource, issuer, key }: DemoSetup,
   say: (text: string) => void,
 ): Promise<{ agentToken: string; authToken: string }> {
   const refund = (amount: number, token: string, expected: number): Promise<Outcome> =>

@@ -1,13 +1,13 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import type { SqliteStatement } from 'kysely';
 import Database from 'libsql';
-import { lockingFirst } from './sqlite-locking.js';
+import { withEagerWriteLock } from './locking.js';
 
 // The entry point of the thread that owns the database. It replies to each request once, in order.
 
-export type Order = { readonly sql: string; readonly parameters: readonly unknown[] } | 'close';
+export type ThreadRequest = { readonly sql: string; readonly parameters: readonly unknown[] } | 'close';
 
-export interface Report {
+export interface ThreadReply {
   readonly rows?: unknown[];
   readonly changes?: number | bigint;
   readonly error?: { readonly message: string; readonly code: unknown };
@@ -17,15 +17,15 @@ const MAX_STATEMENTS = 200;
 
 const port = parentPort as MessagePort;
 const database = new Database(workerData);
-const locking = lockingFirst(database);
+const locking = withEagerWriteLock(database);
 const statements = new Map<string, SqliteStatement>();
 
-function obey(order: Order): Report {
-  if (order === 'close') {
+function execute(request: ThreadRequest): ThreadReply {
+  if (request === 'close') {
     database.close();
     return {};
   }
-  const { sql, parameters } = order;
+  const { sql, parameters } = request;
   if (sql.startsWith('pragma')) {
     database.exec(sql);
     return {};
@@ -42,11 +42,11 @@ function obey(order: Order): Report {
   }
 }
 
-port.on('message', (order: Order) => {
+port.on('message', (request: ThreadRequest) => {
   try {
-    port.postMessage(obey(order));
+    port.postMessage(execute(request));
   } catch (error) {
     const { message, code } = error as NodeJS.ErrnoException;
-    port.postMessage({ error: { message, code } } satisfies Report);
+    port.postMessage({ error: { message, code } } satisfies ThreadReply);
   }
 });

@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto';
-import type { Addition, Receipt, SingleUse } from './short-lived.js';
+import { messageOf } from '../util/errors.js';
+import type { Log } from '../util/log.js';
+import type { Addition, MessageHandler, Receipt, SingleUse } from './short-lived.js';
 
 /** How often the holder of a claim may repeat it. */
 export const MAX_RECLAIMS = 10;
@@ -12,7 +14,7 @@ const MAX_KEY_LENGTH = 1024;
 const MAX_VALUE_LENGTH = 4096;
 const MAX_DURATION_MS = 3660 * 86_400_000;
 
-const returned = new WeakSet<Receipt>();
+const refunded = new WeakSet<Receipt>();
 
 export function checkKey(key: string): void {
   if (key.length > MAX_KEY_LENGTH) throw new RangeError(`a key has at most ${MAX_KEY_LENGTH} characters`);
@@ -36,7 +38,7 @@ export function checkUse({ key, expiresAt, signedAt = 0 }: SingleUse): void {
   }
 }
 
-export function checkAddition({ key, amount, limit, windowMs }: Addition): void {
+export function checkIncrement({ key, amount, limit, windowMs }: Addition): void {
   checkKey(key);
   checkDuration(windowMs);
   if (amount < 0n || amount > MAX_AMOUNT || limit < 0n || limit > MAX_AMOUNT) {
@@ -55,8 +57,19 @@ export function holderDigest({ holder }: SingleUse): string {
 }
 
 /** Marks a receipt as refunded. Returns false if it already was, since a second refund would undo another increment. */
-export function isFirstReturn(receipt: Receipt): boolean {
-  if (returned.has(receipt)) return false;
-  returned.add(receipt);
+export function markRefunded(receipt: Receipt): boolean {
+  if (refunded.has(receipt)) return false;
+  refunded.add(receipt);
   return true;
+}
+
+/** Wraps a handler so that its errors are logged, and affect neither the sender nor other subscribers. */
+export function withErrorsLogged(handler: MessageHandler, log: Log): MessageHandler {
+  return (message) => {
+    try {
+      handler(message);
+    } catch (error) {
+      log.warn('a broadcast could not be handled', { cause: messageOf(error) });
+    }
+  };
 }

@@ -9,10 +9,10 @@ import {
   SqliteIntrospector,
   SqliteQueryCompiler,
 } from 'kysely';
-import type { Order, Report } from './sqlite-thread.js';
+import type { ThreadReply, ThreadRequest } from './thread.js';
 
 /** The path goes through the package root to `dist/`, since a worker thread can run only built files. */
-const PROGRAM = new URL('../../dist/store/sqlite-thread.js', import.meta.url);
+const PROGRAM = new URL('../../../dist/store/sqlite/thread.js', import.meta.url);
 const MAX_WAITING = 1000;
 
 /** SQLite in a thread of its own, so that no request waits behind a flush to disk or another process's lock. */
@@ -30,8 +30,8 @@ class ThreadDriver implements Driver, DatabaseConnection {
   readonly #thread: Worker;
   readonly #waiting: (() => void)[] = [];
   #isTaken = false;
-  #hear: (report: Report) => void = () => {};
-  #last: Report | undefined;
+  #onReply: (reply: ThreadReply) => void = () => {};
+  #finalReply: ThreadReply | undefined;
 
   constructor(file: string) {
     this.#thread = new Worker(PROGRAM, {
@@ -40,10 +40,10 @@ class ThreadDriver implements Driver, DatabaseConnection {
       resourceLimits: { maxYoungGenerationSizeMb: 2 },
     });
     const end = (message: string): void => {
-      this.#last ??= { error: { message, code: undefined } };
-      this.#hear(this.#last);
+      this.#finalReply ??= { error: { message, code: undefined } };
+      this.#onReply(this.#finalReply);
     };
-    this.#thread.on('message', (report: Report) => this.#hear(report));
+    this.#thread.on('message', (reply: ThreadReply) => this.#onReply(reply));
     this.#thread.on('error', ({ message }) => end(message)).on('exit', () => end('the database is closed'));
   }
 
@@ -72,18 +72,18 @@ class ThreadDriver implements Driver, DatabaseConnection {
 
   /** Ignores failure: after some errors SQLite has already rolled back, and the first error is the one to report. */
   async rollbackTransaction(): Promise<void> {
-    await this.#ask({ sql: 'rollback', parameters: [] });
+    await this.#send({ sql: 'rollback', parameters: [] });
   }
 
   async destroy(): Promise<void> {
     await this.acquireConnection();
-    await this.#ask('close');
+    await this.#send('close');
     await this.#thread.terminate();
     await this.releaseConnection();
   }
 
   async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
-    const { rows = [], changes = 0, error } = await this.#ask({ sql, parameters });
+    const { rows = [], changes = 0, error } = await this.#send({ sql, parameters });
     if (error) throw Object.assign(new Error(error.message), { code: error.code });
     return { rows: rows as Row[], numAffectedRows: BigInt(changes) };
   }
@@ -92,14 +92,14 @@ class ThreadDriver implements Driver, DatabaseConnection {
     throw new Error('queries are read in pages, not streamed');
   }
 
-  async #ask(order: Order): Promise<Report> {
-    if (this.#last) return this.#last;
+  async #send(request: ThreadRequest): Promise<ThreadReply> {
+    if (this.#finalReply) return this.#finalReply;
     this.#thread.ref();
-    const report = await new Promise<Report>((resolve) => {
-      this.#hear = resolve;
-      this.#thread.postMessage(order);
+    const reply = await new Promise<ThreadReply>((resolve) => {
+      this.#onReply = resolve;
+      this.#thread.postMessage(request);
     });
     this.#thread.unref();
-    return report;
+    return reply;
   }
 }

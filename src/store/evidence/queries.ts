@@ -1,8 +1,8 @@
 import { CompiledQuery, type Kysely, sql } from 'kysely';
+import type { Tables } from '../schema.js';
 import type { EventRows } from './event-rows.js';
-import { byBucket, IN_ANY_BUCKET, SCATTERED } from './evidence-index-buckets.js';
-import { indexable, isPostgres } from './evidence-tables.js';
-import type { Tables } from './schema.js';
+import { BUCKETED_COLUMNS, byBucket, IN_ANY_BUCKET } from './index-buckets.js';
+import { indexable, isPostgres } from './tables.js';
 
 export const EVIDENCE_PAGE = 1000;
 
@@ -97,12 +97,12 @@ export function storedEvidence(db: Kysely<Tables>): StoredEvidence {
     async search({ routes, since, until, omitsPolls, ...equal }, limit, after) {
       // Search only the rows that verification reads, so that no row can be shown without being verified.
       const isInChain = sql<boolean>`seq >= (select pruned from evidence_chains where chain = evidence_events.chain)`;
-      const scattered = isPostgres(db) ? undefined : SCATTERED.find((name) => equal[name] !== undefined);
+      const bucketed = isPostgres(db) ? undefined : BUCKETED_COLUMNS.find((name) => equal[name] !== undefined);
       let query = db
-        .selectFrom(scattered ? byBucket(scattered) : 'evidence_events')
+        .selectFrom(bucketed ? byBucket(bucketed) : 'evidence_events')
         .select([event, 'at', 'id'])
         .where(isInChain);
-      if (scattered) query = query.where(IN_ANY_BUCKET);
+      if (bucketed) query = query.where(IN_ANY_BUCKET);
       for (const name of ['type', 'subject', 'mission_id', 'reason_code'] as const) {
         if (equal[name] !== undefined) query = query.where(name, '=', indexable(equal[name]));
       }

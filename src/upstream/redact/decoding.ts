@@ -18,7 +18,7 @@ const DECODERS: ReadonlyMap<string, () => Transform> = new Map<string, () => Tra
 ]);
 
 /** How to decode a body so that it can be searched. */
-export interface Readable {
+export interface BodyDecoding {
   readonly createDecoder: (() => Transform) | undefined;
 }
 
@@ -27,7 +27,7 @@ export function isBinaryMedia(headers: HeaderFields): boolean {
 }
 
 /** Returns how to decode the body in order to search it for secrets, or a phrase that says why that is impossible. */
-export function readability(status: number, headers: HeaderFields): Readable | string {
+export function decodingFor(status: number, headers: HeaderFields): BodyDecoding | string {
   const contentType = headers.get('content-type') ?? '';
   if (contentType.includes('=')) {
     for (const [, charset = ''] of contentType.matchAll(CHARSET)) {

@@ -1,8 +1,5 @@
-import { type Log, SILENT_LOG } from '../util/log.js';
-import { TimeoutError, withTimeout } from '../util/timers.js';
-import { Channel, type Peer } from './ipc/channel.js';
-import type { Call, Counted, Operation, Reply } from './ipc/protocol.js';
-import { checkUse, isFirstReturn } from './rules.js';
+import { type Log, SILENT_LOG } from '../../util/log.js';
+import { TimeoutError, withTimeout } from '../../util/timers.js';
 import type {
   Addition,
   ClaimResult,
@@ -12,14 +9,14 @@ import type {
   ShortLivedStore,
   SingleUse,
   Unsubscribe,
-} from './short-lived.js';
-import { shielded } from './subscribers.js';
-
-export { shareStore } from './ipc/primary.js';
+} from '../short-lived.js';
+import { checkUse, markRefunded, withErrorsLogged } from '../short-lived-rules.js';
+import { Channel, type Peer } from './channel.js';
+import type { Call, Counted, Operation, Reply } from './protocol.js';
 
 const TIMEOUT_MS = 800;
 const MAX_UNANSWERED = 20_000;
-const GONE = 'the store of the primary process is closed';
+const STORE_CLOSED = 'the store of the primary process is closed';
 
 interface Waiter {
   resolve(result: unknown): void;
@@ -41,7 +38,7 @@ export class IpcStore implements ShortLivedStore {
     this.#channel = new Channel(primary, {
       receive: (reply) => this.#receive(reply),
       closed: () => {
-        for (const { reject } of this.#unanswered.values()) reject(new Error(GONE));
+        for (const { reject } of this.#unanswered.values()) reject(new Error(STORE_CLOSED));
         this.#unanswered.clear();
       },
     });
@@ -61,7 +58,7 @@ export class IpcStore implements ShortLivedStore {
   }
 
   async takeBack(receipt: Receipt): Promise<void> {
-    if (isFirstReturn(receipt)) await this.#call(['takeBack', receipt.key, String(receipt.amount), receipt.until]);
+    if (markRefunded(receipt)) await this.#call(['takeBack', receipt.key, String(receipt.amount), receipt.until]);
   }
 
   put(key: string, value: string, ttlMs: number): Promise<void> {
@@ -82,7 +79,7 @@ export class IpcStore implements ShortLivedStore {
 
   async subscribe(topic: string, handler: MessageHandler): Promise<Unsubscribe> {
     const subscription = ++this.#lastId;
-    this.#handlers.set(subscription, shielded(handler, this.#log));
+    this.#handlers.set(subscription, withErrorsLogged(handler, this.#log));
     await this.#call(['subscribe', topic, subscription]).catch((error: unknown) => {
       // Keep the handler after a timeout: a primary that is merely slow will still subscribe us.
       if (error instanceof TimeoutError) return;
@@ -100,7 +97,7 @@ export class IpcStore implements ShortLivedStore {
   }
 
   async #call<T>(operation: Operation): Promise<T> {
-    if (!this.#channel.isOpen) throw new Error(GONE);
+    if (!this.#channel.isOpen) throw new Error(STORE_CLOSED);
     if (this.#unanswered.size >= MAX_UNANSWERED) throw new Error('the primary process is too far behind');
     const id = ++this.#lastId;
     const answer = new Promise((resolve, reject) => this.#unanswered.set(id, { resolve, reject }));

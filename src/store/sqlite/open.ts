@@ -3,10 +3,10 @@ import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Kysely, SqliteDialect, sql } from 'kysely';
 import type Database from 'libsql';
-import { type DurableStore, durableStore, withoutWrites } from './durable.js';
-import { isReadable, migrate } from './migrations.js';
-import type { Tables } from './schema.js';
-import { threadedSqlite } from './sqlite-dialect.js';
+import { type DurableStore, durableStore, withoutWrites } from '../durable.js';
+import { isReadable, migrate } from '../migrations.js';
+import type { Tables } from '../schema.js';
+import { threadedSqlite } from './dialect.js';
 
 const BUSY_TIMEOUT_MS = 5000;
 const PRAGMAS = `pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma journal_mode = wal; pragma synchronous = full; pragma cache_size = -1024`;
@@ -22,7 +22,7 @@ export async function openSqlite(file: string): Promise<DurableStore> {
     file === ':memory:' ? new SqliteDialect({ database: await inThisThread(file) }) : threadedSqlite(file);
   const db = new Kysely<Tables>({ dialect });
   try {
-    await whenFree(async () => {
+    await retryWhileBusy(async () => {
       if (file !== ':memory:') await sql.raw(PRAGMAS).execute(db);
       await migrate(db);
     });
@@ -34,7 +34,7 @@ export async function openSqlite(file: string): Promise<DurableStore> {
 }
 
 /** Opens the database for reading if it exists. Never creates, migrates or changes it. */
-export async function peekSqlite(file: string): Promise<DurableStore> {
+export async function openSqliteReadOnly(file: string): Promise<DurableStore> {
   if (existsSync(file)) {
     const database = await inThisThread(file);
     database.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}; pragma query_only = on`);
@@ -55,7 +55,7 @@ async function inThisThread(file: string): Promise<Database.Database> {
  * Retries on SQLITE_BUSY. SQLite fails at once, despite its timeout, where waiting could deadlock, as when several
  * workers open a new file.
  */
-async function whenFree(attempt: () => Promise<void>): Promise<void> {
+async function retryWhileBusy(attempt: () => Promise<void>): Promise<void> {
   const deadline = performance.now() + 2 * BUSY_TIMEOUT_MS;
   for (;;) {
     try {

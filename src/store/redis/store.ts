@@ -1,13 +1,6 @@
 import type { Redis } from 'ioredis';
-import type { Log } from '../util/log.js';
-import type { Clock } from '../util/time.js';
-import type { RedisAddress } from './redis/address.js';
-import { Connection } from './redis/connection.js';
-import { KnownMarker } from './redis/marker.js';
-import * as scripts from './redis/scripts.js';
-import { readServerInfo } from './redis/server-info.js';
-import { StreamReader } from './redis/stream-reader.js';
-import { checkAddition, checkDuration, checkEntry, checkUse, holderDigest, isFirstReturn, sliceMs } from './rules.js';
+import type { Log } from '../../util/log.js';
+import type { Clock } from '../../util/time.js';
 import type {
   Addition,
   ClaimResult,
@@ -17,8 +10,23 @@ import type {
   ShortLivedStore,
   SingleUse,
   Unsubscribe,
-} from './short-lived.js';
-import { shielded } from './subscribers.js';
+} from '../short-lived.js';
+import {
+  checkDuration,
+  checkEntry,
+  checkIncrement,
+  checkUse,
+  holderDigest,
+  markRefunded,
+  sliceMs,
+  withErrorsLogged,
+} from '../short-lived-rules.js';
+import type { RedisAddress } from './address.js';
+import { Connection } from './connection.js';
+import { KnownMarker } from './marker.js';
+import * as scripts from './scripts.js';
+import { readServerInfo } from './server-info.js';
+import { StreamReader } from './stream-reader.js';
 
 /**
  * A claim is kept this long past its expiry by Redis's clock. After that Redis refuses it, so no replica's clock
@@ -74,9 +82,9 @@ export class RedisStore implements ShortLivedStore {
     return outcome;
   }
 
-  async count(addition: Addition): Promise<CountResult> {
-    checkAddition(addition);
-    const { key, amount, limit, windowMs } = addition;
+  async count(increment: Addition): Promise<CountResult> {
+    checkIncrement(increment);
+    const { key, amount, limit, windowMs } = increment;
     const args = [String(amount), String(limit), windowMs, sliceMs(windowMs)];
     const reply = await this.#connection.run((client) => scripts.count(client, [this.#key(`count:${key}`)], args));
     if (reply[0] === 'full') throw new Error('the store has no room for more counts');
@@ -85,7 +93,7 @@ export class RedisStore implements ShortLivedStore {
   }
 
   async takeBack(receipt: Receipt): Promise<void> {
-    if (!isFirstReturn(receipt)) return;
+    if (!markRefunded(receipt)) return;
     const { key, amount, until } = receipt;
     await this.#connection.run((client) =>
       scripts.takeBack(client, [this.#key(`count:${key}`)], [String(amount), until]),
@@ -114,7 +122,7 @@ export class RedisStore implements ShortLivedStore {
 
   async subscribe(topic: string, handler: MessageHandler): Promise<Unsubscribe> {
     const key = this.#key(`topic:${topic}`);
-    const reader = new StreamReader(this.#connection, key, shielded(handler, this.#options.log));
+    const reader = new StreamReader(this.#connection, key, withErrorsLogged(handler, this.#options.log));
     this.#readers.add(reader);
     await reader.open();
     return () => {
@@ -135,7 +143,7 @@ export class RedisStore implements ShortLivedStore {
     }
     this.#runId = runId;
     this.#warnings = warnings;
-    this.#noteMarker(await scripts.greet(client, [this.#key('marker')], this.#markerArgs()));
+    this.#noteMarker(await scripts.syncMarker(client, [this.#key('marker')], this.#markerArgs()));
   }
 
   #markerArgs(): (string | number)[] {

@@ -1,11 +1,5 @@
-import { type Log, SILENT_LOG } from '../util/log.js';
-import type { Clock } from '../util/time.js';
-import { Bindings } from './memory/bindings.js';
-import { type ClaimRecord, Claims } from './memory/claims.js';
-import { Counters, type CountRecord } from './memory/counters.js';
-import type { Journal } from './memory/journal.js';
-import { Topics } from './memory/topics.js';
-import { checkAddition, checkDuration, checkEntry, checkUse, holderDigest, isFirstReturn } from './rules.js';
+import { type Log, SILENT_LOG } from '../../util/log.js';
+import type { Clock } from '../../util/time.js';
 import type {
   Addition,
   ClaimResult,
@@ -15,8 +9,21 @@ import type {
   ShortLivedStore,
   SingleUse,
   Unsubscribe,
-} from './short-lived.js';
-import { shielded } from './subscribers.js';
+} from '../short-lived.js';
+import {
+  checkDuration,
+  checkEntry,
+  checkIncrement,
+  checkUse,
+  holderDigest,
+  markRefunded,
+  withErrorsLogged,
+} from '../short-lived-rules.js';
+import { Bindings } from './bindings.js';
+import { type ClaimRecord, Claims } from './claims.js';
+import { Counters, type CountRecord } from './counters.js';
+import type { Journal } from './journal.js';
+import { Topics } from './topics.js';
 
 export interface MemoryOptions {
   /** Without a journal, a restart forgets the claims and counts. */
@@ -55,7 +62,7 @@ export class MemoryStore implements ShortLivedStore {
   async claimOnce(use: SingleUse): Promise<ClaimResult> {
     checkUse(use);
     const record: ClaimRecord = [use.expiresAt, use.key, holderDigest(use)];
-    const result = this.#claims.judge(record, this.#sweep());
+    const result = this.#claims.check(record, this.#sweep());
     if (result !== 'claimed') return result;
     const written = this.#journal?.segmentFor('claims', record).appendSoon(record);
     const isFirst = this.#claims.apply(record);
@@ -68,15 +75,15 @@ export class MemoryStore implements ShortLivedStore {
     return result;
   }
 
-  async count(addition: Addition): Promise<CountResult> {
-    checkAddition(addition);
-    const result = this.#counters.judge(addition, this.#sweep());
-    if (result.fits) this.#add(result.receipt, addition.amount);
+  async count(increment: Addition): Promise<CountResult> {
+    checkIncrement(increment);
+    const result = this.#counters.check(increment, this.#sweep());
+    if (result.fits) this.#add(result.receipt, increment.amount);
     return result;
   }
 
   async takeBack(receipt: Receipt): Promise<void> {
-    if (isFirstReturn(receipt) && this.#counters.holds(receipt)) this.#add(receipt, -receipt.amount);
+    if (markRefunded(receipt) && this.#counters.holds(receipt)) this.#add(receipt, -receipt.amount);
   }
 
   async put(key: string, value: string, ttlMs: number): Promise<void> {
@@ -99,7 +106,7 @@ export class MemoryStore implements ShortLivedStore {
   }
 
   async subscribe(topic: string, handler: MessageHandler): Promise<Unsubscribe> {
-    return this.#topics.subscribe(topic, shielded(handler, this.#log));
+    return this.#topics.subscribe(topic, withErrorsLogged(handler, this.#log));
   }
 
   async close(): Promise<void> {

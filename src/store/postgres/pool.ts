@@ -1,9 +1,9 @@
 import { Socket } from 'node:net';
 import type { PostgresPool, PostgresPoolClient } from 'kysely';
 import pg from 'pg';
-import { messageOf } from '../util/errors.js';
-import { TimeoutError, withTimeout } from '../util/timers.js';
-import { withoutPassword } from './passwords.js';
+import { messageOf } from '../../util/errors.js';
+import { TimeoutError, withTimeout } from '../../util/timers.js';
+import { withoutPassword } from '../passwords.js';
 
 const MAX_CONNECTIONS = 4;
 const MAX_WAITING = 1000;
@@ -11,7 +11,7 @@ const CONNECT_TIMEOUT_MS = 3000;
 const STATEMENT_TIMEOUT_MS = 3000;
 /** A client-side limit just past the server's own, which a hung server does not enforce. */
 const ANSWER_TIMEOUT_MS = STATEMENT_TIMEOUT_MS + 500;
-const GOODBYE_MS = 500;
+const CLOSE_TIMEOUT_MS = 500;
 
 /** A pool in which every wait has a timeout, and whose errors contain no password. */
 export function boundedPool(url: string): PostgresPool {
@@ -44,7 +44,7 @@ export function boundedPool(url: string): PostgresPool {
       }
     },
     async end() {
-      await withTimeout(GOODBYE_MS, 'PostgreSQL', pool.end()).catch(() => {});
+      await withTimeout(CLOSE_TIMEOUT_MS, 'PostgreSQL', pool.end()).catch(() => {});
       for (const socket of sockets) socket.destroy();
     },
   };

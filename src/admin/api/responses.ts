@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { STATUSES } from '../../approvals/approval.js';
 import { FORMATS } from '../../evidence/formats.js';
-import type { Returns } from '../endpoint.js';
+import type { Responses } from '../endpoint.js';
 
 // The response schemas of the approval, evidence and revocation endpoints, for the OpenAPI document.
 
@@ -91,4 +91,4 @@ export const RETURNS = {
     schema: z.object({ lifted: z.literal(true) }),
     notFound: 'No such revocation is in force',
   },
-} satisfies Record<string, Returns>;
+} satisfies Record<string, Responses>;

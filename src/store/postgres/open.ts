@@ -1,8 +1,8 @@
 import { Kysely, PostgresDialect, sql } from 'kysely';
-import { type DurableStore, durableStore, withoutWrites } from './durable.js';
-import { isReadable, migrate } from './migrations.js';
-import { boundedPool } from './postgres-pool.js';
-import type { Tables } from './schema.js';
+import { type DurableStore, durableStore, withoutWrites } from '../durable.js';
+import { isReadable, migrate } from '../migrations.js';
+import type { Tables } from '../schema.js';
+import { boundedPool } from './pool.js';
 
 /** Any number that nothing else in the database locks. */
 const MIGRATION_LOCK = 0x63_73_69_67;
@@ -23,7 +23,7 @@ export async function openPostgres(url: string): Promise<DurableStore> {
 }
 
 /** Reads the database and never changes it. Undefined if it has yet to be migrated. */
-export async function peekPostgres(url: string): Promise<DurableStore | undefined> {
+export async function openPostgresReadOnly(url: string): Promise<DurableStore | undefined> {
   const db = connect(url);
   let store: DurableStore | undefined;
   try {

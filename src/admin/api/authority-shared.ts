@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { MODES } from '../../authority/agents.js';
+import { ACCOUNTABILITY_MODES } from '../../authority/agents.js';
 import { intentSchema, MISSION_STATUSES, reportSchema } from '../../authority/missions.js';
 import { refuse } from '../../model/refusal.js';
 import { type Endpoint, offset, pageSize } from '../endpoint.js';
@@ -8,12 +8,12 @@ import { type Endpoint, offset, pageSize } from '../endpoint.js';
 
 export const paging = z.strictObject({ limit: pageSize, offset });
 
-const OFF = refuse('admin.not_found', 'The authority is off. Its config key is "authority: {}".');
+const AUTHORITY_OFF = refuse('admin.not_found', 'The authority is off. Its config key is "authority: {}".');
 
 export function onlyWithAuthority(endpoints: readonly Endpoint[]): Endpoint[] {
   return endpoints.map((served) => ({
     ...served,
-    handle: (call) => (call.gateway.config.authority ? served.handle(call) : OFF),
+    handle: (call) => (call.gateway.config.authority ? served.handle(call) : AUTHORITY_OFF),
   }));
 }
 
@@ -30,7 +30,7 @@ const agent = z.object({
   scopes: texts,
   max_lifetime: z.number().describe('In seconds'),
   delegation_depth: z.int(),
-  accountability: z.enum(MODES),
+  accountability: z.enum(ACCOUNTABILITY_MODES),
   person_server: text.optional(),
   key: text.optional().describe('The thumbprint of its durable key'),
   created_at: time,
@@ -53,7 +53,7 @@ const mission = z.object({
   mission_id: text,
   agent_id: text,
   status: z.enum(MISSION_STATUSES),
-  accountability: z.enum(MODES),
+  accountability: z.enum(ACCOUNTABILITY_MODES),
   started_at: time,
   ends_at: time,
   intent: intentSchema.optional(),
@@ -66,7 +66,7 @@ const mission = z.object({
 
 const conflict = 'The agent is deactivated, or someone else changed it first';
 
-export const RETURNS = {
+export const AUTHORITY_RETURNS = {
   agent: { description: 'The agent', schema: agent },
   changed: { description: 'The agent as it now is', schema: agent, conflict },
   agents: { description: 'One page of agents', schema: page(agent) },

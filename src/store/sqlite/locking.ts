@@ -5,7 +5,7 @@ import type Database from 'libsql';
  * Makes every write take its lock first, through `exec`. libsql does not reset a prepared statement that found the
  * database busy, which would leave the connection reading an old snapshot and missing other workers' writes.
  */
-export function lockingFirst(database: Database.Database): SqliteDatabase {
+export function withEagerWriteLock(database: Database.Database): SqliteDatabase {
   const begin = (): unknown => database.exec('begin immediate');
 
   function inOwnTransaction<T>(write: () => T): T {
