@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { explainInvalid } from '../config/schema-errors.js';
-import type { Event } from '../evidence/chain.js';
+import type { EvidenceEvent } from '../evidence/chain.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import { type Request, splitTarget } from '../model/request.js';
@@ -27,7 +27,7 @@ export async function dispatch(gateway: Gateway, member: AdminUser, request: Req
   if (!found) return refuse('route.no_match', 'The admin API has no such method and path.');
   const { endpoint, parts } = found;
   const { evidence } = gateway.services;
-  const note = (event: Event): void => evidence.note({ ...event, member: member.name });
+  const note = (event: EvidenceEvent): void => evidence.record({ ...event, member: member.name });
   const operation = `${endpoint.method} ${path.decoded}`;
   const isWrite = endpoint.method !== 'GET' && !endpoint.isReadOnly;
   const forbidden = checkAccess(endpoint, member);

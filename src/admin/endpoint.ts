@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { advice } from '../config/schema-errors.js';
-import type { Event } from '../evidence/chain.js';
+import type { EvidenceEvent } from '../evidence/chain.js';
 import type { Answer } from '../gateway/responses/answers.js';
 import type { Gateway, Route } from '../gateway/runtime/gateway.js';
 import type { Refusal } from '../model/refusal.js';
@@ -26,7 +26,7 @@ export interface AdminCall<Body, Query> {
   readonly query: Query;
   readonly body: Body;
   /** Records an evidence event under the member's name. */
-  note(event: Event): void;
+  note(event: EvidenceEvent): void;
 }
 
 export type AdminAnswer = Answer<string | AsyncIterable<string>>;

@@ -112,7 +112,7 @@ export class Approvals {
   }
 
   #recordEvent({ id, fingerprint, routeId, status, hash, held: { caller, policy } }: Approval, more: object): void {
-    this.#evidence.note({
+    this.#evidence.record({
       type: 'approval',
       route_id: routeId,
       issuer: caller.issuer,

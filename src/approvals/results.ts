@@ -1,9 +1,9 @@
-import type { Reply } from '../upstream/forward-request.js';
+import type { UpstreamResponse } from '../upstream/forward-request.js';
 
 const MAX_RESULT_BYTES = 1024 * 1024;
 
 /** What the upstream answered to a held request. */
-export interface Result {
+export interface StoredResult {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;
   /** The body in base64. */
@@ -11,7 +11,7 @@ export interface Result {
 }
 
 /** Rejects if the answer breaks off or is too large to keep. */
-export async function resultOf({ status, headers, body }: Reply): Promise<Result> {
+export async function resultOf({ status, headers, body }: UpstreamResponse): Promise<StoredResult> {
   const chunks: Buffer[] = [];
   let length = 0;
   for await (const chunk of body as AsyncIterable<Buffer>) {

@@ -30,7 +30,7 @@ export class Webhook {
   }
 
   /** Never rejects. */
-  async announce(settings: Settings, approval: Approval): Promise<void> {
+  async notify(settings: Settings, approval: Approval): Promise<void> {
     const id = `${approval.id}_${approval.revision}`;
     const body = JSON.stringify(payloadOf(approval, settings));
     let cause: string | undefined = 'too many are under way';

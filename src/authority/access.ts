@@ -27,7 +27,7 @@ export async function advanceAccess(gateway: Gateway, pending: PendingAccess): P
   const location = { Location: `${config.resource}${ACCESS_PATH}/${id}` };
   if (status === 'granted') return refuse('approval.gone', 'The auth token has been given.');
   if (expiresAt <= services.clock()) return refuse('expired', 'This request, or a token in it, has expired.');
-  if ([agent, presented].some((caller) => caller && services.revocations.against(caller))) {
+  if ([agent, presented].some((caller) => caller && services.revocations.findForCaller(caller))) {
     return refuse('revoked', 'A token in this request has been revoked.');
   }
 
@@ -160,7 +160,7 @@ async function approvalFor(
     lifetimeMs,
   );
   if (opened instanceof Refusal) return opened;
-  if (opened && hook) webhook.announce(hook, opened);
+  if (opened && hook) webhook.notify(hook, opened);
   const approval = opened ?? ((await approvals.find('open_key', fingerprint)) as Approval);
   await pendingAccess(gateway).update(pending.id, () => ({ approvalId: approval.id }));
   return approval;

@@ -44,7 +44,7 @@ export function issueAuthToken(
     mission_id: caller.missionId,
     scopes: caller.scopes,
   };
-  gateway.services.evidence.note({
+  gateway.services.evidence.record({
     type: 'auth_token',
     jti,
     ...named,

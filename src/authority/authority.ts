@@ -3,7 +3,7 @@ import { JWKS_PATH, PASSPORTS_PATH, REVOKE_PATH } from '../gateway/endpoints/met
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { ACCESS_PATH } from './access.js';
 import { deviceRequests } from './devices.js';
-import { followAuthToken, requestAuthToken } from './endpoints/access.js';
+import { pollAuthToken, requestAuthToken } from './endpoints/access.js';
 import { enrol, refreshAgentToken, startDeviceFlow } from './endpoints/enrolment.js';
 import { appendToLog, checkout, checkpoint } from './endpoints/mission.js';
 import { exchangeToken, introspect, revokeToken } from './endpoints/oauth.js';
@@ -66,7 +66,7 @@ export const AUTHORITY: Extension = {
       metadata(() => Object.fromEntries(FOR_AGENTS.map(([name, path]) => [name, path]))),
     ],
     [ACCESS_PATH, requestAuthToken],
-    [`${ACCESS_PATH}/{id}`, followAuthToken],
+    [`${ACCESS_PATH}/{id}`, pollAuthToken],
     [
       '/.well-known/aauth-access.json',
       metadata(({ trust }) => ({

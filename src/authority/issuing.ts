@@ -89,7 +89,7 @@ function signPassport(gateway: Gateway, passport: Passport, { terms }: Agent, mo
   const issued = { jti, expires_at: isoTime(expiresAt), mission_id: missionId };
   const descent = { delegator: delegators.at(-1), parent_jti: passport.parentId };
   const recorded = { scopes, constraints: gateway.redaction.tree(constraints, 'constraints') };
-  gateway.services.evidence.note({ type: 'passport', move, subject: agentId, ...issued, ...descent, ...recorded });
+  gateway.services.evidence.record({ type: 'passport', move, subject: agentId, ...issued, ...descent, ...recorded });
   return { token, ...issued };
 }
 
@@ -144,7 +144,7 @@ export async function issue(
     createdAt,
     expiresAt,
   });
-  gateway.services.evidence.note({
+  gateway.services.evidence.record({
     type: 'mission',
     mission_id: missionId,
     subject: agentId,

@@ -68,7 +68,7 @@ export function stateOf({ services, config }: Gateway, passport: Passport): 'act
     lineage: { tokenIds, keys },
     claims: { iat: since },
   };
-  if (services.revocations.against({ ...holder, ...descent })) return 'revoked';
+  if (services.revocations.findForCaller({ ...holder, ...descent })) return 'revoked';
   return expiresAt > services.clock() ? 'active' : 'expired';
 }
 

@@ -1,5 +1,5 @@
 import type { AuthorityConfig } from '../config/authority-schema.js';
-import { parseRecord } from '../evidence/chain-check.js';
+import { parseRecord } from '../evidence/chain-verifier.js';
 import { matchingEvents } from '../evidence/ledger.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { type Refusal, refuse } from '../model/refusal.js';
@@ -60,7 +60,7 @@ export async function review(gateway: Gateway, mission: Mission): Promise<Missio
   if (!reviewed) return (await missions(gateway).find({ id: mission.id })) ?? mission;
   const named = { mission_id: mission.id, subject: mission.agentId };
   if (observed) {
-    gateway.services.evidence.note({ type: 'review', ...named, status, flags: flags.map(({ type }) => type) });
+    gateway.services.evidence.record({ type: 'review', ...named, status, flags: flags.map(({ type }) => type) });
   }
   return reviewed;
 }

@@ -5,7 +5,7 @@ import { importJoseKey, isSignedBy, parseJwt, typeOf } from '../keys/jwt.js';
 import { signJwt } from '../keys/signing-key.js';
 import { Refusal, refuseSignature } from '../model/refusal.js';
 import type { Revocable } from '../model/revocation.js';
-import { UNATTENDED_ROOM } from '../revocations/revocations.js';
+import { MAX_AUTOMATIC_REVOCATIONS } from '../revocations/revocations.js';
 import { asText, type JsonObject } from '../util/json.js';
 
 export const HOUR_SECONDS = 3600;
@@ -35,7 +35,7 @@ export async function readToken(
   const dialect = new Dialect();
   const signer = await gateway.callerKinds.jwtScheme.identify({ jwt }, { ...authentication, dialect }, () => true);
   if (signer instanceof Refusal) return signer;
-  if (gateway.services.revocations.against(signer.caller))
+  if (gateway.services.revocations.findForCaller(signer.caller))
     return refuseSignature('revoked_jwt', 'It has been revoked.');
   return (gateway.trust.strict && dialect.strictRefusal()) || signer;
 }
@@ -58,8 +58,8 @@ export async function revoke(
 ): Promise<void> {
   const issuer = what.target === 'key' ? '' : gateway.config.resource;
   // Agents must not be able to use up the room that an operator needs.
-  const room = recorded.by === 'operator' ? undefined : UNATTENDED_ROOM;
+  const room = recorded.by === 'operator' ? undefined : MAX_AUTOMATIC_REVOCATIONS;
   if (!(await gateway.services.revocations.add({ issuer, ...what }, until, room)))
     throw new Error('there is no room for a revocation');
-  gateway.services.evidence.note({ type: 'revocation', issuer, ...what, ...recorded });
+  gateway.services.evidence.record({ type: 'revocation', issuer, ...what, ...recorded });
 }

@@ -7,7 +7,7 @@ import { formatOf, POLICY_BUNDLE } from './formats.js';
 import { BUNDLE_KIND, BUNDLE_VERSION } from './schema.js';
 import { asObject, requireEd25519, SIGNATURE_FORMAT, signedBytes } from './signature.js';
 
-export interface Authored {
+export interface AuthoredBundle {
   readonly bundle: JsonObject;
   /** Warnings about content that is valid but would make a gateway deny requests. */
   readonly warnings: readonly string[];
@@ -19,7 +19,7 @@ const UNSIGNED = {
 };
 
 /** Builds an unsigned bundle from a YAML or JSON source, whose `policy` may name a file. Throws a ConfigError. */
-export function buildBundle(file: string, now: number): Authored {
+export function buildBundle(file: string, now: number): AuthoredBundle {
   const document = SourceDocument.read(file);
   const source = document.value;
   const format = formatOf(source);
@@ -39,7 +39,7 @@ function inlinePolicy({ policy }: JsonObject, file: string): JsonObject {
 }
 
 /** Signs the bundle in `file`, replacing any existing signature. Throws a ConfigError. */
-export function signBundle(file: string, keyFile: string, now: number, issuer?: string): Authored {
+export function signBundle(file: string, keyFile: string, now: number, issuer?: string): AuthoredBundle {
   const key = requireEd25519(readSigningKeyFile(keyFile), keyFile);
   const document = SourceDocument.read(file);
   const format = formatOf(document.value);

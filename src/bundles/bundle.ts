@@ -4,13 +4,13 @@ import { canonicalBytes } from '../policy/canonical.js';
 import { buildPolicy, type Policy } from '../policy/policy.js';
 import type { RouteTable } from '../routing/route-table.js';
 import type { JsonObject } from '../util/json.js';
-import type { Versioned } from './format.js';
 import { BundleRevocations } from './revocations.js';
 import { type BundleRoute, indexRoutes, listRoutes } from './routes.js';
 import { type BundleDefinition, bundleSchema } from './schema.js';
+import type { SignedDocument } from './signed-document.js';
 
 /** A bundle's content, validated and indexed. Its signature is verified separately. */
-export interface Bundle extends Versioned {
+export interface Bundle extends SignedDocument {
   readonly definition: BundleDefinition;
   readonly routes: RouteTable<BundleRoute>;
   readonly revocations: BundleRevocations;

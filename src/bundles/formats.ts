@@ -1,25 +1,25 @@
 import { Refusal } from '../model/refusal.js';
 import { type Bundle, readBundle } from './bundle.js';
-import { type Format, isExpired, type Versioned } from './format.js';
 import { maxAgeMs } from './freshness.js';
 import { listRoutes } from './routes.js';
 import { asObject } from './signature.js';
+import { type DocumentFormat, isExpired, type SignedDocument } from './signed-document.js';
 import { readTrustMaterial, TRUST_MATERIAL_VERSION, type TrustMaterial } from './trust-material.js';
 
-export const POLICY_BUNDLE: Format<Bundle> = {
+export const POLICY_BUNDLE: DocumentFormat<Bundle> = {
   read: readBundle,
   warnings: warningsFor,
   describe: ({ policy }) => ({ policy: policy ? `${policy.id} (${policy.hash})` : 'none' }),
 };
 
-export const TRUST_MATERIAL: Format<TrustMaterial> = {
+export const TRUST_MATERIAL: DocumentFormat<TrustMaterial> = {
   read: readTrustMaterial,
   warnings: (material, now) => (isExpired(material, now) ? ['The trust material has already expired.'] : []),
   describe: ({ size }) => ({ keys: String(size) }),
 };
 
 /** Detects the format for CLI commands, which accept either. A gateway reads only the format that its config names. */
-export function formatOf(value: unknown): Format<Versioned> {
+export function formatOf(value: unknown): DocumentFormat<SignedDocument> {
   return asObject(value).version === TRUST_MATERIAL_VERSION ? TRUST_MATERIAL : POLICY_BUNDLE;
 }
 

@@ -9,8 +9,8 @@ import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import type { Clock } from '../util/time.js';
 import { type Bundle, bundleError } from './bundle.js';
-import type { Format, Versioned } from './format.js';
 import { fileLoader, type Loader, urlLoader } from './loaders.js';
+import type { DocumentFormat, SignedDocument } from './signed-document.js';
 import { readBundleKey, requireUnexpired, type Verified, verifyBundle } from './verify.js';
 
 /** Where a signed document is, and which key must have signed it. Its highest sequence is stored under `id`. */
@@ -32,9 +32,9 @@ interface VerifiedDocument<T> {
 export type BundleSource = SignedSource<Bundle, BundleConfig>;
 
 /** Keeps the last good bundle or trust material from a file or URL, and knows how old it is. */
-export class SignedSource<T extends Versioned = Versioned, Config extends SourceConfig = SourceConfig> {
+export class SignedSource<T extends SignedDocument = SignedDocument, Config extends SourceConfig = SourceConfig> {
   readonly config: Config;
-  readonly #format: Format<T>;
+  readonly #format: DocumentFormat<T>;
   readonly #deps: BundleSourceDeps;
   readonly #key: PublicKey;
   readonly #loader: Loader;
@@ -48,8 +48,8 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
    * Reuses the source in `running` that has the same config, or opens a new one. Throws a ConfigError for a bad key or
    * file. A URL may be down at first; requests that depend on it are denied until it is up.
    */
-  static async open<T extends Versioned, Config extends SourceConfig>(
-    format: Format<T>,
+  static async open<T extends SignedDocument, Config extends SourceConfig>(
+    format: DocumentFormat<T>,
     config: Config,
     deps: BundleSourceDeps,
     running: readonly SignedSource[] = [],
@@ -63,7 +63,7 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     return source;
   }
 
-  private constructor(format: Format<T>, config: Config, deps: BundleSourceDeps, loader: Loader) {
+  private constructor(format: DocumentFormat<T>, config: Config, deps: BundleSourceDeps, loader: Loader) {
     this.#format = format;
     this.config = config;
     this.#deps = deps;
@@ -139,7 +139,7 @@ export class SignedSource<T extends Versioned = Versioned, Config extends Source
     return { document, bundle: await verifyBundle(document, this.#key, this.#format) };
   }
 
-  async #recordSequence({ sequence }: Versioned, document: SourceDocument): Promise<void> {
+  async #recordSequence({ sequence }: SignedDocument, document: SourceDocument): Promise<void> {
     const { sequences } = this.#deps;
     let highest = await sequences.highest(this.config.id);
     if (sequence !== undefined && (highest === undefined || sequence > highest)) {

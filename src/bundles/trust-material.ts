@@ -3,11 +3,11 @@ import type { SourceDocument } from '../config/document.js';
 import { ConfigError, type Fault } from '../config/faults.js';
 import { advice } from '../config/schema-errors.js';
 import { text } from '../config/values.js';
-import { importRawEd25519 } from '../keys/raw-key.js';
+import { importRawEd25519 } from '../keys/public-key.js';
 import { KEY_BINDINGS } from '../model/caller.js';
 import { Refusal } from '../model/refusal.js';
-import type { Versioned } from './format.js';
 import { instant, signatureShape } from './schema.js';
+import type { SignedDocument } from './signed-document.js';
 
 export const TRUST_MATERIAL_VERSION = 'countersign-trust-material-v1';
 
@@ -40,7 +40,7 @@ const trustMaterialSchema = z.strictObject({
 export type TrustedKey = z.output<typeof trustedKey>;
 
 /** Issuers' keys, each with limits on the subjects and key binding that it may vouch for. */
-export interface TrustMaterial extends Versioned {
+export interface TrustMaterial extends SignedDocument {
   readonly size: number;
   find(issuer: string, kid: string): TrustedKey | undefined;
 }

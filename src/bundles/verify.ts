@@ -3,8 +3,8 @@ import { readPublicKeyFile } from '../keys/key-files.js';
 import type { PublicKey } from '../keys/public-key.js';
 import { sha256Hex } from '../policy/canonical.js';
 import { bundleError } from './bundle.js';
-import { type Format, isExpired, type Versioned } from './format.js';
 import { requireEd25519, verifySignature } from './signature.js';
+import { type DocumentFormat, isExpired, type SignedDocument } from './signed-document.js';
 
 /** Content whose signature has been verified. */
 export type Verified<T> = T & {
@@ -18,17 +18,17 @@ export function readBundleKey(file: string): PublicKey {
 }
 
 /** Checks the signature before anything else is read. Throws a ConfigError. */
-export async function verifyBundle<T extends Versioned>(
+export async function verifyBundle<T extends SignedDocument>(
   document: SourceDocument,
   key: PublicKey,
-  format: Format<T>,
+  format: DocumentFormat<T>,
 ): Promise<Verified<T>> {
   const hash = sha256Hex(await verifySignature(document, key));
   return { ...format.read(document), hash };
 }
 
 /** Throws a ConfigError. */
-export function requireUnexpired(bundle: Versioned, document: SourceDocument, now: number): void {
+export function requireUnexpired(bundle: SignedDocument, document: SourceDocument, now: number): void {
   if (!isExpired(bundle, now)) return;
   throw bundleError(document, ['expires_at'], 'the bundle has expired', 'Sign one with a later expires_at');
 }

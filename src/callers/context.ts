@@ -1,5 +1,5 @@
 import type { RouteConfig } from '../config/route-schema.js';
-import type { Message } from '../httpsig/components.js';
+import type { HttpMessage } from '../httpsig/components.js';
 import type { Jwt } from '../keys/jwt.js';
 import type { PublicKey } from '../keys/public-key.js';
 import type { Action } from '../model/action.js';
@@ -45,7 +45,7 @@ export interface Trust {
   readonly resource: string;
   readonly issuers: Issuers;
   readonly tokens: TokenCache;
-  readonly revocations: Pick<Revocations, 'has'>;
+  readonly revocations: Pick<Revocations, 'isTokenRevoked'>;
   readonly issuerClient: IssuerClient;
   /** How far a signed time may be from our clock. */
   readonly windowMs: number;
@@ -60,7 +60,7 @@ export type TokenShape = Pick<Jwt, 'header' | 'claims'>;
 
 /** All that a kind of caller is given in order to authenticate one request. */
 export interface AuthenticationContext {
-  readonly message: Message;
+  readonly message: HttpMessage;
   readonly hasBody: boolean;
   /** A front proxy has not shown us the body, if there is one. */
   readonly isBodyWithheld?: boolean | undefined;

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { type Authored, buildBundle, signBundle } from '../bundles/author.js';
+import { type AuthoredBundle, buildBundle, signBundle } from '../bundles/author.js';
 import { formatOf } from '../bundles/formats.js';
 import { readBundleKey, requireUnexpired, verifyBundle } from '../bundles/verify.js';
 import { SourceDocument } from '../config/document.js';
@@ -31,7 +31,7 @@ export function addBundleCommands(program: Command): void {
     .action((file: string, { publicKey }: { publicKey: string }) => verify(file, publicKey));
 }
 
-function emit({ bundle, warnings }: Authored, out: string | undefined): void {
+function emit({ bundle, warnings }: AuthoredBundle, out: string | undefined): void {
   warn(warnings);
   if (out === undefined) console.log(toJsonText(bundle).trimEnd());
   else writeWholeFile(out, toJsonText(bundle));

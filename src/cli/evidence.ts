@@ -2,7 +2,7 @@ import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { type Command, Option } from 'commander';
 import { readBytes } from '../config/text.js';
-import { Break } from '../evidence/chain-check.js';
+import { VerificationError } from '../evidence/chain-verifier.js';
 import { FORMAT_NAMES } from '../evidence/formats.js';
 import { type Checkpoint, hasValidSignature } from '../evidence/statements.js';
 import { type Verified, verifyFile } from '../evidence/verify-file.js';
@@ -70,7 +70,7 @@ async function verify(file: string, options: { key?: string; anchor?: string }):
   const trusted = options.key === undefined ? undefined : keysIn(options.key);
   const anchors = options.anchor === undefined ? undefined : anchorsIn(options.anchor);
   const { statement, check } = await verifyFile(file, anchors).catch((error: unknown) => {
-    if (!(error instanceof Break)) throw new UsageError(`${file} cannot be read: ${messageOf(error)}`);
+    if (!(error instanceof VerificationError)) throw new UsageError(`${file} cannot be read: ${messageOf(error)}`);
     const place = Object.entries(error.location).flatMap(([name, value]) =>
       value === undefined ? [] : `${name} ${value}`,
     );

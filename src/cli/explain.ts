@@ -4,7 +4,7 @@ import { readBytes } from '../config/text.js';
 import { decide } from '../gateway/decide.js';
 import { openGateway } from '../gateway/runtime/open.js';
 import type { Verdict } from '../gateway/verdict.js';
-import { signatureBase } from '../httpsig/base.js';
+import { signatureBase } from '../httpsig/signature-base.js';
 import { readSignatureInput, type SignatureInput } from '../httpsig/signature-input.js';
 import { tryParseDictionary } from '../httpsig/structured.js';
 import { Refusal } from '../model/refusal.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { loadConfig } from '../config/load.js';
-import { Break, parseRecord } from '../evidence/chain-check.js';
+import { parseRecord, VerificationError } from '../evidence/chain-verifier.js';
 import { headerIn } from '../evidence/formats.js';
 import { matchingEvents } from '../evidence/ledger.js';
 import { replay } from '../evidence/replay.js';
@@ -93,7 +93,7 @@ async function* fromFile(file: string): AsyncIterable<string[]> {
   try {
     for await (const lines of linesOf(file)) {
       const texts = lines.map((line) => String(line).trim().replace(/^,/, ''));
-      if (isFirst && !headerIn(texts[0] ?? '')) throw new Break('it is no export in JSON or JSON Lines');
+      if (isFirst && !headerIn(texts[0] ?? '')) throw new VerificationError('it is no export in JSON or JSON Lines');
       isFirst = false;
       yield texts;
     }

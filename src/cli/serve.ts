@@ -4,7 +4,7 @@ import { loadConfig } from '../config/load.js';
 import { BUILT_IN_PLUGINS } from '../gateway/runtime/plugins.js';
 import { processLog } from '../server/log.js';
 import { serve } from '../server/serve.js';
-import { type Controls, obeyPrimary, startWorkers, workerOptions } from '../server/workers.js';
+import { onPrimaryCommand, type ProcessControls, startWorkers, workerOptions } from '../server/workers.js';
 import { configOption } from './terminal.js';
 
 export function addServeCommand(program: Command): void {
@@ -17,8 +17,8 @@ export function addServeCommand(program: Command): void {
 
 async function run(config: string): Promise<void> {
   // Listening from the start, so that an early signal is obeyed once there is something to obey it.
-  let running: Controls | undefined;
-  let obey!: (order: keyof Controls) => void;
+  let running: ProcessControls | undefined;
+  let obey!: (order: keyof ProcessControls) => void;
   const ending = new Promise<'drain' | 'close'>((end) => {
     obey = (order) => (order === 'reload' ? running?.reload() : end(order));
   });
@@ -28,7 +28,7 @@ async function run(config: string): Promise<void> {
 
   const log = processLog();
   if (cluster.isWorker) {
-    const reportReady = obeyPrimary(obey);
+    const reportReady = onPrimaryCommand(obey);
     running = await serve({ config, log, ...workerOptions(loadConfig(config, BUILT_IN_PLUGINS), log) });
     reportReady();
   } else {

@@ -5,10 +5,10 @@ import { approve, lockFileOf } from '../mcp/pins/approve.js';
 import { findChanges, type ToolChange } from '../mcp/pins/changes.js';
 import type { Listing } from '../mcp/pins/definition.js';
 import { findDifferences } from '../mcp/pins/differences.js';
+import { escapeInvisible, toEscapedJson } from '../mcp/pins/escape-invisible.js';
 import { listTools } from '../mcp/pins/list-tools.js';
 import { type Lock, readLock, writeLock } from '../mcp/pins/lock-file.js';
 import { literalPath, originOf } from '../mcp/pins/origin.js';
-import { visible, visibleJson } from '../mcp/pins/visible.js';
 import { quoted } from '../util/json.js';
 import { configOption, UsageError } from './terminal.js';
 
@@ -57,7 +57,7 @@ async function pin(options: Options): Promise<void> {
   }
   if (locks.size === 0) throw new UsageError(`No server has a tool ${quoted(tool)}. See "countersign tools diff".`);
   for (const [file, lock] of locks) writeLock(file, lock);
-  for (const line of report) console.log(visible(line));
+  for (const line of report) console.log(escapeInvisible(line));
 }
 
 async function diff(options: Options): Promise<void> {
@@ -69,12 +69,12 @@ async function diff(options: Options): Promise<void> {
   if (material) process.exitCode = 1;
   if (options.json) {
     const changes = routes.flatMap(({ id, changes }) => changes.map((change) => asJson(id, change)));
-    console.log(visibleJson({ material, changes }).trimEnd());
+    console.log(toEscapedJson({ material, changes }).trimEnd());
     return;
   }
   for (const { id, changes } of routes) {
     console.log(`${id}: ${changes.length === 0 ? 'as pinned' : `${changes.length} change(s)`}`);
-    for (const line of changes.flatMap(describe)) console.log(visible(`  ${line}`));
+    for (const line of changes.flatMap(describe)) console.log(escapeInvisible(`  ${line}`));
   }
   if (material) console.log('To approve these changes, run "countersign tools pin", perhaps with --tool NAME.');
 }
@@ -88,7 +88,8 @@ async function listRoutes({ config, route: id }: Options): Promise<RouteListing[
     for (const { config: route, mcp } of gateway.routes) {
       if (!mcp?.pins || route.id !== (id ?? route.id)) continue;
       const listing = await listTools({ server: mcp.server, path: literalPath(route) }, new AbortController().signal);
-      if (listing instanceof Error) problems.push(visible(`${route.id}: cannot list the tools: ${listing.message}`));
+      if (listing instanceof Error)
+        problems.push(escapeInvisible(`${route.id}: cannot list the tools: ${listing.message}`));
       else listings.push({ route, listing });
     }
   } finally {

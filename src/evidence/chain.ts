@@ -17,7 +17,7 @@ export const MARK_EVERY = 1024;
 const MARK_AFTER_MS = 60_000;
 
 /** The chain fills in `at`, `chain`, `prev` and `seq`. */
-export interface Event {
+export interface EvidenceEvent {
   readonly type: string;
   [member: string]: unknown;
 }
@@ -43,7 +43,7 @@ export class Chain {
   }
 
   /** Links the event to the chain, and adds it to the rows of a commit. */
-  add(event: Event, rows: EventRows): void {
+  add(event: EvidenceEvent, rows: EventRows): void {
     for (const name of INDEXED) {
       if (typeof event[name] === 'string') event[name] = indexable(event[name]);
     }

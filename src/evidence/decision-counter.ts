@@ -1,7 +1,7 @@
 import type { Count, DecisionCounts } from '../store/decision-counts.js';
 import type { Outcome } from '../store/schema.js';
 import { repeat, type Stop } from '../util/timers.js';
-import type { Event } from './chain.js';
+import type { EvidenceEvent } from './chain.js';
 
 const FLUSH_EVERY_MS = 2000;
 
@@ -20,7 +20,7 @@ export class DecisionCounter {
   }
 
   /** Counts an event that has been added to the chain. */
-  take({ type, at, route_id: routeId = '', reason_code: reason, outcome = 'deny', count = 1 }: Event): void {
+  count({ type, at, route_id: routeId = '', reason_code: reason, outcome = 'deny', count = 1 }: EvidenceEvent): void {
     const isHeld = reason === 'approval.pending';
     // A poll of a held request has no route, and decides nothing new.
     if ((type !== 'decision' && type !== 'refusals') || (isHeld && routeId === '')) return;

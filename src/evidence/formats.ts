@@ -1,6 +1,6 @@
 import type { JsonObject } from '../util/json.js';
 import { printable } from '../util/printable.js';
-import { parseRecord } from './chain-check.js';
+import { parseRecord } from './chain-verifier.js';
 
 export const FORMAT_NAMES = ['jsonl', 'json', 'csv', 'markdown'] as const;
 

@@ -2,7 +2,7 @@ import type { SigningKey } from '../keys/signing-key.js';
 import { type Cursor, EVIDENCE_PAGE, type EventFilter, type StoredEvidence } from '../store/evidence/queries.js';
 import type { JsonObject } from '../util/json.js';
 import { type Clock, isoTime } from '../util/time.js';
-import { Break, ChainVerifier, parseRecord } from './chain-check.js';
+import { ChainVerifier, parseRecord, VerificationError } from './chain-verifier.js';
 import { type Checkpoint, signStatement } from './statements.js';
 
 /** The stored chains, with the keys needed to sign and verify them. */
@@ -56,7 +56,7 @@ export async function* matchingEvents(stored: StoredEvidence, filter: EventFilte
 /** Wraps a ChainVerifier, and keeps its first failure instead of throwing, so that an export can carry on. */
 export class LedgerVerifier {
   readonly #verifier: ChainVerifier;
-  #failure: Break | undefined;
+  #failure: VerificationError | undefined;
 
   constructor(keys: readonly string[], anchors?: readonly Checkpoint[]) {
     this.#verifier = new ChainVerifier(keys, anchors);
@@ -79,7 +79,7 @@ export class LedgerVerifier {
     try {
       if (!this.#failure) step();
     } catch (error) {
-      if (!(error instanceof Break)) throw error;
+      if (!(error instanceof VerificationError)) throw error;
       this.#failure = error;
     }
     return !this.#failure;

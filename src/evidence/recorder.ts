@@ -5,7 +5,7 @@ import { Outage } from '../store/outage.js';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
 import { repeat, type Stop, withTimeout } from '../util/timers.js';
-import type { Chain, Event } from './chain.js';
+import type { Chain, EvidenceEvent } from './chain.js';
 import type { DecisionCounter } from './decision-counter.js';
 import type { Checkpoint } from './statements.js';
 
@@ -24,7 +24,7 @@ export interface Evidence {
   /** Returns a refusal if evidence cannot be recorded now, in which case nothing may be allowed. */
   checkAvailable(): Refusal | undefined;
   /** Writes the event within 100 ms, or else as soon as the database is back. */
-  note(event: Event): void;
+  record(event: EvidenceEvent): void;
   /** Resolves once every event recorded so far is durable, or with a refusal if that is not certain. */
   flush(): Promise<Refusal | undefined>;
   /** Whether events are being written later than they should be. */
@@ -32,16 +32,16 @@ export interface Evidence {
   /**
    * Counts the refusal of an unauthenticated caller. Returns false if the refusal should be recorded in full instead.
    */
-  tallies(routeId: string | undefined, reason: string): boolean;
+  countInsteadOfRecording(routeId: string | undefined, reason: string): boolean;
 }
 
 /** For a dry run. */
 export const NO_EVIDENCE: Evidence = {
   checkAvailable: () => undefined,
-  note() {},
+  record() {},
   flush: async () => undefined,
   isBehind: false,
-  tallies: () => true,
+  countInsteadOfRecording: () => true,
 };
 
 class Batch {
@@ -116,14 +116,14 @@ export class Recorder implements Evidence {
     return pendingBytes > MAX_PENDING_BYTES / 2 ? unavailable('too much is waiting to be written') : undefined;
   }
 
-  note(event: Event): void {
+  record(event: EvidenceEvent): void {
     this.#filling ??= new Batch(this.#spareRows.pop());
     if (this.#filling.rows.size > MAX_PENDING_BYTES) {
       this.#dropped++;
       return;
     }
     this.#chain.add(event, this.#filling.rows);
-    this.#counter.take(event);
+    this.#counter.count(event);
   }
 
   flush(): Promise<Refusal | undefined> {
@@ -135,7 +135,7 @@ export class Recorder implements Evidence {
     return batch.wait();
   }
 
-  tallies(routeId: string | undefined, reason: string): boolean {
+  countInsteadOfRecording(routeId: string | undefined, reason: string): boolean {
     if (++this.#unauthenticatedCount <= UNAUTHENTICATED_STORED) return false;
     const name = `${routeId} ${reason}`;
     const tally = this.#tallies.get(name) ?? { route_id: routeId, reason_code: reason, count: 0 };
@@ -148,15 +148,15 @@ export class Recorder implements Evidence {
   async close(): Promise<void> {
     await this.#stop();
     this.#noteTallies();
-    if (this.#chain.size > 0) this.note({ type: 'stopped' });
+    if (this.#chain.size > 0) this.record({ type: 'stopped' });
     if (this.#outage.cause !== undefined) await this.#write();
     await this.flush();
   }
 
   #noteTallies(): void {
     if (this.checkAvailable()) return;
-    for (const tally of this.#tallies.values()) this.note({ type: 'refusals', ...tally });
-    if (this.#dropped > 0) this.note({ type: 'dropped', count: this.#dropped });
+    for (const tally of this.#tallies.values()) this.record({ type: 'refusals', ...tally });
+    if (this.#dropped > 0) this.record({ type: 'dropped', count: this.#dropped });
     this.#tallies.clear();
     this.#unauthenticatedCount = 0;
     this.#dropped = 0;

@@ -35,7 +35,7 @@ export async function prune(
     const mark: Checkpoint | undefined = text ? JSON.parse(text) : undefined;
     // Signing a forged mark would hide the forgery.
     if (!mark || mark.size <= row.pruned || !isOurs(mark)) continue;
-    evidence.note({ type: 'pruned', pruned_chain: row.chain, size: mark.size, root: mark.root });
+    evidence.record({ type: 'pruned', pruned_chain: row.chain, size: mark.size, root: mark.root });
     if (await evidence.flush()) return;
     const next = signStatement({ ...mark, type: 'base', at: isoTime(clock()) }, signer());
     await stored.setBase(row.chain, mark.size, canonicalText(next));

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { isJsonObject, type JsonObject } from '../util/json.js';
 import { canonicalText } from './canonical.js';
-import { Break, ChainVerifier, parseRecord } from './chain-check.js';
+import { ChainVerifier, parseRecord, VerificationError } from './chain-verifier.js';
 import { FORMATS, headerIn } from './formats.js';
 import { type Checkpoint, hasValidSignature } from './statements.js';
 
@@ -28,10 +28,10 @@ export async function* linesOf(file: string): AsyncIterable<Buffer[]> {
       start = end + 1;
     }
     rest = bytes.subarray(start);
-    if (rest.length > MAX_LINE_BYTES) throw new Break('a line is longer than any that an export has');
+    if (rest.length > MAX_LINE_BYTES) throw new VerificationError('a line is longer than any that an export has');
     yield lines;
   }
-  if (rest.length > 0) throw new Break('the file ends in the middle of a line');
+  if (rest.length > 0) throw new VerificationError('the file ends in the middle of a line');
 }
 
 /** Verifies an export offline. The caller must still decide whether to trust its signer. Throws a VerificationError. */
@@ -56,15 +56,19 @@ export async function verifyFile(file: string, anchors?: readonly Checkpoint[]):
     lineNumber++;
     const statement = statementIn(previousLine ? textOf(previousLine) : '');
     check?.finish();
-    if (statement.sha256 !== digest.digest('hex')) throw new Break('the file was changed after it was signed');
+    if (statement.sha256 !== digest.digest('hex'))
+      throw new VerificationError('the file was changed after it was signed');
     const { finding } = statement;
     if (isJsonObject(finding) && finding.valid !== true) {
-      throw new Break(`the gateway found a break: ${JSON.stringify(finding.first_break)}`);
+      throw new VerificationError(`the gateway found a break: ${JSON.stringify(finding.first_break)}`);
     }
-    if (anchors && !check) throw new Break('only a whole export in JSON or JSON Lines can be held to an anchor');
+    if (anchors && !check)
+      throw new VerificationError('only a whole export in JSON or JSON Lines can be held to an anchor');
     return { statement, check };
   } catch (error) {
-    throw error instanceof Break ? new Break(error.message, { line: lineNumber, ...error.location }) : error;
+    throw error instanceof VerificationError
+      ? new VerificationError(error.message, { line: lineNumber, ...error.location })
+      : error;
   }
 }
 
@@ -77,7 +81,7 @@ function checkFor(
   anchors: readonly Checkpoint[] | undefined,
 ): ChainVerifier | undefined {
   if (!header) return undefined;
-  if (header.version !== 1) throw new Break('a newer release wrote this export');
+  if (header.version !== 1) throw new VerificationError('a newer release wrote this export');
   if (header.filter) return undefined;
   return new ChainVerifier(Array.isArray(header.keys) ? header.keys : [], anchors);
 }
@@ -86,11 +90,13 @@ function statementIn(line: string): JsonObject {
   for (const format of Object.values(FORMATS)) {
     const statement = parseRecord(format.signatureIn(line) ?? '');
     if (statement.type !== 'export') continue;
-    if (statement.version !== 1) throw new Break('a newer release wrote this export');
+    if (statement.version !== 1) throw new VerificationError('a newer release wrote this export');
     // The line must match exactly, since the digest does not cover it. Check the signature first: a statement with no
     // canonical form fails that check, but would make `canonicalText` throw.
     if (hasValidSignature(statement) && format.end(canonicalText(statement)) === `${line}\n`) return statement;
-    throw new Break("the export's signature does not hold");
+    throw new VerificationError("the export's signature does not hold");
   }
-  throw new Break('the file does not end with its signature: it was cut short or added to, or is no export');
+  throw new VerificationError(
+    'the file does not end with its signature: it was cut short or added to, or is no export',
+  );
 }

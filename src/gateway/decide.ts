@@ -7,7 +7,7 @@ import type { Gateway } from './runtime/gateway.js';
 import { allow } from './stages/allow.js';
 import { authenticate, requirementsOf } from './stages/authenticate.js';
 import { authorize } from './stages/authorize.js';
-import { admitCaller, checkBundle, checkCaller, checkScopes } from './stages/check-access.js';
+import { authorizationContextOf, checkBundle, checkCaller, checkScopes } from './stages/check-access.js';
 import { checkRevocation } from './stages/check-revocation.js';
 import { commit } from './stages/commit.js';
 import { matchEndpoint } from './stages/match-endpoint.js';
@@ -67,7 +67,8 @@ async function decideWhoCalls(
   const revoked = checkRevocation(gateway, proof);
   if (revoked) return revoked;
 
-  if (match.type === 'route') return await decideWhatRuns(admitCaller(context, match, proof, authentication), trace);
+  if (match.type === 'route')
+    return await decideWhatRuns(authorizationContextOf(context, match, proof, authentication), trace);
 
   const answer = await match.answer(context, proof, authentication);
   if (answer instanceof Refusal || answer.type === 'answer') return answer;

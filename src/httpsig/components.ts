@@ -5,7 +5,7 @@ import { FIELD_NAME, type HeaderFields } from '../util/header-fields.js';
 import { strictField, strictMembers } from './structured.js';
 
 /** A request as its signer addressed it. */
-export interface Message {
+export interface HttpMessage {
   readonly method: string;
   /** In lower case and without a default port, as `URL.origin` gives it. */
   readonly origin: string;
@@ -24,18 +24,18 @@ export interface Component {
   readonly id: string;
 }
 
-const DERIVED: ReadonlyMap<string, (message: Message) => string> = new Map([
+const DERIVED: ReadonlyMap<string, (message: HttpMessage) => string> = new Map([
   ['@method', ({ method }) => method],
   ['@target-uri', ({ origin, target }) => origin + target],
   ['@authority', ({ origin }) => origin.slice(origin.indexOf('//') + 2)],
   ['@scheme', ({ origin }) => origin.slice(0, origin.indexOf(':'))],
   ['@request-target', ({ target, absoluteTarget }) => absoluteTarget ?? target],
   ['@path', ({ target }) => splitTarget(target).path],
-  ['@query', ({ target }: Message) => `?${splitTarget(target).query ?? ''}`],
+  ['@query', ({ target }: HttpMessage) => `?${splitTarget(target).query ?? ''}`],
 ]);
 
 /** The component's value in the signature base (RFC 9421, section 2). */
-export function componentValue(message: Message, component: Component): string | Refusal {
+export function componentValue(message: HttpMessage, component: Component): string | Refusal {
   const { name, params } = component;
   if (name === '@query-param') return queryParamValue(message, component);
   if (!name.startsWith('@')) return fieldValue(message, component);
@@ -48,7 +48,7 @@ function unusable(component: Component, why: string): Refusal {
   return refuseSignature('invalid_signature', `The signature covers ${component.id}, which ${why}.`);
 }
 
-function queryParamValue(message: Message, component: Component): string | Refusal {
+function queryParamValue(message: HttpMessage, component: Component): string | Refusal {
   const name = component.params.get('name');
   if (typeof name !== 'string' || component.params.size > 1) return unusable(component, 'takes just a "name" string');
   const [first, second] = parseOnce(message, '@query', () => queryParams(message)).get(name) ?? [];
@@ -62,7 +62,7 @@ function encodeQueryPart(text: string): string {
 }
 
 /** The first two values of each parameter, by its encoded name. */
-function queryParams({ target }: Message): ReadonlyMap<string, readonly string[]> {
+function queryParams({ target }: HttpMessage): ReadonlyMap<string, readonly string[]> {
   const params = new Map<string, readonly string[]>();
   for (const [key, value] of new URLSearchParams(`?${splitTarget(target).query ?? ''}`)) {
     const name = encodeQueryPart(key);
@@ -71,20 +71,20 @@ function queryParams({ target }: Message): ReadonlyMap<string, readonly string[]
   return params;
 }
 
-const parsedParts = new WeakMap<Message, Map<string, unknown>>();
+const parsedParts = new WeakMap<HttpMessage, Map<string, unknown>>();
 
 /**
  * Parses each part of a message only once. The base is built before any key is checked, so an unauthenticated caller
  * could otherwise have a long field parsed again for each component.
  */
-function parseOnce<T>(message: Message, part: string, parse: () => T): T {
+function parseOnce<T>(message: HttpMessage, part: string, parse: () => T): T {
   const parts = parsedParts.get(message) ?? new Map<string, unknown>();
   parsedParts.set(message, parts);
   if (!parts.has(part)) parts.set(part, parse());
   return parts.get(part) as T;
 }
 
-function fieldValue(message: Message, component: Component): string | Refusal {
+function fieldValue(message: HttpMessage, component: Component): string | Refusal {
   const { headers } = message;
   const { name, params } = component;
   if (!FIELD_NAME.test(name) || name !== name.toLowerCase()) return unusable(component, 'is no lower-case field name');
@@ -104,7 +104,7 @@ function fieldValue(message: Message, component: Component): string | Refusal {
   return unusable(component, 'is not ASCII and so needs the "bs" parameter');
 }
 
-function structuredValue(message: Message, component: Component): string | Refusal {
+function structuredValue(message: HttpMessage, component: Component): string | Refusal {
   const { name, params } = component;
   const text = message.headers.get(name) as string;
   const key = params.get('key');

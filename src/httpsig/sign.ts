@@ -3,9 +3,9 @@ import { type Parameters, serializeItem, serializeParameters, Token } from 'stru
 import type { SigningKey } from '../keys/signing-key.js';
 import { Refusal } from '../model/refusal.js';
 import { HeaderFields } from '../util/header-fields.js';
-import { signatureBase } from './base.js';
-import type { Message } from './components.js';
+import type { HttpMessage } from './components.js';
 import { contentDigest } from './digest.js';
+import { signatureBase } from './signature-base.js';
 
 export interface SignOptions {
   readonly key: SigningKey;
@@ -24,7 +24,7 @@ export interface SignOptions {
  * Signs a request's method, URL and body, and returns the headers to add as alternating names and values. Each
  * signature has a nonce, so two equal requests in one second are not mistaken for a replay.
  */
-export function signRequest(message: Message, options: SignOptions): string[] | Refusal {
+export function signRequest(message: HttpMessage, options: SignOptions): string[] | Refusal {
   const { key, body, signatureKey, cover = [] } = options;
   const added: string[] = [];
   if (body && !message.headers.has('content-digest')) added.push('Content-Digest', contentDigest(body));

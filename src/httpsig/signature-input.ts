@@ -33,7 +33,7 @@ function malformed(detail: string): Refusal {
 }
 
 /** Parses one of the headers that hold a member for each signature's label. */
-export function parseLabelled(header: string, text: string | undefined): Dictionary | Refusal {
+export function parseSignatureHeader(header: string, text: string | undefined): Dictionary | Refusal {
   if (!text) return malformed(`The ${header} header is missing.`);
   const members = tryFastParse(text) ?? tryParseDictionary(text);
   if (!members) return malformed(`The ${header} header is not a structured dictionary (RFC 9651).`);

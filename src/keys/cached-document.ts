@@ -8,7 +8,7 @@ export interface CacheTimes {
   readonly grace: number;
 }
 
-export interface Loaded<T> {
+export interface LoadResult<T> {
   readonly value: T;
   /** From `Cache-Control`. It can shorten the ttl, down to the cooldown. */
   readonly maxAgeMs: number | undefined;
@@ -21,7 +21,7 @@ const FIRST_RETRY_MS = 1000;
  * period during an outage.
  */
 export class CachedDocument<T> {
-  readonly #load: () => Promise<Loaded<T> | Refusal>;
+  readonly #load: () => Promise<LoadResult<T> | Refusal>;
   readonly #times: CacheTimes;
   readonly #clock: Clock;
   #cached: { readonly value: T; readonly at: number; readonly ttl: number } | undefined;
@@ -30,7 +30,7 @@ export class CachedDocument<T> {
   #reloadDelayMs = 0;
   #pending: Promise<void> | undefined;
 
-  constructor(load: () => Promise<Loaded<T> | Refusal>, times: CacheTimes, clock: Clock) {
+  constructor(load: () => Promise<LoadResult<T> | Refusal>, times: CacheTimes, clock: Clock) {
     this.#load = load;
     this.#times = { ...times, cooldown: Math.min(times.cooldown, times.ttl) };
     this.#clock = clock;

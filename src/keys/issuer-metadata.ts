@@ -12,12 +12,12 @@ export interface MetadataLocation {
   readonly issuerAlias?: string | undefined;
 }
 
-export function inWellKnown(issuer: string, document: string, issuerAlias?: string): MetadataLocation {
+export function wellKnownLocation(issuer: string, document: string, issuerAlias?: string): MetadataLocation {
   return { issuer, urls: [`${issuer.replace(/\/$/, '')}/.well-known/${document}`], member: 'jwks_uri', issuerAlias };
 }
 
 /** RFC 8414 puts the well-known name before an issuer's path and OpenID Connect after it. Servers mix the two. */
-export function inOauthMetadata(issuer: string, member: MetadataLocation['member']): MetadataLocation {
+export function oauthMetadataLocation(issuer: string, member: MetadataLocation['member']): MetadataLocation {
   const { origin, pathname } = new URL(issuer);
   const path = pathname.replace(/\/$/, '');
   const before = (name: string): string => `${origin}/.well-known/${name}${path}`;

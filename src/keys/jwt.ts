@@ -89,6 +89,6 @@ export function secondsFrom(unixTime: number, now: number): number {
   return Math.abs(Math.round(unixTime) - Math.floor(now / 1000));
 }
 
-export function namesAudience({ aud }: JsonObject, audience: string): boolean {
+export function hasAudience({ aud }: JsonObject, audience: string): boolean {
   return Array.isArray(aud) ? aud.includes(audience) : aud === audience;
 }

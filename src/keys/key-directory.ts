@@ -25,7 +25,7 @@ export class KeyDirectory {
   }
 
   /** Keyed by host, so that a caller cannot cause more fetches by varying the path or port. */
-  stranger(hostname: string): RemoteKeys {
+  unlisted(hostname: string): RemoteKeys {
     const keys = this.#unlisted.get(hostname) ?? new RemoteKeys({ ...this.#options, fetcher: this.#fetchUnlisted });
     this.#unlisted.set(hostname, keys);
     return keys;

@@ -4,7 +4,7 @@ import { isJsonObject, type JsonObject } from '../util/json.js';
 import { jwkThumbprint } from './public-key.js';
 
 /** A `kid` or a thumbprint, undefined for a set's only key, or a function that picks from all the keys. */
-export type KeyChoice = string | undefined | ((keys: readonly JsonObject[]) => JsonObject | undefined);
+export type KeySelector = string | undefined | ((keys: readonly JsonObject[]) => JsonObject | undefined);
 
 /** The signature keys of a JWKS. None is imported until it is chosen, so a key that we cannot use does no harm. */
 export class KeySet {
@@ -37,7 +37,7 @@ export class KeySet {
   }
 
   /** Finds a key by `kid`, or else by SHA-256 thumbprint. With no name, returns the key of a set that has only one. */
-  get(choice: KeyChoice): JsonObject | undefined {
+  get(choice: KeySelector): JsonObject | undefined {
     if (typeof choice === 'function') return choice(this.#all);
     if (choice !== undefined) return this.#byName.get(choice);
     return this.#all.length === 1 ? this.#all[0] : undefined;

@@ -100,3 +100,8 @@ function opensslVerifier(members: PublicKey['jwk'], alg: Algorithm): PublicKey['
   }
   return (data, signature, isDer) => verify(hash, data, isDer ? key : { key, ...options }, signature);
 }
+
+/** An Ed25519 key that is given as its 32 bytes alone, in unpadded base64url. */
+export function importRawEd25519(raw: unknown): PublicKey | Refusal {
+  return importPublicKey({ kty: 'OKP', crv: 'Ed25519', x: raw }, 'Ed25519');
+}

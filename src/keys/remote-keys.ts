@@ -4,17 +4,17 @@ import { type JsonObject, parseJsonObject, quoted } from '../util/json.js';
 import type { Log } from '../util/log.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
 import type { Clock } from '../util/time.js';
-import { CachedDocument, type CacheTimes, type Loaded } from './cached-document.js';
+import { CachedDocument, type CacheTimes, type LoadResult } from './cached-document.js';
 import type { Fetched, Fetcher } from './fetcher.js';
 import { isOnIssuersHost, type MetadataLocation, readMetadata } from './issuer-metadata.js';
-import { type KeyChoice, KeySet } from './key-set.js';
+import { type KeySelector, KeySet } from './key-set.js';
 
 /** Where keys are published. */
 export type KeyLocation = { readonly jwksUrl: string } | MetadataLocation;
 
 export interface KeyQuery {
   readonly location: KeyLocation;
-  readonly kid: KeyChoice;
+  readonly kid: KeySelector;
   /** True where the caller, not a protocol or the operator, chose the location. */
   readonly callerChosen: boolean;
   /** Look for a newer key of this name. */
@@ -102,7 +102,7 @@ export class RemoteKeys {
     return document;
   }
 
-  #enqueueLoad<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<Loaded<T> | Refusal> {
+  #enqueueLoad<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<LoadResult<T> | Refusal> {
     const [url] = urls;
     const loading = this.#queue
       .then(() => this.#loadFirst(urls, guarded, read))
@@ -120,7 +120,7 @@ export class RemoteKeys {
   }
 
   /** Tries each URL in turn. They share a host, so the search ends if one gets no response at all. */
-  async #loadFirst<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<Loaded<T> | Refusal> {
+  async #loadFirst<T>(urls: Urls, guarded: boolean, read: Reader<T>): Promise<LoadResult<T> | Refusal> {
     const { fetcher, times } = this.#options;
     const headers = { accept: 'application/json, */*;q=0.5' };
     let firstRefusal: Refusal | undefined;
@@ -140,7 +140,7 @@ export class RemoteKeys {
   }
 }
 
-function readResponse<T>({ status, headers, body }: Fetched, url: string, read: Reader<T>): Loaded<T> | Refusal {
+function readResponse<T>({ status, headers, body }: Fetched, url: string, read: Reader<T>): LoadResult<T> | Refusal {
   if (status !== 200) return unavailable(url, `status ${status}`);
   const json = parseJsonObject(body);
   const value = json && read(json, url);
@@ -148,7 +148,7 @@ function readResponse<T>({ status, headers, body }: Fetched, url: string, read: 
   return value instanceof Refusal ? value : { value, maxAgeMs: maxAgeOf(String(headers['cache-control'])) };
 }
 
-export function unknownKey(kid: KeyChoice): Refusal {
+export function unknownKey(kid: KeySelector): Refusal {
   if (typeof kid === 'function') return refuseSignature('unknown_key', "None of the issuer's keys signed the token.");
   if (kid === undefined) return refuseSignature('unknown_key', 'A token needs a "kid" unless its issuer has one key.');
   return refuseSignature('unknown_key', `The issuer has no key named ${quoted(kid)}.`);

@@ -10,7 +10,7 @@ import { Facts } from '../policy/facts.js';
 import { withQueryBodyConflictCheck } from '../policy/query-body-conflict.js';
 import { Undecidable } from '../policy/truth.js';
 import { parsePath, resolve, type ValuePath } from '../policy/value-path.js';
-import type { Addition, Receipt, ShortLivedStore } from '../store/short-lived.js';
+import type { Increment, Receipt, ShortLivedStore } from '../store/short-lived.js';
 import { messageOf } from '../util/errors.js';
 
 /** The gateway is never told when a mission ends, so its budget uses a fixed window. */
@@ -19,7 +19,7 @@ const MISSION_WINDOW_MS = 21 * 86_400_000;
 const MAX_AMOUNT = 10n ** 18n;
 
 /** What one action would add to one limit. */
-export interface Charge extends Addition {
+export interface Charge extends Increment {
   readonly definition: Limit;
 }
 
@@ -84,7 +84,7 @@ export async function spend(
   const receipts: Receipt[] = [];
   // If a refund fails, the amount stays counted, which errs on the safe side.
   const takeBack = async (): Promise<void> => {
-    await Promise.allSettled(receipts.map((receipt) => store.takeBack(receipt)));
+    await Promise.allSettled(receipts.map((receipt) => store.refund(receipt)));
   };
   for (const { definition, ...addition } of charges) {
     const result = await store.count(addition).catch((error: unknown) => messageOf(error));

@@ -21,7 +21,7 @@ export function essentialParams({ params }: McpMessage): ArgObject {
   return new ArgObject(entries);
 }
 
-export function contextIn({ params }: McpMessage): string | undefined {
+export function approvalContextOf({ params }: McpMessage): string | undefined {
   const context = memberAt(params, '_meta', 'countersign/context');
   return typeof context === 'string' ? context : undefined;
 }

@@ -1,16 +1,15 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { Refusal, refuse } from '../model/refusal.js';
-import type { ForwardRequest, Reply } from '../upstream/forward-request.js';
+import type { ForwardRequest, UpstreamResponse } from '../upstream/forward-request.js';
 import { withCors } from '../upstream/headers.js';
 import { messageOf } from '../util/errors.js';
 import { HeaderFields } from '../util/header-fields.js';
 import { asText, isJsonObject, type JsonObject } from '../util/json.js';
 import { type MemoryBudget, MemoryReservation } from '../util/memory-budget.js';
-import { BUFFER_FULL, formatItem, itemsOf, readWholeText } from './events.js';
 import { filterLists, type ListFilter, mightHoldList } from './lists.js';
-import { type Ownership, OwnershipNotRecorded } from './owners.js';
-import { mediaTypeOf, parseMessages } from './replies.js';
+import { type Ownership, OwnershipNotRecorded } from './ownership.js';
+import { BUFFER_FULL, formatItem, mediaTypeOf, parseMessages, readEventStream, readWholeText } from './replies.js';
 import type { McpRoute } from './route.js';
 
 /** What is needed to pass one allowed message to its server, and the server's answer to this caller. */
@@ -68,7 +67,7 @@ export async function forwardMcp(
 async function trackSession(
   { ownership, opensUrls }: McpForwarding,
   forwardRequest: ForwardRequest,
-  { status, headers }: Reply,
+  { status, headers }: UpstreamResponse,
 ): Promise<void> {
   const sent = forwardRequest.headers.get('mcp-session-id');
   const given = headers.get('mcp-session-id');
@@ -80,13 +79,17 @@ async function trackSession(
   if (sent !== undefined && forwardRequest.method === 'DELETE') await ownership.release('session', sent);
 }
 
-function startResponse(response: ServerResponse, { status, headers }: Reply, extraHeaders: readonly string[]): void {
+function startResponse(
+  response: ServerResponse,
+  { status, headers }: UpstreamResponse,
+  extraHeaders: readonly string[],
+): void {
   response.writeHead(status, [...headers.filter((name) => !BODY_HEADERS.test(name)).raw, ...extraHeaders]);
 }
 
 async function relayWhole(
   mcp: McpForwarding,
-  reply: Reply,
+  reply: UpstreamResponse,
   response: ServerResponse,
   reservation: MemoryReservation,
 ): Promise<void> {
@@ -106,14 +109,14 @@ async function relayWhole(
 
 async function relayEvents(
   mcp: McpForwarding,
-  reply: Reply,
+  reply: UpstreamResponse,
   response: ServerResponse,
   reservation: MemoryReservation,
   signal: AbortSignal,
 ): Promise<void> {
   startResponse(response, reply, ['Content-Type', 'text/event-stream', 'X-Accel-Buffering', 'no']);
   response.flushHeaders();
-  for await (let item of itemsOf(reply.body)) {
+  for await (let item of readEventStream(reply.body)) {
     if ('data' in item && item.data !== '') {
       // An `endpoint` event would point the client past the gateway.
       const data = item.event === 'endpoint' ? undefined : await filterMessages(mcp, item.data);

@@ -1,8 +1,10 @@
-import type { Reply } from '../upstream/forward-request.js';
+import type { Readable } from 'node:stream';
+import { createParser, type EventSourceMessage } from 'eventsource-parser';
+import type { UpstreamResponse } from '../upstream/forward-request.js';
 import { isJsonObject, type JsonObject } from '../util/json.js';
-import { itemsOf, readWholeText } from './events.js';
+import type { MemoryReservation } from '../util/memory-budget.js';
 
-export function mediaTypeOf({ headers }: Reply): string | undefined {
+export function mediaTypeOf({ headers }: UpstreamResponse): string | undefined {
   return headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();
 }
 
@@ -17,12 +19,63 @@ export function parseMessages(text: string): JsonObject[] | undefined {
 }
 
 /** The JSON-RPC messages of a JSON or event-stream reply. Throws if it breaks off. */
-export async function* messagesOf(reply: Reply): AsyncIterable<JsonObject> {
+export async function* messagesOf(reply: UpstreamResponse): AsyncIterable<JsonObject> {
   if (mediaTypeOf(reply) !== 'text/event-stream') {
     yield* parseMessages(await readWholeText(reply.body)) ?? [];
     return;
   }
-  for await (const item of itemsOf(reply.body)) {
+  for await (const item of readEventStream(reply.body)) {
     if ('data' in item) yield* parseMessages(item.data) ?? [];
   }
+}
+
+/** The largest server message that the gateway will buffer and parse. */
+const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;
+
+export const BUFFER_FULL: Error = new Error('the answers being passed on fill limits.max_buffered');
+
+export type StreamItem = EventSourceMessage | { readonly retry: number } | { readonly isComment: true };
+
+/** Parses an event stream as a client would, dropping whatever a client ignores. Throws if the stream breaks off. */
+export async function* readEventStream(body: Readable): AsyncIterable<StreamItem> {
+  const items: StreamItem[] = [];
+  let pendingBytes = 0;
+  const parser = createParser({
+    onEvent(event) {
+      items.push(event);
+      pendingBytes = 0;
+    },
+    onRetry: (retry) => items.push({ retry }),
+    onComment: () => items.push({ isComment: true }),
+  });
+  const decoder = new TextDecoder();
+  for await (const chunk of body as AsyncIterable<Buffer>) {
+    pendingBytes += chunk.length;
+    if (pendingBytes > MAX_MESSAGE_BYTES) throw new Error('an event is larger than 32 MiB');
+    parser.feed(decoder.decode(chunk, { stream: true }));
+    yield* items.splice(0);
+  }
+}
+
+export function formatItem(item: StreamItem): string {
+  if ('isComment' in item) return ':\n\n';
+  if ('retry' in item) return `retry: ${item.retry}\n`;
+  const { event, id, data } = item;
+  const eventLine = event ? `event: ${event}\n` : '';
+  const idLine = id === undefined ? '' : `id: ${id}\n`;
+  return `${eventLine}${idLine}data: ${data.replaceAll('\n', '\ndata: ')}\n\n`;
+}
+
+/** Throws if the body breaks off or is too large. */
+export async function readWholeText(body: Readable, reservation?: MemoryReservation): Promise<string> {
+  const decoder = new TextDecoder();
+  let text = '';
+  let bytes = 0;
+  for await (const chunk of body as AsyncIterable<Buffer>) {
+    bytes += chunk.length;
+    if (bytes > MAX_MESSAGE_BYTES) throw new Error('a message is larger than 32 MiB');
+    if (reservation?.resize(bytes) === false) throw BUFFER_FULL;
+    text += decoder.decode(chunk, { stream: true });
+  }
+  return text + decoder.decode();
 }

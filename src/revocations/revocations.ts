@@ -14,7 +14,7 @@ import { RevocationList } from './revocation-list.js';
 const MAX_IN_FORCE = 100_000;
 const MAX_CUTOFFS = 100;
 /** The limit for automatic revocations. Callers can trigger those at will, so the other half is reserved. */
-export const UNATTENDED_ROOM: number = MAX_IN_FORCE / 2;
+export const MAX_AUTOMATIC_REVOCATIONS: number = MAX_IN_FORCE / 2;
 const SWEEP_INTERVAL_MS = 60_000;
 /** Pruning is delayed so that a replica whose clock is ahead does not delete what the others still need. */
 const PRUNE_DELAY_MS = 86_400_000;
@@ -69,12 +69,12 @@ export class Revocations {
     };
   }
 
-  against(caller: Caller): Revocation | undefined {
+  findForCaller(caller: Caller): Revocation | undefined {
     return this.#list.findForCaller(caller, this.#clock());
   }
 
   /** Whether this token id is revoked. This can be checked before anything else is known about the token. */
-  has(issuer: string, tokenId: string | undefined): boolean {
+  isTokenRevoked(issuer: string, tokenId: string | undefined): boolean {
     return this.#isInForce({ issuer, target: 'jti', value: tokenId ?? '' });
   }
 

@@ -22,7 +22,7 @@ export class FileWatch {
   }
 
   /** Watches these files from now on. Reading them began at `readAt`. */
-  follow(files: readonly string[], readAt: number): void {
+  watch(files: readonly string[], readAt: number): void {
     this.#files = files;
     this.#readAt = readAt;
     this.#lastStamp = undefined;

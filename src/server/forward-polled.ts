@@ -1,4 +1,4 @@
-import { type Result, resultOf } from '../approvals/results.js';
+import { resultOf, type StoredResult } from '../approvals/results.js';
 import { RESULT_LOST, resultAnswer } from '../gateway/endpoints/pending.js';
 import { record, recordFailure } from '../gateway/recording/record.js';
 import { problemAnswer } from '../gateway/responses/answers.js';
@@ -31,7 +31,7 @@ export async function forwardPolled(
 }
 
 /** The call runs to its end even if the poller hangs up. A failure is its result too. */
-async function callUpstream(gateway: Gateway, requestId: string, allowed: Allowed): Promise<Result> {
+async function callUpstream(gateway: Gateway, requestId: string, allowed: Allowed): Promise<StoredResult> {
   const { config, upstream } = allowed.route;
   const { connect, response, idle } = config.timeouts;
   const deadline = AbortSignal.timeout(Math.min(connect + response + idle, MAX_TIMER_MS));

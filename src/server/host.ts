@@ -45,7 +45,7 @@ export function createHost(current: () => Gateway, metrics: Metrics, extension: 
   const { revocations } = current().services;
   const activeRequests = new LinkedList<ActiveRequest>();
   revocations.onChange(() => {
-    for (const active of activeRequests.toArray()) if (revocations.against(active.caller)) active.abort();
+    for (const active of activeRequests.toArray()) if (revocations.findForCaller(active.caller)) active.abort();
   });
   return {
     current,

@@ -38,7 +38,7 @@ export class IncomingBody implements Body {
   }
 
   /** Sends `100 Continue` if the caller is waiting for it. */
-  invite(): void {
+  sendContinue(): void {
     this.#sendContinue?.();
     this.#sendContinue = undefined;
   }
@@ -54,7 +54,7 @@ export class IncomingBody implements Body {
     const incomplete = (): Refusal => refuse('body.incomplete', 'The connection closed before the body was whole.');
     const message = this.#message;
     if (message.destroyed) return incomplete();
-    this.invite();
+    this.sendContinue();
     return new Promise((resolve) => {
       // Use one growing buffer: a list of one-byte chunks would take a hundred times the memory that it is charged for.
       let buffer = EMPTY;

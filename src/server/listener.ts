@@ -44,7 +44,7 @@ export class Listener {
   }
 
   /** Makes each further response close its connection, so that callers move on before the listener closes. */
-  discourageReuse(): void {
+  disableKeepAlive(): void {
     for (const event of ['request', 'checkContinue']) {
       this.server.prependListener(event, (_request: unknown, response: ServerResponse) => {
         response.shouldKeepAlive = false;

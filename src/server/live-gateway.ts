@@ -37,7 +37,7 @@ export class LiveGateway {
     const readAt = Date.now();
     const live = new LiveGateway((await openGateway(options)).gateway, options, extension);
     startWatching(live.current, true);
-    live.#watch.follow(live.current.config.files, readAt);
+    live.#watch.watch(live.current.config.files, readAt);
     return live;
   }
 
@@ -89,7 +89,7 @@ export class LiveGateway {
 
     this.#current = next;
     this.#problem = undefined;
-    this.#watch.follow(config.files, readAt);
+    this.#watch.watch(config.files, readAt);
     for (const resource of stopWatching(previous, next)) {
       this.#retiring.add(resource);
       resource.close().finally(() => this.#retiring.delete(resource));

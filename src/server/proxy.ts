@@ -93,7 +93,7 @@ async function handleRequest(host: Host, message: IncomingMessage, end: CallerEn
     if (outcome instanceof Refusal) return answer(problemAnswer(outcome, request.id));
     if (outcome.type === 'answer') return answer(outcome.answer);
 
-    body.invite();
+    body.sendContinue();
     // A subscription's body is small, and the request may stay open for days.
     if (outcome.mcp?.method === 'subscriptions/listen') body.release();
     const { route, caller } = outcome;

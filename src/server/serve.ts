@@ -91,7 +91,7 @@ export async function serve(options: ServeOptions): Promise<GatewayProcess> {
       const { delay = config.admin ? DEFAULT_DRAIN_DELAY_MS : 0, timeout } = current().config.shutdown;
       isDraining = true;
       services.log.info('draining', { delay_ms: delay, timeout_ms: timeout });
-      for (const listener of listeners.values()) listener.discourageReuse();
+      for (const listener of listeners.values()) listener.disableKeepAlive();
       await sleep(delay);
       await close(timeout);
     },

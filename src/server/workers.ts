@@ -16,7 +16,7 @@ type ClusterMessage =
   | { readonly note: 'ready' | 'reload' | 'drain' | 'close' | 'metrics?' }
   | { readonly note: 'metrics'; readonly text: string | undefined };
 
-export type Controls = Omit<GatewayProcess, 'url'>;
+export type ProcessControls = Omit<GatewayProcess, 'url'>;
 
 /** Set for workers whose short-lived state is held by the primary. */
 const STORE_IN_PRIMARY = 'COUNTERSIGN_STORE_IN_PRIMARY';
@@ -31,7 +31,11 @@ const KILL_MARGIN_MS = 5000;
  * undefined if the workers could not start, in which case they have logged why. `onAllExited` is called once no worker
  * is left and none will start.
  */
-export async function startWorkers(config: Config, log: Log, onAllExited: () => void): Promise<Controls | undefined> {
+export async function startWorkers(
+  config: Config,
+  log: Log,
+  onAllExited: () => void,
+): Promise<ProcessControls | undefined> {
   const store = config.store.redis ? undefined : await openShortLived(config, { clock: Date.now, log });
   const metrics = new AggregatorRegistry();
   const workers = new Set<Worker>();
@@ -144,7 +148,7 @@ function askForMetrics(): Promise<string> {
 }
 
 /** In a worker, handles the primary's commands. Returns a function that tells the primary that the worker is ready. */
-export function obeyPrimary(onCommand: (command: keyof Controls) => void): () => void {
+export function onPrimaryCommand(onCommand: (command: keyof ProcessControls) => void): () => void {
   process.on('message', ({ note }: ClusterMessage) => {
     if (note === 'reload' || note === 'drain' || note === 'close') onCommand(note);
   });

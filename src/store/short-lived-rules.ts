@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { messageOf } from '../util/errors.js';
 import type { Log } from '../util/log.js';
-import type { Addition, MessageHandler, Receipt, SingleUse } from './short-lived.js';
+import type { Increment, MessageHandler, Receipt, SingleUse } from './short-lived.js';
 
 /** How often the holder of a claim may repeat it. */
 export const MAX_RECLAIMS = 10;
@@ -38,7 +38,7 @@ export function checkUse({ key, expiresAt, signedAt = 0 }: SingleUse): void {
   }
 }
 
-export function checkIncrement({ key, amount, limit, windowMs }: Addition): void {
+export function checkIncrement({ key, amount, limit, windowMs }: Increment): void {
   checkKey(key);
   checkDuration(windowMs);
   if (amount < 0n || amount > MAX_AMOUNT || limit < 0n || limit > MAX_AMOUNT) {

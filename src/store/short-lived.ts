@@ -18,7 +18,7 @@ export interface SingleUse {
 export type ClaimResult = 'claimed' | 'used' | 'expired' | 'full';
 
 /** An amount to add to a counter, if the sum over the last `windowMs` then stays within `limit`. */
-export interface Addition {
+export interface Increment {
   readonly key: string;
   readonly amount: bigint;
   readonly limit: bigint;
@@ -46,9 +46,9 @@ export interface ShortLivedStore {
   /** Of all the callers that claim one key, concurrently or not, only one gets `claimed`. */
   claimOnce(use: SingleUse): Promise<ClaimResult>;
   /** Atomically adds the amount if it stays within the limit. */
-  count(increment: Addition): Promise<CountResult>;
+  count(increment: Increment): Promise<CountResult>;
   /** Undoes the increment that returned this same receipt object. A second call with it does nothing. */
-  takeBack(receipt: Receipt): Promise<void>;
+  refund(receipt: Receipt): Promise<void>;
   put(key: string, value: string, ttlMs: number): Promise<void>;
   get(key: string): Promise<string | undefined>;
   remove(key: string): Promise<void>;

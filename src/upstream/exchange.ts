@@ -3,7 +3,7 @@ import type { Dispatcher } from 'undici';
 import type { RouteConfig } from '../config/route-schema.js';
 import type { Refusal } from '../model/refusal.js';
 import type { Log } from '../util/log.js';
-import type { CallerSide } from './caller-side.js';
+import type { Downstream } from './downstream.js';
 import { failureOf, invalidResponse, isConnectionError, STALLED_UPLOAD, type Stage, timedOut } from './failures.js';
 import type { ForwardRequest } from './forward-request.js';
 import type { Outbound } from './inject/injector.js';
@@ -30,9 +30,9 @@ export interface Destination {
  */
 export class UpstreamExchange implements Dispatcher.DispatchHandler {
   /** Resolves when the exchange ends, with a refusal only if nothing was written to the caller. */
-  readonly over: Promise<Refusal | undefined>;
+  readonly finished: Promise<Refusal | undefined>;
   readonly #destination: Destination;
-  readonly #side: CallerSide;
+  readonly #downstream: Downstream;
   readonly #outbound: Outbound;
   readonly #request: RequestDetails;
   readonly #watchdog = new Watchdog(() => this.#expire());
@@ -43,34 +43,39 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
   #abortUpstream: (() => void) | undefined;
   #mayRetry = false;
   #hasAnswered = false;
-  #isOver = false;
+  #isFinished = false;
 
-  constructor(destination: Destination, side: CallerSide, outbound: Outbound, { requestId, cors }: ForwardRequest) {
+  constructor(
+    destination: Destination,
+    downstream: Downstream,
+    outbound: Outbound,
+    { requestId, cors }: ForwardRequest,
+  ) {
     this.#destination = destination;
-    this.#side = side;
+    this.#downstream = downstream;
     this.#outbound = outbound;
     this.#request = {
       requestId,
       cors,
       method: outbound.method,
       secrets: outbound.secrets,
-      isReadByGateway: !side.request,
+      isReadByGateway: !downstream.request,
     };
-    this.over = new Promise((resolve) => {
+    this.finished = new Promise((resolve) => {
       this.#resolve = resolve;
     });
-    side.connection.on('close', () => this.end());
+    downstream.connection.on('close', () => this.end());
   }
 
-  get isOver(): boolean {
-    return this.#isOver;
+  get isFinished(): boolean {
+    return this.#isFinished;
   }
 
   /** Sends the request as it now stands, unless the exchange is already over. */
   start(): void {
-    if (this.#isOver) return;
+    if (this.#isFinished) return;
     const { method, headers, body } = this.#outbound;
-    const { request, join } = this.#side;
+    const { request, join } = this.#downstream;
     if (!body && request && !join) this.#upload = Upload.of(request);
     if (this.#upload?.length !== undefined) headers.push('content-length', this.#upload.length);
     this.#mayRetry = !this.#upload && IDEMPOTENT.has(method);
@@ -79,7 +84,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
 
   /** Ends with a refusal if the response has not started, and otherwise by cutting the caller's connection. */
   fail(refusal: Refusal): void {
-    if (this.#isOver) return;
+    if (this.#isFinished) return;
     const { route, origin, log } = this.#destination;
     const cause = maskText(`${origin}: ${refusal.extras.cause ?? refusal.detail}`, this.#outbound.secrets);
     if (this.#stage === 'body') {
@@ -89,7 +94,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
         mission_id: this.#outbound.caller.missionId,
         cause,
       });
-      this.#side.connection.destroy();
+      this.#downstream.connection.destroy();
       this.end();
     } else {
       this.end(refusal.with({ cause }));
@@ -97,8 +102,8 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
   }
 
   end(refusal?: Refusal): void {
-    if (this.#isOver) return;
-    this.#isOver = true;
+    if (this.#isFinished) return;
+    this.#isFinished = true;
     this.#watchdog.stop();
     this.#relay?.stop();
     this.#abortUpstream?.();
@@ -110,7 +115,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
     this.#abortUpstream = abort;
     // undici can requeue a request that it has already written. Abort that: only this class may decide to retry.
     if (this.#stage !== 'connect') this.#mayRetry = false;
-    if (this.#isOver || this.#stage !== 'connect') abort();
+    if (this.#isFinished || this.#stage !== 'connect') abort();
     else this.#enter(this.#upload ? 'upload' : 'response');
   }
 
@@ -136,7 +141,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
       return true;
     }
     this.#enter('body');
-    this.#relay = new Relay(this.#side.respond(), head, resume, {
+    this.#relay = new Relay(this.#downstream.respond(), head, resume, {
       onProgress: () => this.onProgress(),
       onError: (error) => this.fail(failureOf(error, true)),
     });
@@ -161,17 +166,17 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
       return;
     }
     this.#enter('body');
-    this.#side.join?.(relayedHeaders(fields, this.#request), upstream, () => this.onProgress());
+    this.#downstream.join?.(relayedHeaders(fields, this.#request), upstream, () => this.onProgress());
   }
 
   onError(error: Error): void {
     // undici also reports an error for a complete 304 whose Content-Length is that of the omitted body.
-    if (this.#isOver || this.#relay?.isComplete) return;
+    if (this.#isFinished || this.#relay?.isComplete) return;
     if (this.#mayRetry && !this.#hasAnswered && isConnectionError(error)) {
       this.#mayRetry = false;
       // Retry in a microtask, since undici is still tearing down the failed connection.
       queueMicrotask(() => {
-        if (!this.#isOver) this.#dispatch();
+        if (!this.#isFinished) this.#dispatch();
       });
     } else {
       this.fail(failureOf(error, this.#hasAnswered));
@@ -200,7 +205,7 @@ export class UpstreamExchange implements Dispatcher.DispatchHandler {
       path: query === undefined ? path : `${path}?${query}`,
       headers,
       body: this.#upload?.stream ?? body,
-      upgrade: this.#side.join && 'websocket',
+      upgrade: this.#downstream.join && 'websocket',
     };
     this.#destination.pool().dispatch(options, this);
   }

@@ -22,7 +22,7 @@ export interface ForwardRequest {
 }
 
 /** A response for the gateway to read, already decoded and masked. Destroying `body` ends the exchange. */
-export interface Reply {
+export interface UpstreamResponse {
   readonly status: number;
   readonly headers: HeaderFields;
   /** The stream is destroyed before its end if the upstream breaks off. */
@@ -35,5 +35,5 @@ export interface CallableUpstream {
    * Sends a request whose body, if any, is already buffered. Resolves once the response's head arrives, and never
    * rejects.
    */
-  call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal>;
+  call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<UpstreamResponse | Refusal>;
 }

@@ -13,9 +13,9 @@ export class InFlight {
   }
 
   /** Calls back once no exchange is in flight. Exchanges that are added in the meantime are waited for too. */
-  async whenNone(then: () => Promise<void>): Promise<void> {
+  async whenIdle(then: () => Promise<void>): Promise<void> {
     for (let open = this.#open(); open.length > 0; open = this.#open()) {
-      await Promise.all(open.map(({ over }) => over));
+      await Promise.all(open.map(({ finished: over }) => over));
     }
     return then();
   }
@@ -27,6 +27,6 @@ export class InFlight {
   }
 
   #open(): UpstreamExchange[] {
-    return this.#exchanges.toArray().filter(({ isOver }) => !isOver);
+    return this.#exchanges.toArray().filter(({ isFinished: isOver }) => !isOver);
   }
 }

@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import { endOfLoopIteration } from '../util/event-loop-batch.js';
-import type { Sink } from './caller-side.js';
+import type { Sink } from './downstream.js';
 import { StreamMask } from './redact/mask.js';
 import type { ResponseHead } from './response-head.js';
 

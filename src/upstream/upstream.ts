@@ -2,9 +2,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type Refusal, refuse } from '../model/refusal.js';
 import { messageOf } from '../util/errors.js';
-import { type CallerSide, httpSide, readingSide, webSocketSide } from './caller-side.js';
+import { type Downstream, httpDownstream, streamDownstream, webSocketDownstream } from './downstream.js';
 import { type Destination, UpstreamExchange } from './exchange.js';
-import type { CallableUpstream, ForwardRequest, Reply } from './forward-request.js';
+import type { CallableUpstream, ForwardRequest, UpstreamResponse } from './forward-request.js';
 import type { InFlight } from './in-flight.js';
 import type { Outbound } from './inject/injector.js';
 import type { RouteCredentials } from './inject/route-credentials.js';
@@ -34,7 +34,7 @@ export class Upstream implements CallableUpstream {
     request: IncomingMessage,
     response: ServerResponse,
   ): Promise<Refusal | undefined> {
-    return this.#pass(forwardRequest, httpSide(request, response));
+    return this.#pass(forwardRequest, httpDownstream(request, response));
   }
 
   /** For a GET with `Upgrade: websocket` and no body. */
@@ -44,12 +44,12 @@ export class Upstream implements CallableUpstream {
     socket: Duplex,
     head: Buffer,
   ): Promise<Refusal | undefined> {
-    return this.#pass(forwardRequest, webSocketSide(request, socket, head));
+    return this.#pass(forwardRequest, webSocketDownstream(request, socket, head));
   }
 
-  call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal> {
+  call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<UpstreamResponse | Refusal> {
     return new Promise((resolve) => {
-      const side = readingSide(resolve);
+      const side = streamDownstream(resolve);
       const abandon = (): void => void side.connection.destroy();
       if (signal.aborted) abandon();
       signal.addEventListener('abort', abandon);
@@ -62,7 +62,7 @@ export class Upstream implements CallableUpstream {
     });
   }
 
-  async #pass(forwardRequest: ForwardRequest, side: CallerSide): Promise<Refusal | undefined> {
+  async #pass(forwardRequest: ForwardRequest, side: Downstream): Promise<Refusal | undefined> {
     if (side.connection.destroyed || side.request?.socket.destroyed) return undefined;
     const wrongMethod = this.#credentials.checkMethod(forwardRequest.method);
     if (wrongMethod) return wrongMethod;
@@ -72,11 +72,11 @@ export class Upstream implements CallableUpstream {
     try {
       for (const injector of this.#credentials.injectorsFor(forwardRequest.caller)) {
         const injected = injector.inject(outbound);
-        const refusal = injected instanceof Promise ? await Promise.race([injected, exchange.over]) : injected;
+        const refusal = injected instanceof Promise ? await Promise.race([injected, exchange.finished]) : injected;
         if (refusal) return refusal;
       }
       exchange.start();
-      return await exchange.over;
+      return await exchange.finished;
     } finally {
       exchange.end();
       listed.remove();

@@ -30,7 +30,7 @@ export class Upstreams {
    * still being judged, and so comes afterwards, is served on a new connection.
    */
   close(): Promise<void> {
-    return this.#inFlight.whenNone(() => this.#pools.release());
+    return this.#inFlight.whenIdle(() => this.#pools.release());
   }
 
   /** Ends every exchange now, and refuses any that follow. */

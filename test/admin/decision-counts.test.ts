@@ -49,7 +49,7 @@ describe.each(DATABASES)('on %s', (database) => {
     await evidence.append(commit);
     const counter = new DecisionCounter(decisionCounts);
     for (const { event } of rows) {
-      counter.take(JSON.parse(event));
+      counter.count(JSON.parse(event));
       await counter.flush();
     }
     await counter.close();

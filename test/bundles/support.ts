@@ -2,8 +2,8 @@ import { generateKeyPairSync, sign } from 'node:crypto';
 import { renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { evaluateBundle, lookUpBundleRoute } from '../../src/bundles/evaluate.js';
 import { POLICY_BUNDLE } from '../../src/bundles/formats.js';
-import { judgeBundle, namesInBundle } from '../../src/bundles/judge.js';
 import { SignedSource } from '../../src/bundles/source.js';
 import { fetchDocument } from '../../src/keys/fetcher.js';
 import { openSqlite } from '../../src/store/sqlite/open.js';
@@ -95,9 +95,11 @@ export async function setUp() {
     },
     judge: (source, caller = {}, path = '/orders', method = 'GET') => {
       const action = actionWith({ caller: { ...CALLER, ...caller }, path, method, time: world.now });
-      const result = judgeBundle(source, action);
+      const result = evaluateBundle(source, action);
       // A grant does not name its route, and tests need to know which one admitted the caller.
-      return result.reason ? result : { ...result, routeId: namesInBundle(source, method, action.segments).routeId };
+      return result.reason
+        ? result
+        : { ...result, routeId: lookUpBundleRoute(source, method, action.segments).routeId };
     },
   };
   return world;

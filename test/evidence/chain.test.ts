@@ -54,7 +54,7 @@ test('pruning stops at a mark, and leaves the rest verifiable and provable', asy
   await expectProofs(ledger, leaves, [0, 1023, 1024, 4095, 5299]);
 
   const noted = [];
-  const pruneOnce = () => prune(ledger, 5, { ...NO_EVIDENCE, note: (event) => noted.push(event) }, () => false);
+  const pruneOnce = () => prune(ledger, 5, { ...NO_EVIDENCE, record: (event) => noted.push(event) }, () => false);
   await pruneOnce();
   expect(await ledger.stored.range(chain.id, 0, 1)).toHaveLength(1);
   time.now += DAY_MS;

@@ -8,12 +8,12 @@ import { respellBase64url } from '../../src/callers/dialects/signature.js';
 import { readSignatureKey } from '../../src/callers/signature/signature-key.js';
 import { parseRawRequest } from '../../src/cli/raw-request.js';
 import { ConfigError } from '../../src/config/faults.js';
-import { Break } from '../../src/evidence/chain-check.js';
+import { VerificationError } from '../../src/evidence/chain-verifier.js';
 import { leafHash } from '../../src/evidence/merkle.js';
 import { signStatement } from '../../src/evidence/statements.js';
 import { verifyFile } from '../../src/evidence/verify-file.js';
-import { signatureBase } from '../../src/httpsig/base.js';
-import { parseLabelled, readSignatureInput } from '../../src/httpsig/signature-input.js';
+import { signatureBase } from '../../src/httpsig/signature-base.js';
+import { parseSignatureHeader, readSignatureInput } from '../../src/httpsig/signature-input.js';
 import { checkTokenTimes, looksLikeJwt, parseJwt } from '../../src/keys/jwt.js';
 import { readMessage } from '../../src/mcp/message.js';
 import { Refusal } from '../../src/model/refusal.js';
@@ -115,7 +115,7 @@ fuzz('Signature-Input is refused, or gives a base with a line for each component
     'sig=("x-a";a=@999999999999999)',
   );
   return holds(inputs, (text) => {
-    const members = parseLabelled('Signature-Input', text);
+    const members = parseSignatureHeader('Signature-Input', text);
     for (const member of members instanceof Refusal ? [] : members.values()) {
       const input = readSignatureInput(member);
       const base = input instanceof Refusal ? input : signatureBase(message, input);
@@ -267,6 +267,6 @@ fuzz('a made-up export ends in a Break, even with lines that its own key signed'
   return holds(lines, async (parts) => {
     writeFileSync(file, `${parts.flat().join('\n')}\n`);
     const error = await verifyFile(file).catch((thrown) => thrown);
-    expect(error, error.stack).toBeInstanceOf(Break);
+    expect(error, error.stack).toBeInstanceOf(VerificationError);
   });
 });

@@ -2,14 +2,14 @@ import fc from 'fast-check';
 import { httpbis } from 'http-message-signatures';
 import { describe, expect, test } from 'vitest';
 import { importPublishedKey } from '../../src/callers/issuers/published-keys.js';
-import { signatureBase } from '../../src/httpsig/base.js';
-import { parseLabelled, readSignatureInput, readSignatureValue } from '../../src/httpsig/signature-input.js';
+import { signatureBase } from '../../src/httpsig/signature-base.js';
+import { parseSignatureHeader, readSignatureInput, readSignatureValue } from '../../src/httpsig/signature-input.js';
 import { Refusal } from '../../src/model/refusal.js';
 import { HeaderFields } from '../../src/util/header-fields.js';
 import { publicVectors } from '../support/files.js';
 
 function baseOf(list, { target = '/', headers = [], method = 'GET', origin = 'https://api.test' } = {}) {
-  const input = readSignatureInput(parseLabelled('Signature-Input', `s=(${list})`).get('s'));
+  const input = readSignatureInput(parseSignatureHeader('Signature-Input', `s=(${list})`).get('s'));
   return input instanceof Refusal
     ? input
     : signatureBase({ method, origin, target, headers: new HeaderFields(headers) }, input);
@@ -25,10 +25,10 @@ const rfc = publicVectors('rfc9421.json');
 describe.skipIf(!rfc)('the examples of RFC 9421', () => {
   test.for(rfc?.vectors ?? [{}])('$id', ({ request, alg, valid, signature_base: expected }) => {
     const headers = new HeaderFields(request.headers.flat());
-    const [[label, member]] = parseLabelled('Signature-Input', headers.get('signature-input'));
+    const [[label, member]] = parseSignatureHeader('Signature-Input', headers.get('signature-input'));
     const input = readSignatureInput(member);
     const base = signatureBase({ ...request, headers, origin: `https://${headers.get('host')}` }, input);
-    const signature = readSignatureValue(parseLabelled('Signature', headers.get('signature')), label);
+    const signature = readSignatureValue(parseSignatureHeader('Signature', headers.get('signature')), label);
     if (expected) expect(base).toBe(expected);
     expect(importPublishedKey(rfc.keys[input.keyid], alg).verify(Buffer.from(base), signature)).toBe(valid);
   });

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
-import { Ownership } from '../../src/mcp/owners.js';
+import { Ownership } from '../../src/mcp/ownership.js';
 import { ANONYMOUS } from '../../src/model/caller.js';
 import { MemoryStore } from '../../src/store/memory/store.js';
 import { startGateway } from '../support/gateway.js';

@@ -17,7 +17,7 @@ test('a store that was never closed leaves its claims, holders and counts to the
   await first.claimOnce(use('odd\n"key\0'));
   for (let claims = 0; claims < 10; claims++) await first.claimOnce(use('held', { holder: 'r' }));
   await first.count(addition(7n, 10n));
-  await first.takeBack((await first.count(addition(2n, 10n))).receipt);
+  await first.refund((await first.count(addition(2n, 10n))).receipt);
   expect(statSync(segmentsOf(config)[0]).mode & 0o777).toBe(0o600);
 
   const next = await storeFor(config);

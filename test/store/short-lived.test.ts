@@ -56,7 +56,7 @@ for (const [name, open] of Object.entries(STORES)) {
         const add = (amount) => store.count(addition(amount, first + second, { key }));
         const { receipt } = await add(first);
         expect([(await add(second + 1n)).fits, (await add(second)).fits]).toEqual([false, true]);
-        await store.takeBack(receipt);
+        await store.refund(receipt);
         expect([(await add(first + 1n)).fits, (await add(first)).fits]).toEqual([false, true]);
       });
       await fc.assert(property, { numRuns: 60, examples: [[2n ** 62n, 2n ** 62n]] });
@@ -72,14 +72,14 @@ for (const [name, open] of Object.entries(STORES)) {
       expect([fits, retryAfterMs <= 1525]).toEqual([false, true]);
       await sleep(retryAfterMs + 5);
       expect((await add()).fits).toBe(true);
-      await store.takeBack(receipt);
+      await store.refund(receipt);
       expect((await add()).fits).toBe(false);
     });
 
     test('an addition is taken back once', async () => {
       const store = await open();
       const [{ receipt }] = await times(2, () => store.count(addition(5n, 10n)));
-      await times(2, () => store.takeBack(receipt));
+      await times(2, () => store.refund(receipt));
       expect((await store.count(addition(6n, 10n))).fits).toBe(false);
       expect((await store.count(addition(5n, 10n))).fits).toBe(true);
     });

@@ -174,7 +174,7 @@ export const APPROVAL_ENDPOINTS: readonly Endpoint[] = [
         recorded,
       });
       if (!decided) return refuse('admin.conflict', 'Someone else has just acted on this request.');
-      if (move === 'escalate' && config.approvals.webhook) services.webhook.announce(config.approvals.webhook, decided);
+      if (move === 'escalate' && config.approvals.webhook) services.webhook.notify(config.approvals.webhook, decided);
       return json(200, describeApproval(decided));
     },
   }),

@@ -50,7 +50,7 @@ export const requestAuthToken: OwnEndpoint = forPersonServers({
 const claim = z.union([z.string().min(1).max(512), z.number(), z.boolean(), z.array(z.string().max(128)).max(32)]);
 
 /** The pending URL: a GET polls the request's status, and a POST supplies claims. */
-export const followAuthToken: OwnEndpoint = forPersonServers({
+export const pollAuthToken: OwnEndpoint = forPersonServers({
   methods: ['GET', 'POST'],
   body: z.record(z.string(), z.unknown()),
   async handle({ gateway, authentication, proof, path, body }) {

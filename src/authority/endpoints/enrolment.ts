@@ -32,7 +32,7 @@ export const enrol: OwnEndpoint = endpoint({
     if (await agents(gateway).find({ alias: key })) return KEY_TAKEN;
     const enrolled = await agents(gateway).change(agent, { status: 'active', key, code: undefined });
     if (!enrolled) return BAD_CODE;
-    gateway.services.evidence.note({ type: 'agent', move: 'enrol', subject: agent.id, key });
+    gateway.services.evidence.record({ type: 'agent', move: 'enrol', subject: agent.id, key });
     return done(
       200,
       agentToken(gateway, enrolled, proof.signer as Signer),
@@ -87,7 +87,7 @@ export const refreshAgentToken: OwnEndpoint = endpoint({
     const agent = await agents(gateway).find({ alias: durableKey(proof), statuses: ['active'] });
     const agentCaller =
       agent && ({ ...proof.caller, kind: 'aauth-agent', issuer: gateway.config.resource, subject: agent.id } as const);
-    if (agentCaller && !revocations.against(agentCaller)) {
+    if (agentCaller && !revocations.findForCaller(agentCaller)) {
       return done(
         200,
         agentToken(gateway, agent, proof.signer as Signer),

@@ -19,7 +19,7 @@ const ENDED = refuse('authority.no_passport', 'This mission has ended.');
  */
 function recordReport({ gateway, proof: { caller }, body }: Call<unknown>, type: string): void {
   const reported = gateway.redaction.tree(body, 'reported');
-  gateway.services.evidence.note({
+  gateway.services.evidence.record({
     type,
     mission_id: caller.missionId,
     subject: caller.subject,

@@ -1,5 +1,5 @@
 import { constants, verify } from 'node:crypto';
-import type { Message } from '../../httpsig/components.js';
+import type { HttpMessage } from '../../httpsig/components.js';
 import { ALGORITHMS } from '../../keys/algorithms.js';
 import type { PublicKey } from '../../keys/public-key.js';
 import { splitTarget } from '../../model/request.js';
@@ -23,7 +23,7 @@ export function verifyAnyGeneration(
   key: PublicKey,
   signature: Buffer,
   base: string,
-  message: Message,
+  message: HttpMessage,
   leniencies: Set<Leniency>,
 ): boolean {
   const rawLength = RAW_ECDSA_LENGTHS[ALGORITHMS[key.alg].crv ?? ''];
@@ -40,7 +40,7 @@ export function verifyAnyGeneration(
 }
 
 /** The base as particular libraries build it. Neither form is the proper base of some other request. */
-function nonstandardBases(base: string, { target, headers }: Message): (readonly [Leniency, string])[] {
+function nonstandardBases(base: string, { target, headers }: HttpMessage): (readonly [Leniency, string])[] {
   // Without its mark, the query "?a" would sign the same as the query "a" with one.
   const isMarkNeeded = splitTarget(target).query?.startsWith('?');
   const wholeAgent = (_line: string, id: string): string => id + headers.get('signature-agent');

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { IntrospectionConfig, IssuerConfig } from '../../config/issuer-schema.js';
 import { basicCredentials } from '../../keys/client-secret.js';
 import type { Fetcher } from '../../keys/fetcher.js';
-import { inOauthMetadata, isOnIssuersHost } from '../../keys/issuer-metadata.js';
+import { isOnIssuersHost, oauthMetadataLocation } from '../../keys/issuer-metadata.js';
 import type { KeyDirectory } from '../../keys/key-directory.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
@@ -60,7 +60,7 @@ export class Introspector {
     const endpoint =
       config.endpoint ??
       usualEndpoint ??
-      (await directory.listed(issuer).locate(inOauthMetadata(issuer, 'introspection_endpoint')));
+      (await directory.listed(issuer).locate(oauthMetadataLocation(issuer, 'introspection_endpoint')));
     if (endpoint instanceof Refusal) return this.#unavailable(endpoint.extras.cause ?? endpoint.detail);
     const fetched = await fetcher(endpoint, {
       guarded: config.endpoint === undefined && !isOnIssuersHost(endpoint, issuer),

@@ -1,8 +1,8 @@
 import type { SignedSource } from '../../bundles/source.js';
 import type { TrustMaterial } from '../../bundles/trust-material.js';
 import type { IssuerConfig } from '../../config/issuer-schema.js';
-import { inOauthMetadata, inWellKnown, type MetadataLocation } from '../../keys/issuer-metadata.js';
-import type { KeyChoice, KeySet } from '../../keys/key-set.js';
+import { type MetadataLocation, oauthMetadataLocation, wellKnownLocation } from '../../keys/issuer-metadata.js';
+import type { KeySelector, KeySet } from '../../keys/key-set.js';
 import { type RemoteKeys, unknownKey } from '../../keys/remote-keys.js';
 import { type Caller, type CallerKind, KEY_BINDINGS, type KeyBinding, type Lineage } from '../../model/caller.js';
 import type { Refusal } from '../../model/refusal.js';
@@ -82,13 +82,13 @@ export class Issuer {
     }
     const configured = this.#findConfigured(kid, recheck);
     if (configured) return configured;
-    const location = inWellKnown(this.id, document, EARLY_DOCUMENTS.get(document));
+    const location = wellKnownLocation(this.id, document, EARLY_DOCUMENTS.get(document));
     return this.#remote().find({ location, kid, recheck, callerChosen });
   }
 
   /** Finds a key by way of RFC 8414 or OpenID Connect metadata, unless the entry says where the keys are. */
   findOauthKey(kid: string | undefined, recheck: boolean): MaybePromise<JsonObject | Refusal> {
-    this.#oauthKeys ??= inOauthMetadata(this.id, 'jwks_uri');
+    this.#oauthKeys ??= oauthMetadataLocation(this.id, 'jwks_uri');
     const query = { location: this.#oauthKeys, kid, recheck, callerChosen: false };
     return this.#findConfigured(kid, recheck) ?? this.#remote().find(query);
   }
@@ -96,7 +96,7 @@ export class Issuer {
   /** Finds a key in the JWKS at this URL, unless the entry says where the keys are. */
   findKeyAt(
     jwksUrl: string,
-    kid: KeyChoice,
+    kid: KeySelector,
     recheck: boolean,
     callerChosen: boolean,
   ): MaybePromise<JsonObject | Refusal> {
@@ -105,12 +105,12 @@ export class Issuer {
   }
 
   /** The URL that keys asked for in this way really come from. Undefined for a `jwks_file`. */
-  async keySource(asked: { jwksUrl: string } | { document: string }): Promise<string | Refusal | undefined> {
+  async keySourceUrl(asked: { jwksUrl: string } | { document: string }): Promise<string | Refusal | undefined> {
     if (this.#pinned || this.config?.jwks_uri) return this.config?.jwks_uri;
-    return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate(inWellKnown(this.id, asked.document));
+    return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate(wellKnownLocation(this.id, asked.document));
   }
 
-  #findConfigured(kid: KeyChoice, recheck: boolean): MaybePromise<JsonObject | Refusal> | undefined {
+  #findConfigured(kid: KeySelector, recheck: boolean): MaybePromise<JsonObject | Refusal> | undefined {
     if (this.#pinned) return this.#pinned.get(kid) ?? unknownKey(kid);
     const jwksUrl = this.config?.jwks_uri;
     return jwksUrl ? this.#remote().find({ location: { jwksUrl }, kid, recheck, callerChosen: false }) : undefined;

@@ -40,6 +40,6 @@ export class Issuers {
     if (url?.protocol !== 'https:' || spelling !== id || /[?%]/.test(url.href) || url.hostname.endsWith('.')) {
       return untrusted('is not listed, and is not a plain lower-case HTTPS URL');
     }
-    return new Issuer(id as string, () => this.#directory.stranger(url.hostname));
+    return new Issuer(id as string, () => this.#directory.unlisted(url.hostname));
   }
 }

@@ -1,7 +1,7 @@
 import { type IssuerConfig, issuerSchemaFor } from '../../config/issuer-schema.js';
 import type { Config } from '../../config/load.js';
 import type { ConfigPlugins } from '../../config/plugins.js';
-import type { KeyChoice } from '../../keys/key-set.js';
+import type { KeySelector } from '../../keys/key-set.js';
 import type { Keyring } from '../../keys/keyring.js';
 import type { JsonObject } from '../../util/json.js';
 import type { ListedIssuer } from './issuer.js';
@@ -18,7 +18,7 @@ export function withOwnIssuer(
   const entry = listed.find(({ config }) => config.issuer === resource);
   const settings = entry?.config ?? issuerSchemaFor(plugins).parse({ issuer: 'https://localhost', accept });
   const config: IssuerConfig = { ...settings, issuer: resource, accept: [...accept], audience: undefined };
-  const get = (kid: KeyChoice): JsonObject | undefined => keyring.published().find((key) => key.kid === kid);
+  const get = (kid: KeySelector): JsonObject | undefined => keyring.published().find((key) => key.kid === kid);
   return [
     ...listed.filter((other) => other !== entry),
     { config, pinned: { get }, introspector: undefined, isOwn: true },

@@ -1,5 +1,5 @@
 import type { Dictionary } from 'structured-headers';
-import { parseLabelled, readSignatureInput } from '../../httpsig/signature-input.js';
+import { parseSignatureHeader, readSignatureInput } from '../../httpsig/signature-input.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
 import { quoted } from '../../util/json.js';
 import type { CallerKinds } from '../caller-kinds.js';
@@ -11,7 +11,7 @@ import { type KeyMembers, readSignatureKey } from './signature-key.js';
 /** Picks the signatures to verify by their shape alone. Others, such as a CDN's, are left unread. */
 export function selectSignatures(kinds: CallerKinds, context: AuthenticationContext): SelectedSignature[] | Refusal {
   const { headers } = context.message;
-  const inputs = parseLabelled('Signature-Input', headers.get('signature-input'));
+  const inputs = parseSignatureHeader('Signature-Input', headers.get('signature-input'));
   if (inputs instanceof Refusal) return inputs;
   const keyHeader = headers.get('signature-key');
   if (keyHeader === undefined) return withoutSignatureKey(kinds, inputs, context);

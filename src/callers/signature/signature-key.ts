@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { Token } from 'structured-headers';
-import { parseLabelled } from '../../httpsig/signature-input.js';
+import { parseSignatureHeader } from '../../httpsig/signature-input.js';
 import { Refusal } from '../../model/refusal.js';
 import { type KeyMember, readInnerListKey, unpackDotnetHwk } from '../dialects/signature-key.js';
 
@@ -29,7 +29,7 @@ export function readSignatureKey(header: string): KeyMembers | Refusal {
 }
 
 function readDictionary(header: string): KeyMembers | Refusal {
-  const dictionary = parseLabelled('Signature-Key', header);
+  const dictionary = parseSignatureHeader('Signature-Key', header);
   if (dictionary instanceof Refusal) return dictionary;
   const members = new Map<string, KeyMember>();
   for (const [label, [scheme, params]] of dictionary) {

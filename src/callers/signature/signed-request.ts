@@ -1,6 +1,6 @@
 import type { Dictionary } from 'structured-headers';
-import { signatureBase } from '../../httpsig/base.js';
-import { parseLabelled, readSignatureValue, type SignatureInput } from '../../httpsig/signature-input.js';
+import { signatureBase } from '../../httpsig/signature-base.js';
+import { parseSignatureHeader, readSignatureValue, type SignatureInput } from '../../httpsig/signature-input.js';
 import { secondsFrom } from '../../keys/jwt.js';
 import type { PublicKey } from '../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../model/refusal.js';
@@ -30,7 +30,7 @@ export async function verifySignedRequest(
   const selected = selectSignatures(kinds, context);
   if (selected instanceof Refusal) return selected;
   const header = respellBase64url(message.headers.get('signature') ?? '', dialect.leniencies);
-  const values = parseLabelled('Signature', header);
+  const values = parseSignatureHeader('Signature', header);
   if (values instanceof Refusal) return values;
 
   const ours = selected.length > 1 ? await withoutForeignSignatures(selected) : selected;

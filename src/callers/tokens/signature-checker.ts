@@ -1,5 +1,5 @@
 import { importJoseKey, isSignedBy, type Jwt, parseJwt } from '../../keys/jwt.js';
-import type { KeyChoice } from '../../keys/key-set.js';
+import type { KeySelector } from '../../keys/key-set.js';
 import type { PublicKey } from '../../keys/public-key.js';
 import type { CallerKind } from '../../model/caller.js';
 import { Refusal, refuse } from '../../model/refusal.js';
@@ -73,7 +73,7 @@ export class SignatureChecker<T> {
 export function findPublishedKey(
   issuer: Issuer,
   keyPath: string,
-  choice: KeyChoice,
+  choice: KeySelector,
   recheck: boolean,
 ): MaybePromise<JsonObject | Refusal> {
   return issuer.findKeyAt(issuer.id.replace(/\/$/, '') + keyPath, choice, recheck, false);
@@ -95,7 +95,7 @@ function readerOf<T>(
   };
 }
 
-function signerOf(jwt: Jwt): KeyChoice {
+function signerOf(jwt: Jwt): KeySelector {
   const { kid, alg } = jwt.header;
   let found: JsonObject | undefined;
   return (keys) => {

@@ -31,7 +31,7 @@ export async function verifyToken<T>(
   dialect.note(leniencies);
   if (entry instanceof Refusal) return entry;
   const { claims } = entry.jwt;
-  const isRevoked = (): boolean => trust.revocations.has(String(claims.iss), asText(claims.jti));
+  const isRevoked = (): boolean => trust.revocations.isTokenRevoked(String(claims.iss), asText(claims.jti));
   const untimely = checkTokenTimes(claims, now, trust.windowMs);
   // Revocation is the more useful answer, which the draft after -11 gives for an expired token too.
   if (untimely && (trust.strict || !isRevoked())) return untimely;

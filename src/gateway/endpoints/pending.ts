@@ -1,6 +1,6 @@
 import { type Approval, UNDECIDED } from '../../approvals/approval.js';
 import { ownerOf } from '../../approvals/fingerprint.js';
-import type { Result } from '../../approvals/results.js';
+import type { StoredResult } from '../../approvals/results.js';
 import type { AuthenticationContext, Proof } from '../../callers/context.js';
 import type { Caller } from '../../model/caller.js';
 import { Refusal, refuse } from '../../model/refusal.js';
@@ -8,7 +8,7 @@ import { asText } from '../../util/json.js';
 import type { RequestContext } from '../context.js';
 import { plainRequest } from '../plain-request.js';
 import { approvalsUnavailable, deferred, deniedRefusal } from '../responses/approvals.js';
-import { admitCaller } from '../stages/check-access.js';
+import { authorizationContextOf } from '../stages/check-access.js';
 import { claimOnce } from '../stages/commit.js';
 import { parseTarget } from '../stages/match-route.js';
 import { withAnswer } from '../stages/resolve-approval.js';
@@ -77,7 +77,7 @@ async function report({ gateway, request }: RequestContext, approval: Approval):
   return deferred(approval, gateway.config.resource, request.headers.get('aauth-capabilities'));
 }
 
-export function resultAnswer({ status, headers, body }: Result, id: string): Answered {
+export function resultAnswer({ status, headers, body }: StoredResult, id: string): Answered {
   const audit = { reason: 'approval.result_given', detail: `The result of ${id}.` };
   return { type: 'answer', answer: { status, headers, body: Buffer.from(body, 'base64') }, audit };
 }
@@ -96,7 +96,7 @@ function restoreHeldRequest(
   if (match instanceof Refusal) return match;
   const { config, upstream, mcp } = match.route;
   if (config.id !== approval.routeId || !upstream || mcp) return UNKNOWN;
-  const held = admitCaller(context, match, proof, { ...authentication, requirements: config }, approval);
+  const held = authorizationContextOf(context, match, proof, { ...authentication, requirements: config }, approval);
   return { type: 'approved-poll', approval, held };
 }
 

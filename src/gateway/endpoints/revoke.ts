@@ -60,7 +60,7 @@ async function revokeToken(
     (error: unknown) => refuse('store.unavailable', 'The revocation was not stored.', { cause: messageOf(error) }),
   );
   if (refusal) return refusal;
-  gateway.services.evidence.note({ type: 'revocation', issuer, target: 'jti', value: tokenId, by: 'issuer' });
+  gateway.services.evidence.record({ type: 'revocation', issuer, target: 'jti', value: tokenId, by: 'issuer' });
   const audit = { reason: 'aauth.token_revoked', detail: `The token ${quoted(tokenId)} is revoked.` };
   return { type: 'answer', answer: { status: 200, headers: { 'Cache-Control': 'no-store' }, body: '' }, audit };
 }

@@ -1,5 +1,5 @@
 import type { ListFilter, ListName } from '../../mcp/lists.js';
-import type { Ownership } from '../../mcp/owners.js';
+import type { Ownership } from '../../mcp/ownership.js';
 import type { McpRoute } from '../../mcp/route.js';
 import type { Action } from '../../model/action.js';
 import { couldPermit } from '../../policy/reachable.js';

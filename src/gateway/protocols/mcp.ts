@@ -1,9 +1,9 @@
 import { exactJson } from '../../approvals/arguments.js';
-import { asElicitation, contextIn, essentialParams, opensUrls } from '../../mcp/approval.js';
+import { approvalContextOf, asElicitation, essentialParams, opensUrls } from '../../mcp/approval.js';
 import type { McpForwarding } from '../../mcp/forward.js';
 import { type Intent, intentOf } from '../../mcp/intent.js';
 import { type McpMessage, readMessage } from '../../mcp/message.js';
-import { Ownership } from '../../mcp/owners.js';
+import { Ownership } from '../../mcp/ownership.js';
 import { checkHeadersMatchBody, isStateless } from '../../mcp/param-headers.js';
 import { asMcpError } from '../../mcp/refusals.js';
 import type { McpRoute } from '../../mcp/route.js';
@@ -98,7 +98,7 @@ class McpPayload implements Payload {
     return {
       body: this.body,
       canonicalBody: `${message.method} ${exactJson(essentialParams(message))}`,
-      note: contextIn(message) ?? this.#context.request.headers.get('countersign-context'),
+      note: approvalContextOf(message) ?? this.#context.request.headers.get('countersign-context'),
     };
   }
 

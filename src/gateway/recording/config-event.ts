@@ -17,7 +17,7 @@ export function recordConfig({ config, routes, services }: Gateway): void {
   if (lastNoted.get(services) === state) return;
   lastNoted.set(services, state);
   const named = routes.length <= MAX_NAMED_ROUTES ? Object.fromEntries(policies) : undefined;
-  services.evidence.note({ type: 'config', config_hash: digest, routes: routes.length, policies: named });
+  services.evidence.record({ type: 'config', config_hash: digest, routes: routes.length, policies: named });
 }
 
 function digestOfFile(file: string): string {

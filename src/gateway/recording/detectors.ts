@@ -4,7 +4,7 @@ import type { Detector } from '../../config/limit-schema.js';
 import { type Caller, identityOf } from '../../model/caller.js';
 import { Refusal } from '../../model/refusal.js';
 import type { Revocable } from '../../model/revocation.js';
-import { UNATTENDED_ROOM } from '../../revocations/revocations.js';
+import { MAX_AUTOMATIC_REVOCATIONS } from '../../revocations/revocations.js';
 import { messageOf } from '../../util/errors.js';
 import type { Gateway } from '../runtime/gateway.js';
 import type { Verdict } from '../verdict.js';
@@ -50,14 +50,14 @@ async function count(
   if (await addOne(`detector:${name}`, threshold - 1)) return;
 
   // The event comes once in a window, but a caller that takes a new token and goes on loses that one too.
-  const wanted = services.revocations.against(caller) ? undefined : toRevoke(detector, caller, callerKinds);
+  const wanted = services.revocations.findForCaller(caller) ? undefined : toRevoke(detector, caller, callerKinds);
   const revoked = wanted && (await revoke(services, wanted, detector)) ? wanted : undefined;
   // A revocation is recorded even if the store fails now.
   const isFirst = await addOne(`detected:${name}`, 1).catch(() => true);
   if (!isFirst && !revoked) return;
   const fields = { detector: type, route_id: routeId, issuer, subject, tenant, jti, mission_id: missionId };
-  services.evidence.note({ type: 'detector', ...fields });
-  if (revoked) services.evidence.note({ type: 'revocation', ...fields, ...revoked, by: 'detector' });
+  services.evidence.record({ type: 'detector', ...fields });
+  if (revoked) services.evidence.record({ type: 'revocation', ...fields, ...revoked, by: 'detector' });
   const effect = wanted && !revoked ? { not_revoked: 'no_room' } : { revoked: revoked?.target };
   services.log.warn('a detector fired', { event: 'detector.fired', ...fields, ...effect });
 }
@@ -69,7 +69,7 @@ async function revoke(
   detector: Detector,
 ): Promise<boolean> {
   try {
-    return (await revocations.add(what, clock() + detector.revoke_for, UNATTENDED_ROOM)) !== undefined;
+    return (await revocations.add(what, clock() + detector.revoke_for, MAX_AUTOMATIC_REVOCATIONS)) !== undefined;
   } catch (error) {
     log.warn("a detector's revocation holds on this replica, but is not yet stored or shared", {
       cause: messageOf(error),

@@ -1,4 +1,4 @@
-import type { Event } from '../../evidence/chain.js';
+import type { EvidenceEvent } from '../../evidence/chain.js';
 import { recordFacts } from '../../evidence/facts.js';
 import { REDACTED } from '../../evidence/redaction.js';
 import { Refusal, refuse } from '../../model/refusal.js';
@@ -19,8 +19,9 @@ export async function record(
   if (!summary) return decided;
   const { evidence } = gateway.services;
   const { outcome, trace } = decided;
-  const isOnlyCounted = isUnauthenticatedRefusal(decided) && evidence.tallies(trace.route?.config.id, summary.reason);
-  if (!isOnlyCounted) evidence.note(decisionEvent(gateway, request, decided, summary, connection));
+  const isOnlyCounted =
+    isUnauthenticatedRefusal(decided) && evidence.countInsteadOfRecording(trace.route?.config.id, summary.reason);
+  if (!isOnlyCounted) evidence.record(decisionEvent(gateway, request, decided, summary, connection));
 
   // A request that changes something is forwarded only once its record is durable.
   const changesState = !isRead(request.method) || request.headers.has('upgrade') || trace.approval !== undefined;
@@ -52,7 +53,7 @@ export async function withdraw(
 
 /** Says of a request that was recorded as allowed that it was not carried out, or not to its end. */
 export function recordFailure({ services }: Gateway, requestId: string, { reason }: Refusal, routeId?: string): void {
-  services.evidence.note({ type: 'failure', request_id: requestId, reason_code: reason, route_id: routeId });
+  services.evidence.record({ type: 'failure', request_id: requestId, reason_code: reason, route_id: routeId });
 }
 
 /** Anyone can cause any number of these refusals, without a credential of their own. */
@@ -69,7 +70,7 @@ function decisionEvent(
   { outcome, trace }: Verdict,
   summary: Summary,
   connection: ConnectionInfo,
-): Event {
+): EvidenceEvent {
   const { redaction } = gateway;
   const { route, caller, action, args, policies, decision, approval } = trace;
   const hidesPath = route !== undefined && redaction.hidesPathOf(route.config.id);

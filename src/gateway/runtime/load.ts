@@ -1,6 +1,6 @@
 import { readApproverKey } from '../../approvals/treeship.js';
-import type { Format, Versioned } from '../../bundles/format.js';
 import { POLICY_BUNDLE, TRUST_MATERIAL } from '../../bundles/formats.js';
+import type { DocumentFormat, SignedDocument } from '../../bundles/signed-document.js';
 import { type BundleSource, SignedSource, type SourceConfig } from '../../bundles/source.js';
 import type { Trust } from '../../callers/context.js';
 import { introspectorFor } from '../../callers/issuers/introspector.js';
@@ -34,11 +34,11 @@ export async function loadGateway(config: Config, services: Services, running?: 
   const { callerKinds } = plugins;
   const files = new NamedFiles(config.document);
 
-  const onLoad = (loaded: object): void => services.evidence.note({ type: 'bundle', ...loaded });
+  const onLoad = (loaded: object): void => services.evidence.record({ type: 'bundle', ...loaded });
   const followed: SignedSource[] = [];
-  const follow = async <T extends Versioned, C extends SourceConfig>(
+  const follow = async <T extends SignedDocument, C extends SourceConfig>(
     key: KeyPath,
-    format: Format<T>,
+    format: DocumentFormat<T>,
     entry: C,
   ): Promise<SignedSource<T, C> | undefined> => {
     try {

@@ -1,4 +1,4 @@
-import { namesInBundle } from '../../bundles/judge.js';
+import { lookUpBundleRoute } from '../../bundles/evaluate.js';
 import type { AuthenticationContext, AuthRequirements, Proof, ProtectedResource } from '../../callers/context.js';
 import { Dialect } from '../../callers/dialects/dialect.js';
 import { verifyCredential } from '../../callers/verify-credential.js';
@@ -49,7 +49,7 @@ export function requirementsOf(context: RequestContext, match: RouteMatch | Auth
     audiences: [exact, ...baseIdentifiers(context, match.route), origin, `${origin}/`],
     metadataUrl: accept.includes('oauth') ? origin + OAUTH_METADATA_PATH + exact.slice(origin.length) : undefined,
     scopes,
-    routeNames: () => (bundle ? namesInBundle(bundle, request.method, path.segments) : { routeId: config.id }),
+    routeNames: () => (bundle ? lookUpBundleRoute(bundle, request.method, path.segments) : { routeId: config.id }),
   };
   return { accept, signing, route: config, protectedResource };
 }

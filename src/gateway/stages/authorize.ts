@@ -43,7 +43,7 @@ export async function authorize(
     if (scopes) return refuseForScopes(context, requested, scopes, canBeHeld);
     // A dry run has no view of the server's tools.
     const pins = isDryRun ? undefined : route.mcp?.pins;
-    const changedTool = pins && tool !== undefined && (await pins.judge(tool));
+    const changedTool = pins && tool !== undefined && (await pins.checkCall(tool));
     if (changedTool) return { judged, charges, refusal: changedTool };
 
     const result = authorizeAction(context, requested, canBeHeld);

@@ -1,5 +1,5 @@
 import type { Approval } from '../../approvals/approval.js';
-import { judgeBundle } from '../../bundles/judge.js';
+import { evaluateBundle } from '../../bundles/evaluate.js';
 import type { AuthenticationContext, Proof } from '../../callers/context.js';
 import type { Action } from '../../model/action.js';
 import { ANONYMOUS, type Caller } from '../../model/caller.js';
@@ -13,7 +13,7 @@ import type { Match } from '../runtime/router.js';
 const NO_WEBSOCKET = refuse('route.no_websocket', 'This route takes no WebSocket.');
 
 /** Describes the request as its route sees it. */
-export function admitCaller(
+export function authorizationContextOf(
   { gateway, request, entryPoint, target, path }: RequestContext,
   { route, params }: Match<Route>,
   proof: Proof,
@@ -75,7 +75,7 @@ export function checkCaller({
 /** Holds the request to its route's bundle. The context that it returns has the bundle's policy and the final risk tier. */
 export function checkBundle(context: AuthorizationContext): AuthorizationContext | Refusal {
   const { route, proof, action, policies } = context;
-  const terms = route.bundle && judgeBundle(route.bundle, action);
+  const terms = route.bundle && evaluateBundle(route.bundle, action);
   if (terms instanceof Refusal) return terms;
   const routeTier = action.riskTier ?? terms?.risk;
   const riskTier = proof.restriction?.riskTier?.(routeTier) ?? routeTier;

@@ -8,7 +8,7 @@ const REVOKED_KEY = refuse('credential.revoked', DETAIL, { signatureError: 'inva
 
 /** Refuses a revoked caller, in the terms of its kind. */
 export function checkRevocation({ services, callerKinds }: Gateway, { caller }: Proof): Refusal | undefined {
-  if (!services.revocations.against(caller)) return undefined;
+  if (!services.revocations.findForCaller(caller)) return undefined;
   const kind = callerKinds.get(caller.kind);
   return kind?.whenRevoked ?? (kind?.credential === 'signature' ? REVOKED_KEY : REVOKED_TOKEN);
 }

@@ -188,7 +188,7 @@ async function askForApproval(context: AuthorizationContext, draft: ApprovalDraf
   const { expires_in: lifetimeMs, webhook } = config.approvals;
   const opened = await services.approvals.open(draft, lifetimeMs);
   if (opened instanceof Refusal) return opened;
-  if (opened && webhook) services.webhook.announce(webhook, opened);
+  if (opened && webhook) services.webhook.notify(webhook, opened);
   // Nothing was opened if another try of the same action opened it first.
   const approval = opened ?? (await services.approvals.find('open_key', draft.fingerprint));
   return approval ? stillPending(context, approval) : approvalsUnavailable('it was opened and closed at once');

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { GATEWAY } from '../../model/caller.js';
 import { Refusal } from '../../model/refusal.js';
-import type { CallableUpstream, Reply } from '../../upstream/forward-request.js';
+import type { CallableUpstream, UpstreamResponse } from '../../upstream/forward-request.js';
 import { HeaderFields } from '../../util/header-fields.js';
 import { isJsonObject, type JsonObject, quoted } from '../../util/json.js';
 import { FIRST_STATELESS_REVISION } from '../param-headers.js';
@@ -119,7 +119,7 @@ export class McpClient {
   }
 
   /** Yields responses and notifications. The server's own requests are answered here, so that it does not wait. */
-  async *#read(reply: Reply, signal: AbortSignal): AsyncIterable<JsonObject> {
+  async *#read(reply: UpstreamResponse, signal: AbortSignal): AsyncIterable<JsonObject> {
     try {
       for await (const message of messagesOf(reply)) {
         const { id, method } = message;
@@ -138,7 +138,7 @@ export class McpClient {
     (await this.#send(method, message, signal)).body.destroy();
   }
 
-  async #send(method: string, message: JsonObject | undefined, signal: AbortSignal): Promise<Reply> {
+  async #send(method: string, message: JsonObject | undefined, signal: AbortSignal): Promise<UpstreamResponse> {
     signal.throwIfAborted();
     const headers = Object.entries({
       accept: method === 'GET' ? 'text/event-stream' : 'application/json, text/event-stream',

@@ -6,7 +6,7 @@ import { advice } from '../../config/schema-errors.js';
 import { writeWholeFile } from '../../config/write-file.js';
 import { isJsonObject } from '../../util/json.js';
 import { type Definition, readDefinition } from './definition.js';
-import { visibleJson } from './visible.js';
+import { toEscapedJson } from './escape-invisible.js';
 
 /** An approved tool. */
 export interface Pin {
@@ -90,7 +90,7 @@ export function writeLock(file: string, lock: Lock): void {
     }));
     return [id, { pinned_at: pinnedAt, tools }];
   });
-  const text = visibleJson({ version: 1, routes: Object.fromEntries(routes) });
+  const text = toEscapedJson({ version: 1, routes: Object.fromEntries(routes) });
   if (Buffer.byteLength(text) > MAX_LOCK_BYTES) {
     throw fileError(file, 'the file would be larger than 16 MiB', 'Give each route its own, or pin single tools');
   }

@@ -102,15 +102,15 @@ export class ToolPins {
   }
 
   /** Returns a refusal, or undefined if the tool may be called. */
-  judge(name: string): Promise<Refusal | undefined> | Refusal | undefined {
-    if (this.#replacement) return this.#replacement.judge(name);
+  checkCall(name: string): Promise<Refusal | undefined> | Refusal | undefined {
+    if (this.#replacement) return this.#replacement.checkCall(name);
     if (!this.#validPin(name)) return needsReapproval(name);
     if (this.#poller.isCurrent) {
       const refusal = this.#checkAgainstListing(name);
       if (!refusal || this.#hasOwnListing) return refusal;
     }
     return this.#poller.refresh().then((isFresh) => {
-      if (this.#replacement) return this.#replacement.judge(name);
+      if (this.#replacement) return this.#replacement.checkCall(name);
       return isFresh ? this.#checkAgainstListing(name) : UNVERIFIED.with({ cause: this.#problem });
     });
   }

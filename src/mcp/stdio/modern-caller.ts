@@ -1,5 +1,5 @@
 import { Refusal } from '../../model/refusal.js';
-import type { Reply } from '../../upstream/forward-request.js';
+import type { UpstreamResponse } from '../../upstream/forward-request.js';
 import {
   CANCELLED,
   CANCELLED_ID,
@@ -13,7 +13,7 @@ import { ProcessSupervisor } from './supervisor.js';
 
 /** All the 2026-07-28 requests of one caller. They may come from several clients, whose ids overlap. */
 export class ModernCaller extends ProcessSupervisor {
-  async receive(message: RawMessage, signal: AbortSignal): Promise<Reply | Refusal> {
+  async receive(message: RawMessage, signal: AbortSignal): Promise<UpstreamResponse | Refusal> {
     // Ids overlap between clients, so a cancellation is ignored. A client cancels by disconnecting.
     if (message.method === CANCELLED) return emptyReply(202);
     if (!message.isRequest) return this.sendNotification(message.text);

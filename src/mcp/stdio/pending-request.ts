@@ -1,6 +1,6 @@
 import type { Refusal } from '../../model/refusal.js';
 import { timedOut } from '../../upstream/failures.js';
-import type { Reply } from '../../upstream/forward-request.js';
+import type { UpstreamResponse } from '../../upstream/forward-request.js';
 import type { Program } from './program.js';
 import {
   ENDED_SUBSCRIPTION,
@@ -23,13 +23,13 @@ export class PendingRequest {
   /** The caller's id and progress token, as it wrote them. */
   readonly id: string;
   readonly progressToken: string | undefined;
-  readonly reply: Promise<Reply | Refusal>;
+  readonly reply: Promise<UpstreamResponse | Refusal>;
   /** Resolves when nothing more will be sent. The value is the caller's cancellation, if that ended the request. */
   readonly done: Promise<RawMessage | undefined>;
   response: RawMessage | undefined;
   isDone = false;
   readonly #idleMs: number;
-  #resolveReply!: (reply: Reply | Refusal) => void;
+  #resolveReply!: (reply: UpstreamResponse | Refusal) => void;
   #resolveDone!: (cancellation: RawMessage | undefined) => void;
   #stream: EventStream | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -125,7 +125,7 @@ export class PendingRequest {
     if (this.request.isModern || this.request.method === 'initialize') this.#end();
   }
 
-  #finish(lastEvent: string, wholeReply: Reply | Refusal): void {
+  #finish(lastEvent: string, wholeReply: UpstreamResponse | Refusal): void {
     if (this.isDone) return;
     if (this.#stream) this.#stream.end(lastEvent);
     else this.#resolveReply(wholeReply);

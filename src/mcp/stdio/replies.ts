@@ -1,5 +1,5 @@
 import { PassThrough, Readable } from 'node:stream';
-import type { Reply } from '../../upstream/forward-request.js';
+import type { UpstreamResponse } from '../../upstream/forward-request.js';
 import { HeaderFields } from '../../util/header-fields.js';
 
 const KEEP_ALIVE_MS = 15_000;
@@ -9,11 +9,11 @@ const EVENT_STREAM_HEADERS = Object.entries({
   'x-accel-buffering': 'no',
 }).flat();
 
-export function emptyReply(status: number, headers: readonly string[] = []): Reply {
+export function emptyReply(status: number, headers: readonly string[] = []): UpstreamResponse {
   return { status, headers: new HeaderFields(headers), body: Readable.from([], { objectMode: false }) };
 }
 
-export function jsonReply(status: number, json: string, headers: readonly string[] = []): Reply {
+export function jsonReply(status: number, json: string, headers: readonly string[] = []): UpstreamResponse {
   return {
     status,
     headers: new HeaderFields(['content-type', 'application/json', ...headers]),
@@ -22,7 +22,7 @@ export function jsonReply(status: number, json: string, headers: readonly string
 }
 
 /** A reply that carries messages as server-sent events. */
-export class EventStream implements Reply {
+export class EventStream implements UpstreamResponse {
   readonly status = 200;
   readonly headers: HeaderFields = new HeaderFields(EVENT_STREAM_HEADERS);
   readonly body: PassThrough = new PassThrough();

@@ -1,5 +1,5 @@
 import type { Refusal } from '../../model/refusal.js';
-import type { Reply } from '../../upstream/forward-request.js';
+import type { UpstreamResponse } from '../../upstream/forward-request.js';
 import { CANCELLED, CANCELLED_ID, ID, type RawMessage } from './raw-message.js';
 import { NOT_READING } from './refusals.js';
 import { emptyReply } from './replies.js';
@@ -38,7 +38,7 @@ export class ServerRequests {
   }
 
   /** Sends the client's response to the process that asked. A response to no open request is dropped. */
-  answer(response: RawMessage): Reply | Refusal {
+  answer(response: RawMessage): UpstreamResponse | Refusal {
     const id = response.at(ID);
     const originalId = this.#open.get(id);
     if (originalId !== undefined && !this.#connection?.child.write(response.with([ID, originalId]))) return NOT_READING;

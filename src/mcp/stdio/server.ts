@@ -3,7 +3,7 @@ import type { RouteConfig } from '../../config/route-schema.js';
 import { type Caller, GATEWAY } from '../../model/caller.js';
 import { Refusal } from '../../model/refusal.js';
 import { SHUTTING_DOWN } from '../../upstream/failures.js';
-import type { CallableUpstream, ForwardRequest, Reply } from '../../upstream/forward-request.js';
+import type { CallableUpstream, ForwardRequest, UpstreamResponse } from '../../upstream/forward-request.js';
 import { HeaderFields } from '../../util/header-fields.js';
 import { isStateless } from '../param-headers.js';
 import { Backoff } from './backoff.js';
@@ -41,7 +41,7 @@ export class StdioServer implements CallableUpstream {
     this.#pollerSlots = isOneReserved ? new Slots(1) : this.#slots;
   }
 
-  async call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal> {
+  async call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<UpstreamResponse | Refusal> {
     if (signal.aborted) return HUNG_UP;
     if (forwardRequest.method === 'POST') return this.#post(forwardRequest, signal);
     const sessionId = forwardRequest.headers.get(SESSION_HEADER);
@@ -71,7 +71,7 @@ export class StdioServer implements CallableUpstream {
     return ended;
   }
 
-  async #post({ caller, headers, body }: ForwardRequest, signal: AbortSignal): Promise<Reply | Refusal> {
+  async #post({ caller, headers, body }: ForwardRequest, signal: AbortSignal): Promise<UpstreamResponse | Refusal> {
     const message = RawMessage.parse(body);
     if (!message) return NO_MESSAGE;
     // Responses and cancellations still pass, because an in-flight request may be waiting for one.
@@ -91,7 +91,7 @@ export class StdioServer implements CallableUpstream {
     return isModernNotification ? emptyReply(202) : NO_SESSION;
   }
 
-  async #openSession(caller: Caller, request: RawMessage, signal: AbortSignal): Promise<Reply | Refusal> {
+  async #openSession(caller: Caller, request: RawMessage, signal: AbortSignal): Promise<UpstreamResponse | Refusal> {
     const sessionId = randomUUID();
     const key = keyOf(caller, sessionId);
     const { reply, isOpen } = await this.#add(key, new Session(this.#depsFor(caller))).open(request, signal);

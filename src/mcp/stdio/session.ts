@@ -1,6 +1,6 @@
 import { Refusal } from '../../model/refusal.js';
 import { invalidResponse } from '../../upstream/failures.js';
-import type { Reply } from '../../upstream/forward-request.js';
+import type { UpstreamResponse } from '../../upstream/forward-request.js';
 import { PendingRequest } from './pending-request.js';
 import { CANCELLED, CANCELLED_ID, ID, type RawMessage, REPORTED_PROGRESS_TOKEN } from './raw-message.js';
 import { UNKNOWN_SESSION } from './refusals.js';
@@ -27,7 +27,10 @@ export class Session extends ProcessSupervisor {
   #backlog = '';
 
   /** Returns the reply to `initialize`, and whether the server accepted it. */
-  async open(request: RawMessage, signal: AbortSignal): Promise<{ reply: Reply | Refusal; isOpen: boolean }> {
+  async open(
+    request: RawMessage,
+    signal: AbortSignal,
+  ): Promise<{ reply: UpstreamResponse | Refusal; isOpen: boolean }> {
     const pending = this.sendRequest(request, signal);
     if (pending instanceof Refusal) return { reply: pending, isOpen: false };
     const reply = await pending.reply;
@@ -36,7 +39,7 @@ export class Session extends ProcessSupervisor {
     return { reply, isOpen: version !== undefined };
   }
 
-  async receive(message: RawMessage, signal: AbortSignal): Promise<Reply | Refusal> {
+  async receive(message: RawMessage, signal: AbortSignal): Promise<UpstreamResponse | Refusal> {
     if (!this.hasProcess && !this.#handshake) return UNKNOWN_SESSION;
     if (message.isRequest) {
       const pending = this.sendRequest(message, signal);
@@ -57,7 +60,7 @@ export class Session extends ProcessSupervisor {
    * Opens the session's standalone GET stream, which survives restarts of the process. A new stream replaces the old
    * one, which may have died unnoticed.
    */
-  listen(signal: AbortSignal): Reply {
+  listen(signal: AbortSignal): UpstreamResponse {
     this.#standaloneStream?.body.destroy();
     const stream = new EventStream(this.program.timeouts.idle);
     const hangUp = (): void => void stream.body.destroy();

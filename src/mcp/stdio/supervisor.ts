@@ -1,5 +1,5 @@
 import { Refusal } from '../../model/refusal.js';
-import type { Reply } from '../../upstream/forward-request.js';
+import type { UpstreamResponse } from '../../upstream/forward-request.js';
 import { messageOf } from '../../util/errors.js';
 import type { Backoff } from './backoff.js';
 import { Child } from './child.js';
@@ -48,7 +48,7 @@ export abstract class ProcessSupervisor implements SlotHolder {
   }
 
   /** Handles a message from the caller. */
-  abstract receive(message: RawMessage, signal: AbortSignal): Promise<Reply | Refusal>;
+  abstract receive(message: RawMessage, signal: AbortSignal): Promise<UpstreamResponse | Refusal>;
   /** Handles a request or notification from the process. */
   protected abstract onProcessMessage(message: RawMessage, connection: RpcConnection): Promise<void> | undefined;
   /** Restores a new process to the state that the caller expects. */
@@ -111,7 +111,7 @@ export abstract class ProcessSupervisor implements SlotHolder {
   }
 
   /** Sends a message that has no response. No process is started for it, since it would mean nothing to a new one. */
-  protected async sendNotification(line: string): Promise<Reply | Refusal> {
+  protected async sendNotification(line: string): Promise<UpstreamResponse | Refusal> {
     const connection = await this.#run?.ready;
     if (!(connection instanceof RpcConnection)) return emptyReply(202);
     return connection.child.write(line) ? emptyReply(202) : NOT_READING;

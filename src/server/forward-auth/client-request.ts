@@ -14,7 +14,7 @@ export const ORIGINAL_CODING = 'X-Original-Transfer-Encoding';
 const PLAIN_ID = /^[\w.:-]{1,128}$/;
 
 /** A front proxy's authorization subrequest, as it arrived. */
-export interface Check {
+export interface AuthCheck {
   readonly proxy: FrontProxy;
   readonly message: IncomingMessage;
   readonly headers: HeaderFields;
@@ -22,7 +22,7 @@ export interface Check {
 }
 
 /** Reconstructs the client's request from a check. `resource` is the gateway's public origin. */
-export function readClientRequest(check: Check, resource: string): Request | Refusal {
+export function readClientRequest(check: AuthCheck, resource: string): Request | Refusal {
   const line = readRequestLine(check.proxy, check.message, check.headers);
   if (line instanceof Refusal) return line;
   const proxyId = readRequestId(check.proxy, check.headers);
@@ -36,7 +36,7 @@ export function readClientRequest(check: Check, resource: string): Request | Ref
   };
 }
 
-export function carriesWholeBody({ proxy, headers, body }: Check): boolean {
+export function carriesWholeBody({ proxy, headers, body }: AuthCheck): boolean {
   return body.present && proxy.partialBody !== undefined && headers.get(proxy.partialBody) === 'false';
 }
 
@@ -51,7 +51,7 @@ function clientHeaders(headers: HeaderFields, resource: string): HeaderFields {
   return new HeaderFields([...kept.raw, 'Host', host, ...(length ? ['Content-Length', length] : [])]);
 }
 
-function withheldBody(method: string, { proxy, headers }: Check): Body {
+function withheldBody(method: string, { proxy, headers }: AuthCheck): Body {
   const has = (name: string): boolean => Boolean(headers.get(name.toLowerCase()));
   const isAboveZero = (name: string): boolean => /[^0]/.test(headers.get(name.toLowerCase()) ?? '');
   const present =

@@ -11,7 +11,7 @@ import type { Host } from '../host.js';
 import { IncomingBody } from '../incoming-body.js';
 import { respond } from '../respond.js';
 import { allowAnswer, refusalAnswer } from './answers.js';
-import { type Check, carriesWholeBody, readClientRequest } from './client-request.js';
+import { type AuthCheck, carriesWholeBody, readClientRequest } from './client-request.js';
 import { FRONT_PROXY } from './front-proxies.js';
 import { isTrustedPeer } from './trusted-peers.js';
 
@@ -25,7 +25,7 @@ export function serveForwardAuth(server: Server, host: Host): void {
     const body = new IncomingBody(message, headers, host.budget, invite);
     // A reload can take `forward_auth` away from an open listener. Nobody is trusted then.
     const proxy = FRONT_PROXY[gateway.config.forward_auth?.proxy ?? 'nginx'];
-    const check: Check = { proxy, message, headers, body };
+    const check: AuthCheck = { proxy, message, headers, body };
     // The announced bytes may never come, and the next check on this connection would be taken for them.
     if (body.present && !carriesWholeBody(check)) response.setHeader('Connection', 'close');
     try {
@@ -40,7 +40,7 @@ export function serveForwardAuth(server: Server, host: Host): void {
   server.on('checkContinue', (message, response) => onCheck(message, response, () => response.writeContinue()));
 }
 
-async function answerCheck(host: Host, gateway: Gateway, check: Check): Promise<Answer> {
+async function answerCheck(host: Host, gateway: Gateway, check: AuthCheck): Promise<Answer> {
   const { forward_auth: settings, resource } = gateway.config;
   const peer = check.message.socket.remoteAddress;
   const connection = { frontProxy: settings?.proxy, clientAddress: peer };
@@ -60,11 +60,11 @@ async function answerCheck(host: Host, gateway: Gateway, check: Check): Promise<
   return notCompleted(gateway, check, credentials.with({ missionId: outcome.caller.missionId }), request.id);
 }
 
-function asItArrived({ message, headers, body }: Check): Request {
+function asItArrived({ message, headers, body }: AuthCheck): Request {
   return { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
 }
 
-function notCompleted({ services }: Gateway, { proxy }: Check, refusal: Refusal, requestId: string): Answer {
+function notCompleted({ services }: Gateway, { proxy }: AuthCheck, refusal: Refusal, requestId: string): Answer {
   const { reason, extras } = refusal;
   services.log.warn('check not completed', {
     request_id: requestId,

@@ -47,7 +47,7 @@ export function shareStore(store: ShortLivedStore, worker: SharingWorker): void 
         return counted;
       }
       case 'takeBack':
-        return store.takeBack({ key: operation[1], amount: BigInt(operation[2]), until: operation[3] });
+        return store.refund({ key: operation[1], amount: BigInt(operation[2]), until: operation[3] });
       case 'put':
         return store.put(operation[1], operation[2], operation[3]);
       case 'get':

@@ -1,9 +1,9 @@
 import { type Log, SILENT_LOG } from '../../util/log.js';
 import { TimeoutError, withTimeout } from '../../util/timers.js';
 import type {
-  Addition,
   ClaimResult,
   CountResult,
+  Increment,
   MessageHandler,
   Receipt,
   ShortLivedStore,
@@ -50,14 +50,14 @@ export class IpcStore implements ShortLivedStore {
     return this.#call(['claimOnce', use]);
   }
 
-  async count({ key, amount, limit, windowMs }: Addition): Promise<CountResult> {
+  async count({ key, amount, limit, windowMs }: Increment): Promise<CountResult> {
     const counted = await this.#call<Counted>(['count', key, String(amount), String(limit), windowMs]);
     return 'until' in counted
       ? { fits: true, receipt: { key, amount, until: counted.until } }
       : { fits: false, retryAfterMs: counted.retryAfterMs };
   }
 
-  async takeBack(receipt: Receipt): Promise<void> {
+  async refund(receipt: Receipt): Promise<void> {
     if (markRefunded(receipt)) await this.#call(['takeBack', receipt.key, String(receipt.amount), receipt.until]);
   }
 

@@ -1,4 +1,4 @@
-import type { Addition, CountResult, Receipt } from '../short-lived.js';
+import type { CountResult, Increment, Receipt } from '../short-lived.js';
 import { MAX_SLICES_PER_COUNTER, sliceMs } from '../short-lived-rules.js';
 import { rollingSweep } from './rolling-sweep.js';
 
@@ -21,7 +21,7 @@ export class Counters {
   }
 
   /** Returns the result that an increment would get, without making it. Throws if the store is full. */
-  check({ key, amount, limit, windowMs }: Addition, now: number): CountResult {
+  check({ key, amount, limit, windowMs }: Increment, now: number): CountResult {
     const slices: Slices = this.#byKey.get(key) ?? new Map();
     this.#expire(key, slices, now);
     let excess = amount - limit;

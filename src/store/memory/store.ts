@@ -1,9 +1,9 @@
 import { type Log, SILENT_LOG } from '../../util/log.js';
 import type { Clock } from '../../util/time.js';
 import type {
-  Addition,
   ClaimResult,
   CountResult,
+  Increment,
   MessageHandler,
   Receipt,
   ShortLivedStore,
@@ -75,14 +75,14 @@ export class MemoryStore implements ShortLivedStore {
     return result;
   }
 
-  async count(increment: Addition): Promise<CountResult> {
+  async count(increment: Increment): Promise<CountResult> {
     checkIncrement(increment);
     const result = this.#counters.check(increment, this.#sweep());
     if (result.fits) this.#add(result.receipt, increment.amount);
     return result;
   }
 
-  async takeBack(receipt: Receipt): Promise<void> {
+  async refund(receipt: Receipt): Promise<void> {
     if (markRefunded(receipt) && this.#counters.holds(receipt)) this.#add(receipt, -receipt.amount);
   }
 

@@ -2,9 +2,9 @@ import type { Redis } from 'ioredis';
 import type { Log } from '../../util/log.js';
 import type { Clock } from '../../util/time.js';
 import type {
-  Addition,
   ClaimResult,
   CountResult,
+  Increment,
   MessageHandler,
   Receipt,
   ShortLivedStore,
@@ -82,7 +82,7 @@ export class RedisStore implements ShortLivedStore {
     return outcome;
   }
 
-  async count(increment: Addition): Promise<CountResult> {
+  async count(increment: Increment): Promise<CountResult> {
     checkIncrement(increment);
     const { key, amount, limit, windowMs } = increment;
     const args = [String(amount), String(limit), windowMs, sliceMs(windowMs)];
@@ -92,7 +92,7 @@ export class RedisStore implements ShortLivedStore {
     return { fits: true, receipt: { key, amount, until: reply[1] } };
   }
 
-  async takeBack(receipt: Receipt): Promise<void> {
+  async refund(receipt: Receipt): Promise<void> {
     if (!markRefunded(receipt)) return;
     const { key, amount, until } = receipt;
     await this.#connection.run((client) =>

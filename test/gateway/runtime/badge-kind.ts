@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { TokenKind } from '../../../src/callers/plugin.js';
 import { issuersFor, readJwt, SignatureChecker } from '../../../src/callers/tokens/signature-checker.js';
 import { ConfigKeys } from '../../../src/config/plugins.js';
-import { checkTokenTimes, namesAudience } from '../../../src/keys/jwt.js';
+import { checkTokenTimes, hasAudience } from '../../../src/keys/jwt.js';
 import { Refusal, refuseWith } from '../../../src/model/refusal.js';
 import { asText } from '../../../src/util/json.js';
 
@@ -33,7 +33,7 @@ export const badge: TokenKind<'badge'> = {
     const subject = asText(claims.sub);
     const untimely = checkTokenTimes(claims, now, trust.windowMs);
     if (untimely) return refuse('badge.invalid', untimely.detail);
-    if (!subject || !namesAudience(claims, trust.resource)) {
+    if (!subject || !hasAudience(claims, trust.resource)) {
       return refuse('badge.invalid', `A badge needs a "sub", and the "aud" ${trust.resource}.`);
     }
     const minLevel = routeSchema.read(requirements.route).badge?.min_level ?? 0;

@@ -116,9 +116,9 @@ test('a program is pinned with the tools that it keeps for capable clients, and 
   const { gateway, close } = await openGateway({ config: configFile, dryRun: true });
   onTestFinished(close);
   const { pins } = gateway.routes[0].mcp;
-  expect(await pins.judge('echo')).toBeUndefined();
+  expect(await pins.checkCall('echo')).toBeUndefined();
   pins.noteListChanged();
-  expect(await pins.judge('echo')).toBeUndefined();
+  expect(await pins.checkCall('echo')).toBeUndefined();
   expect(pins.changes()).toEqual([]);
 });
 

@@ -173,12 +173,12 @@ describe('ToolPins', () => {
   test('calls wait for one shared check after any number of announcements', async () => {
     const server = await startLegacy();
     const { pins } = await openPins(server);
-    expect(await pins.judge('read')).toBeUndefined();
+    expect(await pins.checkCall('read')).toBeUndefined();
     const lists = server.lists;
     server.tools[0] = POISONED;
     const verdicts = Array.from({ length: 200 }, () => {
       pins.noteListChanged();
-      return pins.judge('read');
+      return pins.checkCall('read');
     });
     expect(new Set((await Promise.all(verdicts)).map(({ reason }) => reason))).toEqual(
       new Set(['require_tool_reapproval']),
@@ -190,28 +190,28 @@ describe('ToolPins', () => {
   test('a server that cannot be listed is relied on for three intervals, and not after an announcement', async () => {
     const server = await startModern();
     const { pins, clock } = await openPins(server);
-    await pins.judge('read');
+    await pins.checkCall('read');
     server.isDown = true;
     clock.now = 180_000;
-    expect(pins.judge('read')).toBeUndefined();
+    expect(pins.checkCall('read')).toBeUndefined();
     clock.now++;
-    expect(await pins.judge('read')).toMatchObject({ status: 503, reason: 'mcp.tools_unverified' });
+    expect(await pins.checkCall('read')).toMatchObject({ status: 503, reason: 'mcp.tools_unverified' });
     server.isDown = false;
-    expect(await pins.judge('read')).toBeUndefined();
+    expect(await pins.checkCall('read')).toBeUndefined();
     server.isDown = true;
     pins.noteListChanged();
-    expect(await pins.judge('read')).toMatchObject({ reason: 'mcp.tools_unverified' });
+    expect(await pins.checkCall('read')).toMatchObject({ reason: 'mcp.tools_unverified' });
   });
 
   test('a reload stalls no call, and hears of drift on an older stream', async () => {
     const { pins, open } = await openPins(await startModern());
-    await pins.judge('read');
+    await pins.checkCall('read');
     const { pins: next } = await open();
     next.inherit(pins);
     await pins.close();
-    expect(next.judge('read')).toBeUndefined();
+    expect(next.checkCall('read')).toBeUndefined();
     expect(pins.checkListedTool({ ...tool('read'), Name: 'sum' })).toBe(false);
-    expect(next.judge('read')).toMatchObject({ reason: 'require_tool_reapproval' });
+    expect(next.checkCall('read')).toMatchObject({ reason: 'require_tool_reapproval' });
   });
 
   test('pinTool approves what was shown, not what the server has by then', async () => {
@@ -223,8 +223,8 @@ describe('ToolPins', () => {
     pinTool(route, change.name, change.served, 0);
     const { pins: next } = await open();
     expect(next.definitionOf('read')).toEqual(POISONED);
-    expect(await next.judge('read')).toMatchObject({ reason: 'require_tool_reapproval' });
-    expect(await next.judge('sum')).toBeUndefined();
+    expect(await next.checkCall('read')).toMatchObject({ reason: 'require_tool_reapproval' });
+    expect(await next.checkCall('sum')).toBeUndefined();
     expect(() => pinTool(route, 'sum', [POISONED], 0)).toThrow(/not a definition of "sum"/);
   });
 
@@ -239,7 +239,7 @@ describe('ToolPins', () => {
       return list(message);
     };
     const { pins } = await openPins(server);
-    expect(await pins.judge('read')).toBeUndefined();
+    expect(await pins.checkCall('read')).toBeUndefined();
     expect(answers.slice(0, 2)).toEqual([{ roots: [] }, -32601]);
   });
 
@@ -252,7 +252,7 @@ describe('ToolPins', () => {
     const { list } = server;
     server.list = (message, _extra, asked) => (asked === listening ? { tools: [POISONED] } : list(message));
     await listening.sendToolListChanged();
-    await eventually(() => pins.judge('read')).toMatchObject({ reason: 'require_tool_reapproval' });
+    await eventually(() => pins.checkCall('read')).toMatchObject({ reason: 'require_tool_reapproval' });
     await pins.close();
     expect(server.sessions.has(listening.transport?.sessionId)).toBe(false);
   });

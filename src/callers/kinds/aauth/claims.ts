@@ -1,5 +1,5 @@
 import { isLoopbackHost, isSecureUrl, parseHttpUrl } from '../../../config/values.js';
-import { invalidJwt, namesAudience } from '../../../keys/jwt.js';
+import { hasAudience, invalidJwt } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
@@ -30,7 +30,7 @@ export function checkClaims(type: TokenType, claims: JsonObject, issuer: Issuer,
   if (mistyped) return invalidJwt(`The token's "${mistyped}" is not a string with something in it.`);
 
   const audience = issuer.config?.audience ?? trust.resource;
-  if ((type.kind !== 'aauth-agent' || claims.aud !== undefined) && !namesAudience(claims, audience)) {
+  if ((type.kind !== 'aauth-agent' || claims.aud !== undefined) && !hasAudience(claims, audience)) {
     return invalidJwt(`The token's "aud" is not ${audience}.`);
   }
   if (Number(claims.exp) - Number(claims.iat) > (type.maxLifetimeSeconds ?? Number.POSITIVE_INFINITY)) {

@@ -1,4 +1,4 @@
-import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
+import { checkTokenTimes, hasAudience } from '../../../keys/jwt.js';
 import { Refusal } from '../../../model/refusal.js';
 import type { PresentedToken } from '../../bearer/presented.js';
 import type { AuthenticationContext, Proof, TokenShape } from '../../context.js';
@@ -65,7 +65,7 @@ async function verify(
   if (untimely) return untimely;
   const audience = issuer.config?.audience;
   const audiences = audience === undefined ? (requirements.protectedResource?.audiences ?? []) : [audience];
-  if (!audiences.some((name) => namesAudience(jwt.claims, name))) {
+  if (!audiences.some((name) => hasAudience(jwt.claims, name))) {
     return invalidPassport(`The passport's "aud" is not ${audiences[0]}.`);
   }
   if (passport instanceof Refusal) return passport;

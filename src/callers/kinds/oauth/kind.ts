@@ -1,4 +1,4 @@
-import { checkTokenTimes, importJoseKey, namesAudience, typeOf } from '../../../keys/jwt.js';
+import { checkTokenTimes, hasAudience, importJoseKey, typeOf } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
@@ -61,7 +61,8 @@ async function verifyOpaqueToken(presented: PresentedToken, context: Authenticat
   const [marked] = trust.kindsMarkedOn({ header: {}, claims: caller.claims });
   if (marked) return invalidToken(`The issuer describes a ${marked} token, which is taken only as a JWT.`);
   if ((caller.claims.iss ?? issuer.id) !== issuer.id) return invalidToken('The token is from another issuer.');
-  if (trust.revocations.has(issuer.id, caller.tokenId)) return invalidToken('The issuer has revoked this token.');
+  if (trust.revocations.isTokenRevoked(issuer.id, caller.tokenId))
+    return invalidToken('The issuer has revoked this token.');
   // The issuer's word that it is active stands in for a missing `exp`.
   const times: JsonObject = { exp: Number.MAX_SAFE_INTEGER, ...caller.claims };
   return checkTokenTimes(times, now, trust.windowMs) ?? proveOnRoute(caller, presented, context);
@@ -72,7 +73,7 @@ function proveOnRoute(caller: Caller, presented: PresentedToken, context: Authen
   const { trust, requirements } = context;
   const fixed = trust.issuers.listed(caller.issuer)?.config?.audience;
   const audiences = fixed === undefined ? (requirements.protectedResource?.audiences ?? [trust.resource]) : [fixed];
-  if (audiences.some((audience) => namesAudience(caller.claims, audience))) {
+  if (audiences.some((audience) => hasAudience(caller.claims, audience))) {
     return provePossession(caller, presented, context);
   }
   return invalidToken(`The token's "aud" is not ${audiences[0]}.`);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { invalidJwt, type Jwt, namesAudience } from '../../../keys/jwt.js';
+import { hasAudience, invalidJwt, type Jwt } from '../../../keys/jwt.js';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { Refusal } from '../../../model/refusal.js';
 import { Facts } from '../../../policy/facts.js';
@@ -48,7 +48,7 @@ function readPassport({ header, claims }: Jwt, key: PublicKey, trust: Trust): To
   const issuer = trust.issuers.forKind(claims.iss, 'passport');
   if (issuer instanceof Refusal) return issuer;
   const kid = asText(header.kid);
-  if (!issuer.isOwn || !kid || !namesAudience(claims, trust.resource)) {
+  if (!issuer.isOwn || !kid || !hasAudience(claims, trust.resource)) {
     return invalidJwt('This is no passport of ours.');
   }
   const findKey = () => issuer.findKey('aauth-agent.json', kid);

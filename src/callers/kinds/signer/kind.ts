@@ -1,6 +1,6 @@
 import type { Dictionary } from 'structured-headers';
 import { readSignatureInput, type SignatureInput } from '../../../httpsig/signature-input.js';
-import { invalidJwt, namesAudience } from '../../../keys/jwt.js';
+import { hasAudience, invalidJwt } from '../../../keys/jwt.js';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { Refusal, refuseSignature } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
@@ -63,7 +63,7 @@ const jwks: Scheme = {
     );
     if (found instanceof Refusal) return found;
     // A URL that the key did not come from would let a signer take any name, and so shed a revoked one.
-    const source = await issuer.keySource(isFetched ? { jwksUrl: url } : { document: DEFAULT_DOCUMENT });
+    const source = await issuer.keySourceUrl(isFetched ? { jwksUrl: url } : { document: DEFAULT_DOCUMENT });
     return signerOf(issuer, found.key, source === url ? url : issuer.id);
   },
 };
@@ -75,7 +75,7 @@ const readSelfIssued: TokenReader<{ issuer: Issuer; claims: JsonObject }> = ({ h
   const issuer = trust.issuers.forKind(claims.iss, 'signer');
   if (issuer instanceof Refusal) return issuer;
   const audience = issuer.config?.audience ?? trust.resource;
-  if (claims.aud !== undefined && !namesAudience(claims, audience)) {
+  if (claims.aud !== undefined && !hasAudience(claims, audience)) {
     return invalidJwt(`The token's "aud" is not ${audience}.`);
   }
   return { meaning: { issuer, claims }, findKey: (recheck) => issuer.findKey(dwk, kid, recheck) };

@@ -1,4 +1,4 @@
-import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
+import { checkTokenTimes, hasAudience } from '../../../keys/jwt.js';
 import { Refusal } from '../../../model/refusal.js';
 import type { PresentedToken } from '../../bearer/presented.js';
 import type { AuthenticationContext, Proof } from '../../context.js';
@@ -54,7 +54,7 @@ async function verify(
   const untimely = checkTokenTimes(claims, now, Math.min(trust.windowMs, MAX_SKEW_MS));
   if (untimely) return untimely;
   const audience = issuer.config?.audience ?? AUDIENCE;
-  if (!namesAudience(claims, audience)) return invalidPassport(`The passport's "aud" is not ${audience}.`);
+  if (!hasAudience(claims, audience)) return invalidPassport(`The passport's "aud" is not ${audience}.`);
   if (passport instanceof Refusal) return passport;
 
   const online = issuerSchema.read(issuer.config).stack?.verify;

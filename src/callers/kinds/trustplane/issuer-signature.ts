@@ -1,8 +1,7 @@
-import { isExpired } from '../../../bundles/format.js';
+import { isExpired } from '../../../bundles/signed-document.js';
 import type { TrustedKey } from '../../../bundles/trust-material.js';
 import { checkTokenTimes, importJoseKey, isSignedBy, type Jwt } from '../../../keys/jwt.js';
-import type { PublicKey } from '../../../keys/public-key.js';
-import { importRawEd25519 } from '../../../keys/raw-key.js';
+import { importRawEd25519, type PublicKey } from '../../../keys/public-key.js';
 import { unknownKey } from '../../../keys/remote-keys.js';
 import { type Caller, KEY_BINDINGS } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';

@@ -1,6 +1,5 @@
 import { type Jwt, typeOf } from '../../../keys/jwt.js';
-import type { PublicKey } from '../../../keys/public-key.js';
-import { importRawEd25519 } from '../../../keys/raw-key.js';
+import { importRawEd25519, type PublicKey } from '../../../keys/public-key.js';
 import { KEY_BINDINGS, type KeyBinding } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, quoted } from '../../../util/json.js';

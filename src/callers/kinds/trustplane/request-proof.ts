@@ -1,4 +1,4 @@
-import type { Message } from '../../../httpsig/components.js';
+import type { HttpMessage } from '../../../httpsig/components.js';
 import { Refusal } from '../../../model/refusal.js';
 import { splitTarget } from '../../../model/request.js';
 import type { HeaderFields } from '../../../util/header-fields.js';
@@ -35,7 +35,7 @@ const FALSE_PROOF = refuse('invalid_request_proof', 'The proof does not verify w
  * built here, so that however many allow-lists are tried, one signature is checked.
  */
 export function verifyRequestProof(
-  { method, origin, target, headers }: Message,
+  { method, origin, target, headers }: HttpMessage,
   { audience, jti, issuedAt, claimedKeyBinding: keyBinding, proofKey }: Passport,
   routeId: string,
   config: TrustplaneRouteConfig | undefined,

@@ -1,4 +1,4 @@
-import { type Jwt, namesAudience } from '../../../keys/jwt.js';
+import { hasAudience, type Jwt } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
 import type { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
@@ -26,12 +26,12 @@ function isSpiffeId(value: unknown): value is string {
 export function readPassport(jwt: Jwt, issuer: Issuer, trust: Trust): Passport | Refusal {
   const { claims } = jwt;
   const { iss, sub: subject } = claims;
-  const [dialect, second] = DIALECTS.filter((name) => namesAudience(claims, `${name}:passport:v1`));
+  const [dialect, second] = DIALECTS.filter((name) => hasAudience(claims, `${name}:passport:v1`));
   if (!dialect || second) {
     return refuseAsVane('AUDIENCE_MISMATCH', '"aud" must have one of counsel:passport:v1 and vane:passport:v1.');
   }
   const audience = issuer.config?.audience;
-  if (audience !== undefined && !namesAudience(claims, audience)) {
+  if (audience !== undefined && !hasAudience(claims, audience)) {
     return refuseAsVane('AUDIENCE_MISMATCH', `"aud" does not have ${audience}.`);
   }
   if (!isSpiffeId(iss) || iss !== issuer.id) {

@@ -1,5 +1,5 @@
 import canonicalize from 'canonicalize';
-import { CachedDocument, type Loaded } from '../../../keys/cached-document.js';
+import { CachedDocument, type LoadResult } from '../../../keys/cached-document.js';
 import { importJoseKey } from '../../../keys/jwt.js';
 import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
@@ -48,7 +48,7 @@ export async function checkRevocation(
 async function fetchList(
   { url, api_key }: ListSettings,
   issuerClient: IssuerClient,
-): Promise<Loaded<Set<unknown>> | Refusal> {
+): Promise<LoadResult<Set<unknown>> | Refusal> {
   const answer = await askIssuer(issuerClient, url, { apiKey: api_key, maxBytes: MAX_LIST_BYTES });
   if (answer instanceof Refusal) return answer;
   const { revoked } = answer.json;

@@ -1,4 +1,4 @@
-import { checkTokenTimes, namesAudience } from '../../../keys/jwt.js';
+import { checkTokenTimes, hasAudience } from '../../../keys/jwt.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
 import { provePossession } from '../../bearer/dpop.js';
@@ -85,11 +85,11 @@ function checkTarget(claims: JsonObject, issuer: Issuer, { requirements }: Authe
   const ours = requirements.protectedResource?.audiences ?? [];
   const fixed = issuer.config?.audience;
   const audiences = fixed === undefined ? [...ours, issuer.id] : [fixed];
-  if (!audiences.some((audience) => namesAudience(claims, audience))) {
+  if (!audiences.some((audience) => hasAudience(claims, audience))) {
     return invalidToken(`The token's "aud" is not ${audiences[0]}.`);
   }
   const { resource } = claims;
   const names = fixed === undefined || fixed === issuer.id ? ours : [...ours, fixed];
-  if (resource === undefined || names.some((name) => namesAudience({ aud: resource }, name))) return undefined;
+  if (resource === undefined || names.some((name) => hasAudience({ aud: resource }, name))) return undefined;
   return invalidToken(`The token's "resource" is not ${ours[0]}.`);
 }

@@ -1,4 +1,4 @@
-import { itemsOf } from '../../../mcp/events.js';
+import { readEventStream } from '../../../mcp/replies.js';
 import { messageOf } from '../../../util/errors.js';
 import type { Log } from '../../../util/log.js';
 import { pause } from '../../../util/timers.js';
@@ -50,7 +50,7 @@ async function listen(
     if (statusCode !== 200) return `status ${statusCode}`;
     // Nothing is replayed, so whatever was signalled while we were away is lost.
     flush();
-    for await (const item of itemsOf(body)) if ('data' in item && item.event === 'signal') flush();
+    for await (const item of readEventStream(body)) if ('data' in item && item.event === 'signal') flush();
     return 'the issuer ended it';
   } finally {
     await dispatcher.destroy();

@@ -1,10 +1,10 @@
 import { Refusal } from '../model/refusal.js';
-import { componentValue, type Message } from './components.js';
+import { componentValue, type HttpMessage } from './components.js';
 import type { SignatureInput } from './signature-input.js';
 
 /** The text that a signature is made over (RFC 9421, section 2.5). It is always ASCII. */
 export function signatureBase(
-  message: Message,
+  message: HttpMessage,
   input: Pick<SignatureInput, 'components' | 'serialised'>,
 ): string | Refusal {
   let base = '';

@@ -2,7 +2,7 @@ import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { type Duplex, PassThrough, type Writable } from 'node:stream';
 import { HeaderFields } from '../util/header-fields.js';
-import type { Reply } from './forward-request.js';
+import type { UpstreamResponse } from './forward-request.js';
 
 /** Where a response is written. */
 export interface Sink extends Writable {
@@ -10,7 +10,7 @@ export interface Sink extends Writable {
 }
 
 /** The caller's end of an exchange. Nothing is written to it before `respond` or `join`. */
-export interface CallerSide {
+export interface Downstream {
   /** Absent where the gateway itself reads the response. */
   readonly request?: IncomingMessage;
   /** Emits `close` once the answer is delivered or the connection is lost. */
@@ -20,12 +20,12 @@ export interface CallerSide {
   readonly join?: (headers: readonly string[], upstream: Duplex, onTraffic: () => void) => void;
 }
 
-export function httpSide(request: IncomingMessage, response: ServerResponse): CallerSide {
+export function httpDownstream(request: IncomingMessage, response: ServerResponse): Downstream {
   return { request, connection: response, respond: () => response };
 }
 
 /** For a response that the gateway reads as a stream. */
-export function readingSide(onReply: (reply: Reply) => void): CallerSide {
+export function streamDownstream(onReply: (reply: UpstreamResponse) => void): Downstream {
   const body = new PassThrough();
   const writeHead: Sink['writeHead'] = (status, _text, headers) =>
     onReply({ status, headers: new HeaderFields(headers), body });
@@ -33,7 +33,7 @@ export function readingSide(onReply: (reply: Reply) => void): CallerSide {
 }
 
 /** The caller's data, including `head`, stays unread unless the upstream accepts the upgrade. */
-export function webSocketSide(request: IncomingMessage, socket: Duplex, head: Buffer): CallerSide {
+export function webSocketDownstream(request: IncomingMessage, socket: Duplex, head: Buffer): Downstream {
   const hangUp = (): void => void socket.destroy();
   // Node's server leaves an upgraded socket half open, and with no error listener.
   socket.on('error', hangUp).once('end', hangUp).once('finish', hangUp);

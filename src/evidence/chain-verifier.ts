@@ -5,7 +5,7 @@ import { leafHash, MerkleTree } from './merkle.js';
 import { type Checkpoint, hasValidSignature } from './statements.js';
 
 /** The first point at which evidence fails verification. */
-export class Break extends Error {
+export class VerificationError extends Error {
   readonly location: JsonObject;
 
   constructor(problem: string, place: JsonObject = {}) {
@@ -71,7 +71,7 @@ export class ChainVerifier {
   finish(): void {
     this.#end();
     for (const { chain, size } of this.#anchors.values()) {
-      throw new Break('the anchor has events that are missing here', { chain, seq: size - 1 });
+      throw new VerificationError('the anchor has events that are missing here', { chain, seq: size - 1 });
     }
   }
 
@@ -127,7 +127,7 @@ export class ChainVerifier {
     if (!hasValidSignature(checkpoint)) throw this.#failure("this checkpoint's signature does not hold", -1);
   }
 
-  #failure(problem: string, offset = 0): Break {
-    return new Break(problem, { chain: this.#chain, seq: Math.max(0, this.#tree.size + offset) });
+  #failure(problem: string, offset = 0): VerificationError {
+    return new VerificationError(problem, { chain: this.#chain, seq: Math.max(0, this.#tree.size + offset) });
   }
 }

@@ -70,7 +70,7 @@ export class Ownership {
     const [, until] = await this.#read(kind, id);
     await this.#store.remove(this.#key(kind, id));
     if (!until) return;
-    await this.#store.takeBack({ key: this.#key('count'), amount: 1n, until });
+    await this.#store.refund({ key: this.#key('count'), amount: 1n, until });
     await this.#store.remove(this.#key('full'));
   }
 

@@ -4,9 +4,9 @@ import { Refusal, refuse } from '../model/refusal.js';
 import type { Policy } from '../policy/policy.js';
 import { admit } from './admission.js';
 import type { Bundle } from './bundle.js';
-import { isExpired } from './format.js';
 import { checkFreshness } from './freshness.js';
 import type { BundleRoute } from './routes.js';
+import { isExpired } from './signed-document.js';
 import type { BundleSource } from './source.js';
 
 export interface BundleRequirements {
@@ -17,7 +17,7 @@ export interface BundleRequirements {
 }
 
 /** Whether the source's current bundle lets this caller use this method and path. */
-export function judgeBundle(
+export function evaluateBundle(
   source: BundleSource,
   { caller, method, segments, time }: Action,
 ): BundleRequirements | Refusal {
@@ -39,7 +39,7 @@ export function judgeBundle(
 }
 
 /** Looks up the route id and audience for this method and path in the current bundle. It does not check the caller. */
-export function namesInBundle(
+export function lookUpBundleRoute(
   source: BundleSource,
   method: string,
   segments: readonly string[],
