@@ -24,10 +24,10 @@ const PARTS = [
   [COLLECTING, /Heap::CollectGarbage|IncrementalMarking::|Sweeper::/],
   ['Signature headers, the token and its revocation', /dist\/(httpsig|callers|keys|revocations)\/|undici-sodium/],
   ['Replay', /dist\/store\/memory/],
-  ['Route, bundle and policy', /dist\/(policy|bundles)\/|dist\/gateway\/(?!audit|record)/],
-  ['Evidence: redacting, writing and chaining the event', /dist\/(evidence\/|store\/|gateway\/record)/],
+  ['Route, bundle and policy', /dist\/(policy|bundles|routing)\/|dist\/gateway\/(?!recording)/],
+  ['Evidence: redacting, writing and chaining the event', /dist\/(evidence\/|store\/|gateway\/recording\/(?!decision-log))/],
   [SQLITE, /(?!)/],
-  ['The decision log', /dist\/(gateway\/audit|server\/(log|line-output))/],
+  ['The decision log', /dist\/(gateway\/recording\/decision-log|server\/(log|line-output))/],
   ['Framing, headers, masking, timeouts and metrics', /dist\/(server|upstream)\/|prom-client/],
 ];
 
