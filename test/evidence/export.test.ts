@@ -39,7 +39,7 @@ describe.for(FORMAT_NAMES)('an export as %s', (format) => {
       [...lines.slice(0, at), line.slice(0, -1)],
       ...(at > 0 ? [lines.toSpliced(at - 1, 2, line, lines[at - 1])] : []),
     ]);
-    for (const changed of changes) await expect(check(changed.join(''))).rejects.toHaveProperty('place');
+    for (const changed of changes) await expect(check(changed.join(''))).rejects.toHaveProperty('location');
   });
 });
 
@@ -47,7 +47,7 @@ test('an edit is placed, and a chain signed anew by a stranger is no better', as
   const { ledger, grow } = await ledgerInMemory();
   const chain = await grow(5);
   const edited = (await exported(ledger, 'jsonl')).replace('agent-2', 'agent-9');
-  await expect(check(edited)).rejects.toHaveProperty('place', { line: 5, chain: chain.id, seq: 2 });
+  await expect(check(edited)).rejects.toHaveProperty('location', { line: 5, chain: chain.id, seq: 2 });
   await expect(check(await exported({ ...ledger, keys: async () => [] }, 'jsonl'))).rejects.toThrow(/unknown key/);
   await expect(check(await exported({ ...ledger, keys: async () => [] }, 'csv'))).rejects.toThrow(/found a break/);
 });

@@ -26,7 +26,7 @@ const allOf = async (revocations) => (await revocations.changesAfter(0)).changes
 
 /** Runs `code` in four processes, each of which opens `store` at the same moment. */
 async function inFourProcesses(name, place, code) {
-  const module = pathToFileURL(join(ROOT, `dist/store/${name}.js`));
+  const module = pathToFileURL(join(ROOT, `dist/store/${name}/open.js`));
   const script = `const { ${DATABASES[name].open.name}: open } = await import('${module}');
     const started = new Promise((resolve) => process.once('SIGUSR2', resolve));
     const alive = setInterval(() => {}, 1000);
