@@ -14,15 +14,38 @@ export async function startServer(handler) {
   return { server, stop, url: `http://127.0.0.1:${server.address().port}` };
 }
 
-/** Below the range from which the kernel picks, and apart for each worker, so that nothing takes a port before its user. */
-const FIRST_PORT = 10_000 + ((process.pid * 7) % 110) * 200;
+/** Below the range from which the kernel picks, so that nothing takes a port before its user. */
+const FIRST_PORT = 10_000;
+const BLOCKS = 110;
+const BLOCK_SIZE = 200;
+let ownBlock;
 let portsGiven = 0;
 
+async function tryToListen(port) {
+  const server = createServer();
+  const isListening = await once(server.listen(port, '127.0.0.1'), 'listening').catch(() => false);
+  return isListening ? server : undefined;
+}
+
+/** A process holds the first port of its block until it ends, which keeps other workers and other runs out. */
+async function claimBlock() {
+  for (let tried = 0; tried < BLOCKS; tried++) {
+    const first = FIRST_PORT + ((process.pid + tried) % BLOCKS) * BLOCK_SIZE;
+    const lock = await tryToListen(first);
+    if (!lock) continue;
+    lock.unref();
+    return first;
+  }
+  throw new Error('Every block of ports is taken');
+}
+
 export async function freePort() {
+  ownBlock ??= claimBlock();
+  const first = await ownBlock;
   for (;;) {
-    const port = FIRST_PORT + (portsGiven++ % 200);
-    const probe = createServer();
-    if (!(await once(probe.listen(port, '127.0.0.1'), 'listening').catch(() => false))) continue;
+    const port = first + 1 + (portsGiven++ % (BLOCK_SIZE - 1));
+    const probe = await tryToListen(port);
+    if (!probe) continue;
     await new Promise((resolve) => probe.close(resolve));
     return port;
   }
