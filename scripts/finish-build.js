@@ -4,6 +4,7 @@ import { bundleSchema } from '../dist/bundles/schema.js';
 import { configSchemaFor } from '../dist/config/schema.js';
 import { BUILT_IN_PLUGINS } from '../dist/gateway/runtime/plugins.js';
 import { policySchema } from '../dist/policy/schema.js';
+import { recordState } from './build-state.js';
 
 const inProject = (path) => new URL(`../${path}`, import.meta.url);
 
@@ -21,3 +22,5 @@ for (const [name, schema] of Object.entries({ config: configSchema, policy: poli
   const json = { ...z.toJSONSchema(schema, { io: 'input', target: 'draft-7' }), title: `Countersign ${name}` };
   writeFileSync(inProject(`schemas/${name}.schema.json`), `${JSON.stringify(json, null, 2)}\n`);
 }
+
+recordState();

@@ -1,0 +1,3 @@
+import { clearUnlessCurrent } from './build-state.js';
+
+clearUnlessCurrent();
