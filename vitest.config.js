@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 // Checked here, in the runner itself, since npm and PATH each have a say in which Node that is.
@@ -6,13 +7,27 @@ if (EXPECTED_NODE && !`${process.versions.node}.`.startsWith(`${EXPECTED_NODE}.`
   throw new Error(`The tests were meant for Node ${EXPECTED_NODE}, but this is ${process.versions.node}.`);
 }
 
+const UNIT_TESTS = 'test/**/*.unit.test.ts';
+
+const project = (name, settings) => ({ extends: true, test: { name, ...settings } });
+
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
-    // These need the npm registry, and have their own config.
-    exclude: ['test/package/**'],
     testTimeout: 30_000,
     hookTimeout: 60_000,
-    maxWorkers: 2,
+    // Loading src/ anew for each file would cost more than most files' tests.
+    isolate: false,
+    unstubEnvs: true,
+    // One more than the cores keeps them busy while a test waits on a timer.
+    maxWorkers: Math.min(availableParallelism() + 1, 8),
+    setupFiles: ['test/support/setup.ts'],
+    projects: [
+      project('unit', { include: [UNIT_TESTS], setupFiles: ['test/support/unit-setup.ts'] }),
+      project('integration', {
+        include: ['test/**/*.test.ts'],
+        // Those in test/package need the npm registry, and have their own config.
+        exclude: [UNIT_TESTS, 'test/package/**'],
+      }),
+    ],
   },
 });

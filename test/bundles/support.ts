@@ -59,9 +59,10 @@ export const bundleWith = (rest = {}, routes = [routeWith()]) => ({
 });
 
 /** A folder with the public key and a database, and a clock that moves only when `now` is set. */
-export async function setUp() {
+export async function setUp({ inMemory = false } = {}) {
   const dir = folderWith({ 'key.pem': KEYS.publicKey });
-  let store = await openSqlite(join(dir, 'state.db'));
+  const database = inMemory ? ':memory:' : join(dir, 'state.db');
+  let store = await openSqlite(database);
   onTestFinished(() => store.close());
   const world = {
     dir,
@@ -76,7 +77,7 @@ export async function setUp() {
     },
     async restart() {
       await store.close();
-      store = await openSqlite(join(dir, 'state.db'));
+      store = await openSqlite(database);
     },
     async open(config = {}, deps = {}) {
       const source = await SignedSource.open(
@@ -106,8 +107,8 @@ export async function setUp() {
 }
 
 /** `outcome` gives the reason for a refusal, or the id of the route that admits the caller. */
-export async function serving(content) {
-  const world = await setUp();
+export async function serving(content, options) {
+  const world = await setUp(options);
   world.publish(signed(content));
   const source = await world.open();
   const outcome = (...request) => {

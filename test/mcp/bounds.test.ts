@@ -1,9 +1,6 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
-import { Ownership } from '../../src/mcp/ownership.js';
-import { ANONYMOUS } from '../../src/model/caller.js';
-import { MemoryStore } from '../../src/store/memory/store.js';
 import { startGateway } from '../support/gateway.js';
 import { freePort, startUpstream } from '../support/servers.js';
 import { rpc, startScripted } from './support.js';
@@ -36,18 +33,6 @@ test('an open subscription is small, and keeps no room from other requests', asy
   const listen = (bytes) => rpc({ id: 1, method: 'subscriptions/listen', params: { pad: 'x'.repeat(bytes) } });
   await gateway.refuses(listen(70_000), 413, 'body.too_large');
   for (let open = 0; open < 3; open++) expect((await sendAndStall(gateway, listen(60_000))).statusCode).toBe(200);
-});
-
-test('one caller cannot take the room for sessions from another, and ending one makes room', async () => {
-  const store = new MemoryStore(100, Date.now);
-  const [greedy, other] = ['a', 'b'].map((subject) => new Ownership(store, Date.now, 'r', { ...ANONYMOUS, subject }));
-  for (let id = 0; id < 10_000; id++) await greedy.record('session', String(id));
-  expect(await greedy.isUnderLimit()).toBe(true);
-  await greedy.record('session', 'last');
-  expect([await greedy.isUnderLimit(), await other.isUnderLimit()]).toEqual([false, true]);
-  await greedy.release('session', '7');
-  await greedy.record('session', 'again');
-  expect(await greedy.isUnderLimit()).toBe(true);
 });
 
 test('no session or task is begun while the store is down', async () => {

@@ -1,12 +1,7 @@
-import { writeSync } from 'node:fs';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { processLog } from '../../src/server/log.js';
 import { startRefunds } from '../approvals/support.js';
-
-vi.mock('node:fs', async (original) => {
-  const fs = await original();
-  return { ...fs, writeSync: vi.fn(fs.writeSync) };
-});
+import { spyOnFs } from '../support/files.js';
 
 /** Takes writes until it has no `room`, and then fails with the next of `codes`, or else as a full disk does. */
 function fakeDisk(room, codes = []) {
@@ -19,7 +14,7 @@ function fakeDisk(room, codes = []) {
         .split('\n')
         .map((line) => JSON.parse(line)),
   };
-  writeSync.mockImplementation((_descriptor, bytes, from) => {
+  spyOnFs('writeSync').mockImplementation((_descriptor, bytes, from) => {
     const code = codes.shift() ?? (disk.room === 0 && 'ENOSPC');
     if (code) throw Object.assign(new Error(code), { code });
     const taken = bytes.subarray(from, from + Math.min(disk.room, 7));
@@ -27,7 +22,6 @@ function fakeDisk(room, codes = []) {
     disk.text += taken;
     return taken.length;
   });
-  onTestFinished(() => writeSync.mockReset());
   return disk;
 }
 

@@ -1,7 +1,8 @@
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import fs, { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 
 export const ROOT = resolve(import.meta.dirname, '../..');
 
@@ -16,6 +17,17 @@ export function folderWith(files = {}) {
     writeFileSync(file, isRaw ? content : JSON.stringify(content, null, 2));
   }
   return dir;
+}
+
+/** A spy on a function of node:fs for the current test, which reaches the modules that have imported it by name. */
+export function spyOnFs(name) {
+  const spy = vi.spyOn(fs, name);
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    spy.mockRestore();
+    syncBuiltinESMExports();
+  });
+  return spy;
 }
 
 /** A file of public test data, or undefined, with a notice, where the folder is absent. */

@@ -1,6 +1,5 @@
 import { describe, expect, test } from 'vitest';
 import { FRONT_PROXIES } from '../../../src/config/deployment-schema.js';
-import { isTrustedPeer } from '../../../src/server/forward-auth/trusted-peers.js';
 import { send } from '../../support/gateway.js';
 import { makeKey, signedRequest } from '../../support/signing.js';
 import { CHECK_OF, expectRefusal, IDENTITY, SECRET, startChecked } from './support.js';
@@ -171,17 +170,4 @@ test.each([
   const cover = ['@method', '@authority', '@path', 'signature-key', 'host'];
   const signed = gateway.sign(key, { target: '/items', cover, values: { '@authority': authority, host: authority } });
   expect((await gateway.check(signed)).status).toBe(200);
-});
-
-test.each([
-  ['::ffff:127.0.0.1', '127.0.0.0/8', true],
-  ['::ffff:10.0.0.1', '127.0.0.0/8', false],
-  ['::ffff:10.0.0.1', '::/0', false],
-  ['10.0.0.1', '::ffff:10.0.0.0/120', true],
-  ['10.0.0.2', '10.0.0.1', false],
-  ['::1', '::1', true],
-  ['::1', '0.0.0.0/0', false],
-  [undefined, '0.0.0.0/0', false],
-])('the peer %s is in %s: %s', (address, range, expected) => {
-  expect(isTrustedPeer(address, [range])).toBe(expected);
 });

@@ -1,12 +1,8 @@
-import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync, writeSync } from 'node:fs';
+import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { spyOnFs } from '../support/files.js';
 import { addition, configWith, storeFor, use } from './support.js';
-
-vi.mock('node:fs', async (original) => {
-  const fs = await original();
-  return { ...fs, writeSync: vi.fn(fs.writeSync) };
-});
 
 const folderOf = (config) => join(config.data_dir, 'journal');
 const segmentsOf = (config) => readdirSync(folderOf(config)).map((name) => join(folderOf(config), name));
@@ -47,6 +43,7 @@ test('a full disk grants nothing, and what is written afterwards can be read', a
   const store = await storeFor(config);
   const { expiresAt } = use('');
   await store.claimOnce({ key: 'a', expiresAt });
+  const writeSync = spyOnFs('writeSync');
   writeSync.mockImplementationOnce((descriptor, text, position) => writeSync(descriptor, text.slice(0, -2), position));
   await expect(store.claimOnce({ key: 'a-longer-key', expiresAt })).rejects.toThrow(/full/);
   writeSync.mockImplementationOnce(() => {

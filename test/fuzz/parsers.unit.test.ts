@@ -27,17 +27,10 @@ import { readClientRequest } from '../../src/server/forward-auth/client-request.
 import { FRONT_PROXY } from '../../src/server/forward-auth/front-proxies.js';
 import { HeaderFields } from '../../src/util/header-fields.js';
 import { folderWith } from '../support/files.js';
-import { makeKey, mintToken, signedRequest } from '../support/signing.js';
+import { makeKey, mintToken } from '../support/signing.js';
 import { mutateText, seeded } from './mutate.js';
-import { openForgetful, RESOURCE, SEED } from './rig.js';
-
-const numRuns = Number(process.env.FUZZ_RUNS ?? 400);
-const fuzz = (name, body) => test(name, body, Math.max(30_000, numRuns * 20));
-const holds = (inputs, check) =>
-  fc.assert(
-    fc.asyncProperty(inputs, async (input) => void (await check(input))),
-    { seed: SEED, numRuns },
-  );
+import { bent, fuzz, holds } from './properties.js';
+import { RESOURCE } from './rig.js';
 
 /** Sound examples with up to three slips: random text alone seldom gets past a parser's first check. */
 const near = (...examples) =>
@@ -47,12 +40,6 @@ const near = (...examples) =>
 const textNear = (...examples) =>
   fc.oneof({ arbitrary: near(...examples), weight: 5 }, { arbitrary: fc.string({ unit: 'binary' }), weight: 1 });
 
-const odd = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.constantFrom(undefined, { toString: 1 }, [], 1e300, -1, ''));
-/** The object with up to two members of the wrong kind. */
-const bent = (usual, ...more) =>
-  fc
-    .dictionary(fc.constantFrom(...Object.keys(usual), ...more), odd, { maxKeys: 2 })
-    .map((changes) => ({ ...usual, ...changes }));
 const base64url = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
 const key = makeKey('Ed25519', 'agent');
 
@@ -165,30 +152,6 @@ fuzz('a JWT is refused, or is the sum of its parts', () => {
     expect(`${jwt.signed}.${jwt.signature}`).toBe(token);
     if (!checkTokenTimes(jwt.claims, 1000, 0)) expect(jwt.claims.exp).toBeGreaterThan(1);
   });
-});
-
-fuzz('odd claims under a good signature never crash the gateway', async () => {
-  const { issuer, judge, seconds: iat, strays } = await openForgetful([]);
-  const usual = { iss: issuer.url, dwk: 'aauth-person.json', sub: 'p', aud: RESOURCE, ps: issuer.url, jti: 'j' };
-  const claims = bent(
-    { ...usual, iat, exp: iat + 60, cnf: { jwk: key.publicJwk } },
-    'act',
-    'scope',
-    'agent',
-    'mission',
-  );
-  const types = fc.constantFrom('aa-auth+jwt', 'aa-agent+jwt', 'auth+jwt', 'agent+jwt');
-  const headers = types.chain((typ) => bent({ typ }, 'kid', 'alg'));
-  const seen = new Set();
-  await holds(fc.tuple(headers, claims), async ([header, payload]) => {
-    const token = mintToken(issuer.key, header, payload);
-    const request = signedRequest(RESOURCE, key, { token, params: { created: iat } });
-    const { reason, extras } = await judge({ ...request, lines: Object.entries(request.headers) });
-    seen.add(reason);
-    expect(reason, extras?.cause).not.toBe('gateway.error');
-  });
-  expect([...seen]).toContain('allowed');
-  expect(strays).toEqual([]);
 });
 
 test.for([{ iat: { toString: 1 } }, { iss: [{ toString: 1 }] }])('claims that String() throws on: %j', (claims) => {

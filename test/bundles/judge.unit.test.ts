@@ -1,8 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { loadText } from '../policy/support.js';
 import { publicVectors } from '../support/files.js';
-import { bundleWith, CALLER, routeWith, serving, sourceWith } from './support.js';
+import { bundleWith, CALLER, routeWith, serving as servingWith, sourceWith } from './support.js';
 
+const serving = (content) => servingWith(content, { inMemory: true });
 const withRoute = (route, rest = {}) => serving(bundleWith(rest, [routeWith(route)]));
 
 test("a grant carries the route's risk and the embedded policy, hashed as its own file would be", async () => {

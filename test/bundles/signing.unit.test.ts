@@ -141,7 +141,7 @@ test('the example is built from its source, and serves at any age', async () => 
   const built = await bundle('build', example('orders.source.yaml'));
   expect(contentOf(readFileSync(example('orders.json'), 'utf8'))).toEqual(contentOf(built.out));
 
-  const world = await setUp();
+  const world = await setUp({ inMemory: true });
   world.now += 20 * 365 * 86_400_000;
   const source = await world.open({ source: example('orders.json'), public_key: example('orders.pub.jwk') });
   const support = {
