@@ -20,6 +20,8 @@ export default defineConfig({
     unstubEnvs: true,
     // One more than the cores keeps them busy while a test waits on a timer.
     maxWorkers: Math.min(availableParallelism() + 1, 8),
+    // For test/support/spare-thread.js.
+    execArgv: ['--expose-gc'],
     setupFiles: ['test/support/setup.ts'],
     projects: [
       project('unit', { include: [UNIT_TESTS], setupFiles: ['test/support/unit-setup.ts'] }),

@@ -8,6 +8,7 @@ import { serve } from '../../src/server/serve.js';
 import { folderWith } from './files.js';
 import { freePort, startUpstream } from './servers.js';
 import { signedRequest } from './signing.js';
+import { withSpareThreads } from './spare-threads.js';
 
 export const ALLOW_ALL = { id: 'all', rules: [{ when: [], decision: 'allow', reason: 'test.allowed' }] };
 
@@ -47,7 +48,7 @@ export async function startGateway(config, options = {}) {
   const log = { decision: (event) => decisions.push(JSON.parse(JSON.stringify(event))), info: notice, warn: notice };
   const configFile = join(dir, 'countersign.yaml');
   const time = () => (now ?? Date.now()) + clock.offset;
-  const start = () => serve({ config: configFile, env, fetcher, plugins, log, clock: time });
+  const start = () => withSpareThreads(() => serve({ config: configFile, env, fetcher, plugins, log, clock: time }));
   let running = await start();
   onTestFinished(() => running.close());
 
