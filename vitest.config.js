@@ -29,6 +29,7 @@ export default defineConfig({
         include: ['test/**/*.test.ts'],
         // Those in test/package need the npm registry, and have their own config.
         exclude: [UNIT_TESTS, 'test/package/**'],
+        globalSetup: ['test/support/global-setup.ts'],
       }),
     ],
   },

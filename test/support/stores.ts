@@ -100,6 +100,16 @@ export async function startRedis({ password, args = [] } = {}) {
   };
 }
 
+/** initdb is slow, so where the run names a place for it, each worker keeps its first result to copy from. */
+function makeCluster(dir, options) {
+  const template = process.env.POSTGRES_TEMPLATE && `${process.env.POSTGRES_TEMPLATE}-${process.pid}`;
+  const copy = (from, to) => execFileSync('cp', ['-a', `${from}/.`, to]);
+  if (template && existsSync(template)) return copy(template, dir);
+  const creation = ['-D', dir, '-U', 'countersign', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'];
+  execFileSync(join(postgresFolder, 'initdb'), creation, options);
+  if (template) copy(dir, template);
+}
+
 /** A PostgreSQL on loopback for the current test, or until `cleanUp` runs what it is given. */
 export async function startPostgres(cleanUp = onTestFinished) {
   const dir = mkdtempSync(join(tmpdir(), 'countersign-postgres-'));
@@ -111,8 +121,7 @@ export async function startPostgres(cleanUp = onTestFinished) {
   const launch = () => spawn(join(postgresFolder, 'postgres'), settings, options);
   const server = controls({ launch, readyText: 'ready to accept connections', stopSignal: 'SIGQUIT', dir });
   cleanUp(server.remove);
-  const creation = ['-D', dir, '-U', 'countersign', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'];
-  execFileSync(join(postgresFolder, 'initdb'), creation, options);
+  makeCluster(dir, options);
   await server.start();
   const urlOf = (name) => `postgres://countersign@127.0.0.1:${port}/${name}`;
   return {
