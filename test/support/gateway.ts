@@ -3,6 +3,7 @@ import { request } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
 import { serve } from '../../src/server/serve.js';
 import { folderWith } from './files.js';
@@ -35,12 +36,14 @@ export function sendRaw(url, bytes) {
  * unless the config sets another. `clock.offset` moves its time; `options.now` freezes it.
  */
 export async function startGateway(config, options = {}) {
-  const { files = {}, env = {}, fetcher, now, plugins } = options;
+  const { files = {}, env = {}, fetcher, now, plugins, countsReloads } = options;
   const upstream = options.upstream ?? (await startUpstream());
   const host = `127.0.0.1:${await freePort()}`;
   const routes = config.routes.map((route) => ({ upstream: upstream.url, ...route }));
   const settings = { resource: `http://${host}`, listen: host, ...config, routes };
   const dir = folderWith({ 'allow.yaml': ALLOW_ALL, ...files, 'countersign.yaml': settings });
+  // A gateway reads again any file that was written just before it started, which would count as a reload.
+  if (countsReloads) await sleep(50);
   const clock = { offset: 0 };
   const decisions = [];
   const notices = [];
