@@ -13,7 +13,8 @@ const project = (name, settings) => ({ extends: true, test: { name, ...settings 
 
 export default defineConfig({
   test: {
-    testTimeout: 30_000,
+    // A test that runs ten commands takes ten seconds of a core, which it has to share.
+    testTimeout: 60_000,
     hookTimeout: 60_000,
     // Loading src/ anew for each file would cost more than most files' tests.
     isolate: false,
