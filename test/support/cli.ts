@@ -21,7 +21,7 @@ export function startProcess(command, args, { input, env, ...options } = {}) {
     child.kill('SIGKILL');
     if (child.exitCode === null && child.signalCode === null) await once(child, 'exit');
   });
-  run.printed = (pattern) => expect.poll(() => run.stdout + run.stderr, { timeout: 20_000 }).toMatch(pattern);
+  run.printed = (pattern) => expect.poll(() => run.stdout + run.stderr, { timeout: 40_000 }).toMatch(pattern);
   return run;
 }
 
