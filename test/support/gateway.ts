@@ -36,14 +36,14 @@ export function sendRaw(url, bytes) {
  * unless the config sets another. `clock.offset` moves its time; `options.now` freezes it.
  */
 export async function startGateway(config, options = {}) {
-  const { files = {}, env = {}, fetcher, now, plugins, countsReloads } = options;
+  const { files = {}, env = {}, fetcher, now, plugins } = options;
   const upstream = options.upstream ?? (await startUpstream());
   const host = `127.0.0.1:${await freePort()}`;
   const routes = config.routes.map((route) => ({ upstream: upstream.url, ...route }));
   const settings = { resource: `http://${host}`, listen: host, ...config, routes };
   const dir = folderWith({ 'allow.yaml': ALLOW_ALL, ...files, 'countersign.yaml': settings });
-  // A gateway reads again any file that was written just before it started, which would count as a reload.
-  if (countsReloads) await sleep(50);
+  // A gateway reloads any file written in the 20 ms before it started, which would reset its caches during the test.
+  await sleep(25);
   const clock = { offset: 0 };
   const decisions = [];
   const notices = [];

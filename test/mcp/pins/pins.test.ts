@@ -19,7 +19,7 @@ async function startPinned(server, { mcp, client: kind, before } = {}) {
   before?.();
   const gateway = await startGateway(
     { routes: [route] },
-    { upstream: server, files: { 'tools.lock': readFileSync(project.lockFile) }, countsReloads: true },
+    { upstream: server, files: { 'tools.lock': readFileSync(project.lockFile) } },
   );
   const client = await connect(kind ?? (server.sessions ? 'sdk 1.x' : 'client 2.x'), `${gateway.url}/mcp`);
   const call = (name) => client.callTool({ name, arguments: {} });
