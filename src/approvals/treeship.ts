@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { z } from 'zod';
-import type { ApprovalsConfig } from '../config/evidence-schema.js';
+import type { ApprovalsConfig } from '../config/approvals-schema.js';
 import { fileError } from '../config/faults.js';
 import { readPublicKeyFile } from '../keys/key-files.js';
 import type { PublicKey } from '../keys/public-key.js';

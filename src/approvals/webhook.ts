@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ApprovalsConfig } from '../config/evidence-schema.js';
+import type { ApprovalsConfig } from '../config/approvals-schema.js';
 import type { Log } from '../util/log.js';
 import { printable } from '../util/printable.js';
 import { type Clock, isoTime } from '../util/time.js';

@@ -9,7 +9,7 @@ import type { Refusal } from '../model/refusal.js';
 import type { HeaderFields } from '../util/header-fields.js';
 import type { Log } from '../util/log.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
-import type { PresentedToken } from './bearer/presented.js';
+import type { PresentedToken } from './bearer/presented-token.js';
 import type { AuthenticationContext, AuthRequirements, Proof, Signer, TokenShape, Trust } from './context.js';
 import type { Leniency } from './dialects/dialect.js';
 import type { Issuer } from './issuers/issuer.js';

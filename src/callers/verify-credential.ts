@@ -1,7 +1,7 @@
 import { ANONYMOUS } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
-import { hasTokenInQuery } from './bearer/presented.js';
+import { hasTokenInQuery } from './bearer/presented-token.js';
 import { isTokenRequest, verifyTokenRequest } from './bearer/token-request.js';
 import type { CallerKinds } from './caller-kinds.js';
 import type { AuthenticationContext, Proof } from './context.js';

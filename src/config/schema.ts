@@ -1,7 +1,8 @@
 import { z } from 'zod';
+import { approvalsSchema } from './approvals-schema.js';
 import { authoritySchema } from './authority-schema.js';
 import { deploymentShape } from './deployment-schema.js';
-import { approvalsSchema, evidenceSchema } from './evidence-schema.js';
+import { evidenceSchema } from './evidence-schema.js';
 import { issuerSchemaFor } from './issuer-schema.js';
 import { detectorSchema } from './limit-schema.js';
 import type { ConfigPlugins } from './plugins.js';

@@ -7,7 +7,7 @@ import { splitTarget } from '../../model/request.js';
 import { asText, isJsonObject, type JsonObject } from '../../util/json.js';
 import type { AuthenticationContext, Proof } from '../context.js';
 import { singleUseKey } from '../single-use.js';
-import { invalidToken, type PresentedToken } from './presented.js';
+import { invalidToken, type PresentedToken } from './presented-token.js';
 
 const SPENT = invalidProof('This DPoP proof has been used, or grew too old on the way. Make one for each request.');
 

@@ -8,7 +8,7 @@ import { type AuthenticationContext, type AuthRequirements, type Proof, readsAny
 import { refuse } from '../kinds/actpass/reasons.js';
 import type { TokenKind } from '../plugin.js';
 import type { CachedToken } from '../tokens/cache.js';
-import { asOauthError, hasToken, invalidToken, type PresentedToken, readAuthorization } from './presented.js';
+import { asOauthError, hasToken, invalidToken, type PresentedToken, readAuthorization } from './presented-token.js';
 
 const TWO_TOKENS = refuse('invalid_request', 'The request has more than one token. Send one.');
 

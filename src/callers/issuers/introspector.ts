@@ -7,7 +7,7 @@ import type { KeyDirectory } from '../../keys/key-directory.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
 import type { Clock } from '../../util/time.js';
-import { invalidToken } from '../bearer/presented.js';
+import { invalidToken } from '../bearer/presented-token.js';
 import { AnswerCache } from './answer-cache.js';
 
 export interface IntrospectorOptions {

@@ -1,6 +1,7 @@
 import type { RouteConfig } from '../../config/route-schema.js';
+import { invalidJwt } from '../../keys/jwt.js';
 import { type Refusal, refuse } from '../../model/refusal.js';
-import { asText } from '../../util/json.js';
+import { asText, isJsonObject, type JsonObject } from '../../util/json.js';
 
 export function isTextList(value: unknown): value is readonly string[] {
   return Array.isArray(value) && value.every((item) => asText(item) !== undefined);
@@ -36,3 +37,16 @@ export function unsupported(what: string): Refusal {
 }
 
 export const TOOL_NOT_ALLOWED: Refusal = refuse('passport.tool_not_allowed', 'The token does not allow this tool.');
+
+const MAX_DEPTH = 10;
+
+/** The actors in an RFC 8693 `act` claim, from the earliest to the one that is calling. Either member names one. */
+export function actorsOf(claims: JsonObject, member: string, otherwise: string): string[] | Refusal {
+  const actors: string[] = [];
+  for (let act = claims.act; act !== undefined; act = (act as JsonObject).act) {
+    const name = isJsonObject(act) ? asText(act[member] ?? act[otherwise]) : undefined;
+    if (name === undefined) return invalidJwt(`Each level of the token's "act" needs "${member}" or "${otherwise}".`);
+    if (actors.unshift(name) > MAX_DEPTH) return invalidJwt(`The token's "act" is more than ${MAX_DEPTH} deep.`);
+  }
+  return actors;
+}

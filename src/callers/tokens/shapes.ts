@@ -1,7 +1,7 @@
 import { type Jwt, typeOf } from '../../keys/jwt.js';
 import type { CallerKind } from '../../model/caller.js';
 import type { JsonObject } from '../../util/json.js';
-import type { PresentedToken } from '../bearer/presented.js';
+import type { PresentedToken } from '../bearer/presented-token.js';
 import type { Trust } from '../context.js';
 import type { TokenKind } from '../plugin.js';
 

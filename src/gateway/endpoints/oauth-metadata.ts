@@ -3,9 +3,10 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { USUAL_METHODS } from '../../model/request.js';
 import { type RequestPath, readPath } from '../../routing/request-path.js';
 import type { JsonObject } from '../../util/json.js';
-import { OAUTH_METADATA_PATH, resourceIdentifier } from '../resource-identifier.js';
 import type { Gateway, Route } from '../runtime/gateway.js';
 import { scopesNamedBy } from './metadata.js';
+
+export const OAUTH_METADATA_PATH = '/.well-known/oauth-protected-resource';
 
 const NO_SUCH_RESOURCE = refuse('route.no_match', 'No route that accepts OAuth tokens has this path.');
 
@@ -40,4 +41,11 @@ function routesAt({ routes, router }: Gateway, rawPath: string): Route[] {
   const methods = new Set(routes.filter(takesOauth).flatMap(({ config }) => config.methods ?? USUAL_METHODS));
   const matches = [...methods].map((method) => router.match(method, path));
   return matches.flatMap((match) => (match instanceof Refusal ? [] : match.route)).filter(takesOauth);
+}
+
+/** The public URL of a path, which is its RFC 9728 resource identifier. */
+export function resourceIdentifier(origin: string, rawSegments: readonly string[]): string {
+  const path = rawSegments.length > 0 ? `/${rawSegments.join('/')}` : '';
+  // A quotation mark is the only character of a path that could end a quoted string in a challenge.
+  return origin + path.replaceAll('"', '%22');
 }

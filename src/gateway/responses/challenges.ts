@@ -2,13 +2,13 @@ import type { AuthenticationContext } from '../../callers/context.js';
 import { earlyAuthTokenRequest, olderSignatureRequest, readsEarlyTokens } from '../../callers/dialects/challenges.js';
 import { requiredComponents } from '../../callers/signature/coverage.js';
 import { ALGORITHM_NAMES } from '../../keys/algorithms.js';
+import { JOSE_ALGORITHM_NAMES } from '../../keys/jwt.js';
 import type { Caller } from '../../model/caller.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { asText } from '../../util/json.js';
 import { PASSPORTS_PATH } from '../endpoints/metadata.js';
 import type { Gateway } from '../runtime/gateway.js';
 import { isPersonFirst, mintResourceToken } from './resource-token.js';
-import { isOauthError, tokenChallenge } from './token-challenge.js';
 
 const ALGORITHM_LIST = ALGORITHM_NAMES.join(', ');
 
@@ -131,4 +131,34 @@ function askForAuthToken(
       ...(readsEarlyTokens(authentication.dialect) && { 'Agent-Auth': earlyAuthTokenRequest(token, audience) }),
     },
   });
+}
+
+const OAUTH_ERRORS = ['invalid_token', 'invalid_dpop_proof', 'invalid_request', 'insufficient_scope'];
+const DPOP_ALGS = `algs="${JOSE_ALGORITHM_NAMES.join(' ')}"`;
+
+function isOauthError(reason: string): boolean {
+  return OAUTH_ERRORS.includes(reason);
+}
+
+/** The `WWW-Authenticate` of RFC 6750 and 9449, in the scheme that the caller used. Undefined where no token is taken. */
+function tokenChallenge(
+  { callerKinds }: Gateway,
+  { requirements, dialect, trust }: AuthenticationContext,
+  reason: string,
+  scopes?: readonly string[],
+): string | undefined {
+  if (!requirements.protectedResource) return undefined;
+  const { metadataUrl, scopes: routeScopes } = requirements.protectedResource;
+  const scope = [...new Set(scopes ?? routeScopes)].join(' ');
+  const params = [
+    isOauthError(reason) && `error="${reason}"`,
+    metadataUrl ? `resource_metadata="${metadataUrl}"` : `realm="${trust.resource}"`,
+    scope && `scope="${scope}"`,
+  ]
+    .filter(Boolean)
+    .join(', ');
+  const offersDpop = requirements.accept.some((kind) => callerKinds.tokenKind(kind)?.isAccessToken);
+  if (!offersDpop) return `Bearer ${params}`;
+  if (dialect.protocol === 'dpop') return `DPoP ${params}, ${DPOP_ALGS}`;
+  return reason === 'insufficient_scope' ? `Bearer ${params}` : `Bearer ${params}, DPoP ${DPOP_ALGS}`;
 }

@@ -4,8 +4,7 @@ import type { DocumentFormat, SignedDocument } from '../../bundles/signed-docume
 import { type BundleSource, SignedSource, type SourceConfig } from '../../bundles/source.js';
 import type { Trust } from '../../callers/context.js';
 import { introspectorFor } from '../../callers/issuers/introspector.js';
-import { Issuers } from '../../callers/issuers/issuers.js';
-import { withOwnIssuer } from '../../callers/issuers/own-issuer.js';
+import { Issuers, withOwnIssuer } from '../../callers/issuers/issuers.js';
 import { TokenCache } from '../../callers/tokens/cache.js';
 import type { TlsConfig } from '../../config/deployment-schema.js';
 import type { KeyPath } from '../../config/document.js';

@@ -6,7 +6,7 @@ import { Refusal } from '../../model/refusal.js';
 import { readPath } from '../../routing/request-path.js';
 import type { RequestContext } from '../context.js';
 import type { AuthenticatedEndpoint } from '../endpoints/endpoint.js';
-import { OAUTH_METADATA_PATH, resourceIdentifier } from '../resource-identifier.js';
+import { OAUTH_METADATA_PATH, resourceIdentifier } from '../endpoints/oauth-metadata.js';
 import type { Route } from '../runtime/gateway.js';
 import type { RouteMatch } from './match-route.js';
 

@@ -6,7 +6,7 @@ import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
 import type { Trust } from '../../context.js';
 import type { Leniency } from '../../dialects/dialect.js';
 import { type Issuer, isServerIdentifier } from '../../issuers/issuer.js';
-import { actorsOf } from '../../tokens/actors.js';
+import { actorsOf } from '../../tokens/claims.js';
 
 export interface TokenType {
   readonly kind: 'aauth-agent' | 'aauth-person' | 'aauth-auth';

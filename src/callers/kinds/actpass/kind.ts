@@ -1,6 +1,6 @@
 import { checkTokenTimes, hasAudience } from '../../../keys/jwt.js';
 import { Refusal } from '../../../model/refusal.js';
-import type { PresentedToken } from '../../bearer/presented.js';
+import type { PresentedToken } from '../../bearer/presented-token.js';
 import type { AuthenticationContext, Proof, TokenShape } from '../../context.js';
 import type { TokenKind } from '../../plugin.js';
 import { singleUseKey } from '../../single-use.js';

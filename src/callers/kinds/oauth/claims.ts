@@ -2,9 +2,9 @@ import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
 import { boundKeyOf } from '../../bearer/dpop.js';
-import { invalidToken } from '../../bearer/presented.js';
+import { invalidToken } from '../../bearer/presented-token.js';
 import type { Issuer } from '../../issuers/issuer.js';
-import { actorsOf } from '../../tokens/actors.js';
+import { actorsOf } from '../../tokens/claims.js';
 
 /** The claims by which issuers say what a token is for, and the values that mean access. */
 const PURPOSE_CLAIMS = ['token_type', 'token_use', 'typ'];

@@ -3,7 +3,7 @@ import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
 import { provePossession } from '../../bearer/dpop.js';
-import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented.js';
+import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented-token.js';
 import type { AuthenticationContext, Proof } from '../../context.js';
 import { Dialect } from '../../dialects/dialect.js';
 import type { TokenKind } from '../../plugin.js';

@@ -8,8 +8,8 @@ import { asText } from '../../../util/json.js';
 import type { Restriction, Signer, Trust } from '../../context.js';
 import type { SignatureKind } from '../../plugin.js';
 import { REVOKED_JWT } from '../../signature/jwt-scheme.js';
-import { actorsOf } from '../../tokens/actors.js';
 import type { TokenReading } from '../../tokens/cache.js';
+import { actorsOf } from '../../tokens/claims.js';
 import { type Constraint, checkConstraints, conditionOf, mightHold, readsArgs } from '../../tokens/constraints.js';
 
 export const PASSPORT_TYPE = 'countersign-passport+jwt';

@@ -1,15 +1,15 @@
 import { checkTokenTimes, hasAudience } from '../../../keys/jwt.js';
 import { Refusal } from '../../../model/refusal.js';
-import type { PresentedToken } from '../../bearer/presented.js';
+import type { PresentedToken } from '../../bearer/presented-token.js';
 import type { AuthenticationContext, Proof } from '../../context.js';
 import type { TokenKind } from '../../plugin.js';
 import { checkBearerPassport, hasAudienceLike, matchesByMarks } from '../../tokens/shapes.js';
 import { issuersFor, readJwt, SignatureChecker } from '../../tokens/signature-checker.js';
 import { checkConfig, issuerSchema, routeSchema } from './config.js';
+import { verifyOnline } from './online-check.js';
 import { invalidPassport, readPassport } from './passport.js';
 import { reasons, refuse } from './reasons.js';
 import { routeAccessOf } from './route-access.js';
-import { verifyOnline } from './verification.js';
 
 /** STACK's keys sign other tokens too, and this tells a passport from them. */
 const AUDIENCE = 'stack:passport';

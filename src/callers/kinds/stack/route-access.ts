@@ -3,13 +3,13 @@ import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { UNREAD_ARGS } from '../../../policy/args.js';
 import { Facts } from '../../../policy/facts.js';
+import type { JsonObject } from '../../../util/json.js';
 import { asText } from '../../../util/json.js';
 import type { Restriction } from '../../context.js';
 import { unsupported, withCoveredScopes } from '../../tokens/claims.js';
 import { checkConstraints, mightHold, readsArgs } from '../../tokens/constraints.js';
-import { routeSchema } from './config.js';
+import { ASSURANCE_LEVELS, type IdentityRequirement, routeSchema } from './config.js';
 import { translateConstraints } from './constraints.js';
-import { checkIdentity } from './identity.js';
 import { Operations } from './operations.js';
 import type { Passport, Service } from './passport.js';
 import { refuse } from './reasons.js';
@@ -81,4 +81,33 @@ function restrictionOf(passport: Passport, service: Service, route: RouteConfig,
 
 function refuseAll(refusal: Refusal): Restriction {
   return { readsArgs: false, checkRoute: () => refusal, check: () => refusal, mightAllow: () => false };
+}
+
+/** Each requirement has to be met by one claim as a whole. */
+function checkIdentity(
+  requirements: readonly IdentityRequirement[],
+  claims: readonly JsonObject[],
+  now: number,
+): Refusal | undefined {
+  const unmet = requirements.find((requirement) => !claims.some((claim) => meets(claim, requirement, now)));
+  if (!unmet) return undefined;
+  const { layer, requires_claim: type, providers, minimum_assurance: assurance } = unmet;
+  const wanted = `${type ?? 'claim'} of the ${layer} layer${providers ? ` from ${providers.join(' or ')}` : ''}`;
+  return refuse(
+    'passport.identity_required',
+    `The passport needs an unexpired ${wanted}, of ${assurance} assurance or more.`,
+  );
+}
+
+function meets(claim: JsonObject, requirement: IdentityRequirement, now: number): boolean {
+  const { layer, requires_claim: type, providers, minimum_assurance: least } = requirement;
+  const levels: readonly unknown[] = ASSURANCE_LEVELS;
+  return (
+    claim.layer === layer &&
+    (type === undefined || claim.claim_type === type) &&
+    (providers === undefined || providers.includes(claim.provider as string)) &&
+    levels.indexOf(claim.assurance_level) >= levels.indexOf(least) &&
+    typeof claim.expires_at === 'number' &&
+    claim.expires_at * 1000 > now
+  );
 }

@@ -3,7 +3,7 @@ import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { encodeFieldValue } from '../../../util/header-fields.js';
 import { isJsonObject } from '../../../util/json.js';
-import type { PresentedToken } from '../../bearer/presented.js';
+import type { PresentedToken } from '../../bearer/presented-token.js';
 import type { AuthenticationContext, Proof, Restriction } from '../../context.js';
 import type { TokenKind } from '../../plugin.js';
 import { singleUseKey } from '../../single-use.js';

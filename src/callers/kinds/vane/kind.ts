@@ -1,6 +1,6 @@
 import type { Jwt } from '../../../keys/jwt.js';
 import { Refusal, refuse } from '../../../model/refusal.js';
-import type { PresentedToken } from '../../bearer/presented.js';
+import type { PresentedToken } from '../../bearer/presented-token.js';
 import type { AuthenticationContext, Proof, TokenShape, Trust } from '../../context.js';
 import type { TokenKind } from '../../plugin.js';
 import { withCoveredScopes } from '../../tokens/claims.js';

@@ -2,7 +2,7 @@ import { checkTokenTimes, hasAudience } from '../../../keys/jwt.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText, type JsonObject } from '../../../util/json.js';
 import { provePossession } from '../../bearer/dpop.js';
-import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented.js';
+import { asOauthError, invalidToken, type PresentedToken } from '../../bearer/presented-token.js';
 import type { AuthenticationContext, Proof } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
 import type { TokenKind } from '../../plugin.js';

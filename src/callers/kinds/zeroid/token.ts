@@ -3,11 +3,10 @@ import type { Caller } from '../../../model/caller.js';
 import { Refusal } from '../../../model/refusal.js';
 import { asText } from '../../../util/json.js';
 import { boundKeyOf } from '../../bearer/dpop.js';
-import { invalidToken } from '../../bearer/presented.js';
+import { invalidToken } from '../../bearer/presented-token.js';
 import type { TokenShape } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
-import { actorsOf } from '../../tokens/actors.js';
-import { checkTenant, isCount, isScopeList, isTextList } from '../../tokens/claims.js';
+import { actorsOf, checkTenant, isCount, isScopeList, isTextList } from '../../tokens/claims.js';
 import { issuerSchema } from './config.js';
 
 export interface Token {
