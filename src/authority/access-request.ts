@@ -2,7 +2,7 @@ import type { AuthenticationContext, Signer } from '../callers/context.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { Refusal, refuse } from '../model/refusal.js';
 import type { JsonObject } from '../util/json.js';
-import { ownClaims, readToken } from './tokens.js';
+import { ownClaims, verifyTokenParameter } from './tokens.js';
 
 /** A person server's request for an auth token, with every token in it verified. */
 export interface AccessRequest {
@@ -28,7 +28,7 @@ export async function readAccessRequest(
 ): Promise<AccessRequest | Refusal> {
   const asked = readResourceToken(gateway, tokens.resource_token, authentication.now);
   if (asked instanceof Refusal) return asked;
-  const agent = await readToken(gateway, authentication, tokens.agent_token);
+  const agent = await verifyTokenParameter(gateway, authentication, tokens.agent_token);
   if (agent instanceof Refusal) return refusalForToken('agent', agent);
   if (agent.caller.kind !== 'aauth-agent') return refuse('invalid_agent_token', 'This is not an agent token.');
   const agentSubject = agent.caller.subject;
@@ -42,7 +42,7 @@ export async function readAccessRequest(
   if (asked.presented_jti === undefined) return { personServer, agent, asked, presented: undefined };
 
   if (!tokens.presented_token) return refuse('invalid_request', '"presented_token" is missing.');
-  const presented = await readToken(gateway, authentication, tokens.presented_token);
+  const presented = await verifyTokenParameter(gateway, authentication, tokens.presented_token);
   if (presented instanceof Refusal) return refusalForToken('presented', presented);
   const { tokenId, key, claims, issuer } = presented.caller;
   const isNamedToken =

@@ -1,6 +1,6 @@
 import { type Approval, UNDECIDED } from '../approvals/approval.js';
 import { digestOf } from '../approvals/fingerprint.js';
-import { deferred, deniedRefusal } from '../gateway/responses/approvals.js';
+import { deferredResponse, deniedRefusal } from '../gateway/responses/approvals.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Answered } from '../gateway/verdict.js';
 import type { Action } from '../model/action.js';
@@ -64,7 +64,7 @@ export async function advanceAccess(gateway: Gateway, pending: PendingAccess): P
     const isOurs =
       !UNDECIDED.includes(approval.status) &&
       (await services.approvals.move(approval, { move: 'use', use: { at: services.clock() } }));
-    if (!isOurs) return deferred(approval, config.resource, undefined).with({ headers: location });
+    if (!isOurs) return deferredResponse(approval, config.resource, undefined).with({ headers: location });
   }
   const granted = await pendingAccess(gateway).update(id, (current) =>
     current.status === 'open' ? { status: 'granted' } : undefined,

@@ -2,7 +2,7 @@ import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Answered } from '../gateway/verdict.js';
 import type { Caller } from '../model/caller.js';
 import type { PolicyDecision } from '../policy/evaluate.js';
-import { done } from './endpoint.js';
+import { auditedAnswer } from './endpoint.js';
 import type { PendingAccess } from './pending-access.js';
 import { newId } from './table.js';
 import { HOUR_SECONDS, nowInSeconds, signToken } from './tokens.js';
@@ -51,5 +51,10 @@ export function issueAuthToken(
     policy_hash: decision?.policyHash,
     rule: decision?.rule,
   });
-  return done(200, { auth_token: token, expires_in: exp - now }, 'authority.auth_token_issued', `Issued ${jti}.`);
+  return auditedAnswer(
+    200,
+    { auth_token: token, expires_in: exp - now },
+    'authority.auth_token_issued',
+    `Issued ${jti}.`,
+  );
 }

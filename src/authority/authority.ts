@@ -1,4 +1,4 @@
-import { document, type Extension, type OwnEndpoint } from '../gateway/endpoints/endpoint.js';
+import { documentEndpoint, type Extension, type OwnEndpoint } from '../gateway/endpoints/endpoint.js';
 import { JWKS_PATH, PASSPORTS_PATH, REVOKE_PATH } from '../gateway/endpoints/metadata.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import { ACCESS_PATH } from './access.js';
@@ -18,7 +18,7 @@ const HOUR_MS = 3_600_000;
 const KEEP_MISSIONS_MS = 7 * 24 * HOUR_MS;
 
 /** With the name under which each is published. */
-const FOR_AGENTS: readonly (readonly [string, string, OwnEndpoint])[] = [
+const AGENT_ENDPOINTS: readonly (readonly [string, string, OwnEndpoint])[] = [
   ['enrol_endpoint', '/.countersign/enrol', enrol],
   ['device_authorization_endpoint', '/.countersign/enrol/device', startDeviceFlow],
   ['refresh_endpoint', '/.countersign/agent-token', refreshAgentToken],
@@ -34,8 +34,8 @@ const FOR_AGENTS: readonly (readonly [string, string, OwnEndpoint])[] = [
   ['checkout_endpoint', '/.countersign/mission/checkout', checkout],
 ];
 
-function metadata(paths: (gateway: Gateway) => Readonly<Record<string, string>>): OwnEndpoint {
-  const published = document((gateway) => {
+function metadataEndpoint(paths: (gateway: Gateway) => Readonly<Record<string, string>>): OwnEndpoint {
+  const published = documentEndpoint((gateway) => {
     const { resource, aauth } = gateway.config;
     const urls = Object.entries({ jwks_uri: JWKS_PATH, ...paths(gateway) }).map(([name, path]) => [
       name,
@@ -60,16 +60,16 @@ async function maintain(gateway: Gateway): Promise<void> {
 export const AUTHORITY: Extension = {
   maintain,
   endpoints: new Map([
-    ...FOR_AGENTS.map(([, path, served]) => [path, served] as const),
+    ...AGENT_ENDPOINTS.map(([, path, endpoint]) => [path, endpoint] as const),
     [
       '/.well-known/aauth-agent.json',
-      metadata(() => Object.fromEntries(FOR_AGENTS.map(([name, path]) => [name, path]))),
+      metadataEndpoint(() => Object.fromEntries(AGENT_ENDPOINTS.map(([name, path]) => [name, path]))),
     ],
     [ACCESS_PATH, requestAuthToken],
     [`${ACCESS_PATH}/{id}`, pollAuthToken],
     [
       '/.well-known/aauth-access.json',
-      metadata(({ trust }) => ({
+      metadataEndpoint(({ trust }) => ({
         auth_token_endpoint: ACCESS_PATH,
         revocation_endpoint: REVOKE_PATH,
         ...(!trust.strict && { token_endpoint: ACCESS_PATH }),

@@ -20,10 +20,10 @@ import { parseJsonObject } from '../util/json.js';
 
 const MAX_BODY_BYTES = 32 * 1024;
 /** The rate for all unenrolled keys together, since anyone can make any number of them. */
-const STRANGERS_PER_MINUTE = 600;
-const GUESSES_PER_MINUTE = 30;
+const UNENROLLED_REQUESTS_PER_MINUTE = 600;
+const BARE_KEY_REQUESTS_PER_MINUTE = 30;
 
-export interface Call<Body> {
+export interface EndpointCall<Body> {
   readonly gateway: Gateway;
   readonly settings: AuthorityConfig;
   readonly proof: Proof;
@@ -32,13 +32,13 @@ export interface Call<Body> {
   readonly body: Body;
 }
 
-export interface Definition<Body> extends Pick<AuthRequirements, 'accept' | 'withBody'> {
+export interface EndpointDefinition<Body> extends Pick<AuthRequirements, 'accept' | 'withBody'> {
   readonly methods?: readonly string[];
   readonly body: z.ZodType<Body>;
-  handle(call: Call<Body>): Promise<Answered | Refusal>;
+  handle(call: EndpointCall<Body>): Promise<Answered | Refusal>;
 }
 
-export function done(status: number, document: object, reason: string, detail: string): Answered {
+export function auditedAnswer(status: number, document: object, reason: string, detail: string): Answered {
   return { type: 'answer', answer: { ...jsonAnswer({ ...document }, 'no-store'), status }, audit: { reason, detail } };
 }
 
@@ -48,7 +48,7 @@ export function endpoint<Body>({
   body: schema,
   handle,
   ...requirements
-}: Definition<Body>): AuthenticatedEndpoint {
+}: EndpointDefinition<Body>): AuthenticatedEndpoint {
   const serve: AuthenticatedEndpoint['answer'] = async (context, proof, authentication) => {
     const { gateway, path } = context;
     const settings = gateway.config.authority as AuthorityConfig;
@@ -58,10 +58,10 @@ export function endpoint<Body>({
       (await limitCaller(context, proof.caller, settings));
     if (refusal) return refusal;
 
-    const given = await readBody(context, proof);
-    if (given instanceof Refusal) return given;
-    const { data, error } = schema.safeParse(given);
-    if (error) return refuse('invalid_request', explainInvalid(error, schema, given));
+    const input = await readBody(context, proof);
+    if (input instanceof Refusal) return input;
+    const { data, error } = schema.safeParse(input);
+    if (error) return refuse('invalid_request', explainInvalid(error, schema, input));
 
     const unusable = checkRevocation(gateway, proof) ?? (await claimOnce(gateway, proof));
     return unusable ?? handle({ gateway, settings, proof, authentication, path, body: data });
@@ -92,8 +92,8 @@ function limitCaller(
   { kind, issuer, subject }: Caller,
   settings: AuthorityConfig,
 ): Promise<Refusal | undefined> {
-  const usual = settings.requests_per_minute;
-  const perMinute = kind === 'key' ? Math.min(GUESSES_PER_MINUTE, usual) : usual;
+  const configuredRate = settings.requests_per_minute;
+  const perMinute = kind === 'key' ? Math.min(BARE_KEY_REQUESTS_PER_MINUTE, configuredRate) : configuredRate;
   const endpointName = path.segments
     .slice(0, 3)
     .join()
@@ -102,8 +102,8 @@ function limitCaller(
 }
 
 /** Counts a request from a key that is not enrolled, against a rate that all such keys share. */
-export function limitStrangers(gateway: Gateway, what: string): Promise<Refusal | undefined> {
-  return limit(gateway, [what], STRANGERS_PER_MINUTE);
+export function limitUnenrolledKeys(gateway: Gateway, counterName: string): Promise<Refusal | undefined> {
+  return limit(gateway, [counterName], UNENROLLED_REQUESTS_PER_MINUTE);
 }
 
 async function limit({ services }: Gateway, names: readonly string[], perMinute: number): Promise<Refusal | undefined> {
@@ -129,9 +129,10 @@ async function readBody({ request }: RequestContext, proof: Proof): Promise<unkn
   }
   // The strict reader goes first, to refuse duplicate keys and deep nesting.
   const strict = type === 'application/json' ? readJson(text) : undefined;
-  const isSound = typeof strict === 'object' && strict !== null && 'entries' in strict && !text.includes('\\u0000');
+  const isWellFormed =
+    typeof strict === 'object' && strict !== null && 'entries' in strict && !text.includes('\\u0000');
   return (
-    (isSound && parseJsonObject(bytes)) ||
+    (isWellFormed && parseJsonObject(bytes)) ||
     refuse('invalid_request', 'Send a JSON object, with each key once, as application/json.')
   );
 }

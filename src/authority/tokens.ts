@@ -27,7 +27,7 @@ export function confirmationOf({ key }: Pick<Signer, 'key'>): JsonObject {
 }
 
 /** Verifies a token that is a parameter, exactly as if it had signed a request, but for the proof of its key. */
-export async function readToken(
+export async function verifyTokenParameter(
   gateway: Gateway,
   authentication: AuthenticationContext,
   jwt: string,
@@ -52,14 +52,14 @@ export function ownClaims({ config, services }: Gateway, token: string, typ: str
 /** Rejects unless it is durable and on its way to the other replicas. */
 export async function revoke(
   gateway: Gateway,
-  what: Omit<Revocable, 'issuer'>,
+  revocable: Omit<Revocable, 'issuer'>,
   until: number,
-  recorded: JsonObject,
+  evidenceFields: JsonObject,
 ): Promise<void> {
-  const issuer = what.target === 'key' ? '' : gateway.config.resource;
+  const issuer = revocable.target === 'key' ? '' : gateway.config.resource;
   // Agents must not be able to use up the room that an operator needs.
-  const room = recorded.by === 'operator' ? undefined : MAX_AUTOMATIC_REVOCATIONS;
-  if (!(await gateway.services.revocations.add({ issuer, ...what }, until, room)))
+  const maxRevocations = evidenceFields.by === 'operator' ? undefined : MAX_AUTOMATIC_REVOCATIONS;
+  if (!(await gateway.services.revocations.add({ issuer, ...revocable }, until, maxRevocations)))
     throw new Error('there is no room for a revocation');
-  gateway.services.evidence.record({ type: 'revocation', issuer, ...what, ...recorded });
+  gateway.services.evidence.record({ type: 'revocation', issuer, ...revocable, ...evidenceFields });
 }

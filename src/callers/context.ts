@@ -99,7 +99,7 @@ export interface Restriction {
   /** Whether the token can be used on this route at all. It is called first, once for each request. */
   checkRoute?(request: Action): Refusal | undefined;
   /** The risk tier that the policy sees, given the route's. */
-  riskTier?(ours: string | undefined): string | undefined;
+  riskTier?(routeTier: string | undefined): string | undefined;
   /** Called once for each action of `request`. An MCP handshake or list has none. */
   check(action: Action, args: Args, policies: readonly Policy[], request: Action): Refusal | undefined;
   /** Whether some arguments would pass, for filtering an MCP list. */

@@ -81,11 +81,17 @@ function* describeTrace({ trace }: Verdict): Iterable<string> {
     yield section('Route', `${id} (${path})`, needs);
   }
   const dialect = authentication?.dialect;
-  const spoken = dialect?.name && `dialect ${[dialect.name, ...dialect.leniencies].join(', ')}`;
+  const dialectLine = dialect?.name && `dialect ${[dialect.name, ...dialect.leniencies].join(', ')}`;
   if (caller) {
     const { kind, subject, issuer, scopes } = caller;
-    yield section('Caller', `${kind} ${subject}`, `issuer ${issuer}`, `scopes ${scopes.join(' ') || 'none'}`, spoken);
-  } else if (route) yield section('Caller', 'not proved', spoken);
+    yield section(
+      'Caller',
+      `${kind} ${subject}`,
+      `issuer ${issuer}`,
+      `scopes ${scopes.join(' ') || 'none'}`,
+      dialectLine,
+    );
+  } else if (route) yield section('Caller', 'not proved', dialectLine);
   if (route?.bundle && requiredKeyBinding) {
     yield section('Bundle', `${route.bundle.config.id} admits the caller, with key binding ${requiredKeyBinding}`);
   }

@@ -42,9 +42,9 @@ async function run(file: string, options: ReplayOptions): Promise<void> {
       if (String(event.at) < since || (options.route ?? event.route_id) !== event.route_id) continue;
       if (event.type === 'refusals' && event.route_id) counts.counted += Number(event.count);
       if (event.type !== 'decision' || !event.facts) continue;
-      const made = (event.policies ?? [{ decision: 'allow', rule: 'no policy', ...event }]) as JsonObject[];
+      const recorded = (event.policies ?? [{ decision: 'allow', rule: 'no policy', ...event }]) as JsonObject[];
       const before =
-        made.findLast(({ policy_id: id }) => id === policy.id) ?? (options.route ? made.at(-1) : undefined);
+        recorded.findLast(({ policy_id: id }) => id === policy.id) ?? (options.route ? recorded.at(-1) : undefined);
       if (!before) {
         counts.others++;
         continue;

@@ -18,24 +18,24 @@ export function addServeCommand(program: Command): void {
 async function run(config: string): Promise<void> {
   // Listening from the start, so that an early signal is obeyed once there is something to obey it.
   let running: ProcessControls | undefined;
-  let obey!: (order: keyof ProcessControls) => void;
+  let handleCommand!: (command: keyof ProcessControls) => void;
   const ending = new Promise<'drain' | 'close'>((end) => {
-    obey = (order) => (order === 'reload' ? running?.reload() : end(order));
+    handleCommand = (command) => (command === 'reload' ? running?.reload() : end(command));
   });
-  process.on('SIGHUP', () => obey('reload'));
-  process.on('SIGTERM', () => obey('drain'));
-  process.once('SIGINT', () => obey('close'));
+  process.on('SIGHUP', () => handleCommand('reload'));
+  process.on('SIGTERM', () => handleCommand('drain'));
+  process.once('SIGINT', () => handleCommand('close'));
 
   const log = processLog();
   if (cluster.isWorker) {
-    const reportReady = onPrimaryCommand(obey);
+    const reportReady = onPrimaryCommand(handleCommand);
     running = await serve({ config, log, ...workerOptions(loadConfig(config, BUILT_IN_PLUGINS), log) });
     reportReady();
   } else {
     const loaded = loadConfig(config, BUILT_IN_PLUGINS);
     const giveUp = (): void => {
       process.exitCode = 1;
-      obey('close');
+      handleCommand('close');
     };
     running = loaded.workers > 1 ? await startWorkers(loaded, log, giveUp) : await serve({ config, log });
   }

@@ -23,38 +23,40 @@ export function findConflicts(config: unknown, plugins: ConfigPlugins): ConfigPr
   const bundleIds = new Set(bundles.map(({ id }) => id));
   const workers = Number(config.workers ?? 1);
   return [
-    ...under(['issuers'], repeats(issuers, 'issuer')),
-    ...under(['bundles'], repeats(bundles, 'id')),
-    ...under(['routes'], repeats(routes, 'id')),
-    ...inEach('issuers', issuers, keySourceConflicts),
-    ...inEach('issuers', issuers, (issuer) => issuerNameConflicts(issuer, kinds)),
-    ...inEach('issuers', issuers, (issuer) => unusedSettings(issuer, kinds)),
-    ...inEach('issuers', issuers, (issuer) => kinds.flatMap((kind) => [...(kind.checkIssuer?.(issuer) ?? [])])),
-    ...under(['issuers'], introspectionConflicts(issuers, kinds)),
-    ...inEach('routes', routes, (route) => unusedSettings(route, kinds)),
+    ...withPathPrefix(['issuers'], duplicates(issuers, 'issuer')),
+    ...withPathPrefix(['bundles'], duplicates(bundles, 'id')),
+    ...withPathPrefix(['routes'], duplicates(routes, 'id')),
+    ...checkEach('issuers', issuers, keySourceConflicts),
+    ...checkEach('issuers', issuers, (issuer) => issuerNameConflicts(issuer, kinds)),
+    ...checkEach('issuers', issuers, (issuer) => unusedSettings(issuer, kinds)),
+    ...checkEach('issuers', issuers, (issuer) => kinds.flatMap((kind) => [...(kind.checkIssuer?.(issuer) ?? [])])),
+    ...withPathPrefix(['issuers'], introspectionConflicts(issuers, kinds)),
+    ...checkEach('routes', routes, (route) => unusedSettings(route, kinds)),
     ...kinds.flatMap((kind) => [...(kind.checkConfig?.({ issuers, routes }) ?? [])]),
-    ...inEach('bundles', bundles, bundleConflicts),
-    ...inEach('routes', routes, (route) => routeConflicts(route, bundleIds)),
-    ...inEach('routes', routes, (route) => injectionClashes(route, plugins.injectors)),
-    ...inEach('routes', routes, (route) => mcpConflicts(route, workers)),
-    ...under(['detectors'], unknownRoutes(entriesOf(config.detectors), routes)),
-    ...(config.forward_auth ? inEach('routes', routes, (route) => beyondForwardAuth(route, plugins.injectors)) : []),
+    ...checkEach('bundles', bundles, bundleConflicts),
+    ...checkEach('routes', routes, (route) => routeConflicts(route, bundleIds)),
+    ...checkEach('routes', routes, (route) => injectionConflicts(route, plugins.injectors)),
+    ...checkEach('routes', routes, (route) => mcpConflicts(route, workers)),
+    ...withPathPrefix(['detectors'], unknownRoutes(entriesOf(config.detectors), routes)),
+    ...(config.forward_auth
+      ? checkEach('routes', routes, (route) => forwardAuthConflicts(route, plugins.injectors))
+      : []),
   ];
 }
 
-function inEach(
+function checkEach(
   list: string,
   entries: readonly JsonObject[],
   check: (entry: JsonObject) => Iterable<ConfigProblem>,
 ): ConfigProblem[] {
-  return entries.flatMap((entry, index) => under([list, index], check(entry)));
+  return entries.flatMap((entry, index) => withPathPrefix([list, index], check(entry)));
 }
 
-function under(prefix: readonly PropertyKey[], problems: Iterable<ConfigProblem>): ConfigProblem[] {
+function withPathPrefix(prefix: readonly PropertyKey[], problems: Iterable<ConfigProblem>): ConfigProblem[] {
   return [...problems].map((found) => ({ ...found, path: [...prefix, ...found.path] }));
 }
 
-function* repeats(entries: readonly JsonObject[], key: string): Iterable<ConfigProblem> {
+function* duplicates(entries: readonly JsonObject[], key: string): Iterable<ConfigProblem> {
   const seen = new Set<unknown>();
   for (const [index, { [key]: name }] of entries.entries()) {
     if (name !== undefined && seen.has(name)) {
@@ -118,7 +120,7 @@ function* routeConflicts(route: JsonObject, bundleIds: ReadonlySet<unknown>): It
   }
 }
 
-function* injectionClashes(route: JsonObject, injectors: readonly InjectorConfig[]): Iterable<ConfigProblem> {
+function* injectionConflicts(route: JsonObject, injectors: readonly InjectorConfig[]): Iterable<ConfigProblem> {
   const entries = entriesOf(route.inject).map((entry) => ({
     target: injectionTarget(entry, injectors),
     ref: entry.credential_ref,
@@ -188,7 +190,7 @@ function* mcpConflicts(
 }
 
 /** A route with no upstream is served by checks alone, whose answers can only add headers. */
-function* beyondForwardAuth(route: JsonObject, injectors: readonly InjectorConfig[]): Iterable<ConfigProblem> {
+function* forwardAuthConflicts(route: JsonObject, injectors: readonly InjectorConfig[]): Iterable<ConfigProblem> {
   if (route.upstream !== undefined) return;
   for (const [index, entry] of entriesOf(route.inject).entries()) {
     const injector = injectors.find(({ name, needsProxy }) => needsProxy && name in entry);

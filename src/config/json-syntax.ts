@@ -31,9 +31,9 @@ export function readJson(text: string): Syntax | undefined {
 function findFaults(text: string): SyntaxFault[] {
   const faults: SyntaxFault[] = [];
   const open: (Set<string> | undefined)[] = [];
-  const enough = new Error();
+  const stopVisiting = new Error();
   const report = (fault: SyntaxFault, isFatal = false): void => {
-    if (faults.push(fault) >= MAX_FAULTS || isFatal) throw enough;
+    if (faults.push(fault) >= MAX_FAULTS || isFatal) throw stopVisiting;
   };
   const begin = (keys: Set<string> | undefined, offset: number): undefined => {
     if (open.push(keys) <= MAX_DEPTH) return;
@@ -55,7 +55,7 @@ function findFaults(text: string): SyntaxFault[] {
       },
     });
   } catch (error) {
-    if (error !== enough) throw error;
+    if (error !== stopVisiting) throw error;
   }
   return faults;
 }

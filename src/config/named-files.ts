@@ -27,13 +27,13 @@ export class NamedFiles {
     try {
       return load();
     } catch (error) {
-      this.blame(error, () => key);
+      this.addFaults(error, () => key);
       return undefined;
     }
   }
 
   /** A file that is not there is reported at the key that names it; any other fault where it lies. */
-  blame(error: unknown, keyOf: (file: string) => KeyPath): void {
+  addFaults(error: unknown, keyOf: (file: string) => KeyPath): void {
     if (!(error instanceof ConfigError)) throw error;
     for (const fault of error.faults) {
       const { file, problem, remedy } = fault;

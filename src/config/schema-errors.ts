@@ -30,37 +30,37 @@ export function describeIssues(issues: readonly z.core.$ZodIssue[], schema: z.Zo
   const shape = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }) as JsonObject;
   const describe = (issue: z.core.$ZodIssue, prefix: readonly PropertyKey[]): ConfigProblem[] => {
     const path = [...prefix, ...issue.path];
-    const say = (problem: string, remedy: string): ConfigProblem[] => [{ path, problem, remedy }];
+    const report = (problem: string, remedy: string): ConfigProblem[] => [{ path, problem, remedy }];
     const [problem = '', remedy] = issue.message.split(SEPARATOR);
     if (issue.code === 'unrecognized_keys') {
       const known = knownKeys(shape, path);
       return issue.keys.map((key) => ({ path: [...path, key], problem: 'unknown key', remedy: suggest(key, known) }));
     }
     if (issue.code !== 'custom' && path.length > 0 && valueAt(root, path) === undefined) {
-      return say('this key is required', 'Add it');
+      return report('this key is required', 'Add it');
     }
-    if (remedy !== undefined) return say(problem, remedy);
+    if (remedy !== undefined) return report(problem, remedy);
     switch (issue.code) {
       case 'invalid_type':
-        return say(
+        return report(
           valueAt(root, path) === null ? 'there is nothing here' : 'the value has the wrong type',
           `Write ${TYPE_NAMES[issue.expected] ?? issue.expected}`,
         );
       case 'invalid_value':
-        return say('this value is not allowed', `Use one of: ${issue.values.join(', ')}`);
+        return report('this value is not allowed', `Use one of: ${issue.values.join(', ')}`);
       case 'too_small':
         return issue.origin === 'number'
-          ? say('the number is too small', `Use ${issue.inclusive ? 'at least' : 'more than'} ${issue.minimum}`)
-          : say('this is empty or too short', `Give at least ${issue.minimum} ${unitOf(issue.origin)}`);
+          ? report('the number is too small', `Use ${issue.inclusive ? 'at least' : 'more than'} ${issue.minimum}`)
+          : report('this is empty or too short', `Give at least ${issue.minimum} ${unitOf(issue.origin)}`);
       case 'too_big':
-        return say('this is too large', `Use at most ${issue.maximum} ${unitOf(issue.origin)}`.trimEnd());
+        return report('this is too large', `Use at most ${issue.maximum} ${unitOf(issue.origin)}`.trimEnd());
       case 'invalid_union': {
         const [nearest] = issue.errors.toSorted((a, b) => distance(a) - distance(b));
         if (nearest) return nearest.flatMap((inner) => describe(inner, path));
-        return say('this is none of the allowed forms', 'Compare it with the reference in docs/');
+        return report('this is none of the allowed forms', 'Compare it with the reference in docs/');
       }
       default:
-        return say(problem, 'Compare it with the reference in docs/');
+        return report(problem, 'Compare it with the reference in docs/');
     }
   };
   return issues.flatMap((issue) => describe(issue, []));

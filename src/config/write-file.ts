@@ -12,14 +12,14 @@ export interface WriteOptions {
 
 /** Writes a file whole or not at all, making its folder if need be. Throws a ConfigError. */
 export function writeWholeFile(file: string, text: string, { isPrivate, keepExisting }: WriteOptions = {}): boolean {
-  const draft = `${file}.${randomUUID()}.tmp`;
+  const tempFile = `${file}.${randomUUID()}.tmp`;
   let descriptor: number | undefined;
   try {
     mkdirSync(dirname(file), { recursive: true, mode: isPrivate ? 0o700 : 0o777 });
-    descriptor = openSync(draft, 'wx', isPrivate ? 0o600 : 0o666);
+    descriptor = openSync(tempFile, 'wx', isPrivate ? 0o600 : 0o666);
     writeFileSync(descriptor, text);
     fsyncSync(descriptor);
-    (keepExisting ? linkSync : renameSync)(draft, file);
+    (keepExisting ? linkSync : renameSync)(tempFile, file);
     return true;
   } catch (error) {
     const { code, syscall } = error as NodeJS.ErrnoException;
@@ -28,7 +28,7 @@ export function writeWholeFile(file: string, text: string, { isPrivate, keepExis
   } finally {
     if (descriptor !== undefined) {
       closeSync(descriptor);
-      rmSync(draft, { force: true });
+      rmSync(tempFile, { force: true });
     }
   }
 }

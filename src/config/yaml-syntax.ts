@@ -20,7 +20,7 @@ const OPTIONS = {
   logLevel: 'error',
 } as const;
 
-const COMMON_SLIPS: Readonly<Record<string, Omit<SyntaxFault, 'offset'>>> = {
+const COMMON_MISTAKES: Readonly<Record<string, Omit<SyntaxFault, 'offset'>>> = {
   MULTIPLE_DOCS: { problem: 'a second document starts here', remedy: 'Remove the "---" line' },
   TAB_AS_INDENT: { problem: 'this line is indented with a tab', remedy: 'Indent with spaces' },
   TAG_RESOLVE_FAILED: {
@@ -53,7 +53,7 @@ function findFaults(tree: Document): SyntaxFault[] {
   if (first) {
     const problem = `this is not valid YAML or JSON (${first.message.split(': ')[0]})`;
     const remedy = 'Check the indentation and brackets. Inside { }, quote any text that has [ ], { } or a comma';
-    return [{ offset: first.pos[0], ...(COMMON_SLIPS[first.code] ?? { problem, remedy }) }];
+    return [{ offset: first.pos[0], ...(COMMON_MISTAKES[first.code] ?? { problem, remedy }) }];
   }
   const faults: SyntaxFault[] = [];
   visit(tree, {

@@ -20,7 +20,7 @@ export interface Request {
   readonly headers: HeaderFields;
   readonly body: Body;
   /** The same in each check of one request of a front proxy, and beyond the client's choosing. */
-  readonly holder?: string | undefined;
+  readonly frontProxyRequestKey?: string | undefined;
 }
 
 export interface Target {
@@ -34,7 +34,7 @@ export function splitTarget(target: string): Target {
   return mark < 0 ? { path: target, query: undefined } : { path: target.slice(0, mark), query: target.slice(mark + 1) };
 }
 
-export const USUAL_METHODS: readonly string[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'];
+export const COMMON_METHODS: readonly string[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
 export function isRead(method: string): boolean {
   return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';

@@ -4,7 +4,7 @@ import { advice } from '../config/schema-errors.js';
 import { text } from '../config/values.js';
 import { DECISIONS } from './schema.js';
 
-const givenSchema = z.strictObject({
+const caseInputSchema = z.strictObject({
   tool: text.optional(),
   resource: text.optional(),
   risk_tier: text.optional(),
@@ -38,7 +38,7 @@ const givenSchema = z.strictObject({
 });
 
 /** An action with its body: a case, less its name and what it expects. */
-export const scenarioSchema = givenSchema
+export const scenarioSchema = caseInputSchema
   .extend({
     args: z.unknown().optional().describe('Sent as a JSON body'),
     form: z.string().optional().describe('Sent as a form body'),
@@ -58,10 +58,10 @@ export const caseFileSchema = z.strictObject({
   $schema: z.string().optional(),
   version: z.literal(1).describe('The version of this format'),
   policy: text.optional().describe('The policy file; the one with the same name when absent'),
-  defaults: givenSchema.default({}).describe('For whatever a case leaves out'),
+  defaults: caseInputSchema.default({}).describe('For whatever a case leaves out'),
   cases: z.array(caseSchema).min(1),
 });
 
-export type Given = z.output<typeof givenSchema>;
+export type CaseInput = z.output<typeof caseInputSchema>;
 export type Scenario = z.output<typeof scenarioSchema>;
 export type Case = z.output<typeof caseSchema>;

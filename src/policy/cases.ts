@@ -12,7 +12,7 @@ import { BUILT_IN_INJECTORS } from '../upstream/inject/registry.js';
 import { HeaderFields } from '../util/header-fields.js';
 import { readArgs, UNREAD_ARGS } from './args.js';
 import { policyBeside } from './case-files.js';
-import { type Case, caseFileSchema, type Given, type Scenario } from './case-schema.js';
+import { type Case, type CaseInput, caseFileSchema, type Scenario } from './case-schema.js';
 import { evaluate } from './evaluate.js';
 import { explainPolicy } from './explain.js';
 import { loadPolicy, type Policy } from './policy.js';
@@ -47,12 +47,12 @@ export function runCases(file: string): CaseResult[] {
 
 function runCase(policy: Policy, given: Case, action: Action): string[] | undefined {
   const args = policy.readsArgs ? readArgs(action.headers, bodyOf(given)) : UNREAD_ARGS;
-  const got: Case['expect'] =
+  const actual: Case['expect'] =
     args instanceof Refusal ? { decision: 'deny', reason: args.reason } : evaluate(policy, action, args);
-  const { decision, reason = got.reason, rule = got.rule } = given.expect;
-  if (decision === got.decision && reason === got.reason && rule === got.rule) return undefined;
+  const { decision, reason = actual.reason, rule = actual.rule } = given.expect;
+  if (decision === actual.decision && reason === actual.reason && rule === actual.rule) return undefined;
   const why = args instanceof Refusal ? [args.detail] : explainPolicy(policy, action, args);
-  return [`expected ${describe(given.expect)}, got ${describe(got)}`, ...why];
+  return [`expected ${describe(given.expect)}, got ${describe(actual)}`, ...why];
 }
 
 function describe({ decision, reason, rule }: Case['expect']): string {
@@ -63,7 +63,7 @@ export function bodyOf({ args, form, body }: Scenario): Uint8Array | undefined {
   return body === null ? undefined : Buffer.from(body ?? form ?? JSON.stringify(args) ?? '');
 }
 
-export function actionOf(given: Scenario, defaults: Given): Action {
+export function actionOf(given: Scenario, defaults: CaseInput): Action {
   const { tool = 'test', resource = '', risk_tier, time = DEFAULT_TIME } = { ...defaults, ...given };
   const { mission_id, ...caller } = { ...defaults.caller, ...given.caller };
   const { method = 'POST', path = '/', params = {}, query, headers = {} } = { ...defaults.request, ...given.request };

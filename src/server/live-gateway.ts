@@ -61,7 +61,9 @@ export class LiveGateway {
       this.#isQueued = true;
       this.#queue = this.#queue.then(() => {
         this.#isQueued = false;
-        return this.#isClosed ? undefined : this.#replace().catch((error: unknown) => this.#keep(messageOf(error)));
+        return this.#isClosed
+          ? undefined
+          : this.#replace().catch((error: unknown) => this.#keepCurrent(messageOf(error)));
       });
     }
     return this.#queue;
@@ -101,7 +103,7 @@ export class LiveGateway {
     if (unapplied.length > 0) services.log.warn('these keys keep their values until a restart', { keys: unapplied });
   }
 
-  #keep(problem: string): void {
+  #keepCurrent(problem: string): void {
     if (problem !== this.#problem) {
       this.#current.services.log.warn('config not reloaded; keeping the last good one', { problem });
     }

@@ -23,7 +23,7 @@ import { respond, respondRaw } from './respond.js';
 const MAX_PIPELINED = 64;
 
 /** The caller's end of an exchange: an ordinary response, or the bare socket of a WebSocket handshake. */
-interface CallerEnd {
+interface Responder {
   readonly invite?: (() => void) | undefined;
   answer(answer: Answered['answer']): void;
   forward(allowed: Allowed, forwardRequest: ForwardRequest): Promise<Refusal | undefined>;
@@ -61,18 +61,18 @@ export function serveProxy(server: Server, host: Host): void {
   });
 }
 
-async function handleRequest(host: Host, message: IncomingMessage, end: CallerEnd): Promise<void> {
+async function handleRequest(host: Host, message: IncomingMessage, responder: Responder): Promise<void> {
   const gateway = host.current();
   const { socket } = message;
   const headers = new HeaderFields(message.rawHeaders);
-  const body = new IncomingBody(message, headers, host.budget, end.invite);
+  const body = new IncomingBody(message, headers, host.budget, responder.invite);
   const request: Request = { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
   const connection = { clientAddress: socket.remoteAddress };
   let active: ListNode<ActiveRequest> | undefined;
   let missionId: string | undefined;
   let cors: ForwardRequest['cors'];
   const answer = (given: Answered['answer']): void =>
-    end.answer(cors ? { ...given, headers: { ...given.headers, ...cors } } : given);
+    responder.answer(cors ? { ...given, headers: { ...given.headers, ...cors } } : given);
   const fail = (refusal: Refusal): void => {
     gateway.services.log.warn('request not completed', {
       request_id: request.id,
@@ -109,7 +109,10 @@ async function handleRequest(host: Host, message: IncomingMessage, end: CallerEn
       return fail(await formatRefusal(gateway, revoked, trace));
     }
 
-    const failure = await end.forward(outcome, forwardRequestOf(outcome, request.id, connection.clientAddress, cors));
+    const failure = await responder.forward(
+      outcome,
+      forwardRequestOf(outcome, request.id, connection.clientAddress, cors),
+    );
     host.metrics.countExchange(route.config.id, performance.now() - start, failure?.reason);
     if (!failure) return;
     recordFailure(gateway, request.id, failure, route.config.id);
@@ -127,13 +130,13 @@ const misframedSockets = new WeakMap<Duplex, Refusal>();
 /** Where a misframed message ends is in doubt, so what Node takes for the next request may be part of its body. */
 function framingFault(headers: HeaderFields, message: IncomingMessage): Refusal | undefined {
   const fault =
-    misframedSockets.get(message.socket) ?? misframed(headers, message)?.with({ headers: { Connection: 'close' } });
+    misframedSockets.get(message.socket) ?? checkFraming(headers, message)?.with({ headers: { Connection: 'close' } });
   if (fault) misframedSockets.set(message.socket, fault);
   return fault;
 }
 
 /** Refuses the messages that Node parses but that two servers could read differently. */
-function misframed(headers: HeaderFields, { httpVersion: version, method }: IncomingMessage): Refusal | undefined {
+function checkFraming(headers: HeaderFields, { httpVersion: version, method }: IncomingMessage): Refusal | undefined {
   if (method === 'CONNECT') return refuse('request.invalid', 'This is no forward proxy.');
   const hosts = headers.all('host')?.length ?? (version === '1.0' ? 1 : 0);
   if (hosts !== 1) return refuse('request.invalid', 'The request needs exactly one Host header.');

@@ -8,7 +8,7 @@ import type { RouteCredentials } from './inject/route-credentials.js';
 const FRAMING = ['host', 'expect', 'content-length'];
 
 /** CGI turns `Proxy` into the HTTP_PROXY variable. */
-const PROXY_CLAIMS = ['forwarded', 'x-real-ip', 'proxy'];
+const PROXY_HEADERS = ['forwarded', 'x-real-ip', 'proxy'];
 /** These would have the upstream act on another method or URL than the one that was judged. */
 const OVERRIDES = [
   'x-http-method-override',
@@ -19,7 +19,7 @@ const OVERRIDES = [
   'x-original-method',
   'x-rewrite-url',
 ];
-const NEVER_FORWARDED = [...HOP_BY_HOP, ...FRAMING, ...PROXY_CLAIMS, ...OVERRIDES];
+const NEVER_FORWARDED = [...HOP_BY_HOP, ...FRAMING, ...PROXY_HEADERS, ...OVERRIDES];
 const NEVER_FORWARDED_PREFIXES = ['countersign-', 'x-forwarded-'];
 
 /** These would let a caller have an echoed secret compressed, transcoded or cut into pieces. */

@@ -21,7 +21,7 @@ export function outboundBuilder(
   ]
     .filter(([name = '']) => !injected.includes(name))
     .flat();
-  const tellsAddress = !injected.includes('x-forwarded-for');
+  const sendsClientAddress = !injected.includes('x-forwarded-for');
   const prefixSegments = route.strip_prefix?.split('/').filter(Boolean).length ?? 0;
   const { pathname } = upstream;
   const basePath = pathname.replace(/\/$/, '');
@@ -30,7 +30,7 @@ export function outboundBuilder(
     const { path, query } = splitTarget(target);
     const rest = dropSegments(path, prefixSegments);
     const headers = [...fixedHeaders, ...callerHeaders.raw, ...identityHeaders(caller, requestId), ...extraHeaders];
-    if (tellsAddress && clientAddress !== undefined) headers.push('x-forwarded-for', clientAddress);
+    if (sendsClientAddress && clientAddress !== undefined) headers.push('x-forwarded-for', clientAddress);
     return { caller, method, path: rest === '' ? pathname : basePath + rest, query, headers, body, secrets: [] };
   };
 }

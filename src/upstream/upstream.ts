@@ -17,15 +17,15 @@ const ABANDONED = refuse('upstream.unreachable', 'The request was given up befor
  * trouble. They give a refusal only if nothing was written to the caller, whose connection can then still carry it.
  */
 export class Upstream implements CallableUpstream {
-  readonly #to: Destination;
+  readonly #destination: Destination;
   readonly #inFlight: InFlight;
   readonly #buildOutbound: (forwardRequest: ForwardRequest) => Outbound;
   readonly #credentials: RouteCredentials;
 
-  constructor(to: Destination, url: URL, inFlight: InFlight, credentials: RouteCredentials, resource: string) {
-    this.#to = to;
+  constructor(destination: Destination, url: URL, inFlight: InFlight, credentials: RouteCredentials, resource: string) {
+    this.#destination = destination;
     this.#inFlight = inFlight;
-    this.#buildOutbound = outboundBuilder(to.route, credentials, url, new URL(resource));
+    this.#buildOutbound = outboundBuilder(destination.route, credentials, url, new URL(resource));
     this.#credentials = credentials;
   }
 
@@ -34,7 +34,7 @@ export class Upstream implements CallableUpstream {
     request: IncomingMessage,
     response: ServerResponse,
   ): Promise<Refusal | undefined> {
-    return this.#pass(forwardRequest, httpDownstream(request, response));
+    return this.#send(forwardRequest, httpDownstream(request, response));
   }
 
   /** For a GET with `Upgrade: websocket` and no body. */
@@ -44,16 +44,16 @@ export class Upstream implements CallableUpstream {
     socket: Duplex,
     head: Buffer,
   ): Promise<Refusal | undefined> {
-    return this.#pass(forwardRequest, webSocketDownstream(request, socket, head));
+    return this.#send(forwardRequest, webSocketDownstream(request, socket, head));
   }
 
   call(forwardRequest: ForwardRequest, signal: AbortSignal): Promise<UpstreamResponse | Refusal> {
     return new Promise((resolve) => {
-      const side = streamDownstream(resolve);
-      const abandon = (): void => void side.connection.destroy();
+      const downstream = streamDownstream(resolve);
+      const abandon = (): void => void downstream.connection.destroy();
       if (signal.aborted) abandon();
       signal.addEventListener('abort', abandon);
-      this.#pass(forwardRequest, side)
+      this.#send(forwardRequest, downstream)
         .catch((error: unknown) => ABANDONED.with({ cause: messageOf(error) }))
         .then((refusal) => {
           signal.removeEventListener('abort', abandon);
@@ -62,13 +62,13 @@ export class Upstream implements CallableUpstream {
     });
   }
 
-  async #pass(forwardRequest: ForwardRequest, side: Downstream): Promise<Refusal | undefined> {
-    if (side.connection.destroyed || side.request?.socket.destroyed) return undefined;
+  async #send(forwardRequest: ForwardRequest, downstream: Downstream): Promise<Refusal | undefined> {
+    if (downstream.connection.destroyed || downstream.request?.socket.destroyed) return undefined;
     const wrongMethod = this.#credentials.checkMethod(forwardRequest.method);
     if (wrongMethod) return wrongMethod;
     const outbound = this.#buildOutbound(forwardRequest);
-    const exchange = new UpstreamExchange(this.#to, side, outbound, forwardRequest);
-    const listed = this.#inFlight.add(exchange);
+    const exchange = new UpstreamExchange(this.#destination, downstream, outbound, forwardRequest);
+    const inFlightEntry = this.#inFlight.add(exchange);
     try {
       for (const injector of this.#credentials.injectorsFor(forwardRequest.caller)) {
         const injected = injector.inject(outbound);
@@ -79,7 +79,7 @@ export class Upstream implements CallableUpstream {
       return await exchange.finished;
     } finally {
       exchange.end();
-      listed.remove();
+      inFlightEntry.remove();
     }
   }
 }

@@ -21,8 +21,8 @@ export class Upstreams {
   forRoute(route: RouteConfig, credentials: RouteCredentials): Upstream {
     if (route.upstream === undefined) throw new Error(`route ${route.id} has no upstream`);
     const url = new URL(route.upstream);
-    const to = { route, origin: url.origin, pool: this.#pools.forRoute(route, url.origin), log: this.#log };
-    return new Upstream(to, url, this.#inFlight, credentials, this.#resource);
+    const destination = { route, origin: url.origin, pool: this.#pools.forRoute(route, url.origin), log: this.#log };
+    return new Upstream(destination, url, this.#inFlight, credentials, this.#resource);
   }
 
   /**

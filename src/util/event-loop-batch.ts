@@ -7,22 +7,22 @@ export const endOfLoopIteration: () => Promise<void> = batchBarrier(1);
  */
 export const nextRequestBatch: () => Promise<void> = batchBarrier(4);
 
-function batchBarrier(maxTurns: number): () => Promise<void> {
-  let gathered: Promise<void> | undefined;
+function batchBarrier(maxIterations: number): () => Promise<void> {
+  let batch: Promise<void> | undefined;
   let count = 0;
-  const look = (go: () => void, turn: number, countBefore: number): void => {
-    if (turn < maxTurns && count > countBefore) setImmediate(look, go, turn + 1, count);
+  const check = (release: () => void, iteration: number, countBefore: number): void => {
+    if (iteration < maxIterations && count > countBefore) setImmediate(check, release, iteration + 1, count);
     else {
-      gathered = undefined;
+      batch = undefined;
       count = 0;
-      go();
+      release();
     }
   };
   return () => {
     count++;
     // One that comes alone waits for no other.
-    gathered ??= new Promise((resolve) => setImmediate(look, resolve, 1, 1));
-    return gathered;
+    batch ??= new Promise((resolve) => setImmediate(check, resolve, 1, 1));
+    return batch;
   };
 }
 

@@ -18,21 +18,21 @@ export class ListNode<T> {
  * next one. That chain carries every finished request into V8's old generation.
  */
 export class LinkedList<T> {
-  readonly #ends = new ListNode<T>();
+  readonly #sentinel = new ListNode<T>();
 
   add(value: T): ListNode<T> {
     const node = new ListNode<T>();
     node.value = value;
-    node.previous = this.#ends.previous;
-    node.next = this.#ends;
-    node.previous.next = this.#ends.previous = node;
+    node.previous = this.#sentinel.previous;
+    node.next = this.#sentinel;
+    node.previous.next = this.#sentinel.previous = node;
     return node;
   }
 
   /** A copy, so that values can be removed during a loop over it. */
   toArray(): T[] {
     const values: T[] = [];
-    for (let node = this.#ends.next; node !== this.#ends; node = node.next) values.push(node.value as T);
+    for (let node = this.#sentinel.next; node !== this.#sentinel; node = node.next) values.push(node.value as T);
     return values;
   }
 }

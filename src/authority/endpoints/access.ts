@@ -6,7 +6,7 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { quoted } from '../../util/json.js';
 import { advanceAccess } from '../access.js';
 import { readAccessRequest } from '../access-request.js';
-import { type Definition, endpoint } from '../endpoint.js';
+import { type EndpointDefinition, endpoint } from '../endpoint.js';
 import { missingClaims, openPendingAccess, pendingAccess } from '../pending-access.js';
 import { token } from './passports.js';
 
@@ -18,7 +18,7 @@ function personServers({ trust }: Gateway): AuthRequirements['signers'] {
   };
 }
 
-function forPersonServers<Body>(definition: Omit<Definition<Body>, 'accept'>): OwnEndpoint {
+function forPersonServers<Body>(definition: Omit<EndpointDefinition<Body>, 'accept'>): OwnEndpoint {
   const base = endpoint({ ...definition, accept: ['signer'], withBody: ['content-type'] });
   return { ...base, requirements: (gateway) => ({ ...base.requirements(gateway), signers: personServers(gateway) }) };
 }

@@ -5,7 +5,7 @@ import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import { refuse } from '../../model/refusal.js';
 import { agents, agentToken, label, scopeList } from '../agents.js';
 import { deviceRequests, newUserCode } from '../devices.js';
-import { done, endpoint, limitStrangers } from '../endpoint.js';
+import { auditedAnswer, endpoint, limitUnenrolledKeys } from '../endpoint.js';
 
 const MAX_DEVICE_REQUESTS = 200;
 const POLL_SECONDS = 5;
@@ -22,7 +22,7 @@ export const enrol: OwnEndpoint = endpoint({
   accept: ['key'],
   body: z.strictObject({ agent_id: label, code: z.string().max(200) }),
   async handle({ gateway, proof, body }) {
-    const rateLimited = await limitStrangers(gateway, 'enrol');
+    const rateLimited = await limitUnenrolledKeys(gateway, 'enrol');
     if (rateLimited) return rateLimited;
     const agent = await agents(gateway).find({ id: body.agent_id, statuses: ['registered'] });
     if (agent?.code?.digest !== hash('sha256', body.code) || agent.code.expiresAt <= gateway.services.clock()) {
@@ -33,7 +33,7 @@ export const enrol: OwnEndpoint = endpoint({
     const enrolled = await agents(gateway).change(agent, { status: 'active', key, code: undefined });
     if (!enrolled) return BAD_CODE;
     gateway.services.evidence.record({ type: 'agent', move: 'enrol', subject: agent.id, key });
-    return done(
+    return auditedAnswer(
       200,
       agentToken(gateway, enrolled, proof.signer as Signer),
       'authority.enrolled',
@@ -47,7 +47,7 @@ export const startDeviceFlow: OwnEndpoint = endpoint({
   accept: ['key'],
   body: z.strictObject({ name: label, scopes: scopeList.default([]) }),
   async handle({ gateway, settings, proof, body }) {
-    const rateLimited = await limitStrangers(gateway, 'device');
+    const rateLimited = await limitUnenrolledKeys(gateway, 'device');
     if (rateLimited) return rateLimited;
     const key = durableKey(proof);
     const now = gateway.services.clock();
@@ -71,7 +71,7 @@ export const startDeviceFlow: OwnEndpoint = endpoint({
       expires_in: Math.floor((request.expiresAt - now) / 1000),
       interval: POLL_SECONDS,
     };
-    return done(200, answer, 'authority.device_requested', `The code is ${request.id}.`);
+    return auditedAnswer(200, answer, 'authority.device_requested', `The code is ${request.id}.`);
   },
 });
 
@@ -88,7 +88,7 @@ export const refreshAgentToken: OwnEndpoint = endpoint({
     const agentCaller =
       agent && ({ ...proof.caller, kind: 'aauth-agent', issuer: gateway.config.resource, subject: agent.id } as const);
     if (agentCaller && !revocations.findForCaller(agentCaller)) {
-      return done(
+      return auditedAnswer(
         200,
         agentToken(gateway, agent, proof.signer as Signer),
         'authority.agent_token_issued',
@@ -103,7 +103,7 @@ export const refreshAgentToken: OwnEndpoint = endpoint({
         : refuse('expired_token', 'Nobody approved this request in time.');
     }
     return (
-      (await limitStrangers(gateway, 'refresh')) ??
+      (await limitUnenrolledKeys(gateway, 'refresh')) ??
       refuse('authority.unknown_agent', 'This key is not that of an active agent.')
     );
   },

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import { refuse } from '../../model/refusal.js';
 import { label } from '../agents.js';
-import { type Call, done, endpoint } from '../endpoint.js';
+import { auditedAnswer, type EndpointCall, endpoint } from '../endpoint.js';
 import { type Mission, missions, reportSchema } from '../missions.js';
 import { revokePassport } from '../passports.js';
 import { review } from '../review.js';
@@ -17,7 +17,7 @@ const ENDED = refuse('authority.no_passport', 'This mission has ended.');
 /**
  * The body is recorded under `reported`, so that an agent's claims are never mistaken for the gateway's observations.
  */
-function recordReport({ gateway, proof: { caller }, body }: Call<unknown>, type: string): void {
+function recordReport({ gateway, proof: { caller }, body }: EndpointCall<unknown>, type: string): void {
   const reported = gateway.redaction.tree(body, 'reported');
   gateway.services.evidence.record({
     type,
@@ -38,7 +38,12 @@ export const appendToLog: OwnEndpoint = endpoint({
   }),
   async handle(call) {
     recordReport(call, 'mission_log');
-    return done(201, { mission_id: call.proof.caller.missionId }, 'authority.reported', 'Added to the mission log.');
+    return auditedAnswer(
+      201,
+      { mission_id: call.proof.caller.missionId },
+      'authority.reported',
+      'Added to the mission log.',
+    );
   },
 });
 
@@ -59,7 +64,7 @@ export const checkpoint: OwnEndpoint = endpoint({
       if (!updated) return ENDED;
     }
     recordReport(call, 'mission_checkpoint');
-    return done(201, { mission_id: missionId }, 'authority.reported', 'Took a checkpoint.');
+    return auditedAnswer(201, { mission_id: missionId }, 'authority.reported', 'Took a checkpoint.');
   },
 });
 
@@ -92,7 +97,7 @@ export const checkout: OwnEndpoint = endpoint({
       await sleep(LAST_READS_MS);
       reviewed = await review(gateway, ended);
     }
-    return done(
+    return auditedAnswer(
       200,
       { mission_id: missionId, status: reviewed?.status, flags: reviewed?.review?.flags },
       'authority.reported',

@@ -3,10 +3,10 @@ import { PASSPORT_TYPE } from '../../callers/kinds/passport/kind.js';
 import type { OwnEndpoint } from '../../gateway/endpoints/endpoint.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, scopeList } from '../agents.js';
-import { done, endpoint } from '../endpoint.js';
+import { auditedAnswer, endpoint } from '../endpoint.js';
 import { MAX_MISSION_MS } from '../missions.js';
 import { passports, revokePassport } from '../passports.js';
-import { nowInSeconds, ownClaims, readToken, revoke } from '../tokens.js';
+import { nowInSeconds, ownClaims, revoke, verifyTokenParameter } from '../tokens.js';
 import { delegateTo, token } from './passports.js';
 
 const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
@@ -39,7 +39,7 @@ export const exchangeToken: OwnEndpoint = endpoint({
     if ([body.resource, body.audience].some((target) => target !== undefined && target !== gateway.config.resource)) {
       return refuse('invalid_target', `Passports are for ${gateway.config.resource} alone.`);
     }
-    const subject = await readToken(gateway, authentication, body.subject_token);
+    const subject = await verifyTokenParameter(gateway, authentication, body.subject_token);
     if (
       subject instanceof Refusal ||
       subject.caller.kind !== 'passport' ||
@@ -62,7 +62,7 @@ export const exchangeToken: OwnEndpoint = endpoint({
       expires_in: expiresIn,
       scope: scopes.join(' '),
     };
-    return done(200, answer, 'authority.passport_issued', `Issued ${issued.jti}.`);
+    return auditedAnswer(200, answer, 'authority.passport_issued', `Issued ${issued.jti}.`);
   },
 });
 
@@ -74,7 +74,7 @@ export const introspect: OwnEndpoint = endpoint({
     const { gateway, proof, authentication, body } = call;
     const requester = await agentOf(gateway, proof.caller);
     if (requester instanceof Refusal) return requester;
-    const read = await readToken(gateway, authentication, body.token);
+    const read = await verifyTokenParameter(gateway, authentication, body.token);
     const signer = read instanceof Refusal || read.caller.issuer !== gateway.config.resource ? undefined : read;
     const { iss, sub, aud, jti, iat, exp, scope, cnf, act, mission_id, constraints } = signer?.caller.claims ?? {};
     const answer = {
@@ -91,7 +91,7 @@ export const introspect: OwnEndpoint = endpoint({
       mission_id,
       constraints,
     };
-    return done(200, answer, 'authority.answered', `The token is ${signer ? 'active' : 'not active'}.`);
+    return auditedAnswer(200, answer, 'authority.answered', `The token is ${signer ? 'active' : 'not active'}.`);
   },
 });
 
@@ -105,7 +105,7 @@ export const revokeToken: OwnEndpoint = endpoint({
     const requester = await agentOf(gateway, caller);
     if (requester instanceof Refusal) return requester;
     const claims = ownClaims(gateway, body.token, PASSPORT_TYPE) ?? ownClaims(gateway, body.token, 'aa-agent+jwt');
-    if (!claims) return done(200, {}, 'authority.answered', 'The token is none of ours.');
+    if (!claims) return auditedAnswer(200, {}, 'authority.answered', 'The token is none of ours.');
     const jti = String(claims.jti);
     const passport = await passports(gateway).find({ id: jti });
     // A passport may revoke within its own subtree. An agent token may revoke anything that its agent holds or
@@ -124,6 +124,6 @@ export const revokeToken: OwnEndpoint = endpoint({
       // An agent token stays in the lineage of the passports refreshed under it, so its revocation must outlast them.
       await revoke(gateway, { target: 'jti', value: jti }, gateway.services.clock() + 2 * MAX_MISSION_MS, recorded);
     }
-    return done(200, {}, 'authority.revoked', `Revoked ${jti}.`);
+    return auditedAnswer(200, {}, 'authority.revoked', `Revoked ${jti}.`);
   },
 });

@@ -5,11 +5,11 @@ import type { AuthenticatedEndpoint, OwnEndpoint } from '../../gateway/endpoints
 import type { Answered } from '../../gateway/verdict.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { agentOf, label, scopeList } from '../agents.js';
-import { type Call, done, endpoint } from '../endpoint.js';
+import { auditedAnswer, type EndpointCall, endpoint } from '../endpoint.js';
 import { type AuthenticatedAgent, delegate, type Issued, issue, type PassportRequest, renew } from '../issuing.js';
 import { intentSchema } from '../missions.js';
 import { describePassport, MAX_IN_MISSION, passports } from '../passports.js';
-import { HOUR_SECONDS, readToken } from '../tokens.js';
+import { HOUR_SECONDS, verifyTokenParameter } from '../tokens.js';
 
 export const token = z.string().min(1).max(16_384);
 const seconds = z.int().min(1).max(HOUR_SECONDS).optional();
@@ -19,13 +19,15 @@ const passportRequest = {
   ttl_seconds: seconds,
 };
 
-async function authenticatedAgent({ gateway, proof }: Call<unknown>): Promise<AuthenticatedAgent | Refusal> {
+async function authenticatedAgent({ gateway, proof }: EndpointCall<unknown>): Promise<AuthenticatedAgent | Refusal> {
   const agent = await agentOf(gateway, proof.caller);
   return agent instanceof Refusal ? agent : { agent, signer: proof.signer as Signer };
 }
 
 function created(issued: Issued | Refusal): Answered | Refusal {
-  return issued instanceof Refusal ? issued : done(201, issued, 'authority.passport_issued', `Issued ${issued.jti}.`);
+  return issued instanceof Refusal
+    ? issued
+    : auditedAnswer(201, issued, 'authority.passport_issued', `Issued ${issued.jti}.`);
 }
 
 const issuing = endpoint({
@@ -50,7 +52,7 @@ const listing = endpoint({
       { owner: requester.agent.id, aliveAt: gateway.services.clock() },
       MAX_IN_MISSION,
     );
-    return done(
+    return auditedAnswer(
       200,
       { items: own.map((passport) => describePassport(gateway, passport)) },
       'authority.answered',
@@ -83,7 +85,7 @@ export const rotatePassport: OwnEndpoint = renewing('rotate', z.strictObject({ j
 
 /** Issues the agent of `childToken` a passport that is delegated from the passport that signed the request. */
 export async function delegateTo(
-  call: Call<unknown>,
+  call: EndpointCall<unknown>,
   childToken: string,
   requested: PassportRequest,
 ): Promise<Issued | Refusal> {
@@ -92,7 +94,7 @@ export async function delegateTo(
   if (requester instanceof Refusal) return requester;
   const parent = await passports(gateway).find({ id: proof.caller.tokenId as string });
   if (!parent) return refuse('authority.no_passport', 'This passport is not on record.');
-  const signer = await readToken(gateway, authentication, childToken);
+  const signer = await verifyTokenParameter(gateway, authentication, childToken);
   const problem = "The child's token is not an agent token of an active agent here.";
   if (signer instanceof Refusal) return refuse('invalid_request', `${problem} ${signer.detail}`);
   if (signer.caller.kind !== 'aauth-agent') return refuse('invalid_request', problem);

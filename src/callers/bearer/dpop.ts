@@ -9,7 +9,7 @@ import type { AuthenticationContext, Proof } from '../context.js';
 import { singleUseKey } from '../single-use.js';
 import { invalidToken, type PresentedToken } from './presented-token.js';
 
-const SPENT = invalidProof('This DPoP proof has been used, or grew too old on the way. Make one for each request.');
+const REPLAYED = invalidProof('This DPoP proof has been used, or grew too old on the way. Make one for each request.');
 
 function invalidProof(detail: string): Refusal {
   return refuse('invalid_dpop_proof', detail);
@@ -49,7 +49,7 @@ export function provePossession(
   const times = checkAge(jwt.claims, context);
   if (times instanceof Refusal) return times;
   const use = { key: singleUseKey(key, `dpop ${jwt.claims.jti}`), ...times };
-  return { caller, singleUse: [use], coversDigest: false, whenSpent: SPENT };
+  return { caller, singleUse: [use], coversDigest: false, whenSpent: REPLAYED };
 }
 
 function readProof({ message }: AuthenticationContext): Jwt | Refusal {
@@ -68,8 +68,8 @@ function checkRequest(
 ): Refusal | undefined {
   if (htm !== message.method) return invalidProof(`The DPoP proof's "htm" is not ${message.method}.`);
   const url = message.origin + splitTarget(message.target).path;
-  const named = htu === url ? url : normalised(htu);
-  if (named !== url && (named === undefined || named !== normalised(url))) {
+  const named = htu === url ? url : normalizeUrl(htu);
+  if (named !== url && (named === undefined || named !== normalizeUrl(url))) {
     return invalidProof(`The DPoP proof's "htu" is not ${url}.`);
   }
   if (ath === hash('sha256', token, 'base64url')) return undefined;
@@ -77,7 +77,7 @@ function checkRequest(
 }
 
 /** As RFC 3986 sections 6.2.2 and 6.2.3 compare URLs, less the query and fragment. */
-function normalised(input: unknown): string | undefined {
+function normalizeUrl(input: unknown): string | undefined {
   const url = parseHttpUrl(asText(input)?.split(/[?#]/, 1)[0] ?? '');
   return url?.href.replace(/%([\da-f]{2})/gi, (escaped, hex: string) => {
     const character = String.fromCharCode(Number.parseInt(hex, 16));

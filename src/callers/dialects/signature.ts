@@ -60,7 +60,7 @@ function verifiesWithAnySalt(
   const { hash, options } = ALGORITHMS[alg];
   if (options?.padding !== constants.RSA_PKCS1_PSS_PADDING) return false;
   const key = { key: jwk, format: 'jwk', ...options, saltLength: constants.RSA_PSS_SALTLEN_AUTO } as const;
-  const holds = verify(hash, data, key, signature);
-  if (holds) leniencies.add('pss-salt-length');
-  return holds;
+  const isValid = verify(hash, data, key, signature);
+  if (isValid) leniencies.add('pss-salt-length');
+  return isValid;
 }

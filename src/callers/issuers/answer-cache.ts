@@ -3,23 +3,23 @@ import { LRUCache } from 'lru-cache';
 import { Refusal } from '../../model/refusal.js';
 import type { Clock } from '../../util/time.js';
 
-const MAX_CALLS = 64;
+const MAX_PENDING_CALLS = 64;
 const MAX_CACHED = 10_000;
 
 interface Answer<T> {
-  readonly said: T;
-  readonly askedAt: number;
+  readonly result: T;
+  readonly requestedAt: number;
 }
 
 /** What one issuer has lately said of its tokens, which are remembered by their hash alone. */
 export class AnswerCache<T> {
-  readonly #good = new LRUCache<string, Answer<T>>({
+  readonly #accepted = new LRUCache<string, Answer<T>>({
     max: MAX_CACHED,
     maxSize: 16 * 1024 * 1024,
-    sizeCalculation: ({ said }) => JSON.stringify(said).length,
+    sizeCalculation: ({ result }) => JSON.stringify(result).length,
   });
   /** Apart, so that no number of made-up tokens pushes a real one out. */
-  readonly #bad = new LRUCache<string, Answer<Refusal>>({ max: MAX_CACHED });
+  readonly #rejected = new LRUCache<string, Answer<Refusal>>({ max: MAX_CACHED });
   readonly #pending = new Map<string, Promise<T | Refusal>>();
   readonly #lifetimeMs: number;
   readonly #clock: Clock;
@@ -33,35 +33,35 @@ export class AnswerCache<T> {
   }
 
   /** A recent answer, or else that of `ask`, which all who want it meanwhile share. A 503 is not remembered. */
-  async about(token: string, ask: () => Promise<T | Refusal>): Promise<T | Refusal> {
-    const name = hash('sha256', token, 'base64url');
-    const known = this.#good.get(name) ?? this.#bad.get(name);
-    if (known && Math.abs(this.#clock() - known.askedAt) < this.#lifetimeMs) return known.said;
-    const callName = `${this.#flushes} ${name}`;
-    const pending = this.#pending.get(callName);
+  async getOrFetch(token: string, fetchAnswer: () => Promise<T | Refusal>): Promise<T | Refusal> {
+    const tokenHash = hash('sha256', token, 'base64url');
+    const cached = this.#accepted.get(tokenHash) ?? this.#rejected.get(tokenHash);
+    if (cached && Math.abs(this.#clock() - cached.requestedAt) < this.#lifetimeMs) return cached.result;
+    const callKey = `${this.#flushes} ${tokenHash}`;
+    const pending = this.#pending.get(callKey);
     if (pending) return pending;
-    if (this.#pending.size >= MAX_CALLS) return this.#unavailable(`${MAX_CALLS} calls are under way`);
-    const call = this.#call(name, ask).finally(() => this.#pending.delete(callName));
-    this.#pending.set(callName, call);
+    if (this.#pending.size >= MAX_PENDING_CALLS) return this.#unavailable(`${MAX_PENDING_CALLS} calls are under way`);
+    const call = this.#call(tokenHash, fetchAnswer).finally(() => this.#pending.delete(callKey));
+    this.#pending.set(callKey, call);
     return call;
   }
 
   /** Forgets every good answer, those that are still on their way too. */
   flush(): void {
     this.#flushes++;
-    this.#good.clear();
+    this.#accepted.clear();
   }
 
-  async #call(name: string, ask: () => Promise<T | Refusal>): Promise<T | Refusal> {
-    const askedAt = this.#clock();
+  async #call(tokenHash: string, fetchAnswer: () => Promise<T | Refusal>): Promise<T | Refusal> {
+    const requestedAt = this.#clock();
     const flushes = this.#flushes;
-    const said = await ask();
-    if (!(said instanceof Refusal)) {
-      if (flushes === this.#flushes) this.#good.set(name, { said, askedAt });
-    } else if (said.status === 401) {
-      this.#good.delete(name);
-      this.#bad.set(name, { said, askedAt });
+    const result = await fetchAnswer();
+    if (!(result instanceof Refusal)) {
+      if (flushes === this.#flushes) this.#accepted.set(tokenHash, { result, requestedAt });
+    } else if (result.status === 401) {
+      this.#accepted.delete(tokenHash);
+      this.#rejected.set(tokenHash, { result, requestedAt });
     }
-    return said;
+    return result;
   }
 }

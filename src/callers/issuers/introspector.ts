@@ -46,8 +46,8 @@ export class Introspector {
    * What the issuer says of an active token. Its times and audience are left to the caller. `usualEndpoint` is for an
    * issuer that is known to have it there, and spares reading its metadata.
    */
-  ask(token: string, usualEndpoint?: string): Promise<JsonObject | Refusal> {
-    return this.#answers.about(token, () => this.#call(token, usualEndpoint));
+  introspect(token: string, defaultEndpoint?: string): Promise<JsonObject | Refusal> {
+    return this.#answers.getOrFetch(token, () => this.#call(token, defaultEndpoint));
   }
 
   /** Has the issuer asked afresh about every token that it has called active. */
@@ -55,11 +55,11 @@ export class Introspector {
     this.#answers.flush();
   }
 
-  async #call(token: string, usualEndpoint: string | undefined): Promise<JsonObject | Refusal> {
+  async #call(token: string, defaultEndpoint: string | undefined): Promise<JsonObject | Refusal> {
     const { issuer, config, directory, fetcher, timeoutMs } = this.#options;
     const endpoint =
       config.endpoint ??
-      usualEndpoint ??
+      defaultEndpoint ??
       (await directory.listed(issuer).locate(oauthMetadataLocation(issuer, 'introspection_endpoint')));
     if (endpoint instanceof Refusal) return this.#unavailable(endpoint.extras.cause ?? endpoint.detail);
     const fetched = await fetcher(endpoint, {

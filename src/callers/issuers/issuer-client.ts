@@ -19,12 +19,12 @@ export interface IssuerRequest {
 
 const MAX_ANSWER_BYTES = 64 * 1024;
 
-export function checkUnavailable(cause: string): Refusal {
+export function issuerUnavailable(cause: string): Refusal {
   return refuse('passport.check_unavailable', 'The issuer cannot be asked about the passport just now.', { cause });
 }
 
 /** Asks an endpoint that the operator named. An answer that is no JSON object counts as none. */
-export async function askIssuer(
+export async function callIssuer(
   { fetcher, timeoutMs }: IssuerClient,
   url: string,
   { apiKey, body, maxBytes = MAX_ANSWER_BYTES }: IssuerRequest,
@@ -40,20 +40,20 @@ export async function askIssuer(
     headers,
     body: body && JSON.stringify(body),
   });
-  if ('failure' in fetched) return checkUnavailable(`${url}: ${fetched.failure}`);
+  if ('failure' in fetched) return issuerUnavailable(`${url}: ${fetched.failure}`);
   const { status } = fetched;
   const json = parseJsonObject(fetched.body);
-  return json ? { status, json } : checkUnavailable(`${url}: status ${status}, and no JSON object`);
+  return json ? { status, json } : issuerUnavailable(`${url}: status ${status}, and no JSON object`);
 }
 
 /** Keeps one thing for each settings object, so that it lasts as long as one reading of the config. */
-export function perSettings<Settings extends object, T>(
-  make: (settings: Settings, issuerClient: IssuerClient) => T,
+export function memoizeBySettings<Settings extends object, T>(
+  create: (settings: Settings, issuerClient: IssuerClient) => T,
 ): (settings: Settings, issuerClient: IssuerClient) => T {
-  const made = new WeakMap<Settings, T>();
+  const instances = new WeakMap<Settings, T>();
   return (settings, issuerClient) => {
-    const kept = made.get(settings) ?? make(settings, issuerClient);
-    made.set(settings, kept);
-    return kept;
+    const instance = instances.get(settings) ?? create(settings, issuerClient);
+    instances.set(settings, instance);
+    return instance;
   };
 }

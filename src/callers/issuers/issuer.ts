@@ -13,7 +13,7 @@ import type { Introspector } from './introspector.js';
 
 export const WEB_BOT_AUTH_DIRECTORY = 'http-message-signatures-directory';
 
-const PRESCRIBED_DOCUMENTS = new Set([
+const STANDARD_DOCUMENTS = new Set([
   ...['aauth-agent.json', 'aauth-person.json', 'aauth-access.json', 'aauth-resource.json'],
   ...EARLY_DOCUMENTS.keys(),
   WEB_BOT_AUTH_DIRECTORY,
@@ -76,7 +76,7 @@ export class Issuer {
 
   /** Finds a key by way of `/.well-known/{document}`, unless the entry says where the keys are. */
   findKey(document: string, kid: string, recheck = false): MaybePromise<JsonObject | Refusal> {
-    const callerChosen = !PRESCRIBED_DOCUMENTS.has(document) || !(this.config || isServerIdentifier(this.id));
+    const callerChosen = !STANDARD_DOCUMENTS.has(document) || !(this.config || isServerIdentifier(this.id));
     if (document === WEB_BOT_AUTH_DIRECTORY) {
       return this.findKeyAt(`${this.id}/.well-known/${document}`, kid, recheck, callerChosen);
     }
@@ -105,9 +105,9 @@ export class Issuer {
   }
 
   /** The URL that keys asked for in this way really come from. Undefined for a `jwks_file`. */
-  async keySourceUrl(asked: { jwksUrl: string } | { document: string }): Promise<string | Refusal | undefined> {
+  async keySourceUrl(source: { jwksUrl: string } | { document: string }): Promise<string | Refusal | undefined> {
     if (this.#pinned || this.config?.jwks_uri) return this.config?.jwks_uri;
-    return 'jwksUrl' in asked ? asked.jwksUrl : this.#remote().locate(wellKnownLocation(this.id, asked.document));
+    return 'jwksUrl' in source ? source.jwksUrl : this.#remote().locate(wellKnownLocation(this.id, source.document));
   }
 
   #findConfigured(kid: KeySelector, recheck: boolean): MaybePromise<JsonObject | Refusal> | undefined {
@@ -117,13 +117,13 @@ export class Issuer {
   }
 
   /** The caller that this issuer's word stands for. */
-  caller({ claims = {}, ...vouched }: CallerClaims): Caller {
+  caller({ claims = {}, ...identity }: CallerClaims): Caller {
     return {
       scopes: [],
-      chain: [vouched.subject],
+      chain: [identity.subject],
       depth: 0,
       missionId: undefined,
-      ...vouched,
+      ...identity,
       ...(this.isOwn && { lineage: lineageIn(claims) }),
       claims,
       issuer: this.id,

@@ -12,7 +12,7 @@ export const BAD_SIGNATURE: Refusal = refuseSignature(
 );
 
 /** Finds a published key that `proves`. If it does not, the publisher may have put a new key under the old name. */
-export async function findProvingKey(
+export async function findVerifyingKey(
   find: (recheck: boolean) => MaybePromise<JsonObject | Refusal>,
   read: (jwk: JsonObject) => PublicKey | Refusal,
   isSigningKey: IsSigningKey,
@@ -29,7 +29,7 @@ export async function findProvingKey(
 }
 
 /** Asks all the issuers at once and takes the first key that proves, so that a slow one holds up nobody else. */
-export async function findAmong(
+export async function findKeyAmongIssuers(
   issuers: readonly Issuer[],
   search: (issuer: Issuer) => Promise<{ readonly key: PublicKey } | Refusal>,
   keyid: string,

@@ -19,7 +19,7 @@ export function jwtSchemeFor(readers: readonly BoundTokens[]): Scheme {
       const token = tokenOf(params);
       if (token instanceof Refusal) return token;
       const verified = await verifyToken(token, readBoundToken, context);
-      return verified instanceof Refusal ? verified : verified.meaning;
+      return verified instanceof Refusal ? verified : verified.parsed;
     },
   };
 }

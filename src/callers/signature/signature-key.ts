@@ -10,7 +10,7 @@ export type KeyMembers = ReadonlyMap<string, KeyMember>;
 const PLAIN_JWT = /^([a-z][a-z0-9_-]*)=jwt;jwt="([\w.-]+)"$/;
 
 /** A signer sends the same header on each request, and parsing it costs a third of a verification. */
-const parsed = new LRUCache<string, KeyMembers>({
+const parsedHeaders = new LRUCache<string, KeyMembers>({
   max: 20_000,
   maxSize: 4 * 1024 * 1024,
   sizeCalculation: (_members, header) => header.length + 1,
@@ -20,11 +20,11 @@ const parsed = new LRUCache<string, KeyMembers>({
 export function readSignatureKey(header: string): KeyMembers | Refusal {
   const [, label, jwt] = PLAIN_JWT.exec(header) ?? [];
   if (label !== undefined) return new Map([[label, { scheme: 'jwt', params: { jwt } }]]);
-  const known = parsed.get(header);
+  const known = parsedHeaders.get(header);
   if (known) return known;
   const early = readInnerListKey(header);
   const members = early ? new Map([early]) : readDictionary(header);
-  if (!(members instanceof Refusal)) parsed.set(header, members);
+  if (!(members instanceof Refusal)) parsedHeaders.set(header, members);
   return members;
 }
 

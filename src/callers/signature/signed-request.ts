@@ -75,12 +75,12 @@ async function verifySignature(
   if (base instanceof Refusal) return base;
 
   // The scheme and then this function both ask about the same key, and one verification serves both.
-  let last: { key: PublicKey; holds: boolean } | undefined;
+  let last: { key: PublicKey; isValid: boolean } | undefined;
   const isSigningKey = (key: PublicKey): boolean => {
     if (last?.key !== key) {
-      last = { key, holds: verifyAnyGeneration(key, signature, base, message, dialect.leniencies) };
+      last = { key, isValid: verifyAnyGeneration(key, signature, base, message, dialect.leniencies) };
     }
-    return last.holds;
+    return last.isValid;
   };
   const signer = await selected.identify(isSigningKey);
   if (signer instanceof Refusal) return signer;

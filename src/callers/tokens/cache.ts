@@ -9,7 +9,7 @@ import type { Leniency } from '../dialects/dialect.js';
 
 /** What a token would mean if its signature held, and how to get the key that has to have made it. */
 export interface TokenReading<T> {
-  readonly meaning: T;
+  readonly parsed: T;
   findKey(recheck: boolean): MaybePromise<JsonObject | Refusal>;
   /** How to read that key, where not as AAuth does. */
   readonly importKey?: (jwk: JsonObject) => PublicKey | Refusal;
@@ -18,7 +18,7 @@ export interface TokenReading<T> {
 }
 
 export interface VerifiedToken<T> {
-  readonly meaning: T;
+  readonly parsed: T;
   /** The key that signed the token. */
   readonly key: PublicKey;
 }
@@ -48,7 +48,7 @@ export class TokenCache {
     return this.#byToken.get(token);
   }
 
-  keep(entry: CachedToken, isListed: boolean): void {
+  add(entry: CachedToken, isListed: boolean): void {
     const size = Math.max(entry.token.length, 512) * (isListed ? 1 : UNLISTED_WEIGHT);
     this.#byToken.set(entry.token, entry, { size });
   }

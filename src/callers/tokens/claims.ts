@@ -22,23 +22,27 @@ export function withCoveredScopes(
   { scopes, mcp }: RouteConfig,
   isCovered: (scope: string) => boolean,
 ): string[] {
-  const asked = [...scopes, ...Object.values(mcp?.tool_scopes ?? {}).flat()];
-  return [...new Set([...granted, ...asked.filter(isCovered)])];
+  const required = [...scopes, ...Object.values(mcp?.tool_scopes ?? {}).flat()];
+  return [...new Set([...granted, ...required.filter(isCovered)])];
 }
 
 /** A vendor's keys sign for all its customers, so an entry may say whose tokens it means. */
-export function checkTenant(claim: string, value: unknown, taken: readonly string[] | undefined): Refusal | undefined {
-  if (!taken || taken.includes(value as string)) return undefined;
+export function checkTenant(
+  claim: string,
+  value: unknown,
+  accepted: readonly string[] | undefined,
+): Refusal | undefined {
+  if (!accepted || accepted.includes(value as string)) return undefined;
   return refuse('passport.tenant_mismatch', `The token's "${claim}" is not one that is taken here.`);
 }
 
-export function unsupported(what: string): Refusal {
+export function unsupportedRestriction(what: string): Refusal {
   return refuse('passport.unsupported', `The token has ${what}, which cannot be enforced here.`);
 }
 
 export const TOOL_NOT_ALLOWED: Refusal = refuse('passport.tool_not_allowed', 'The token does not allow this tool.');
 
-const MAX_DEPTH = 10;
+const MAX_ACTOR_DEPTH = 10;
 
 /** The actors in an RFC 8693 `act` claim, from the earliest to the one that is calling. Either member names one. */
 export function actorsOf(claims: JsonObject, member: string, otherwise: string): string[] | Refusal {
@@ -46,7 +50,8 @@ export function actorsOf(claims: JsonObject, member: string, otherwise: string):
   for (let act = claims.act; act !== undefined; act = (act as JsonObject).act) {
     const name = isJsonObject(act) ? asText(act[member] ?? act[otherwise]) : undefined;
     if (name === undefined) return invalidJwt(`Each level of the token's "act" needs "${member}" or "${otherwise}".`);
-    if (actors.unshift(name) > MAX_DEPTH) return invalidJwt(`The token's "act" is more than ${MAX_DEPTH} deep.`);
+    if (actors.unshift(name) > MAX_ACTOR_DEPTH)
+      return invalidJwt(`The token's "act" is more than ${MAX_ACTOR_DEPTH} deep.`);
   }
   return actors;
 }

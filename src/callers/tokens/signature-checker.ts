@@ -22,7 +22,7 @@ export interface TokenFormat<T> {
 export interface SignedToken<T> {
   readonly issuer: Issuer;
   readonly key: PublicKey;
-  readonly terms: T | Refusal;
+  readonly parsed: T | Refusal;
 }
 
 /** A token that names no key costs one verification for each that is tried. */
@@ -56,7 +56,7 @@ export class SignatureChecker<T> {
     trust: Trust,
   ): Promise<SignedToken<T> | Refusal> {
     const verified = await verifyTokenSignature(token, this.#readerFor(issuer), trust);
-    if (!(verified instanceof Refusal)) return { issuer, key: verified.key, terms: verified.meaning() };
+    if (!(verified instanceof Refusal)) return { issuer, key: verified.key, parsed: verified.parsed() };
     const [next, ...rest] = others;
     const later = next ? await this.check(token, [next, ...rest], trust) : verified;
     // An issuer that could not be asked may be the right one.
@@ -73,10 +73,10 @@ export class SignatureChecker<T> {
 export function findPublishedKey(
   issuer: Issuer,
   keyPath: string,
-  choice: KeySelector,
+  selector: KeySelector,
   recheck: boolean,
 ): MaybePromise<JsonObject | Refusal> {
-  return issuer.findKeyAt(issuer.id.replace(/\/$/, '') + keyPath, choice, recheck, false);
+  return issuer.findKeyAt(issuer.id.replace(/\/$/, '') + keyPath, selector, recheck, false);
 }
 
 function readerOf<T>(
@@ -85,17 +85,17 @@ function readerOf<T>(
 ): TokenReader<() => T | Refusal> {
   return (jwt, trust) => {
     const kid = asText(jwt.header.kid);
-    const choice = kid === undefined || kidIsHint ? signerOf(jwt) : kid;
-    let terms: T | Refusal | undefined;
+    const selector = kid === undefined || kidIsHint ? signingKeySelector(jwt) : kid;
+    let parsed: T | Refusal | undefined;
     return {
-      meaning: () => (terms ??= interpret(jwt, issuer, trust)),
-      findKey: (recheck) => findPublishedKey(issuer, keyPath, choice, recheck),
+      parsed: () => (parsed ??= interpret(jwt, issuer, trust)),
+      findKey: (recheck) => findPublishedKey(issuer, keyPath, selector, recheck),
       importKey: (jwk) => importJoseKey(jwk, jwt.header.alg),
     };
   };
 }
 
-function signerOf(jwt: Jwt): KeySelector {
+function signingKeySelector(jwt: Jwt): KeySelector {
   const { kid, alg } = jwt.header;
   let found: JsonObject | undefined;
   return (keys) => {

@@ -6,7 +6,7 @@ import { asText, type JsonObject, quoted } from '../../util/json.js';
 import type { AuthenticationContext, Trust } from '../context.js';
 import type { Leniency } from '../dialects/dialect.js';
 import { currentAlgorithmName, importAnyGeneration } from '../dialects/keys.js';
-import { findProvingKey } from '../issuers/published-keys.js';
+import { findVerifyingKey } from '../issuers/published-keys.js';
 import type { CachedToken, TokenReading, VerifiedToken } from './cache.js';
 
 /** Checks all that can be checked of one sort of token without a clock or a key. */
@@ -26,21 +26,21 @@ export async function verifyToken<T>(
   const cached = trust.tokens.get(token);
   const known = cached?.reader === reader ? cached : undefined;
   const leniencies = known?.leniencies ?? new Set<Leniency>();
-  const entry = known ?? read(token, reader, trust, leniencies);
+  const entry = known ?? readToken(token, reader, trust, leniencies);
   // Noted now, so that a refused token's dialect is logged too, and again once its issuer's key has been seen.
   dialect.note(leniencies);
   if (entry instanceof Refusal) return entry;
   const { claims } = entry.jwt;
   const isRevoked = (): boolean => trust.revocations.isTokenRevoked(String(claims.iss), asText(claims.jti));
-  const untimely = checkTokenTimes(claims, now, trust.windowMs);
+  const timeRefusal = checkTokenTimes(claims, now, trust.windowMs);
   // Revocation is the more useful answer, which the draft after -11 gives for an expired token too.
-  if (untimely && (trust.strict || !isRevoked())) return untimely;
+  if (timeRefusal && (trust.strict || !isRevoked())) return timeRefusal;
 
   const verified = await checkSignature(entry);
   dialect.note(leniencies);
   if (verified instanceof Refusal) return verified;
-  if (entry !== cached) keep(trust, entry);
-  if (!isRevoked()) return untimely ?? (verified as VerifiedToken<T>);
+  if (entry !== cached) addToCache(trust, entry);
+  if (!isRevoked()) return timeRefusal ?? (verified as VerifiedToken<T>);
   return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
 }
 
@@ -51,18 +51,18 @@ export async function verifyTokenSignature<T>(
   trust: Trust,
 ): Promise<VerifiedToken<T> | Refusal> {
   const cached = trust.tokens.get(token);
-  const entry = cached?.reader === reader ? cached : read(token, reader, trust, new Set());
+  const entry = cached?.reader === reader ? cached : readToken(token, reader, trust, new Set());
   if (entry instanceof Refusal) return entry;
   const verified = await checkSignature(entry);
-  if (entry !== cached && !(verified instanceof Refusal)) keep(trust, entry);
+  if (entry !== cached && !(verified instanceof Refusal)) addToCache(trust, entry);
   return verified as VerifiedToken<T> | Refusal;
 }
 
-function keep({ tokens, issuers }: Trust, entry: CachedToken): void {
-  tokens.keep(entry, issuers.listed(entry.jwt.claims.iss) !== undefined);
+function addToCache({ tokens, issuers }: Trust, entry: CachedToken): void {
+  tokens.add(entry, issuers.listed(entry.jwt.claims.iss) !== undefined);
 }
 
-function read(
+function readToken(
   token: string,
   reader: TokenReader<unknown>,
   trust: Trust,
@@ -83,19 +83,19 @@ function read(
 async function checkSignature(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
   const { verified, reading } = entry;
   const isStillPublished = verified && (await reading.findKey(false)) === verified.jwk;
-  return isStillPublished ? verified : verifyAnew(entry);
+  return isStillPublished ? verified : verifyWithIssuerKey(entry);
 }
 
-async function verifyAnew(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
+async function verifyWithIssuerKey(entry: CachedToken): Promise<VerifiedToken<unknown> | Refusal> {
   const { jwt, reading, leniencies } = entry;
-  const found = await findProvingKey(
+  const found = await findVerifyingKey(
     reading.findKey,
     reading.importKey ?? ((jwk) => importAnyGeneration(jwk, leniencies)),
     (key) => isSignedBy(jwt, key),
     FORGED,
   );
   if (found instanceof Refusal) return found;
-  entry.verified = { ...found, meaning: reading.meaning };
+  entry.verified = { ...found, parsed: reading.parsed };
   return entry.verified;
 }
 

@@ -28,8 +28,8 @@ async function issueResourceToken(
 ): Promise<Answered | Refusal> {
   const { gateway } = context;
   const { caller } = proof;
-  const agentWillDo = caller.kind !== 'aauth-auth' && !isPersonFirst(gateway, caller.issuer);
-  if (caller.kind !== 'aauth-person' && !agentWillDo) return askForPersonToken();
+  const isAgentTokenEnough = caller.kind !== 'aauth-auth' && !isPersonFirst(gateway, caller.issuer);
+  if (caller.kind !== 'aauth-person' && !isAgentTokenEnough) return askForPersonToken();
   const parameters = await readParameters(context, proof);
   if (parameters instanceof Refusal) return parameters;
 

@@ -51,7 +51,7 @@ export interface Extension {
 }
 
 /** A public document, which a page of any origin may read. */
-export function document(build: (gateway: Gateway, path: RequestPath) => JsonObject | Refusal): PublicEndpoint {
+export function documentEndpoint(build: (gateway: Gateway, path: RequestPath) => JsonObject | Refusal): PublicEndpoint {
   return {
     type: 'public-endpoint',
     methods: ['GET', 'HEAD', 'OPTIONS'],

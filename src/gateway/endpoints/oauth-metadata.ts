@@ -1,6 +1,6 @@
 import { JOSE_ALGORITHM_NAMES } from '../../keys/jwt.js';
 import { Refusal, refuse } from '../../model/refusal.js';
-import { USUAL_METHODS } from '../../model/request.js';
+import { COMMON_METHODS } from '../../model/request.js';
 import { type RequestPath, readPath } from '../../routing/request-path.js';
 import type { JsonObject } from '../../util/json.js';
 import type { Gateway, Route } from '../runtime/gateway.js';
@@ -10,18 +10,18 @@ export const OAUTH_METADATA_PATH = '/.well-known/oauth-protected-resource';
 
 const NO_SUCH_RESOURCE = refuse('route.no_match', 'No route that accepts OAuth tokens has this path.');
 
-function takesOauth({ config }: Route): boolean {
+function acceptsOauth({ config }: Route): boolean {
   return config.accept.includes('oauth');
 }
 
 export function isOauthMetadataPath({ decoded }: RequestPath, { routes }: Gateway): boolean {
-  return `${decoded}/`.startsWith(`${OAUTH_METADATA_PATH}/`) && routes.some(takesOauth);
+  return `${decoded}/`.startsWith(`${OAUTH_METADATA_PATH}/`) && routes.some(acceptsOauth);
 }
 
 /** RFC 9728: of the whole gateway, or of the path that follows the well-known name. */
 export function oauthMetadata(gateway: Gateway, path: RequestPath): JsonObject | Refusal {
   const suffix = path.rawSegments.slice(2);
-  const routes = suffix.length === 0 ? gateway.routes.filter(takesOauth) : routesAt(gateway, `/${suffix.join('/')}`);
+  const routes = suffix.length === 0 ? gateway.routes.filter(acceptsOauth) : routesAt(gateway, `/${suffix.join('/')}`);
   if (routes.length === 0) return NO_SUCH_RESOURCE;
   const scopes = [...new Set(routes.flatMap(({ config }) => scopesNamedBy(config)))];
   return {
@@ -38,9 +38,9 @@ export function oauthMetadata(gateway: Gateway, path: RequestPath): JsonObject |
 function routesAt({ routes, router }: Gateway, rawPath: string): Route[] {
   const path = readPath(rawPath);
   if (path instanceof Refusal) return [];
-  const methods = new Set(routes.filter(takesOauth).flatMap(({ config }) => config.methods ?? USUAL_METHODS));
+  const methods = new Set(routes.filter(acceptsOauth).flatMap(({ config }) => config.methods ?? COMMON_METHODS));
   const matches = [...methods].map((method) => router.match(method, path));
-  return matches.flatMap((match) => (match instanceof Refusal ? [] : match.route)).filter(takesOauth);
+  return matches.flatMap((match) => (match instanceof Refusal ? [] : match.route)).filter(acceptsOauth);
 }
 
 /** The public URL of a path, which is its RFC 9728 resource identifier. */

@@ -7,7 +7,7 @@ import { Refusal, refuse } from '../../model/refusal.js';
 import { asText } from '../../util/json.js';
 import type { RequestContext } from '../context.js';
 import { plainRequest } from '../plain-request.js';
-import { approvalsUnavailable, deferred, deniedRefusal } from '../responses/approvals.js';
+import { approvalsUnavailable, deferredResponse, deniedRefusal } from '../responses/approvals.js';
 import { authorizationContextOf } from '../stages/check-access.js';
 import { claimOnce } from '../stages/commit.js';
 import { parseTarget } from '../stages/match-route.js';
@@ -41,7 +41,7 @@ async function poll(
   if (!approval || !mayPoll(proof.caller, approval) || entryPoint !== 'proxy') return UNKNOWN;
   if (request.method === 'POST') return takeClarification(context, proof, approval);
   if (approval.status === 'approved') return restoreHeldRequest(context, approval, proof, authentication);
-  return report(context, approval);
+  return reportStatus(context, approval);
 }
 
 /** Only an AAuth agent's HTTP request can be polled, and only by its owner or with the key that signed it. */
@@ -60,10 +60,10 @@ async function takeClarification(
   const text = asText(parameters.clarification_response);
   if (!text) return refuse('invalid_request', '"clarification_response" is missing.');
   const replayed = await claimOnce(context.gateway, proof);
-  return replayed ?? report(context, await withAnswer(context.gateway, approval, text));
+  return replayed ?? reportStatus(context, await withAnswer(context.gateway, approval, text));
 }
 
-async function report({ gateway, request }: RequestContext, approval: Approval): Promise<Answered | Refusal> {
+async function reportStatus({ gateway, request }: RequestContext, approval: Approval): Promise<Answered | Refusal> {
   const { status, id, use } = approval;
   const { approvals, clock } = gateway.services;
   if (status === 'denied') return deniedRefusal(approval, 'denied');
@@ -74,7 +74,7 @@ async function report({ gateway, request }: RequestContext, approval: Approval):
     if (stored) return resultAnswer(JSON.parse(stored), id);
     if (clock() > use.resultBy) return RESULT_LOST;
   }
-  return deferred(approval, gateway.config.resource, request.headers.get('aauth-capabilities'));
+  return deferredResponse(approval, gateway.config.resource, request.headers.get('aauth-capabilities'));
 }
 
 export function resultAnswer({ status, headers, body }: StoredResult, id: string): Answered {
@@ -100,7 +100,7 @@ function restoreHeldRequest(
   return { type: 'approved-poll', approval, held };
 }
 
-const STATES: Readonly<Record<string, string>> = {
+const STATUS_TEXTS: Readonly<Record<string, string>> = {
   approved: 'It is approved. Go back to your agent and continue.',
   used: 'It was approved and has been carried out.',
   denied: 'It was denied.',
@@ -119,6 +119,6 @@ async function showStatus({ gateway, path }: RequestContext): Promise<Answered |
     'Cache-Control': 'no-store',
     ...(isWaiting && { Refresh: '3' }),
   };
-  const body = `Request ${approval.id}\n\n${STATES[approval.status] ?? 'A reviewer has been asked. This page refreshes by itself.'}\n`;
+  const body = `Request ${approval.id}\n\n${STATUS_TEXTS[approval.status] ?? 'A reviewer has been asked. This page refreshes by itself.'}\n`;
   return { type: 'answer', answer: { status: 200, headers, body } };
 }

@@ -31,7 +31,7 @@ export const revocationEndpoint: AuthenticatedEndpoint = {
   requirements: (gateway) => ({
     ...ENDPOINT_SIGNING,
     accept: ['signer'],
-    signers: (id, dwk) => revoker(gateway, id, dwk),
+    signers: (id, dwk) => findRevokingIssuer(gateway, id, dwk),
   }),
   answer: revokeToken,
 };
@@ -52,7 +52,7 @@ async function revokeToken(
     return refuse('invalid_request', '"jti" is a string of up to 512 characters.');
   }
   if ((parameters.iss ?? issuer) !== issuer) return NOT_THE_ISSUER;
-  const keepUntil = keepingTime(parameters, now, gateway);
+  const keepUntil = revocationExpiry(parameters, now, gateway);
   if (keepUntil instanceof Refusal) return keepUntil;
 
   const refusal = await gateway.services.revocations.add({ issuer, target: 'jti', value: tokenId }, keepUntil).then(
@@ -71,13 +71,13 @@ const TOO_MANY = refuse('rate_limited', 'This issuer has too many revocations in
   headers: { 'Retry-After': '60' },
 });
 
-function revoker({ trust }: Gateway, id: string, document: string): Issuer | Refusal {
+function findRevokingIssuer({ trust }: Gateway, id: string, document: string): Issuer | Refusal {
   const issuer = trust.issuers.listed(id);
   if (issuer && TOKEN_ROLES.get(document)?.some((kind) => issuer.accepts(kind))) return issuer;
   return refuse('unsupported_iss', `No token from ${quoted(id)} under ${document} is accepted here.`);
 }
 
-function keepingTime({ exp }: JsonObject, now: number, { trust }: Gateway): number | Refusal {
+function revocationExpiry({ exp }: JsonObject, now: number, { trust }: Gateway): number | Refusal {
   if (exp === undefined && !trust.strict) return now + DEFAULT_KEEP_MS;
   if (typeof exp !== 'number') return refuse('invalid_request', '"exp" is the expiry of the token, in Unix seconds.');
   // An hour more, for slow clocks and for agents that are better told "revoked" than "expired".

@@ -6,7 +6,7 @@ import type { Services } from '../runtime/services.js';
 const MAX_NAMED_ROUTES = 200;
 
 /** It covers the files that hold secrets too, and so stays in memory. */
-const lastNoted = new WeakMap<Services, string>();
+const lastRecorded = new WeakMap<Services, string>();
 
 /** Records the config in force, unless a reload found every file as it was. */
 export function recordConfig({ config, routes, services }: Gateway): void {
@@ -14,8 +14,8 @@ export function recordConfig({ config, routes, services }: Gateway): void {
   // As written, before secrets are put in.
   const digest = hash('sha256', JSON.stringify([config.document.value, policies]));
   const state = digest + config.files.map(digestOfFile).join();
-  if (lastNoted.get(services) === state) return;
-  lastNoted.set(services, state);
+  if (lastRecorded.get(services) === state) return;
+  lastRecorded.set(services, state);
   const named = routes.length <= MAX_NAMED_ROUTES ? Object.fromEntries(policies) : undefined;
   services.evidence.record({ type: 'config', config_hash: digest, routes: routes.length, policies: named });
 }

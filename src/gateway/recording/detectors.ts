@@ -9,10 +9,10 @@ import { messageOf } from '../../util/errors.js';
 import type { Gateway } from '../runtime/gateway.js';
 import type { Verdict } from '../verdict.js';
 
-const MAX_UNDER_WAY = 1000;
-let underWay = 0;
+const MAX_PENDING_COUNTS = 1000;
+let pendingCounts = 0;
 
-const COUNTS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> = {
+const COUNTS_TOWARDS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> = {
   burst: ({ outcome }) => !(outcome instanceof Refusal) || outcome.status === 429,
   // Being held for approval is no overreach.
   out_of_scope: ({ outcome, trace }) =>
@@ -23,16 +23,16 @@ const COUNTS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> 
 };
 
 /** Counts a verdict towards the detectors, in the background, so that the request never waits. */
-export function observe(gateway: Gateway, verdict: Verdict): void {
+export function runDetectors(gateway: Gateway, verdict: Verdict): void {
   const { caller, route } = verdict.trace;
   if (!caller || !route || caller.kind === 'anonymous') return;
   for (const detector of gateway.config.detectors) {
-    if (detector.routes?.includes(route.config.id) === false || !COUNTS[detector.type](verdict)) continue;
-    if (underWay >= MAX_UNDER_WAY) return;
-    underWay++;
+    if (detector.routes?.includes(route.config.id) === false || !COUNTS_TOWARDS[detector.type](verdict)) continue;
+    if (pendingCounts >= MAX_PENDING_COUNTS) return;
+    pendingCounts++;
     count(gateway, detector, caller, route.config.id)
       .catch((error: unknown) => gateway.services.log.warn('a detector failed', { cause: messageOf(error) }))
-      .finally(() => underWay--);
+      .finally(() => pendingCounts--);
   }
 }
 
@@ -65,11 +65,11 @@ async function count(
 /** Returns whether the revocation is now in force. */
 async function revoke(
   { revocations, clock, log }: Gateway['services'],
-  what: Revocable,
+  revocable: Revocable,
   detector: Detector,
 ): Promise<boolean> {
   try {
-    return (await revocations.add(what, clock() + detector.revoke_for, MAX_AUTOMATIC_REVOCATIONS)) !== undefined;
+    return (await revocations.add(revocable, clock() + detector.revoke_for, MAX_AUTOMATIC_REVOCATIONS)) !== undefined;
   } catch (error) {
     log.warn("a detector's revocation holds on this replica, but is not yet stored or shared", {
       cause: messageOf(error),

@@ -6,7 +6,7 @@ import { isRead, type Request, splitTarget } from '../../model/request.js';
 import type { Gateway } from '../runtime/gateway.js';
 import type { Verdict } from '../verdict.js';
 import { type ConnectionInfo, logDecision, type Summary, summarise } from './decision-log.js';
-import { observe } from './detectors.js';
+import { runDetectors } from './detectors.js';
 
 /** Writes a verdict to the evidence and the log. It returns the verdict to act on: a refusal if the evidence failed. */
 export async function record(
@@ -35,7 +35,7 @@ export async function record(
     if (!(verdict.outcome instanceof Refusal)) await withdraw(gateway, request, verdict, notLogged);
     throw error;
   }
-  observe(gateway, verdict);
+  runDetectors(gateway, verdict);
   return verdict;
 }
 

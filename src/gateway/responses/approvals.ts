@@ -41,7 +41,7 @@ export function pendingRefusal(approval: Approval): Refusal {
 }
 
 /** AAuth's deferred response. A question is put only to an agent that says it can answer. */
-export function deferred(approval: Approval, resource: string, capabilities: string | undefined): Refusal {
+export function deferredResponse(approval: Approval, resource: string, capabilities: string | undefined): Refusal {
   const clarification = /\bclarification\b/.test(capabilities ?? '') ? questionOf(approval) : undefined;
   const pending = pendingRefusal(approval);
   const body = { ...pending.extras.members, status: 'pending', reason_code: pending.reason, clarification };

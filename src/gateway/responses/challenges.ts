@@ -41,16 +41,16 @@ function signatureChallenge(
   authentication: AuthenticationContext,
 ): Record<string, string> {
   const { requirements, trust } = authentication;
-  const takesAauth = requirements.accept.some((kind) => kind.startsWith('aauth-') || kind === 'passport');
+  const acceptsAauth = requirements.accept.some((kind) => kind.startsWith('aauth-') || kind === 'passport');
   const schemes = gateway.callerKinds.acceptedSchemes(requirements);
   const components = new Set(requiredComponents(authentication));
   const onlyBots = schemes.length === 0 && requirements.accept.includes('web-bot-auth');
   components.add(onlyBots ? 'signature-agent' : 'signature-key');
   const older = trust.strict || onlyBots ? undefined : olderSignatureRequest(requirements.accept);
   const params = onlyBots ? ';created;expires;tag="web-bot-auth"' : `;created${older?.sigkey ?? ''}`;
-  const requirement = takesAauth && WRONG_KIND_REASONS.includes(reason) && firstToken(gateway, authentication);
+  const requirement = acceptsAauth && WRONG_KIND_REASONS.includes(reason) && firstToken(gateway, authentication);
   return {
-    'WWW-Authenticate': `${takesAauth ? 'AAuth' : 'Signature'} realm="${trust.resource}"`,
+    'WWW-Authenticate': `${acceptsAauth ? 'AAuth' : 'Signature'} realm="${trust.resource}"`,
     'Accept-Signature': `sig=(${[...components].map((name) => `"${name}"`).join(' ')})${params}`,
     ...(schemes.length > 0 && { 'Accept-Signature-Scheme': schemes.join(', ') }),
     'Accept-Signature-Alg': ALGORITHM_LIST,
@@ -61,11 +61,11 @@ function signatureChallenge(
 
 /** The token that an agent with none should start with. */
 function firstToken(gateway: Gateway, { requirements: { accept } }: AuthenticationContext): string {
-  const agentWillDo =
+  const isAgentTokenEnough =
     accept.includes('aauth-agent') ||
     accept.includes('passport') ||
     (accept.includes('aauth-auth') && !isPersonFirst(gateway));
-  return agentWillDo ? 'agent-token' : 'person-token';
+  return isAgentTokenEnough ? 'agent-token' : 'person-token';
 }
 
 export function askForPersonToken(): Refusal {

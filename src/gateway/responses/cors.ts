@@ -1,5 +1,5 @@
 import { type Refusal, refuse } from '../../model/refusal.js';
-import { type Request, USUAL_METHODS } from '../../model/request.js';
+import { COMMON_METHODS, type Request } from '../../model/request.js';
 import { FIELD_NAME, listedNames } from '../../util/header-fields.js';
 import type { Gateway, Route } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
@@ -56,13 +56,13 @@ export function answerPreflight(
   methods: readonly string[] | undefined,
   originHeaders: Readonly<Record<string, string>> | undefined,
 ): Answered {
-  const namesIn = (usual: readonly string[], asked: readonly string[]): string =>
-    [...new Set([...usual, ...asked.filter((name) => FIELD_NAME.test(name))])].join(', ');
-  const askedHeaders = listedNames(request.headers.get('access-control-request-headers'));
+  const namesIn = (defaults: readonly string[], requested: readonly string[]): string =>
+    [...new Set([...defaults, ...requested.filter((name) => FIELD_NAME.test(name))])].join(', ');
+  const requestedHeaders = listedNames(request.headers.get('access-control-request-headers'));
   const headers = {
     ...originHeaders,
-    'Access-Control-Allow-Methods': methods?.join(', ') ?? namesIn(USUAL_METHODS, [preflightMethod(request) ?? '']),
-    'Access-Control-Allow-Headers': namesIn(ALLOWED_HEADERS, askedHeaders),
+    'Access-Control-Allow-Methods': methods?.join(', ') ?? namesIn(COMMON_METHODS, [preflightMethod(request) ?? '']),
+    'Access-Control-Allow-Headers': namesIn(ALLOWED_HEADERS, requestedHeaders),
     'Access-Control-Max-Age': '600',
   };
   return { type: 'answer', answer: { status: 204, headers, body: '' } };

@@ -25,7 +25,7 @@ export function mintResourceToken(
   gateway: Gateway,
   { dialect, now }: AuthenticationContext,
   caller: Caller,
-  asked: { readonly scopes: readonly string[]; readonly account?: string | undefined },
+  requested: { readonly scopes: readonly string[]; readonly account?: string | undefined },
 ): ResourceToken | Refusal {
   const { resource, aauth, authority } = gateway.config;
   const audience = aauth.access_server ?? (authority?.access ? resource : personServerOf(caller));
@@ -43,8 +43,8 @@ export function mintResourceToken(
     iat,
     exp: iat + RESOURCE_TOKEN_SECONDS,
     agent_jkt: caller.key,
-    scope: asked.scopes.join(' '),
-    account: asked.account,
+    scope: requested.scopes.join(' '),
+    account: requested.account,
     ...personClaims(caller, gateway.trust.strict),
     ...agentClaims(caller, readsEarlyTokens(dialect), gateway.trust.strict),
   });
@@ -62,10 +62,10 @@ function personClaims(caller: Caller, strict: boolean): JsonObject {
   const { kind, claims, tokenId } = caller;
   if (kind !== 'aauth-person' && kind !== 'aauth-auth') return {};
   const { sub, mission_s256, tenant } = claims;
-  const names = kind === 'aauth-person' || claims.ps !== undefined;
+  const namesPerson = kind === 'aauth-person' || claims.ps !== undefined;
   // `person_token_jti` is what previews of draft -11 call `presented_jti`.
   const presented = { presented_jti: tokenId, person_token_jti: strict ? undefined : tokenId };
-  return { mission_s256, tenant, ...(names && { ps: personServerOf(caller), sub, ...presented }) };
+  return { mission_s256, tenant, ...(namesPerson && { ps: personServerOf(caller), sub, ...presented }) };
 }
 
 /** Up to draft -10 a resource token names the agent. The first generation knows an agent by its server's URL. */

@@ -4,23 +4,26 @@ import type { RouteConfig } from '../../config/route-schema.js';
 import type { Policy } from '../../policy/policy.js';
 import { PathTable, parseTemplate, type TemplatePart } from '../../routing/path-table.js';
 
-interface Route {
+interface RouteWithPolicy {
   readonly config: RouteConfig;
   readonly policy: Policy | undefined;
 }
 
 /** What a valid config says that its author is unlikely to have meant. */
-export function findConfigWarnings(routes: readonly Route[], { document, authority }: Config): Fault[] {
+export function findConfigWarnings(routes: readonly RouteWithPolicy[], { document, authority }: Config): Fault[] {
   const warnings: Fault[] = [];
-  const earlier = new PathTable<Route & { readonly isOpenEnded: boolean }>();
+  const earlier = new PathTable<RouteWithPolicy & { readonly isOpenEnded: boolean }>();
   for (const [index, route] of routes.entries()) {
     const { path, methods } = route.config;
     const parts = parseTemplate(path) as TemplatePart[];
     const isOpenEnded = parts.at(-1)?.type === 'rest';
     // No literal can be "{}", so only a template that takes any segment there matches this.
     const sample = parts.flatMap((part) => (part.type === 'rest' ? [] : part.type === 'literal' ? part.text : '{}'));
-    const shadow = earlier.first(sample, ({ config: { methods: taken }, isOpenEnded: takesRest }) => {
-      return (takesRest || !isOpenEnded) && (!taken || methods?.every((method) => taken.includes(method)) === true);
+    const shadow = earlier.first(sample, ({ config: { methods: earlierMethods }, isOpenEnded: takesRest }) => {
+      return (
+        (takesRest || !isOpenEnded) &&
+        (!earlierMethods || methods?.every((method) => earlierMethods.includes(method)) === true)
+      );
     });
     if (shadow) {
       const problem = `no request gets here, since the route ${shadow.config.id} comes first`;

@@ -46,7 +46,7 @@ export async function loadGateway(config: Config, services: Services, running?: 
       followed.push(source);
       return source;
     } catch (error) {
-      files.blame(error, (file) => [...key, file === entry.public_key ? 'public_key' : 'source']);
+      files.addFaults(error, (file) => [...key, file === entry.public_key ? 'public_key' : 'source']);
       return undefined;
     }
   };

@@ -52,7 +52,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
   const { clock = Date.now, log = SILENT_LOG, fetcher = fetchDocument, dryRun } = options;
   const { signing_keys: keyFile, resource, store } = config;
   const closers: (() => Promise<void>)[] = [];
-  const closedWithUs = <T extends { close(): Promise<void> }>(opened: T): T => {
+  const closeLater = <T extends { close(): Promise<void> }>(opened: T): T => {
     closers.push(() => opened.close());
     return opened;
   };
@@ -61,9 +61,9 @@ export async function openServices(config: Config, options: ServiceOptions = {})
   };
 
   try {
-    const shortLived = closedWithUs(options.shortLived ?? (await openShortLived(config, options)));
+    const shortLived = closeLater(options.shortLived ?? (await openShortLived(config, options)));
     let keyring = dryRun ? throwawayKeyring(keyFile) : openKeyring(keyFile, clock, log);
-    const durable = closedWithUs(await openDurable(config, options));
+    const durable = closeLater(await openDurable(config, options));
     const revocations = await Revocations.load(durable.revocations, clock).catch(unusableDatabase(config));
     if (!dryRun) {
       const sharesDatabase = store.postgres !== undefined || store.redis === undefined;
@@ -71,13 +71,13 @@ export async function openServices(config: Config, options: ServiceOptions = {})
     }
     if (!dryRun && store.postgres) {
       const sharing = { stored: durable.publicKeys, resource, clock, log };
-      keyring = closedWithUs(await shareKeyring(keyring, sharing).catch(unusableDatabase(config)));
+      keyring = closeLater(await shareKeyring(keyring, sharing).catch(unusableDatabase(config)));
     }
     const signer = keyring.current;
-    const counter = closedWithUs(new DecisionCounter(durable.decisionCounts));
+    const counter = closeLater(new DecisionCounter(durable.decisionCounts));
     const recorder = dryRun
       ? undefined
-      : closedWithUs(new Recorder(new Chain(clock, signer), durable.evidence, counter, log));
+      : closeLater(new Recorder(new Chain(clock, signer), durable.evidence, counter, log));
     const evidence = recorder ?? NO_EVIDENCE;
     const keys = async (): Promise<string[]> => {
       const shared = (await durable.publicKeys.all()).map((jwk) => JSON.parse(jwk).x);
@@ -99,7 +99,7 @@ export async function openServices(config: Config, options: ServiceOptions = {})
       plugins: options.plugins ?? BUILT_IN_PLUGINS,
       ledger: { stored: durable.evidence, resource, clock, signer, keys, anchors: () => recorder?.anchors() ?? [] },
       approvals: new Approvals(durable.approvals, evidence, clock),
-      webhook: closedWithUs(new Webhook(clock, log)),
+      webhook: closeLater(new Webhook(clock, log)),
       close,
     };
   } catch (error) {

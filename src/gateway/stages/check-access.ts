@@ -75,15 +75,15 @@ export function checkCaller({
 /** Holds the request to its route's bundle. The context that it returns has the bundle's policy and the final risk tier. */
 export function checkBundle(context: AuthorizationContext): AuthorizationContext | Refusal {
   const { route, proof, action, policies } = context;
-  const terms = route.bundle && evaluateBundle(route.bundle, action);
-  if (terms instanceof Refusal) return terms;
-  const routeTier = action.riskTier ?? terms?.risk;
+  const admission = route.bundle && evaluateBundle(route.bundle, action);
+  if (admission instanceof Refusal) return admission;
+  const routeTier = action.riskTier ?? admission?.risk;
   const riskTier = proof.restriction?.riskTier?.(routeTier) ?? routeTier;
   return {
     ...context,
     action: riskTier === action.riskTier ? action : { ...action, riskTier },
-    policies: terms?.policy ? [terms.policy, ...policies] : policies,
-    requiredKeyBinding: terms?.requiredKeyBinding,
+    policies: admission?.policy ? [admission.policy, ...policies] : policies,
+    requiredKeyBinding: admission?.requiredKeyBinding,
   };
 }
 

@@ -54,7 +54,7 @@ export async function commit(
 
   const hasAction = judged.args !== undefined;
   if (proof.singleUse.length > 0 && (hasAction || !proof.isSpentByActionsOnly)) {
-    const replayed = await claimOnce(gateway, proof, request.holder);
+    const replayed = await claimOnce(gateway, proof, request.frontProxyRequestKey);
     if (replayed) return refused(replayed);
   }
 

@@ -2,7 +2,7 @@ import { type Refusal, refuse } from '../../model/refusal.js';
 import type { RequestPath } from '../../routing/request-path.js';
 import type { RequestContext } from '../context.js';
 import { authorizationEndpoint } from '../endpoints/authorization.js';
-import { document, type Extension, type OwnEndpoint } from '../endpoints/endpoint.js';
+import { documentEndpoint, type Extension, type OwnEndpoint } from '../endpoints/endpoint.js';
 import { AUTHORIZE_PATH, JWKS_PATH, publishedKeys, REVOKE_PATH, resourceMetadata } from '../endpoints/metadata.js';
 import { isOauthMetadataPath, oauthMetadata } from '../endpoints/oauth-metadata.js';
 import { pollEndpoint, statusPage } from '../endpoints/pending.js';
@@ -12,12 +12,12 @@ import type { Gateway } from '../runtime/gateway.js';
 
 const NEEDS_PROXY = refuse('route.no_match', "This path is the gateway's own, and only its proxy listener serves it.");
 
-const OAUTH_METADATA = document(oauthMetadata);
+const OAUTH_METADATA = documentEndpoint(oauthMetadata);
 
 const ENDPOINTS = new Map<string, OwnEndpoint>([
-  ['/.well-known/aauth-resource.json', document(resourceMetadata)],
-  ['/.well-known/aauth-resource', { ...document(resourceMetadata), isOn: ({ trust }) => !trust.strict }],
-  [JWKS_PATH, document(publishedKeys)],
+  ['/.well-known/aauth-resource.json', documentEndpoint(resourceMetadata)],
+  ['/.well-known/aauth-resource', { ...documentEndpoint(resourceMetadata), isOn: ({ trust }) => !trust.strict }],
+  [JWKS_PATH, documentEndpoint(publishedKeys)],
   [AUTHORIZE_PATH, authorizationEndpoint],
   [REVOKE_PATH, revocationEndpoint],
   [`${APPROVALS_PATH}/{id}`, pollEndpoint],

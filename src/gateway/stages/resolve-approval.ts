@@ -13,7 +13,7 @@ import { bodyTooLarge } from '../plain-request.js';
 import type { ApprovalInput, Payload } from '../protocols/payload.js';
 import {
   approvalsUnavailable,
-  deferred,
+  deferredResponse,
   deniedRefusal,
   POLICY_CHANGED,
   pendingRefusal,
@@ -136,9 +136,9 @@ async function grantForRecheck(
   draft: ApprovalDraft,
   { body }: ApprovalInput,
 ): Promise<ApprovalGrant | undefined> {
-  if (!request.holder) return undefined;
+  if (!request.frontProxyRequestKey) return undefined;
   const { approvals, shortLived } = gateway.services;
-  const holder = digestOf(request.holder);
+  const holder = digestOf(request.frontProxyRequestKey);
   const used = await approvals.lastUsed(draft.fingerprint);
   if (!used?.use || used.use.holder !== holder) return undefined;
   // The store lets one holder claim a key only a few times.
@@ -158,7 +158,7 @@ async function useApproval(
   const { connect, response, idle } = route.config.timeouts;
   const use = {
     at: clock(),
-    holder: request.holder && digestOf(request.holder),
+    holder: request.frontProxyRequestKey && digestOf(request.frontProxyRequestKey),
     resultBy: polled && clock() + connect + response + idle,
   };
   const used = await approvals.move(approval, { move: 'use', use, recorded: { request_id: request.id } });
@@ -202,7 +202,7 @@ function stillPending(
   const isPlainHttp = !route.mcp && !request.headers.has('upgrade');
   const canPoll = entryPoint === 'proxy' && isPlainHttp && action.caller.kind.startsWith('aauth-');
   if (!canPoll) return pendingRefusal(approval);
-  return deferred(approval, gateway.config.resource, request.headers.get('aauth-capabilities'));
+  return deferredResponse(approval, gateway.config.resource, request.headers.get('aauth-capabilities'));
 }
 
 /** Reads an approval that an approver signed before the request was sent. */

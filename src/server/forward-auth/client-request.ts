@@ -30,7 +30,7 @@ export function readClientRequest(check: AuthCheck, resource: string): Request |
   return {
     ...line,
     id: proxyId && PLAIN_ID.test(proxyId) ? proxyId : randomUUID(),
-    holder: proxyId && hash('sha256', proxyId, 'base64url'),
+    frontProxyRequestKey: proxyId && hash('sha256', proxyId, 'base64url'),
     headers: clientHeaders(check.headers, resource),
     body: carriesWholeBody(check) ? check.body : withheldBody(line.method, check),
   };

@@ -46,7 +46,7 @@ async function answerCheck(host: Host, gateway: Gateway, check: AuthCheck): Prom
   const connection = { frontProxy: settings?.proxy, clientAddress: peer };
   const request = settings && isTrustedPeer(peer, settings.trusted) ? readClientRequest(check, resource) : UNTRUSTED;
   if (request instanceof Refusal) {
-    const unread = asItArrived(check);
+    const unread = unparsedRequest(check);
     await host.refuse(gateway, unread, request, connection);
     return refusalAnswer(check.proxy, request, unread.id);
   }
@@ -60,7 +60,7 @@ async function answerCheck(host: Host, gateway: Gateway, check: AuthCheck): Prom
   return notCompleted(gateway, check, credentials.with({ missionId: outcome.caller.missionId }), request.id);
 }
 
-function asItArrived({ message, headers, body }: AuthCheck): Request {
+function unparsedRequest({ message, headers, body }: AuthCheck): Request {
   return { id: randomUUID(), method: message.method ?? '', target: message.url ?? '', headers, body };
 }
 

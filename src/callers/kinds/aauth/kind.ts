@@ -7,7 +7,7 @@ import { readAauthToken, TOKEN_TYPES } from './token.js';
 
 const readBoundToken: BoundTokens['read'] = (jwt, key, trust, leniencies) => {
   const reading = readAauthToken(jwt, trust, leniencies, key.thumbprint);
-  return reading instanceof Refusal ? reading : { ...reading, meaning: { key, caller: reading.meaning } };
+  return reading instanceof Refusal ? reading : { ...reading, parsed: { key, caller: reading.parsed } };
 };
 
 function aauthKind<Name extends TokenType['kind']>(name: Name): SignatureKind<Name> {

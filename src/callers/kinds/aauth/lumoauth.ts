@@ -8,7 +8,7 @@ import type { Caller } from '../../../model/caller.js';
 import { Refusal, refuseSignature } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
 import { type AuthenticationContext, type Proof, readsAnyOf, type Trust } from '../../context.js';
-import { findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
+import { findVerifyingKey, importPublishedKey } from '../../issuers/published-keys.js';
 import type { CredentialFormat } from '../../plugin.js';
 import { checkCoverage, requiredComponents } from '../../signature/coverage.js';
 import { singleUseKey } from '../../single-use.js';
@@ -59,7 +59,7 @@ async function verifyLumoRequest(context: AuthenticationContext): Promise<Proof 
   }
   const verified = await verifyToken(token, readLumoToken, context);
   if (verified instanceof Refusal) return verified;
-  const caller = verified.meaning;
+  const caller = verified.parsed;
   const tokenExpiry = Number(caller.claims.exp) * 1000;
   const latestExpiry = context.now + MAX_TOKEN_LIFE_MS;
   if (tokenExpiry > latestExpiry) {
@@ -132,7 +132,7 @@ async function findSigningKey(
     ? (issuers.listed(agent) ?? issuers.forKind(agent, 'aauth-agent'))
     : issuers.forKind(caller.issuer, caller.kind);
   if (publisher instanceof Refusal) return publisher;
-  const found = await findProvingKey(
+  const found = await findVerifyingKey(
     (recheck) => publisher.findKey('aauth-agent', kid || keyid, recheck),
     (jwk) => importPublishedKey(jwk, alg),
     (key) => key.thumbprint === caller.key,

@@ -47,7 +47,7 @@ export function readAauthToken(
   const namesPerson = kind === 'aauth-auth' && claims.ps !== undefined && claims.sub !== undefined;
   if (kind === 'aauth-auth' && !namesPerson) leniencies.add('auth-token-without-person');
   return {
-    meaning: issuer.caller({ ...identity, kind, key: thumbprint, claims }),
+    parsed: issuer.caller({ ...identity, kind, key: thumbprint, claims }),
     findKey: (recheck) => issuer.findKey(document, kid, recheck),
     ...(namesPerson && { whenRevoked: { 'AAuth-Requirement': 'requirement=person-token' } }),
   };

@@ -10,12 +10,12 @@ import { hasZeroidMarks } from '../zeroid/token.js';
 import { issuerSchema, routeSchema } from './config.js';
 import { invalidPassport, readPassport } from './passport.js';
 import { reasons, refuse } from './reasons.js';
-import { restrictionOf } from './restriction.js';
+import { actpassRestriction } from './restriction.js';
 
 const signatures = new SignatureChecker({ keyPath: '/api/v1/passports/jwks', interpret: readPassport });
-const SPENT = refuse('passport.replay_detected', 'This passport has been used. Each action needs a new one.');
+const REPLAYED = refuse('passport.replay_detected', 'This passport has been used. Each action needs a new one.');
 
-const USUAL_HEADER = 'actpass-passport';
+const DEFAULT_HEADER = 'actpass-passport';
 const HINTS = ['agent_id', 'allowed_tools', 'allowed_resources', 'resource_constraints', 'policy_hash'];
 
 function hasActpassMarks(token: TokenShape): boolean {
@@ -35,8 +35,8 @@ export const actpass: TokenKind<'actpass'> = {
   allowsNonUrlIssuer: true,
   readsAnyShape: true,
   hasSingleUseTokens: true,
-  credentialHeaders: (route) => [routeSchema.read(route).actpass.header ?? USUAL_HEADER],
-  reservedHeaders: [USUAL_HEADER, 'x-actpass-tenant'],
+  credentialHeaders: (route) => [routeSchema.read(route).actpass.header ?? DEFAULT_HEADER],
+  reservedHeaders: [DEFAULT_HEADER, 'x-actpass-tenant'],
   isMarkedOn: hasActpassMarks,
   matches: matchesByMarks('actpass', HINTS),
   async authenticate(presented, context) {
@@ -54,15 +54,15 @@ async function verify(
   const { token } = presented;
   const jwt = readJwt(token, trust);
   if (jwt instanceof Refusal) return jwt;
-  const flaw = checkBearerPassport('actpass', presented, jwt, trust);
-  if (flaw || jwt.header.alg !== 'EdDSA') return invalidPassport(flaw ?? 'The passport\'s "alg" is not EdDSA.');
+  const problem = checkBearerPassport('actpass', presented, jwt, trust);
+  if (problem || jwt.header.alg !== 'EdDSA') return invalidPassport(problem ?? 'The passport\'s "alg" is not EdDSA.');
   // A passport that names no issuer belongs to the first issuer whose key signed it.
   const issuers = issuersFor('actpass', jwt.claims.iss, trust);
   const signed = issuers instanceof Refusal ? issuers : await signatures.check(token, issuers, trust);
   if (signed instanceof Refusal) return signed;
-  const { issuer, terms: passport } = signed;
-  const untimely = checkTokenTimes(jwt.claims, now, trust.windowMs);
-  if (untimely) return untimely;
+  const { issuer, parsed: passport } = signed;
+  const timeRefusal = checkTokenTimes(jwt.claims, now, trust.windowMs);
+  if (timeRefusal) return timeRefusal;
   const audience = issuer.config?.audience;
   const audiences = audience === undefined ? (requirements.protectedResource?.audiences ?? []) : [audience];
   if (!audiences.some((name) => hasAudience(jwt.claims, name))) {
@@ -86,9 +86,9 @@ async function verify(
   return {
     caller,
     singleUse: [{ key, expiresAt, signedAt: iat === undefined ? usableFrom : iat * 1000 }],
-    whenSpent: SPENT,
+    whenSpent: REPLAYED,
     isSpentByActionsOnly: true,
     coversDigest: false,
-    restriction: requirements.route && restrictionOf(passport, requirements.route),
+    restriction: requirements.route && actpassRestriction(passport, requirements.route),
   };
 }

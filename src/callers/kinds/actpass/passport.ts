@@ -7,7 +7,7 @@ import { checkTenant, isTextList } from '../../tokens/claims.js';
 import { issuerSchema } from './config.js';
 import { refuse } from './reasons.js';
 
-export interface Passport {
+export interface ActpassPassport {
   readonly caller: Caller;
   readonly tools: readonly string[];
   /** Undefined where the passport says nothing of resources. */
@@ -21,13 +21,13 @@ export function invalidPassport(detail: string): Refusal {
   return refuse('passport.invalid', detail);
 }
 
-export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusal {
+export function readPassport({ claims }: Jwt, issuer: Issuer): ActpassPassport | Refusal {
   // ActPass writes null for what is not set.
-  const set = Object.fromEntries(Object.entries(claims).filter(([, value]) => value !== null));
-  const { allowed_tools: tools, allowed_resources: resources, resource_constraints: constraints = {} } = set;
+  const present = Object.fromEntries(Object.entries(claims).filter(([, value]) => value !== null));
+  const { allowed_tools: tools, allowed_resources: resources, resource_constraints: constraints = {} } = present;
   const notText =
-    ['jti', 'tenant_id', 'agent_id'].find((name) => !asText(set[name])) ??
-    ['user_id', 'risk_tier', 'policy_hash'].find((name) => set[name] !== undefined && !asText(set[name]));
+    ['jti', 'tenant_id', 'agent_id'].find((name) => !asText(present[name])) ??
+    ['user_id', 'risk_tier', 'policy_hash'].find((name) => present[name] !== undefined && !asText(present[name]));
   if (notText) return invalidPassport(`The passport's "${notText}" is missing, or is not text.`);
   if (!isTextList(tools)) return invalidPassport('The passport\'s "allowed_tools" is not a list of names.');
   if (resources !== undefined && !isTextList(resources)) {
@@ -35,9 +35,9 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusa
   }
   if (!isJsonObject(constraints)) return invalidPassport('The passport\'s "resource_constraints" is not an object.');
 
-  const subject = set.agent_id as string;
-  const tenant = set.tenant_id as string;
-  const user = asText(set.user_id);
+  const subject = present.agent_id as string;
+  const tenant = present.tenant_id as string;
+  const user = asText(present.user_id);
   const chain = user === undefined ? [subject] : [user, subject];
   return (
     checkTenant('tenant_id', tenant, issuerSchema.read(issuer.config).actpass?.tenants) ?? {
@@ -45,8 +45,8 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusa
       tools,
       resources,
       constraints,
-      riskTier: asText(set.risk_tier),
-      policyHash: asText(set.policy_hash),
+      riskTier: asText(present.risk_tier),
+      policyHash: asText(present.policy_hash),
     }
   );
 }

@@ -7,10 +7,10 @@ import type { Policy } from '../../../policy/policy.js';
 import { encodeFieldValue } from '../../../util/header-fields.js';
 import { type JsonObject, quoted } from '../../../util/json.js';
 import type { Restriction } from '../../context.js';
-import { TOOL_NOT_ALLOWED, unsupported } from '../../tokens/claims.js';
+import { TOOL_NOT_ALLOWED, unsupportedRestriction } from '../../tokens/claims.js';
 import { type Constraint, checkConstraints, conditionOf } from '../../tokens/constraints.js';
 import { type ActpassRouteConfig, routeSchema } from './config.js';
-import type { Passport } from './passport.js';
+import type { ActpassPassport } from './passport.js';
 import { refuse } from './reasons.js';
 
 const RISK_TIERS: readonly unknown[] = ['low', 'medium', 'high', 'critical'];
@@ -20,9 +20,9 @@ const OTHER_POLICY = refuse(
 );
 
 /** What an ActPass passport allows on one route. */
-export function restrictionOf(passport: Passport, route: RouteConfig): Restriction {
+export function actpassRestriction(passport: ActpassPassport, route: RouteConfig): Restriction {
   const settings = routeSchema.read(route).actpass;
-  const constraints = translate(passport.constraints, settings);
+  const constraints = translateConstraints(passport.constraints, settings);
   const isUnsupported = constraints instanceof Refusal;
   const onArgs = isUnsupported ? [] : constraints;
   const checkNames = ({ tool, resource }: Action, request: Action): Refusal | undefined => {
@@ -34,13 +34,15 @@ export function restrictionOf(passport: Passport, route: RouteConfig): Restricti
     readsArgs: onArgs.length > 0 || (passport.resources !== undefined && settings.resources.length > 0),
     approvalHash: passport.caller.claims.approval_hash,
     checkRoute: () => (isUnsupported ? constraints : undefined),
-    riskTier: (ours) => higherTier(ours, passport.riskTier),
+    riskTier: (routeTier) => higherTier(routeTier, passport.riskTier),
     mightAllow: (action, request) => checkNames(action, request) === undefined,
     check(action, args, policies, request) {
       const refusal = checkPolicyHash(passport, settings, policies) ?? checkNames(action, request);
       if (refusal || action.tool === undefined) return refusal;
       const facts = new Facts(action, args);
-      const unlisted = resourceArguments(passport, route, action.tool).find((one) => checkConstraints([one], facts));
+      const unlisted = resourceArguments(passport, route, action.tool).find((constraint) =>
+        checkConstraints([constraint], facts),
+      );
       return unlisted ? notAllowed(`the resource ${unlisted.name}`) : checkConstraints(onArgs, facts);
     },
     upstreamHeaders: () => ['X-ActPass-Tenant', encodeFieldValue(passport.caller.tenant ?? '')],
@@ -48,21 +50,21 @@ export function restrictionOf(passport: Passport, route: RouteConfig): Restricti
 }
 
 /** A passport can raise the route's tier, and never lower it. */
-function higherTier(ours: string | undefined, theirs: string | undefined): string | undefined {
-  const rank = RISK_TIERS.indexOf(ours);
-  return ours === undefined || (rank >= 0 && RISK_TIERS.indexOf(theirs) > rank) ? theirs : ours;
+function higherTier(routeTier: string | undefined, passportTier: string | undefined): string | undefined {
+  const rank = RISK_TIERS.indexOf(routeTier);
+  return routeTier === undefined || (rank >= 0 && RISK_TIERS.indexOf(passportTier) > rank) ? passportTier : routeTier;
 }
 
 /** ActPass hashes its own policy document, so what it issues can only be among those that the route lists. */
 function checkPolicyHash(
-  { policyHash }: Passport,
+  { policyHash }: ActpassPassport,
   { policy_hashes: listed = [] }: ActpassRouteConfig,
   policies: readonly Policy[],
 ): Refusal | undefined {
   if (policyHash === undefined) return undefined;
   const plain = (hash: string): string => hash.toLowerCase().replace(/^sha256:/, '');
-  const taken = [...listed, ...policies.map(({ hash }) => hash)].map(plain);
-  return taken.includes(plain(policyHash)) ? undefined : OTHER_POLICY;
+  const accepted = [...listed, ...policies.map(({ hash }) => hash)].map(plain);
+  return accepted.includes(plain(policyHash)) ? undefined : OTHER_POLICY;
 }
 
 function mappingsFor(route: RouteConfig, tool: string): ActpassRouteConfig['resources'] {
@@ -71,7 +73,7 @@ function mappingsFor(route: RouteConfig, tool: string): ActpassRouteConfig['reso
 
 /** A route with no `resource` of its own is known by its URL, unless the arguments say what is acted on. */
 function checkResource(
-  { resources }: Passport,
+  { resources }: ActpassPassport,
   route: RouteConfig,
   tool: string,
   resource: string | undefined,
@@ -89,7 +91,7 @@ function notAllowed(what: string): Refusal {
   return refuse('passport.resource_not_allowed', `The passport's "allowed_resources" does not cover ${what}.`);
 }
 
-function resourceArguments({ resources }: Passport, route: RouteConfig, tool: string): Constraint[] {
+function resourceArguments({ resources }: ActpassPassport, route: RouteConfig, tool: string): Constraint[] {
   if (resources === undefined) return [];
   return mappingsFor(route, tool).map(({ path, prefix }) => {
     const names = resources.filter((name) => name.startsWith(prefix)).map((name) => name.slice(prefix.length));
@@ -103,12 +105,13 @@ function resourceArguments({ resources }: Passport, route: RouteConfig, tool: st
   });
 }
 
-function translate(written: JsonObject, config: ActpassRouteConfig): Constraint[] | Refusal {
+function translateConstraints(written: JsonObject, config: ActpassRouteConfig): Constraint[] | Refusal {
   const constraints: Constraint[] = [];
   for (const [name, value] of Object.entries(written)) {
     if (value === null) continue;
     const alternatives = alternativesFor(name, value, config);
-    if (!alternatives || alternatives.flat().includes(undefined)) return unsupported(`the constraint ${quoted(name)}`);
+    if (!alternatives || alternatives.flat().includes(undefined))
+      return unsupportedRestriction(`the constraint ${quoted(name)}`);
     constraints.push({ name, alternatives: alternatives as Condition[][] });
   }
   return constraints;

@@ -42,7 +42,7 @@ const readDelegation: TokenReader<Signer> = (jwt, _trust, leniencies) => {
   if (jwt.claims.iss !== expected) return invalidJwt(`The token's "iss" must be that of its "jwk": ${expected}.`);
   if (jwt.claims.iat === undefined) return invalidJwt('The token has no "iat".');
   const key = confirmationKey(jwt, leniencies);
-  return key instanceof Refusal ? key : { meaning: keyCaller(key, durable.thumbprint), findKey: async () => jwk };
+  return key instanceof Refusal ? key : { parsed: keyCaller(key, durable.thumbprint), findKey: async () => jwk };
 };
 
 /** A durable key has delegated to the key that signs. */
@@ -50,7 +50,7 @@ const jktJwt: Scheme = {
   async identify(params, context) {
     const token = tokenOf(params);
     const verified = token instanceof Refusal ? token : await verifyToken(token, readDelegation, context);
-    return verified instanceof Refusal ? verified : verified.meaning;
+    return verified instanceof Refusal ? verified : verified.parsed;
   },
 };
 

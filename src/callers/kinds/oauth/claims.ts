@@ -16,8 +16,8 @@ const ID_TOKEN_CLAIMS = ['nonce', 'at_hash', 'c_hash', 's_hash'];
 
 /** The caller that the claims of a JWT or an introspection stand for. `isTyped` if its header says `at+jwt`. */
 export function oauthCaller(claims: JsonObject, issuer: Issuer, isTyped: boolean): Caller | Refusal {
-  const sign = signOfOtherPurpose(claims, isTyped);
-  if (sign) return invalidToken(`The token's "${sign}" shows that it is not an access token.`);
+  const nonAccessClaim = findNonAccessClaim(claims, isTyped);
+  if (nonAccessClaim) return invalidToken(`The token's "${nonAccessClaim}" shows that it is not an access token.`);
   const subject = asText(claims.sub ?? claims.client_id);
   if (!subject) return invalidToken('The token names its subject by neither "sub" nor "client_id".');
   const scopes = scopesOf(claims);
@@ -33,7 +33,7 @@ export function oauthCaller(claims: JsonObject, issuer: Issuer, isTyped: boolean
   return issuer.caller({ kind: 'oauth', subject, key, scopes, chain, depth: Math.max(0, actors.length - 1), claims });
 }
 
-function signOfOtherPurpose(claims: JsonObject, isTyped: boolean): string | undefined {
+function findNonAccessClaim(claims: JsonObject, isTyped: boolean): string | undefined {
   const has = (name: string): boolean => claims[name] !== undefined;
   const stated = PURPOSE_CLAIMS.filter(has);
   return (

@@ -23,7 +23,7 @@ const readAccessToken: TokenReader<Caller> = (jwt, trust) => {
   const caller = oauthCaller(claims, issuer, typeOf(jwt) === 'at+jwt');
   if (caller instanceof Refusal) return caller;
   return {
-    meaning: caller,
+    parsed: caller,
     findKey: (recheck) => issuer.findOauthKey(kid, recheck),
     importKey: (jwk) => importJoseKey(jwk, header.alg),
   };
@@ -43,7 +43,7 @@ export const oauth: TokenKind<'oauth'> = {
     // What AAuth counts as a leniency, such as "EdDSA", is ordinary here and is not logged.
     const withoutDialect = { trust: context.trust, now: context.now, dialect: IGNORED_DIALECT };
     const verified = await verifyToken(presented.token, readAccessToken, withoutDialect);
-    return asOauthError(verified instanceof Refusal ? verified : proveOnRoute(verified.meaning, presented, context));
+    return asOauthError(verified instanceof Refusal ? verified : proveOnRoute(verified.parsed, presented, context));
   },
   authenticateOpaque: (presented, context) => verifyOpaqueToken(presented, context).then(asOauthError),
 };
@@ -55,7 +55,7 @@ async function verifyOpaqueToken(presented: PresentedToken, context: Authenticat
   if (!issuer?.introspector || !requirements.accept.includes('oauth')) {
     return invalidToken('The token is not a JWT, and no issuer is asked about other tokens here.');
   }
-  const claims = await issuer.introspector.ask(presented.token);
+  const claims = await issuer.introspector.introspect(presented.token);
   const caller = claims instanceof Refusal ? claims : oauthCaller(claims, issuer, false);
   if (caller instanceof Refusal) return caller;
   const [marked] = trust.kindsMarkedOn({ header: {}, claims: caller.claims });
@@ -71,8 +71,9 @@ async function verifyOpaqueToken(presented: PresentedToken, context: Authenticat
 /** The audience and the DPoP proof depend on the request, so they are never cached with the token. */
 function proveOnRoute(caller: Caller, presented: PresentedToken, context: AuthenticationContext): Proof | Refusal {
   const { trust, requirements } = context;
-  const fixed = trust.issuers.listed(caller.issuer)?.config?.audience;
-  const audiences = fixed === undefined ? (requirements.protectedResource?.audiences ?? [trust.resource]) : [fixed];
+  const configured = trust.issuers.listed(caller.issuer)?.config?.audience;
+  const audiences =
+    configured === undefined ? (requirements.protectedResource?.audiences ?? [trust.resource]) : [configured];
   if (audiences.some((audience) => hasAudience(caller.claims, audience))) {
     return provePossession(caller, presented, context);
   }

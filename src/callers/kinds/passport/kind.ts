@@ -52,10 +52,10 @@ function readPassport({ header, claims }: Jwt, key: PublicKey, trust: Trust): To
     return invalidJwt('This is no passport of ours.');
   }
   const findKey = () => issuer.findKey('aauth-agent.json', kid);
-  // `meaning` is a getter so that the claims are read only after the signature has been verified.
+  // `parsed` is a getter so that the claims are read only after the signature has been verified.
   return {
     findKey,
-    get meaning(): Signer {
+    get parsed(): Signer {
       const { sub: subject, scope, mission_id: missionId, constraints } = claimsSchema.parse(claims);
       const delegators = actorsOf(claims, 'sub', 'sub') as string[];
       const identity = {
@@ -66,13 +66,13 @@ function readPassport({ header, claims }: Jwt, key: PublicKey, trust: Trust): To
       return {
         key,
         caller: issuer.caller({ kind: 'passport', subject, key: key.thumbprint, claims, missionId, ...identity }),
-        restriction: constraints.length > 0 ? restrictionOf(constraints) : undefined,
+        restriction: constraints.length > 0 ? passportRestriction(constraints) : undefined,
       };
     },
   };
 }
 
-function restrictionOf(written: readonly WrittenConstraint[]): Restriction {
+function passportRestriction(written: readonly WrittenConstraint[]): Restriction {
   const constraints = written.map(({ path, operator, value }): Constraint => {
     const condition = conditionOf(path, operator, value);
     return { name: path, alternatives: condition ? [[condition]] : [] };

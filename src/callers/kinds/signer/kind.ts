@@ -7,7 +7,7 @@ import { asText, type JsonObject } from '../../../util/json.js';
 import type { AuthenticationContext, Signer } from '../../context.js';
 import { EARLY_DOCUMENTS, importAnyGeneration } from '../../dialects/keys.js';
 import type { Issuer } from '../../issuers/issuer.js';
-import { findAmong, findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
+import { findKeyAmongIssuers, findVerifyingKey, importPublishedKey } from '../../issuers/published-keys.js';
 import type { IsSigningKey, Scheme, SelectedSignature, SignatureKind } from '../../plugin.js';
 import { type TokenReader, tokenOf, verifyToken } from '../../tokens/verify.js';
 
@@ -33,7 +33,7 @@ const jwksUri: Scheme = {
     const issuer = requirements.signers ? requirements.signers(id, dwk) : trust.issuers.forKind(id, 'signer');
     if (issuer instanceof Refusal) return issuer;
     const read = (jwk: JsonObject): PublicKey | Refusal => importAnyGeneration(jwk, dialect.leniencies);
-    const found = await findProvingKey((recheck) => issuer.findKey(dwk, kid, recheck), read, isSigningKey);
+    const found = await findVerifyingKey((recheck) => issuer.findKey(dwk, kid, recheck), read, isSigningKey);
     return found instanceof Refusal ? found : signerOf(issuer, found.key);
   },
 };
@@ -53,7 +53,7 @@ const jwks: Scheme = {
     if (issuer instanceof Refusal) return issuer;
     // Others may be able to put a file on an issuer's host. Outside /.well-known/, only its own keys count.
     const isFetched = url === issuer.id || url.startsWith(`${issuer.id}/.well-known/`);
-    const found = await findProvingKey(
+    const found = await findVerifyingKey(
       (recheck) =>
         isFetched
           ? issuer.findKeyAt(url, kid, recheck, url !== owner?.id)
@@ -78,7 +78,7 @@ const readSelfIssued: TokenReader<{ issuer: Issuer; claims: JsonObject }> = ({ h
   if (claims.aud !== undefined && !hasAudience(claims, audience)) {
     return invalidJwt(`The token's "aud" is not ${audience}.`);
   }
-  return { meaning: { issuer, claims }, findKey: (recheck) => issuer.findKey(dwk, kid, recheck) };
+  return { parsed: { issuer, claims }, findKey: (recheck) => issuer.findKey(dwk, kid, recheck) };
 };
 
 /** One published key signs both a token and the request. */
@@ -87,7 +87,7 @@ const selfJwt: Scheme = {
     const token = tokenOf(params);
     const verified = token instanceof Refusal ? token : await verifyToken(token, readSelfIssued, context);
     if (verified instanceof Refusal) return verified;
-    const { issuer, claims } = verified.meaning;
+    const { issuer, claims } = verified.parsed;
     return signerOf(issuer, verified.key, issuer.id, claims);
   },
 };
@@ -101,13 +101,13 @@ async function identifyByKeyId(
   if (keyid === undefined) {
     return refuseSignature('invalid_signature', 'The signature names no key: send Signature-Key, or a "keyid".');
   }
-  const search = (issuer: Issuer): ReturnType<typeof findProvingKey> =>
-    findProvingKey(
+  const search = (issuer: Issuer): ReturnType<typeof findVerifyingKey> =>
+    findVerifyingKey(
       (recheck) => issuer.findKey(DEFAULT_DOCUMENT, keyid, recheck),
       (jwk) => importPublishedKey(jwk, alg),
       isSigningKey,
     );
-  const found = await findAmong(
+  const found = await findKeyAmongIssuers(
     trust.issuers.all.filter((issuer) => issuer.accepts('signer')),
     search,
     keyid,

@@ -3,7 +3,7 @@ import type { Refusal } from '../../../model/refusal.js';
 import type { Condition } from '../../../policy/condition.js';
 import type { OperatorName } from '../../../policy/operators.js';
 import { isJsonObject, type JsonObject, quoted } from '../../../util/json.js';
-import { unsupported } from '../../tokens/claims.js';
+import { unsupportedRestriction } from '../../tokens/claims.js';
 import { type Constraint, conditionOf } from '../../tokens/constraints.js';
 import { decodedPath, laxPath, type UrlPart, type UrlRoots, withoutFinalSlash } from './upstream-url.js';
 
@@ -43,14 +43,15 @@ export function hasOnly(object: JsonObject, members: readonly string[]): boolean
 export function translateConstraints(written: unknown, routeInfo: RouteInfo): Constraint[] | Refusal {
   const list = written ?? [];
   if (!Array.isArray(list) || list.length > MAX.constraints || list.filter(isAnyOf).length > MAX.anyOfs) {
-    return unsupported('a list of constraints that is malformed or too long');
+    return unsupportedRestriction('a list of constraints that is malformed or too long');
   }
   const constraints: Constraint[] = [];
   for (const entry of list) {
     const name = quoted(entry?.path);
     const groups = isAnyOf(entry) ? groupsOf(entry) : [[entry]];
     const alternatives = groups?.map((group) => group.map((item) => translateConstraint(item, routeInfo)));
-    if (!alternatives || alternatives.flat().includes(undefined)) return unsupported(`a constraint on ${name}`);
+    if (!alternatives || alternatives.flat().includes(undefined))
+      return unsupportedRestriction(`a constraint on ${name}`);
     constraints.push({ name, alternatives: alternatives as Condition[][] });
   }
   return constraints;
@@ -63,8 +64,8 @@ function isAnyOf(entry: unknown): boolean {
 function groupsOf(entry: JsonObject): unknown[][] | undefined {
   const { value } = entry;
   if (!hasOnly(entry, ['path', 'op', 'value']) || !Array.isArray(value)) return undefined;
-  const isSound = value.every((group) => Array.isArray(group) && group.length > 0);
-  return isSound && value.length >= 2 && value.length <= MAX.groups && value.flat().length <= MAX.inGroups
+  const isWellFormed = value.every((group) => Array.isArray(group) && group.length > 0);
+  return isWellFormed && value.length >= 2 && value.length <= MAX.groups && value.flat().length <= MAX.inGroups
     ? value
     : undefined;
 }
@@ -77,11 +78,11 @@ export function translateConstraint(entry: unknown, routeInfo: RouteInfo): Condi
   if (routeInfo.isMcp && ENVELOPE_PATH.test(path)) return undefined;
   if (operator === 'matches' && String(value).length > MAX.patternLength) return undefined;
   const takesNothing = operator === 'exists' || operator === 'not_exists';
-  const operand = takesNothing && (value ?? true) === true ? undefined : spelt(path, operator, value);
+  const operand = takesNothing && (value ?? true) === true ? undefined : normalizeOperand(path, operator, value);
 
   const isUrl = Object.hasOwn(routeInfo.urls, path);
-  const ours = isUrl ? 'request.path' : enginePath(path);
-  const condition = ours === undefined ? undefined : conditionOf(ours, operator, operand);
+  const policyPath = isUrl ? 'request.path' : enginePath(path);
+  const condition = policyPath === undefined ? undefined : conditionOf(policyPath, operator, operand);
   if (!condition) return undefined;
   const excludes = operator === '!=' || operator === 'not_in';
   const translated = isUrl
@@ -131,8 +132,9 @@ function enginePath(path: string): string | undefined {
 }
 
 /** The operand in the spelling that the path's value has, so that `not_eq` cannot pass on spelling alone. */
-function spelt(path: string, operator: OperatorName, value: unknown): unknown {
-  if (Array.isArray(value)) return value.map((item) => (Array.isArray(item) ? item : spelt(path, operator, item)));
+function normalizeOperand(path: string, operator: OperatorName, value: unknown): unknown {
+  if (Array.isArray(value))
+    return value.map((item) => (Array.isArray(item) ? item : normalizeOperand(path, operator, item)));
   if (typeof value !== 'string' || operator === 'matches') return value;
   if (path === 'method') return value.toUpperCase();
   if (path === 'url.host' || path === 'url.origin') return value.toLowerCase();

@@ -45,21 +45,21 @@ async function verify(
   const jwt = readJwt(token, trust);
   if (jwt instanceof Refusal) return jwt;
   const { header, claims } = jwt;
-  const flaw = checkBearerPassport('stack', presented, jwt, trust);
-  if (flaw || header.alg !== 'EdDSA') return invalidPassport(flaw ?? 'The passport\'s "alg" is not EdDSA.');
+  const problem = checkBearerPassport('stack', presented, jwt, trust);
+  if (problem || header.alg !== 'EdDSA') return invalidPassport(problem ?? 'The passport\'s "alg" is not EdDSA.');
   const issuers = issuersFor('stack', claims.iss ?? '', trust);
   const signed = issuers instanceof Refusal ? issuers : await signatures.check(token, issuers, trust);
   if (signed instanceof Refusal) return signed;
-  const { issuer, terms: passport } = signed;
-  const untimely = checkTokenTimes(claims, now, Math.min(trust.windowMs, MAX_SKEW_MS));
-  if (untimely) return untimely;
+  const { issuer, parsed: passport } = signed;
+  const timeRefusal = checkTokenTimes(claims, now, Math.min(trust.windowMs, MAX_SKEW_MS));
+  if (timeRefusal) return timeRefusal;
   const audience = issuer.config?.audience ?? AUDIENCE;
   if (!hasAudience(claims, audience)) return invalidPassport(`The passport's "aud" is not ${audience}.`);
   if (passport instanceof Refusal) return passport;
 
   const online = issuerSchema.read(issuer.config).stack?.verify;
-  const withdrawn = online && (await verifyOnline(token, passport.caller.tokenId, online, trust.issuerClient));
-  if (withdrawn) return withdrawn;
+  const onlineRefusal = online && (await verifyOnline(token, passport.caller.tokenId, online, trust.issuerClient));
+  if (onlineRefusal) return onlineRefusal;
   const access = requirements.route
     ? routeAccessOf(passport, requirements.route, trust.resource)
     : { caller: passport.caller };

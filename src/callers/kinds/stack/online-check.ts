@@ -1,7 +1,7 @@
 import { Refusal } from '../../../model/refusal.js';
 import { isJsonObject } from '../../../util/json.js';
 import { AnswerCache } from '../../issuers/answer-cache.js';
-import { askIssuer, checkUnavailable, type IssuerClient, perSettings } from '../../issuers/issuer-client.js';
+import { callIssuer, type IssuerClient, issuerUnavailable, memoizeBySettings } from '../../issuers/issuer-client.js';
 import { refuse } from './reasons.js';
 
 interface Settings {
@@ -11,8 +11,8 @@ interface Settings {
 
 const CODES = ['PASSPORT_EXPIRED', 'PASSPORT_REVOKED', 'PASSPORT_INVALID'] as const;
 
-const answersOf = perSettings(
-  ({ cache }: Settings, { clock }) => new AnswerCache<true>(cache, clock, checkUnavailable),
+const answerCacheFor = memoizeBySettings(
+  ({ cache }: Settings, { clock }) => new AnswerCache<true>(cache, clock, issuerUnavailable),
 );
 
 /** Asks STACK about a passport that has already passed offline, so that no forgery spends its rate limit. */
@@ -22,14 +22,14 @@ export async function verifyOnline(
   settings: Settings,
   issuerClient: IssuerClient,
 ): Promise<Refusal | undefined> {
-  const said = await answersOf(settings, issuerClient).about(token, async () => {
-    const answer = await askIssuer(issuerClient, settings.url, { body: { token } });
+  const result = await answerCacheFor(settings, issuerClient).getOrFetch(token, async () => {
+    const answer = await callIssuer(issuerClient, settings.url, { body: { token } });
     if (answer instanceof Refusal) return answer;
     const { status, json } = answer;
     if (status === 200 && json.valid === true && (json.jti ?? jti) === jti) return true;
     const code = CODES.find((known) => isJsonObject(json.error) && json.error.code === known);
     if (status === 401 && code) return refuse(code, 'The issuer does not honour this passport.');
-    return checkUnavailable(`${settings.url}: status ${status}, and no verdict on this passport`);
+    return issuerUnavailable(`${settings.url}: status ${status}, and no verdict on this passport`);
   });
-  return said === true ? undefined : said;
+  return result === true ? undefined : result;
 }

@@ -4,7 +4,7 @@ import { type Condition, testCondition } from '../../../policy/condition.js';
 import type { Facts } from '../../../policy/facts.js';
 import { allOf, type Truth } from '../../../policy/truth.js';
 import { isJsonObject } from '../../../util/json.js';
-import { isTextList, unsupported } from '../../tokens/claims.js';
+import { isTextList, unsupportedRestriction } from '../../tokens/claims.js';
 import { type Constraint, checkConstraints, mightHold, readsArgs } from '../../tokens/constraints.js';
 import {
   hasOnly,
@@ -32,7 +32,7 @@ const PATH_OPS = new Map<unknown, string>([
   ['regex', 'matches'],
 ]);
 
-const UNREADABLE = unsupported('an operations policy in an unknown form');
+const UNREADABLE = unsupportedRestriction('an operations policy in an unknown form');
 const NOT_LISTED = refuse('passport.operation_not_allowed', 'The passport does not allow this operation.');
 const NEARLY_LISTED = refuse(
   'passport.operation_not_allowed',
@@ -66,27 +66,27 @@ export class Operations {
 
   /** One of the operations that name the request has to allow it. If none names it, the mode decides. */
   check(facts: Facts): Refusal | undefined {
-    const naming = this.#naming(facts);
-    if (naming instanceof Refusal) return naming;
-    const refusals = naming.map(
+    const matching = this.#matching(facts);
+    if (matching instanceof Refusal) return matching;
+    const refusals = matching.map(
       ({ fields, constraints }) => checkFields(fields, facts) ?? checkConstraints(constraints, facts),
     );
     return refusals.includes(undefined) ? undefined : refusals[0];
   }
 
   mightAllow(facts: Facts): boolean {
-    const naming = this.#naming(facts);
-    if (naming instanceof Refusal) return false;
-    return naming.length === 0 || naming.some(({ constraints }) => mightHold(constraints, facts));
+    const matching = this.#matching(facts);
+    if (matching instanceof Refusal) return false;
+    return matching.length === 0 || matching.some(({ constraints }) => mightHold(constraints, facts));
   }
 
-  #naming(facts: Facts): Operation[] | Refusal {
+  #matching(facts: Facts): Operation[] | Refusal {
     const holds = (when: readonly Condition[]): Truth => allOf(when, (condition) => testCondition(condition, facts));
-    const naming = this.#listed.filter(({ when }) => holds(when) === true);
-    if (naming.length > 0) return naming;
+    const matching = this.#listed.filter(({ when }) => holds(when) === true);
+    if (matching.length > 0) return matching;
     if (this.#isClosed) return NOT_LISTED;
     // The upstream might take it for a listed operation, whose terms it would then have escaped.
-    return this.#listed.some(({ whenLax }) => holds(whenLax) !== false) ? NEARLY_LISTED : naming;
+    return this.#listed.some(({ whenLax }) => holds(whenLax) !== false) ? NEARLY_LISTED : matching;
   }
 }
 
@@ -107,7 +107,7 @@ function readOperation(written: unknown, routeInfo: RouteInfo): Operation | Refu
   if (constraints instanceof Refusal) return constraints;
   const names = fields?.map((name) => name.replaceAll('[]', '').split('.'));
   if (routeInfo.isMcp && names?.some(([first]) => first === 'jsonrpc' || first === 'params')) {
-    return unsupported('"allow_fields" for the JSON-RPC envelope');
+    return unsupportedRestriction('"allow_fields" for the JSON-RPC envelope');
   }
   return {
     when: [byMethod, byPath],
@@ -119,15 +119,15 @@ function readOperation(written: unknown, routeInfo: RouteInfo): Operation | Refu
 
 /** The query counts too, since many APIs take a field from either place. */
 function checkFields(fields: Operation['fields'], { args, query }: Facts): Refusal | undefined {
-  return !fields || (keepsTo(fields, args.value) && keepsTo(fields, query)) ? undefined : OTHER_FIELD;
+  return !fields || (hasOnlyFields(fields, args.value) && hasOnlyFields(fields, query)) ? undefined : OTHER_FIELD;
 }
 
-function keepsTo(fields: readonly (readonly string[])[], value: unknown): boolean {
+function hasOnlyFields(fields: readonly (readonly string[])[], value: unknown): boolean {
   if (value === undefined || fields.some((names) => names.length === 0)) return true;
-  if (Array.isArray(value)) return value.every((item) => keepsTo(fields, item));
+  if (Array.isArray(value)) return value.every((item) => hasOnlyFields(fields, item));
   if (!(value instanceof ArgObject)) return false;
   return [...value.entries].every(([name, member]) => {
     const inner = fields.filter(([first]) => first === name).map((names) => names.slice(1));
-    return inner.length > 0 && keepsTo(inner, member);
+    return inner.length > 0 && hasOnlyFields(inner, member);
   });
 }

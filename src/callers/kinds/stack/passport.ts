@@ -11,7 +11,7 @@ export interface Service extends JsonObject {
   readonly scopes: readonly string[];
 }
 
-export interface Passport {
+export interface StackPassport {
   /** Without scopes, which depend on the service. */
   readonly caller: Caller;
   readonly services: readonly Service[];
@@ -35,7 +35,7 @@ function isService(entry: JsonObject): entry is Service {
   return isScopeList(entry.scopes) && asText(entry.service_name ?? entry.service_id) !== undefined;
 }
 
-export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusal {
+export function readPassport({ claims }: Jwt, issuer: Issuer): StackPassport | Refusal {
   const { stk, jti, iat } = claims;
   const subject = asText(claims.sub);
   if (!subject || !asText(jti) || iat === undefined || !isJsonObject(stk)) {
@@ -49,8 +49,8 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusa
   if (!isObjectList(services) || !services.every(isService) || !isObjectList(identityClaims)) {
     return invalidPassport('The passport\'s "stk.services" or "stk.identity_claims" is missing or malformed.');
   }
-  const flaw = flawInLineage(stk);
-  if (flaw) return invalidPassport(flaw);
+  const problem = findLineageProblem(stk);
+  if (problem) return invalidPassport(problem);
   const internal = INTERNAL_CLAIMS.find((name) => stk[name] !== undefined);
   if (internal) return invalidPassport(`A passport with "stk.${internal}" is not for third parties.`);
 
@@ -73,7 +73,7 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): Passport | Refusa
   );
 }
 
-function flawInLineage(stk: JsonObject): string | undefined {
+function findLineageProblem(stk: JsonObject): string | undefined {
   const { delegation_depth: depth = 0, parent_passport_id: parent, mission_ids: missions, authority_refs: refs } = stk;
   if (!isCount(depth) || depth > MAX_DEPTH) return `The passport's "stk.delegation_depth" is not 0 to ${MAX_DEPTH}.`;
   if (depth > 0 ? !asText(parent) : parent !== undefined && parent !== null) {

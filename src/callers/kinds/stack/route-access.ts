@@ -6,12 +6,12 @@ import { Facts } from '../../../policy/facts.js';
 import type { JsonObject } from '../../../util/json.js';
 import { asText } from '../../../util/json.js';
 import type { Restriction } from '../../context.js';
-import { unsupported, withCoveredScopes } from '../../tokens/claims.js';
+import { unsupportedRestriction, withCoveredScopes } from '../../tokens/claims.js';
 import { checkConstraints, mightHold, readsArgs } from '../../tokens/constraints.js';
 import { ASSURANCE_LEVELS, type IdentityRequirement, routeSchema } from './config.js';
 import { translateConstraints } from './constraints.js';
 import { Operations } from './operations.js';
-import type { Passport, Service } from './passport.js';
+import type { Service, StackPassport } from './passport.js';
 import { refuse } from './reasons.js';
 import { urlRootsOf } from './upstream-url.js';
 
@@ -27,25 +27,25 @@ const NO_CREDENTIAL = refuse(
 );
 
 /** A passport's patterns are compiled once for each route, and are dropped when it leaves the token cache. */
-const accessByPassport = new WeakMap<Passport, Map<RouteConfig, RouteAccess>>();
+const accessByPassport = new WeakMap<StackPassport, Map<RouteConfig, RouteAccess>>();
 
-export function routeAccessOf(passport: Passport, route: RouteConfig, resource: string): RouteAccess {
+export function routeAccessOf(passport: StackPassport, route: RouteConfig, resource: string): RouteAccess {
   const byRoute = accessByPassport.get(passport) ?? new Map<RouteConfig, RouteAccess>();
   const access = byRoute.get(route) ?? buildRouteAccess(passport, route, resource);
   accessByPassport.set(passport, byRoute.set(route, access));
   return access;
 }
 
-function buildRouteAccess(passport: Passport, route: RouteConfig, resource: string): RouteAccess {
+function buildRouteAccess(passport: StackPassport, route: RouteConfig, resource: string): RouteAccess {
   const service = serviceFor(passport, route);
   if (service instanceof Refusal) return { caller: passport.caller, restriction: refuseAll(service) };
   const scopes = withCoveredScopes(service.scopes, route, () => service.scopes.includes('*'));
   const caller = { ...passport.caller, scopes, credentialRef: asText(service.credential_ref) };
-  return { caller, restriction: restrictionOf(passport, service, route, resource) };
+  return { caller, restriction: stackRestriction(passport, service, route, resource) };
 }
 
 /** A passport may hold several connections to one service. The first that the route has a credential for counts. */
-function serviceFor({ services }: Passport, route: RouteConfig): Service | Refusal {
+function serviceFor({ services }: StackPassport, route: RouteConfig): Service | Refusal {
   const name = routeSchema.read(route).stack.service ?? route.id;
   const named = services.filter((service) => service.service_name === name || service.service_id === name);
   if (named.length === 0) {
@@ -57,9 +57,15 @@ function serviceFor({ services }: Passport, route: RouteConfig): Service | Refus
   return named.find((service) => refs.length === 0 || refs.includes(service.credential_ref)) ?? NO_CREDENTIAL;
 }
 
-function restrictionOf(passport: Passport, service: Service, route: RouteConfig, resource: string): Restriction {
+function stackRestriction(
+  passport: StackPassport,
+  service: Service,
+  route: RouteConfig,
+  resource: string,
+): Restriction {
   // It limits where the data in a request may come from, which a proxy does not see.
-  if ((service.allow_data_from ?? undefined) !== undefined) return refuseAll(unsupported('"allow_data_from"'));
+  if ((service.allow_data_from ?? undefined) !== undefined)
+    return refuseAll(unsupportedRestriction('"allow_data_from"'));
   const routeInfo = { urls: urlRootsOf(route, resource), isMcp: route.mcp !== undefined };
   const constraints = translateConstraints(service.constraints, routeInfo);
   if (constraints instanceof Refusal) return refuseAll(constraints);

@@ -4,7 +4,7 @@ import { refuse } from './reasons.js';
 import { type SignedHeader, sha256 } from './transcript.js';
 
 /** Each one more doubles the transcripts that a request can cost. */
-const USUAL_HEADERS: readonly string[] = [
+const DEFAULT_HEADERS: readonly string[] = [
   'accept',
   'content-encoding',
   'content-type',
@@ -20,7 +20,7 @@ const USUAL_HEADERS: readonly string[] = [
 export function allowLists(headers: HeaderFields, fixed: readonly string[] | undefined): SignedHeader[][] | Refusal {
   const absent = fixed?.find((name) => !headers.has(name));
   if (absent) return refuse('request_binding_mismatch', `This route needs the header ${absent}, signed.`);
-  const names = fixed ? [...new Set(fixed)].sort() : USUAL_HEADERS.filter((name) => headers.has(name));
+  const names = fixed ? [...new Set(fixed)].sort() : DEFAULT_HEADERS.filter((name) => headers.has(name));
   const all = names.map((name) => ({ name, sha256: sha256(Buffer.from(headers.all(name)?.[0] ?? '', 'latin1')) }));
   if (fixed) return [all];
   // The lists with the nonce, which the SDKs' clients always sign, come first.

@@ -8,9 +8,9 @@ import { Refusal } from '../../../model/refusal.js';
 import { quoted } from '../../../util/json.js';
 import type { AuthenticationContext } from '../../context.js';
 import type { Issuer } from '../../issuers/issuer.js';
-import { findProvingKey } from '../../issuers/published-keys.js';
+import { findVerifyingKey } from '../../issuers/published-keys.js';
 import { issuerSchema } from './config.js';
-import { invalidPassport, type Passport } from './passport.js';
+import { invalidPassport, type TrustplanePassport } from './passport.js';
 import { refuse } from './reasons.js';
 
 const FORGED = invalidPassport("The passport's signature does not verify with its issuer's key.");
@@ -18,7 +18,7 @@ const FORGED = invalidPassport("The passport's signature does not verify with it
 interface IssuerKey {
   readonly key: PublicKey;
   /** Its entry, where it is from trust material. */
-  readonly terms?: TrustedKey;
+  readonly trustedKey?: TrustedKey;
 }
 
 /**
@@ -27,7 +27,7 @@ interface IssuerKey {
  */
 export async function verifyIssuerSignature(
   jwt: Jwt,
-  passport: Passport,
+  passport: TrustplanePassport,
   { trust, now }: AuthenticationContext,
 ): Promise<Caller | Refusal> {
   const issuer = trust.issuers.forKind(jwt.claims.iss, 'trustplane');
@@ -36,14 +36,14 @@ export async function verifyIssuerSignature(
     checkTokenTimes(jwt.claims, now, trust.windowMs) ??
     checkLifetime(passport, issuer) ??
     (await findSigner(jwt, passport.kid, issuer, now));
-  if (signer instanceof Refusal) return inTrustplaneTerms(signer);
+  if (signer instanceof Refusal) return asTrustplaneRefusal(signer);
 
   const { subject, proofKey, trustDomain } = passport;
   const caller = issuer.caller({ kind: 'trustplane', subject, key: proofKey.thumbprint, claims: jwt.claims });
   if (trustDomain !== caller.trustDomain) {
     return refuse('trustplane.wrong_trust_domain', `The trust domain ${quoted(trustDomain)} is not this issuer's.`);
   }
-  const { subject_exact = subject, subject_prefix = '', max_key_binding = caller.keyBinding } = signer.terms ?? {};
+  const { subject_exact = subject, subject_prefix = '', max_key_binding = caller.keyBinding } = signer.trustedKey ?? {};
   if (subject !== subject_exact || !subject.startsWith(subject_prefix)) {
     return refuse('issuer.untrusted', `The key ${quoted(passport.kid)} may not vouch for this subject.`);
   }
@@ -57,7 +57,7 @@ export async function verifyIssuerSignature(
 }
 
 /** A spent `jti` has to be remembered for as long as its passport lives. */
-function checkLifetime({ issuedAt, expiresAt }: Passport, { config }: Issuer): Refusal | undefined {
+function checkLifetime({ issuedAt, expiresAt }: TrustplanePassport, { config }: Issuer): Refusal | undefined {
   const maxSeconds = (issuerSchema.read(config).trustplane?.max_lifetime ?? 0) / 1000;
   if (expiresAt - issuedAt <= maxSeconds) return undefined;
   return invalidPassport(`The passport lasts ${expiresAt - issuedAt} s; ${maxSeconds} s are allowed.`);
@@ -66,7 +66,7 @@ function checkLifetime({ issuedAt, expiresAt }: Passport, { config }: Issuer): R
 async function findSigner(jwt: Jwt, kid: string, issuer: Issuer, now: number): Promise<IssuerKey | Refusal> {
   const source = issuer.trustMaterial;
   if (!source) {
-    return findProvingKey(
+    return findVerifyingKey(
       (recheck) => issuer.findOauthKey(kid, recheck),
       (jwk) => importJoseKey(jwk, 'EdDSA'),
       (key) => isSignedBy(jwt, key),
@@ -78,14 +78,14 @@ async function findSigner(jwt: Jwt, kid: string, issuer: Issuer, now: number): P
     const state = material ? 'has expired' : 'is not loaded yet';
     return refuse('keys.unavailable', `The issuer's trust material ${state}.`, { cause: source.problem });
   }
-  const terms = material.find(issuer.id, kid);
-  if (!terms) return unknownKey(kid);
-  const key = importRawEd25519(terms.public_key_b64url);
-  return key instanceof Refusal || !isSignedBy(jwt, key) ? FORGED : { key, terms };
+  const trustedKey = material.find(issuer.id, kid);
+  if (!trustedKey) return unknownKey(kid);
+  const key = importRawEd25519(trustedKey.public_key_b64url);
+  return key instanceof Refusal || !isSignedBy(jwt, key) ? FORGED : { key, trustedKey };
 }
 
 /** The checks of JWTs and keys refuse in the terms of RFC 9421 signatures, which this caller does not make. */
-function inTrustplaneTerms(refusal: Refusal): Refusal {
+function asTrustplaneRefusal(refusal: Refusal): Refusal {
   const { reason, detail, extras } = refusal;
   if (!extras.signatureError) return refusal;
   if (reason === 'expired_jwt') return refuse('trustplane.expired', detail);

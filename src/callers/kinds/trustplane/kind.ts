@@ -16,7 +16,7 @@ import { sha256 } from './transcript.js';
 
 const EMPTY_BODY = sha256('');
 const OTHER_BODY = refuse('request_binding_mismatch', 'The body is not the one that was signed.');
-const SPENT = refuse('jti_replay', 'This passport has been used. Each request needs a new one.');
+const REPLAYED = refuse('jti_replay', 'This passport has been used. Each request needs a new one.');
 
 export const trustplane: TokenKind<'trustplane'> = {
   name: 'trustplane',
@@ -71,7 +71,7 @@ async function verify({ scheme, token }: PresentedToken, context: Authentication
   return {
     caller,
     singleUse: [{ key, expiresAt: passport.expiresAt * 1000, signedAt: passport.issuedAt * 1000 }],
-    whenSpent: SPENT,
+    whenSpent: REPLAYED,
     coversDigest: false,
     checkBody: (body) => (sha256(body) === bodySha256 ? undefined : OTHER_BODY),
     restriction: onlyAddingHeaders([...identityHeaders(caller, passport.jti), ...forApplication]),

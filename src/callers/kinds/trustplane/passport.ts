@@ -6,7 +6,7 @@ import { asText, isJsonObject, quoted } from '../../../util/json.js';
 import { refuse } from './reasons.js';
 
 /** A `passport-v1` that is well formed, and not yet believed. Times are Unix seconds. */
-export interface Passport {
+export interface TrustplanePassport {
   readonly kid: string;
   readonly subject: string;
   /** Of a list, the first: the one that signers put in the transcript. */
@@ -32,7 +32,7 @@ function isUnixTime(value: unknown): value is number {
   return Number.isSafeInteger(value) && (value as number) > 0;
 }
 
-export function readPassport(jwt: Jwt): Passport | Refusal {
+export function readPassport(jwt: Jwt): TrustplanePassport | Refusal {
   const { header, claims } = jwt;
   if (header.alg !== 'EdDSA') return invalidPassport(`The passport's "alg" is ${quoted(header.alg)}, not "EdDSA".`);
   if (typeOf(jwt) !== 'jwt') return invalidPassport(`The passport's "typ" is ${quoted(header.typ)}, not "JWT".`);

@@ -4,7 +4,7 @@ import { splitTarget } from '../../../model/request.js';
 import type { HeaderFields } from '../../../util/header-fields.js';
 import { allowLists, checkUnambiguous } from './allow-lists.js';
 import type { TrustplaneRouteConfig } from './config.js';
-import type { Passport } from './passport.js';
+import type { TrustplanePassport } from './passport.js';
 import { refuse } from './reasons.js';
 import { normalizeQuery, sha256, type TranscriptFields, transcriptOf } from './transcript.js';
 
@@ -36,7 +36,7 @@ const FALSE_PROOF = refuse('invalid_request_proof', 'The proof does not verify w
  */
 export function verifyRequestProof(
   { method, origin, target, headers }: HttpMessage,
-  { audience, jti, issuedAt, claimedKeyBinding: keyBinding, proofKey }: Passport,
+  { audience, jti, issuedAt, claimedKeyBinding: keyBinding, proofKey }: TrustplanePassport,
   routeId: string,
   config: TrustplaneRouteConfig | undefined,
 ): RequestProof | Refusal {

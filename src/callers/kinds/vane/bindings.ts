@@ -2,35 +2,36 @@ import { hash } from 'node:crypto';
 import type { Refusal } from '../../../model/refusal.js';
 import type { AuthenticationContext } from '../../context.js';
 import { routeSchema } from './config.js';
-import type { Passport } from './passport.js';
+import type { VanePassport } from './passport.js';
 import { refuseAsVane } from './reasons.js';
 
 /** The nonce and the recipient, which count only where the route expects them. */
 export function checkBindings(
-  { own }: Passport,
+  { vaneClaims }: VanePassport,
   { requirements, message }: AuthenticationContext,
 ): Refusal | undefined {
   const { nonce_header: header, recipient } = routeSchema.read(requirements.route).vane ?? {};
   if (header !== undefined) {
-    if (own.nonce === undefined) return refuseAsVane('MISSING_NONCE', 'This route needs a passport with a nonce.');
-    if (own.nonce !== message.headers.get(header.toLowerCase())) {
+    if (vaneClaims.nonce === undefined)
+      return refuseAsVane('MISSING_NONCE', 'This route needs a passport with a nonce.');
+    if (vaneClaims.nonce !== message.headers.get(header.toLowerCase())) {
       return refuseAsVane('NONCE_MISMATCH', `The passport's nonce is not the one in ${header}.`);
     }
   }
-  if (recipient === undefined || own.aud === recipient) return undefined;
-  const code = own.aud === undefined ? 'MISSING_AUDIENCE' : 'AUDIENCE_MISMATCH';
+  if (recipient === undefined || vaneClaims.aud === recipient) return undefined;
+  const code = vaneClaims.aud === undefined ? 'MISSING_AUDIENCE' : 'AUDIENCE_MISMATCH';
   return refuseAsVane(code, `This route needs a passport for the recipient ${recipient}.`);
 }
 
 /** Holds a request with this body to the passport's `requestHash`. Vane leaves open whether the URL has its origin. */
 export function checkRequestHash(
-  { own }: Passport,
+  { vaneClaims }: VanePassport,
   { message }: AuthenticationContext,
   body: Uint8Array,
 ): Refusal | undefined {
   const { method, origin, target } = message;
   const digest = hash('sha256', body);
-  const isIt = (url: string): boolean => hash('sha256', `${method}|${url}|${digest}`) === own.requestHash;
-  if (isIt(origin + target) || isIt(target)) return undefined;
+  const matchesHash = (url: string): boolean => hash('sha256', `${method}|${url}|${digest}`) === vaneClaims.requestHash;
+  if (matchesHash(origin + target) || matchesHash(target)) return undefined;
   return refuseAsVane('REQUEST_MISMATCH', 'The passport is bound to another request.');
 }

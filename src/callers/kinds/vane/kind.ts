@@ -9,10 +9,10 @@ import { issuersFor, readJwt, SignatureChecker, type SignedToken } from '../../t
 import { checkBindings, checkRequestHash } from './bindings.js';
 import { checkIssuer, issuerSchema, routeSchema } from './config.js';
 import { KEY_PATH, orgOf } from './orgs.js';
-import { type Passport, readPassport } from './passport.js';
+import { readPassport, type VanePassport } from './passport.js';
 import { REVOKED, reasons, refuseAsVane } from './reasons.js';
-import { covering, restrictionOf } from './restriction.js';
-import { checkRevocation } from './revocation.js';
+import { findCoveringScope, vaneRestriction } from './restriction.js';
+import { checkIssuerRevocation } from './revocation.js';
 
 const MAX_SKEW_MS = 30_000;
 const MALFORMED = refuseAsVane(
@@ -58,22 +58,22 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   if (jwt instanceof Refusal) return jwt;
   const signed = await checkSignature(presented.token, jwt, trust);
   if (signed instanceof Refusal) return signed;
-  const passport = checkTimes(jwt, context) ?? signed.terms;
+  const passport = checkTimes(jwt, context) ?? signed.parsed;
   if (passport instanceof Refusal) return passport;
 
   const { issuer, key } = signed;
   const orgs = issuerSchema.read(issuer.config).vane?.orgs;
   const org = orgs && orgOf(passport, key, orgs);
   if (org instanceof Refusal) return org;
-  const isBound = passport.own.requestHash !== undefined;
+  const isBound = passport.vaneClaims.requestHash !== undefined;
   const refusal =
     checkBindings(passport, context) ??
     (isBound && context.isBodyWithheld ? BODY_WITHHELD : undefined) ??
-    (org && (await checkRevocation(passport.caller, org, issuer, trust.issuerClient)));
+    (org && (await checkIssuerRevocation(passport.caller, org, issuer, trust.issuerClient)));
   if (refusal) return refusal;
 
   const granted = passport.caller.scopes;
-  const isCovered = (scope: string): boolean => covering(granted, scope) !== undefined;
+  const isCovered = (scope: string): boolean => findCoveringScope(granted, scope) !== undefined;
   return {
     caller: {
       ...passport.caller,
@@ -81,7 +81,7 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
     },
     singleUse: [],
     coversDigest: false,
-    restriction: restrictionOf(passport),
+    restriction: vaneRestriction(passport),
     ...(isBound && { checkBody: (body: Uint8Array) => checkRequestHash(passport, context, body) }),
   };
 }
@@ -99,7 +99,7 @@ async function checkSignature(
   token: string,
   { claims: { iss } }: Jwt,
   trust: Trust,
-): Promise<SignedToken<Passport> | Refusal> {
+): Promise<SignedToken<VanePassport> | Refusal> {
   const issuers = issuersFor('vane', trust.issuers.listed(iss)?.id, trust);
   if (issuers instanceof Refusal) return issuers;
   const signed = await signatures.check(token, issuers, trust);

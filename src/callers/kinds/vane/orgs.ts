@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { PublicKey } from '../../../keys/public-key.js';
 import { type Refusal, refuse } from '../../../model/refusal.js';
 import type { VaneOrg } from './config.js';
-import type { Passport } from './passport.js';
+import type { VanePassport } from './passport.js';
 
 /** Vane publishes PEM alone. Its issuers are SPIFFE IDs, whose entries have to say where a JWKS is. */
 export const KEY_PATH = '/.well-known/jwks.json';
@@ -19,10 +19,14 @@ export function signsFor({ keys }: VaneOrg, key: PublicKey): boolean {
 }
 
 /** All companies share one `iss`, so only the key keeps one from speaking for another's agents. */
-export function orgOf({ caller, own }: Passport, key: PublicKey, orgs: readonly VaneOrg[]): VaneOrg | Refusal {
-  const org = orgs.find(({ name }) => name === own.org);
+export function orgOf(
+  { caller, vaneClaims }: VanePassport,
+  key: PublicKey,
+  orgs: readonly VaneOrg[],
+): VaneOrg | Refusal {
+  const org = orgs.find(({ name }) => name === vaneClaims.org);
   const company = `spiffe://${new URL(caller.issuer).host}/company/${org?.name}`;
-  const isItsOwn = caller.subject.startsWith(`${company}/`) && caller.chain[0] === company;
-  if (org && signsFor(org, key) && isItsOwn) return org;
+  const isCompanysAgent = caller.subject.startsWith(`${company}/`) && caller.chain[0] === company;
+  if (org && signsFor(org, key) && isCompanysAgent) return org;
   return refuse('passport.tenant_mismatch', "The passport's org, agent and key are not those of one listed company.");
 }

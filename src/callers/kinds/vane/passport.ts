@@ -8,10 +8,10 @@ import { isScopeList, isTextList } from '../../tokens/claims.js';
 import { checkNoOtherMarks, checkNotKeyBound } from '../../tokens/shapes.js';
 import { refuseAsVane } from './reasons.js';
 
-export interface Passport {
+export interface VanePassport {
   readonly caller: Caller;
   /** The `counsel` or `vane` object. */
-  readonly own: JsonObject;
+  readonly vaneClaims: JsonObject;
 }
 
 /** Each has a claim object of this name, and an audience made from it. */
@@ -23,7 +23,7 @@ function isSpiffeId(value: unknown): value is string {
 }
 
 /** Steps 7 to 13 of Vane's verification. */
-export function readPassport(jwt: Jwt, issuer: Issuer, trust: Trust): Passport | Refusal {
+export function readPassport(jwt: Jwt, issuer: Issuer, trust: Trust): VanePassport | Refusal {
   const { claims } = jwt;
   const { iss, sub: subject } = claims;
   const [dialect, second] = DIALECTS.filter((name) => hasAudience(claims, `${name}:passport:v1`));
@@ -39,15 +39,15 @@ export function readPassport(jwt: Jwt, issuer: Issuer, trust: Trust): Passport |
   }
   if (!isSpiffeId(subject)) return refuseAsVane('INVALID_SUBJECT', '"sub" is not a SPIFFE ID.');
 
-  const own = claims[dialect];
+  const vaneClaims = claims[dialect];
   const isMixed = [...DIALECTS, 'vane_xorg'].some((name) => name !== dialect && claims[name] !== undefined);
-  if (!isJsonObject(own) || isMixed) {
+  if (!isJsonObject(vaneClaims) || isMixed) {
     return refuseAsVane('MALFORMED_CLAIMS', `With this "aud", the one claim object has to be "${dialect}".`);
   }
-  const flaw = checkNoOtherMarks('vane', jwt, trust) ?? checkNotKeyBound('vane', jwt);
-  if (flaw) return refuseAsVane('MALFORMED_CLAIMS', flaw);
-  if (own.v !== 1) return refuseAsVane('UNSUPPORTED_VERSION', `"${dialect}.v" is not 1.`);
-  const { scopes, delegationChain: chain } = own;
+  const problem = checkNoOtherMarks('vane', jwt, trust) ?? checkNotKeyBound('vane', jwt);
+  if (problem) return refuseAsVane('MALFORMED_CLAIMS', problem);
+  if (vaneClaims.v !== 1) return refuseAsVane('UNSUPPORTED_VERSION', `"${dialect}.v" is not 1.`);
+  const { scopes, delegationChain: chain } = vaneClaims;
   if (!isScopeList(scopes) || scopes.length === 0) {
     return refuseAsVane('MALFORMED_CLAIMS', `"${dialect}.scopes" is not a list of one or more scopes.`);
   }
@@ -60,6 +60,6 @@ export function readPassport(jwt: Jwt, issuer: Issuer, trust: Trust): Passport |
   // The chain starts at the company, which is no agent.
   const depth = Math.max(0, chain.length - 2);
   const caller = issuer.caller({ kind: 'vane', subject, key: undefined, scopes, chain, depth, claims });
-  const parent = asText(own.delegationId);
-  return { caller: { ...caller, lineage: { tokenIds: parent ? [parent] : [] } }, own };
+  const parent = asText(vaneClaims.delegationId);
+  return { caller: { ...caller, lineage: { tokenIds: parent ? [parent] : [] } }, vaneClaims };
 }

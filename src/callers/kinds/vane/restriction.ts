@@ -1,12 +1,12 @@
 import type { Action } from '../../../model/action.js';
 import type { Restriction } from '../../context.js';
-import type { Passport } from './passport.js';
+import type { VanePassport } from './passport.js';
 import { refuseAsVane } from './reasons.js';
 
 const SCOPE_DENIED = refuseAsVane('SCOPE_DENIED', 'No scope of the passport covers this.');
 
 /** The first of the granted scopes that covers the wanted one. */
-export function covering(granted: readonly string[], wanted: string): string | undefined {
+export function findCoveringScope(granted: readonly string[], wanted: string): string | undefined {
   const wildcard = `${wanted.slice(0, wanted.indexOf(':') + 1)}*`;
   return granted.find((scope) => scope === '*' || scope === wildcard || scope === wanted);
 }
@@ -18,28 +18,28 @@ function scopeFor({ tool, mcpMethod }: Action): string {
 }
 
 /** Step 14 of Vane's verification, and the receipt of a passport that passed it. */
-export function restrictionOf(passport: Passport): Restriction {
+export function vaneRestriction(passport: VanePassport): Restriction {
   const { scopes } = passport.caller;
-  const granting = (action: Action): string | undefined => covering(scopes, scopeFor(action));
+  const grantingScope = (action: Action): string | undefined => findCoveringScope(scopes, scopeFor(action));
   return {
     readsArgs: false,
-    check: (action) => (granting(action) ? undefined : SCOPE_DENIED),
-    mightAllow: (action) => granting(action) !== undefined,
+    check: (action) => (grantingScope(action) ? undefined : SCOPE_DENIED),
+    mightAllow: (action) => grantingScope(action) !== undefined,
     // An MCP handshake or list needs no scope.
-    upstreamHeaders: (action) => ['X-Vane-Receipt', receiptOf(passport, action, granting(action) ?? scopes[0])],
+    upstreamHeaders: (action) => ['X-Vane-Receipt', receiptOf(passport, action, grantingScope(action) ?? scopes[0])],
   };
 }
 
-function receiptOf({ caller, own }: Passport, { tool = '', time }: Action, scopeGranted = ''): string {
+function receiptOf({ caller, vaneClaims }: VanePassport, { tool = '', time }: Action, scopeGranted = ''): string {
   const isoOf = (seconds: unknown): string | null => new Date(Number(seconds) * 1000).toJSON();
   const receipt = {
     v: 1,
     type: 'VaneAttestationReceipt',
     passportId: caller.tokenId,
-    agentId: own.agentId,
+    agentId: vaneClaims.agentId,
     agentSpiffeId: caller.subject,
-    org: own.org,
-    orgSpiffeId: own.orgSpiffeId,
+    org: vaneClaims.org,
+    orgSpiffeId: vaneClaims.orgSpiffeId,
     tool,
     scopeGranted,
     delegationChain: caller.chain,

@@ -6,7 +6,7 @@ import { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, type JsonObject } from '../../../util/json.js';
 import { AnswerCache } from '../../issuers/answer-cache.js';
 import type { Issuer } from '../../issuers/issuer.js';
-import { askIssuer, checkUnavailable, type IssuerClient, perSettings } from '../../issuers/issuer-client.js';
+import { callIssuer, type IssuerClient, issuerUnavailable, memoizeBySettings } from '../../issuers/issuer-client.js';
 import { findPublishedKey } from '../../tokens/signature-checker.js';
 import type { VaneOrg } from './config.js';
 import { KEY_PATH, signsFor } from './orgs.js';
@@ -17,43 +17,43 @@ type StatusSettings = NonNullable<VaneOrg['status']>;
 
 const MAX_LIST_BYTES = 8 * 1024 * 1024;
 
-const listOf = perSettings((settings: ListSettings, issuerClient) => {
+const revocationListFor = memoizeBySettings((settings: ListSettings, issuerClient) => {
   const ttl = Math.min(settings.poll, settings.max_age);
   const times = { ttl, cooldown: ttl, grace: settings.max_age - ttl };
   return new CachedDocument(() => fetchList(settings, issuerClient), times, issuerClient.clock);
 });
 
-const answersOf = perSettings(
-  ({ cache }: StatusSettings, { clock }) => new AnswerCache<true>(cache, clock, checkUnavailable),
+const answerCacheFor = memoizeBySettings(
+  ({ cache }: StatusSettings, { clock }) => new AnswerCache<true>(cache, clock, issuerUnavailable),
 );
 
 /** Asks the company's revocation list and its status endpoint, where they are configured. */
-export async function checkRevocation(
+export async function checkIssuerRevocation(
   { tokenId = '', lineage }: Caller,
   org: VaneOrg,
   issuer: Issuer,
   issuerClient: IssuerClient,
 ): Promise<Refusal | undefined> {
   const { revocation_list: listed, status } = org;
-  const revoked = listed && (await listOf(listed, issuerClient).get());
+  const revoked = listed && (await revocationListFor(listed, issuerClient).get());
   if (revoked instanceof Refusal) return revoked;
   if ([tokenId, ...(lineage?.tokenIds ?? [])].some((id) => revoked?.has(id))) return REVOKED;
   if (!status) return undefined;
-  const said = await answersOf(status, issuerClient).about(tokenId, () =>
+  const result = await answerCacheFor(status, issuerClient).getOrFetch(tokenId, () =>
     fetchStatus(tokenId, status, org, issuer, issuerClient),
   );
-  return said === true ? undefined : said;
+  return result === true ? undefined : result;
 }
 
 async function fetchList(
   { url, api_key }: ListSettings,
   issuerClient: IssuerClient,
 ): Promise<LoadResult<Set<unknown>> | Refusal> {
-  const answer = await askIssuer(issuerClient, url, { apiKey: api_key, maxBytes: MAX_LIST_BYTES });
+  const answer = await callIssuer(issuerClient, url, { apiKey: api_key, maxBytes: MAX_LIST_BYTES });
   if (answer instanceof Refusal) return answer;
   const { revoked } = answer.json;
   const isList = Array.isArray(revoked) && revoked.every((entry) => isJsonObject(entry) && asText(entry.jti));
-  if (answer.status !== 200 || !isList) return checkUnavailable(`${url}: status ${answer.status}, and no list`);
+  if (answer.status !== 200 || !isList) return issuerUnavailable(`${url}: status ${answer.status}, and no list`);
   return { value: new Set(revoked.map(({ jti }) => jti)), maxAgeMs: undefined };
 }
 
@@ -65,10 +65,10 @@ async function fetchStatus(
   issuerClient: IssuerClient,
 ): Promise<true | Refusal> {
   const name = encodeURIComponent(Buffer.from(jti).toString());
-  const answer = await askIssuer(issuerClient, `${url.replace(/\/$/, '')}/${name}`, { apiKey: api_key });
+  const answer = await callIssuer(issuerClient, `${url.replace(/\/$/, '')}/${name}`, { apiKey: api_key });
   if (answer instanceof Refusal) return answer;
   const { json } = answer;
-  const unusable = (why: string): Refusal => checkUnavailable(`${url}: ${why}`);
+  const unusable = (why: string): Refusal => issuerUnavailable(`${url}: ${why}`);
   if (answer.status !== 200) return unusable(`status ${answer.status}`);
   if (!(await isSignedFor(json, org, issuer))) return unusable("the answer is not signed by the company's key");
   if (json.jti !== jti || json.companyId !== org.name) return unusable('the answer is about another passport');

@@ -8,14 +8,14 @@ import { isRead } from '../../../model/request.js';
 import { type JsonObject, quoted } from '../../../util/json.js';
 import { type AuthenticationContext, readsAnyOf, type Signer } from '../../context.js';
 import { type Issuer, WEB_BOT_AUTH_DIRECTORY } from '../../issuers/issuer.js';
-import { findAmong, findProvingKey, importPublishedKey } from '../../issuers/published-keys.js';
+import { findKeyAmongIssuers, findVerifyingKey, importPublishedKey } from '../../issuers/published-keys.js';
 import type { IsSigningKey, SelectedSignature, SignatureKind } from '../../plugin.js';
 import { needsFullSigning } from '../../signature/coverage.js';
 
 export const WEB_BOT_AUTH_TAG = 'web-bot-auth';
 
 /** A read need cover only the host, and is accepted for an hour however distant its `expires`. */
-const FOR_READS = { components: ['@authority'], maxAgeMs: 3_600_000 };
+const READ_REQUIREMENTS = { components: ['@authority'], maxAgeMs: 3_600_000 };
 
 /** A crawler or browser agent that signs with a key from its Web Bot Auth directory. */
 export const webBotAuth: SignatureKind<'web-bot-auth'> = {
@@ -37,7 +37,7 @@ function selectBotSignatures(
   if (tagged.length === 0 && !isUntaggedBot) return undefined;
 
   context.dialect.protocol = 'web-bot-auth';
-  const relaxed = isRead(message.method) && !needsFullSigning(context) ? FOR_READS : undefined;
+  const relaxed = isRead(message.method) && !needsFullSigning(context) ? READ_REQUIREMENTS : undefined;
   const selected: SelectedSignature[] = [];
   for (const [label, member] of tagged.length > 0 ? tagged : inputs) {
     const input = readSignatureInput(member);
@@ -65,9 +65,10 @@ async function identifyBot(
     isInForce(jwk, context.now)
       ? importPublishedKey(jwk, alg)
       : refuseSignature('invalid_key', 'The directory gives the key an "nbf" or "exp" that rules it out now.');
-  const found = await findAmong(
+  const found = await findKeyAmongIssuers(
     directories,
-    (issuer) => findProvingKey((recheck) => issuer.findKey(WEB_BOT_AUTH_DIRECTORY, keyid, recheck), read, isSigningKey),
+    (issuer) =>
+      findVerifyingKey((recheck) => issuer.findKey(WEB_BOT_AUTH_DIRECTORY, keyid, recheck), read, isSigningKey),
     keyid,
   );
   if (found instanceof Refusal) return found;

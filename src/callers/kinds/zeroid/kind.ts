@@ -10,13 +10,13 @@ import { checkNoOtherMarks, checkPlainJwtType, matchesByMarks } from '../../toke
 import { issuersFor, readJwt, SignatureChecker, type SignedToken } from '../../tokens/signature-checker.js';
 import { checkIssuer, issuerSchema, routeSchema } from './config.js';
 import { reasons } from './reasons.js';
-import { restrictionOf } from './restriction.js';
+import { zeroidRestriction } from './restriction.js';
 import { followSignals } from './signals.js';
-import { hasZeroidMarks, readToken, type Token } from './token.js';
+import { hasZeroidMarks, readZeroidToken, type ZeroidToken } from './token.js';
 
 const ALGORITHMS: readonly unknown[] = ['ES256', 'RS256'];
 
-const signatures = new SignatureChecker({ keyPath: '/.well-known/jwks.json', interpret: readToken });
+const signatures = new SignatureChecker({ keyPath: '/.well-known/jwks.json', interpret: readZeroidToken });
 
 export const zeroid: TokenKind<'zeroid'> = {
   name: 'zeroid',
@@ -42,8 +42,8 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   if (jwt instanceof Refusal) return jwt;
   const { header, claims } = jwt;
   if (!ALGORITHMS.includes(header.alg)) return invalidToken('"alg" is not ES256 or RS256.');
-  const flaw = checkNoOtherMarks('zeroid', jwt, trust) ?? checkPlainJwtType(jwt);
-  if (flaw) return invalidToken(flaw);
+  const problem = checkNoOtherMarks('zeroid', jwt, trust) ?? checkPlainJwtType(jwt);
+  if (problem) return invalidToken(problem);
   const issuers = issuersFor('zeroid', claims.iss ?? '', trust);
   const signed = issuers instanceof Refusal ? issuers : await signatures.check(presented.token, issuers, trust);
   if (signed instanceof Refusal) return signed;
@@ -54,42 +54,42 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
 /** All that follows the signature, after which the token's mission can be believed. */
 async function prove(
   claims: JsonObject,
-  { issuer, terms }: SignedToken<Token>,
+  { issuer, parsed }: SignedToken<ZeroidToken>,
   presented: PresentedToken,
   context: AuthenticationContext,
 ): Promise<Proof | Refusal> {
   const { trust, now, requirements } = context;
-  const token = checkTokenTimes(claims, now, trust.windowMs) ?? checkTarget(claims, issuer, context) ?? terms;
+  const token = checkTokenTimes(claims, now, trust.windowMs) ?? checkTarget(claims, issuer, context) ?? parsed;
   if (token instanceof Refusal) return token;
   const proof = provePossession(token.caller, presented, context);
   if (proof instanceof Refusal) return proof;
-  const active = await issuer.introspector?.ask(
+  const introspection = await issuer.introspector?.introspect(
     presented.token,
     `${issuer.id.replace(/\/$/, '')}/oauth2/token/introspect`,
   );
-  if (active instanceof Refusal) return active;
-  if (['sub', 'jti'].some((name) => (active?.[name] ?? claims[name]) !== claims[name])) {
+  if (introspection instanceof Refusal) return introspection;
+  if (['sub', 'jti'].some((name) => (introspection?.[name] ?? claims[name]) !== claims[name])) {
     return invalidToken('The issuer knows this token as another.');
   }
   // Its answer may hold grants that the token itself leaves out.
-  const restriction = restrictionOf(
+  const restriction = zeroidRestriction(
     token,
     requirements.route,
-    active?.authorization_details ?? claims.authorization_details,
+    introspection?.authorization_details ?? claims.authorization_details,
   );
   return { ...proof, restriction };
 }
 
 /** ZeroID puts its own URL in `aud` unless asked otherwise. A `resource` claim is the binding that it means. */
 function checkTarget(claims: JsonObject, issuer: Issuer, { requirements }: AuthenticationContext): Refusal | undefined {
-  const ours = requirements.protectedResource?.audiences ?? [];
-  const fixed = issuer.config?.audience;
-  const audiences = fixed === undefined ? [...ours, issuer.id] : [fixed];
+  const routeAudiences = requirements.protectedResource?.audiences ?? [];
+  const configured = issuer.config?.audience;
+  const audiences = configured === undefined ? [...routeAudiences, issuer.id] : [configured];
   if (!audiences.some((audience) => hasAudience(claims, audience))) {
     return invalidToken(`The token's "aud" is not ${audiences[0]}.`);
   }
   const { resource } = claims;
-  const names = fixed === undefined || fixed === issuer.id ? ours : [...ours, fixed];
+  const names = configured === undefined || configured === issuer.id ? routeAudiences : [...routeAudiences, configured];
   if (resource === undefined || names.some((name) => hasAudience({ aud: resource }, name))) return undefined;
-  return invalidToken(`The token's "resource" is not ${ours[0]}.`);
+  return invalidToken(`The token's "resource" is not ${routeAudiences[0]}.`);
 }

@@ -3,17 +3,21 @@ import type { Action } from '../../../model/action.js';
 import type { Caller } from '../../../model/caller.js';
 import type { Refusal } from '../../../model/refusal.js';
 import type { Restriction } from '../../context.js';
-import { TOOL_NOT_ALLOWED, unsupported } from '../../tokens/claims.js';
+import { TOOL_NOT_ALLOWED, unsupportedRestriction } from '../../tokens/claims.js';
 import { routeSchema, TRUST_LEVELS } from './config.js';
 import { refuse } from './reasons.js';
-import type { Token } from './token.js';
+import type { ZeroidToken } from './token.js';
 
-const HAS_DETAILS = unsupported('"authorization_details"');
+const HAS_DETAILS = unsupportedRestriction('"authorization_details"');
 /** These methods call no tool. An unknown method might. */
 const TOOLLESS: readonly unknown[] = ['resources/read', 'resources/subscribe', 'prompts/get', 'completion/complete'];
 
 /** `details` are the token's RFC 9396 grants, whose meaning only their API knows. */
-export function restrictionOf({ caller, tools }: Token, route: RouteConfig | undefined, details: unknown): Restriction {
+export function zeroidRestriction(
+  { caller, tools }: ZeroidToken,
+  route: RouteConfig | undefined,
+  details: unknown,
+): Restriction {
   const hasDetails = [details ?? []].flat().length > 0;
   const mightAllow = ({ tool, mcpMethod }: Action): boolean =>
     tools.length === 0 || (tool === undefined ? TOOLLESS.includes(mcpMethod) : tools.includes(tool));

@@ -9,7 +9,7 @@ import type { Issuer } from '../../issuers/issuer.js';
 import { actorsOf, checkTenant, isCount, isScopeList, isTextList } from '../../tokens/claims.js';
 import { issuerSchema } from './config.js';
 
-export interface Token {
+export interface ZeroidToken {
   readonly caller: Caller;
   /** Empty where the token does not limit them, as ZeroID's own libraries read it. */
   readonly tools: readonly string[];
@@ -19,7 +19,7 @@ export function hasZeroidMarks({ claims }: TokenShape): boolean {
   return claims.identity_type !== undefined && claims.trust_level !== undefined;
 }
 
-export function readToken({ claims }: Jwt, issuer: Issuer): Token | Refusal {
+export function readZeroidToken({ claims }: Jwt, issuer: Issuer): ZeroidToken | Refusal {
   const missing = ['sub', 'jti', 'identity_type', 'trust_level'].find((name) => !asText(claims[name]));
   if (missing) return invalidToken(`The token has no "${missing}".`);
   const { status = 'active', delegation_depth: stated = 0 } = claims;
