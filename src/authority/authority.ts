@@ -14,10 +14,10 @@ import { pendingAccess } from './pending-access.js';
 import { reviewOverdue } from './review.js';
 
 const HOUR_MS = 3_600_000;
-/** For the console. The evidence keeps its own record. */
+/** How long finished missions are kept for the console. The evidence keeps its own record. */
 const KEEP_MISSIONS_MS = 7 * 24 * HOUR_MS;
 
-/** With the name under which each is published. */
+/** The endpoints for agents: the name of each in the metadata, its path, and its handler. */
 const AGENT_ENDPOINTS: readonly (readonly [string, string, OwnEndpoint])[] = [
   ['enrol_endpoint', '/.countersign/enrol', enrol],
   ['device_authorization_endpoint', '/.countersign/enrol/device', startDeviceFlow],
@@ -56,7 +56,9 @@ async function maintain(gateway: Gateway): Promise<void> {
   await missions(gateway).remove({ statuses: ['closed', 'flagged', 'approved'], expiredBy: now - KEEP_MISSIONS_MS });
 }
 
-/** All that the authority adds to a gateway. It is handed in from above, so the request path knows nothing of it. */
+/**
+ * Everything that the authority adds to a gateway. It is passed in, so the request path never imports the authority.
+ */
 export const AUTHORITY: Extension = {
   maintain,
   endpoints: new Map([

@@ -42,7 +42,10 @@ export function auditedAnswer(status: number, document: object, reason: string, 
   return { type: 'answer', answer: { ...jsonAnswer({ ...document }, 'no-store'), status }, audit: { reason, detail } };
 }
 
-/** An endpoint whose handler runs only for a proved caller, within its rate, with sound input and an unused signature. */
+/**
+ * Builds an endpoint whose handler runs only for an authenticated caller that is within its rate limit, with valid
+ * input and an unused signature.
+ */
 export function endpoint<Body>({
   methods = ['POST'],
   body: schema,
@@ -116,7 +119,7 @@ async function limit({ services }: Gateway, names: readonly string[], perMinute:
   });
 }
 
-/** JSON, or the form that OAuth's endpoints take. */
+/** Reads the body as JSON, or as the form encoding that OAuth's endpoints use. */
 async function readBody({ request }: RequestContext, proof: Proof): Promise<unknown> {
   const bytes = await readCheckedBody(request, proof, MAX_BODY_BYTES);
   if (bytes instanceof Refusal || !bytes?.length) return bytes instanceof Refusal ? bytes : {};

@@ -26,7 +26,9 @@ export function confirmationOf({ key }: Pick<Signer, 'key'>): JsonObject {
   return { jwk: { ...key.jwk, alg: key.alg } };
 }
 
-/** Verifies a token that is a parameter, exactly as if it had signed a request, but for the proof of its key. */
+/**
+ * Verifies a token that was sent as a parameter. The checks are those for a signed request, except proof of its key.
+ */
 export async function verifyTokenParameter(
   gateway: Gateway,
   authentication: AuthenticationContext,
@@ -49,7 +51,7 @@ export function ownClaims({ config, services }: Gateway, token: string, typ: str
   return key && !(key instanceof Refusal) && isSignedBy(jwt, key) ? jwt.claims : undefined;
 }
 
-/** Rejects unless it is durable and on its way to the other replicas. */
+/** Stores a revocation. Rejects unless the revocation is durable and on its way to the other replicas. */
 export async function revoke(
   gateway: Gateway,
   revocable: Omit<Revocable, 'issuer'>,
@@ -57,7 +59,7 @@ export async function revoke(
   evidenceFields: JsonObject,
 ): Promise<void> {
   const issuer = revocable.target === 'key' ? '' : gateway.config.resource;
-  // Agents must not be able to use up the room that an operator needs.
+  // Agents get a lower limit, so that they cannot use up the capacity that an operator needs.
   const maxRevocations = evidenceFields.by === 'operator' ? undefined : MAX_AUTOMATIC_REVOCATIONS;
   if (!(await gateway.services.revocations.add({ issuer, ...revocable }, until, maxRevocations)))
     throw new Error('there is no room for a revocation');

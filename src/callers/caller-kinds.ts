@@ -9,20 +9,20 @@ const STANDARD_CREDENTIAL_HEADERS = ['authorization', 'dpop', 'signature', 'sign
 
 interface SchemeEntry {
   readonly scheme: Scheme;
-  /** The kinds that it can prove. */
+  /** The kinds of caller that the scheme can authenticate. */
   readonly kinds: readonly CallerKind[];
 }
 
 /** The registered kinds of caller. Shared code asks this class, and so names none of them. */
 export class CallerKinds implements Iterable<CallerKindPlugin> {
-  /** In the order in which a token is matched against them. */
+  /** The token kinds, in the order in which a token is matched against them. */
   readonly tokenKinds: readonly TokenKind[];
   readonly signatureKinds: readonly SignatureKind[];
   readonly otherSignatureFormats: readonly CredentialFormat[];
   /** The `jwt` scheme of `Signature-Key`, which reads the bound tokens of every kind. */
   readonly jwtScheme: Scheme;
   readonly #byName = new Map<CallerKind, CallerKindPlugin>();
-  /** In order of preference. */
+  /** The `Signature-Key` schemes, in order of preference. */
   readonly #schemes = new Map<string, SchemeEntry>();
 
   constructor(plugins: readonly CallerKindPlugin[]) {

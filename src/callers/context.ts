@@ -15,9 +15,9 @@ import type { IssuerClient } from './issuers/issuer-client.js';
 import type { Issuers } from './issuers/issuers.js';
 import type { TokenCache } from './tokens/cache.js';
 
-/** A route as the bearer of a token sees it. */
+/** A route as an OAuth protected resource. */
 export interface ProtectedResource {
-  /** The names that a token's `aud` may use for it, the most exact first. */
+  /** The values of `aud` that the route accepts, the most specific first. */
   readonly audiences: readonly string[];
   /** Absent unless the route accepts `oauth`. */
   readonly metadataUrl: string | undefined;
@@ -36,11 +36,13 @@ export interface AuthRequirements {
   readonly route?: RouteConfig;
   /** Further components that a signature has to cover when there is a body. */
   readonly withBody?: readonly string[];
-  /** For an endpoint that servers call with the `jwks_uri` scheme: decides whose keys count, in place of `issuers`. */
+  /**
+   * Set on an endpoint that servers call with the `jwks_uri` scheme. It replaces `issuers` in deciding whom to trust.
+   */
   readonly signers?: (id: string, document: string) => Issuer | Refusal;
 }
 
-/** What credentials are verified against. It lasts as long as one reading of the config. */
+/** What credentials are verified against. Each reload of the config builds a new one. */
 export interface Trust {
   readonly resource: string;
   readonly issuers: Issuers;
@@ -62,7 +64,7 @@ export type TokenShape = Pick<Jwt, 'header' | 'claims'>;
 export interface AuthenticationContext {
   readonly message: HttpMessage;
   readonly hasBody: boolean;
-  /** A front proxy has not shown us the body, if there is one. */
+  /** True if a front proxy did not send us the body, whether or not there is one. */
   readonly isBodyWithheld?: boolean | undefined;
   readonly requirements: AuthRequirements;
   readonly trust: Trust;
@@ -84,7 +86,7 @@ export interface Proof {
   readonly coversDigest: boolean;
   /** Set where the body is signed by other means than `Content-Digest`. The whole body is then read first. */
   checkBody?(body: Uint8Array): Refusal | undefined;
-  /** For the decision's log line. */
+  /** Extra fields for the decision's log line. */
   readonly logged?: { readonly audience: string; readonly transcriptSha256: string };
   readonly restriction?: Restriction | undefined;
   /** Set for an RFC 9421 signature. */
@@ -102,7 +104,7 @@ export interface Restriction {
   riskTier?(routeTier: string | undefined): string | undefined;
   /** Called once for each action of `request`. An MCP handshake or list has none. */
   check(action: Action, args: Args, policies: readonly Policy[], request: Action): Refusal | undefined;
-  /** Whether some arguments would pass, for filtering an MCP list. */
+  /** Whether the action could be allowed with some arguments. It is used to filter MCP lists. */
   mightAllow(action: Action, request: Action): boolean;
   /** Further headers for the upstream about an allowed action, as names and values in turn. */
   upstreamHeaders?(action: Action): readonly string[];

@@ -19,22 +19,22 @@ import type { TokenReading } from './tokens/cache.js';
 export type CallerKindPlugin = TokenKind | SignatureKind | AnonymousKind;
 
 interface KindBase<Name extends string> extends CallerKindConfig<Name> {
-  /** Its own reason codes. `refuseWith` makes refusals from them. */
+  /** The plug-in's own reason codes. `refuseWith` makes refusals from them. */
   readonly reasons?: ReasonTable;
   /**
-   * The headers that carry its credential, besides `Authorization`, `DPoP` and those of a signature. They are
+   * The headers that carry this kind's credential, besides `Authorization`, `DPoP` and those of a signature. They are
    * stripped on every route, whether or not it accepts this kind.
    */
   credentialHeaders?(route: RouteConfig): readonly string[];
-  /** Further headers that are stripped on every route, such as those that it sets for the upstream. */
+  /** Further headers that are stripped on every route, such as the headers that this kind sets for the upstream. */
   readonly reservedHeaders?: readonly string[];
   /** Every header whose name starts with one of these is stripped too. */
   readonly reservedHeaderPrefixes?: readonly string[];
   /** The refusal for a revoked caller. The default is `credential.revoked`. */
   readonly whenRevoked?: Refusal;
-  /** Adds what its clients look for to each refusal on a route that accepts it. */
+  /** Adds what this kind's clients look for to each refusal on a route that accepts the kind. */
   formatRefusal?(refusal: Refusal): Refusal;
-  /** Background work for one issuer that accepts it. The signal aborts when the gateway reloads or stops. */
+  /** Background work for one issuer that accepts this kind. The signal aborts when the gateway reloads or stops. */
   start?(issuer: Issuer, log: Log, signal: AbortSignal): Promise<void>;
 }
 
@@ -51,13 +51,16 @@ export interface TokenKind<Name extends string = string> extends KindBase<Name> 
   /** Whether a token has claims that only this kind has. No other kind then accepts that token. */
   isMarkedOn?(token: TokenShape): boolean;
   authenticate(presented: PresentedToken, context: AuthenticationContext): MaybePromise<Proof | Refusal>;
-  /** Its `matches` is loose, so every other kind is tried first. */
+  /** This kind's `matches` is loose, so every other kind is tried first. */
   readonly isFallback?: true;
   /** For the fallback kind: authenticates a token that is not a JWT. */
   authenticateOpaque?(presented: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal>;
-  /** Where it is a route's only token kind, it also gets the tokens that match no kind, to refuse in its own terms. */
+  /**
+   * As a route's only token kind, this kind also gets the tokens that match no kind, and refuses them with its own
+   * codes.
+   */
   readonly readsAnyShape?: true;
-  /** Its tokens are OAuth access tokens, so challenges offer DPoP and ask for missing scopes. */
+  /** This kind's tokens are OAuth access tokens, so challenges offer DPoP and ask for missing scopes. */
   readonly isAccessToken?: true;
   /** Each request has a new token, so a detector revokes the subject in place of the token. */
   readonly hasSingleUseTokens?: true;
@@ -66,9 +69,9 @@ export interface TokenKind<Name extends string = string> extends KindBase<Name> 
 /** A kind whose credential is a signature on the request. It says how to find the key, and who holds that key. */
 export interface SignatureKind<Name extends string = string> extends KindBase<Name> {
   readonly credential: 'signature';
-  /** Its `Signature-Key` schemes by name, in order of preference. */
+  /** This kind's `Signature-Key` schemes by name, in order of preference. */
   readonly schemes?: Readonly<Record<string, Scheme>>;
-  /** Its tokens under the `jwt` scheme, which several kinds share. */
+  /** This kind's tokens under the `jwt` scheme, which several kinds share. */
   readonly boundTokens?: BoundTokens;
   /** For a request without `Signature-Key`: the signatures that it reads, or undefined to leave them to other kinds. */
   selectSignatures?(inputs: Dictionary, context: AuthenticationContext): SelectedSignature[] | Refusal | undefined;
@@ -107,9 +110,9 @@ export interface BoundTokens {
 export interface SelectedSignature {
   readonly label: string;
   readonly input: SignatureInput;
-  /** In place of the route's own requirements, where the kind's protocol asks for less. */
+  /** Used in place of the route's own requirements, where the kind's protocol asks for less. */
   readonly relaxed?: { readonly components: readonly string[]; readonly maxAgeMs: number } | undefined;
-  /** Whose key it names is unknown until every issuer is asked, so it may turn out to be meant for someone else. */
+  /** The key's owner is unknown until every issuer is searched, so the signature may be meant for another verifier. */
   readonly mayBeForeign?: true;
   identify(isSigningKey: IsSigningKey): MaybePromise<Signer | Refusal>;
 }

@@ -1,6 +1,8 @@
 import { hash } from 'node:crypto';
 
-/** Names a signature by its key and what it signs. Its own bytes would not do: ECDSA lets anyone vary them. */
+/**
+ * The replay key of a signature: a hash of its key and base. Its own bytes would not do, as anyone can vary ECDSA's.
+ */
 export function singleUseKey(thumbprint: string, base: string): string {
   return hash('sha256', `${thumbprint}\n${base}`, 'base64url');
 }

@@ -16,7 +16,7 @@ export function addServeCommand(program: Command): void {
 }
 
 async function run(config: string): Promise<void> {
-  // Listening from the start, so that an early signal is obeyed once there is something to obey it.
+  // Handle signals from the start, so that an early stop signal takes effect once the gateway is running.
   let running: ProcessControls | undefined;
   let handleCommand!: (command: keyof ProcessControls) => void;
   const ending = new Promise<'drain' | 'close'>((end) => {

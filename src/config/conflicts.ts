@@ -11,8 +11,8 @@ const UNGUARDED = {
 };
 
 /**
- * Finds keys that are each well-formed but cannot stand together. It reads the value before the schema has passed it,
- * so that one run of `check` reports these faults along with the others.
+ * Finds keys that are each valid but conflict with one another. It reads the config before schema validation, so that
+ * one run of `check` reports these faults along with the others.
  */
 export function findConflicts(config: unknown, plugins: ConfigPlugins): ConfigProblem[] {
   if (!isJsonObject(config)) return [];
@@ -189,7 +189,7 @@ function* mcpConflicts(
   }
 }
 
-/** A route with no upstream is served by checks alone, whose answers can only add headers. */
+/** A route with no upstream is served only by forward-auth, which can add headers and nothing else. */
 function* forwardAuthConflicts(route: JsonObject, injectors: readonly InjectorConfig[]): Iterable<ConfigProblem> {
   if (route.upstream !== undefined) return;
   for (const [index, entry] of entriesOf(route.inject).entries()) {

@@ -15,7 +15,9 @@ export class SourceDocument {
   readonly file: string;
   readonly value: unknown;
   readonly #text: string;
-  /** Let go of, since a syntax tree takes many times the room of its value. It is made again to place a fault. */
+  /**
+   * Not kept after parsing, since a syntax tree is many times larger than its value. It is rebuilt to locate a fault.
+   */
   #syntax: Syntax | undefined;
 
   static read(file: string): SourceDocument {
@@ -38,7 +40,7 @@ export class SourceDocument {
     this.value = syntax.value;
   }
 
-  /** The value as the schema gives it back. Throws a ConfigError with every fault, `earlier` ones included. */
+  /** Returns the value as the schema parses it. Throws a ConfigError with every fault, `earlier` ones included. */
   validate<T>(schema: z.ZodType<T>, value: unknown = this.value, earlier: readonly Fault[] = []): T {
     const result = schema.safeParse(value);
     if (result.success && earlier.length === 0) return result.data;

@@ -4,7 +4,10 @@ import { INEXACT_NUMBER, REPEATED_KEY, type Syntax, type SyntaxFault, survivesAs
 const MAX_DEPTH = 100;
 const MAX_FAULTS = 20;
 
-/** Undefined unless the text is JSON. Any JSON is YAML too, but this is many times faster, and bundles can be large. */
+/**
+ * Returns undefined unless the text is JSON. Any JSON is YAML too, but this is many times faster, and bundles can be
+ * large.
+ */
 export function readJson(text: string): Syntax | undefined {
   let value: unknown;
   try {

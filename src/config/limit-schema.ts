@@ -41,7 +41,7 @@ export const detectorSchema = z.strictObject({
 
 export type Detector = z.output<typeof detectorSchema>;
 
-/** A sum over the query does too, to see that the body has no rival for it. */
+/** Whether any limit needs the body. A sum over the query does, to check that the body has no conflicting field. */
 export function limitsReadArgs(limits: readonly Limit[]): boolean {
   return limits.some((limit) => 'sum' in limit);
 }

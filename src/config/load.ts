@@ -14,9 +14,9 @@ export interface Config extends Settings {
   readonly routes: RouteConfig[];
   readonly signing_keys: string;
   readonly document: SourceDocument;
-  /** What `${…}` stood for. */
+  /** The values that were substituted for `${…}` in the config. */
   readonly substitutions: readonly string[];
-  /** The config file and those that it names, less the bundles and our own keys, which are watched by their readers. */
+  /** The config file and the files that it names, except bundles and our own keys, which their readers watch. */
   readonly files: readonly string[];
 }
 

@@ -32,7 +32,10 @@ export class NamedFiles {
     }
   }
 
-  /** A file that is not there is reported at the key that names it; any other fault where it lies. */
+  /**
+   * Collects an error's faults. An unreadable file is reported at the config key that names it, and any other fault in
+   * its own file.
+   */
   addFaults(error: unknown, keyOf: (file: string) => KeyPath): void {
     if (!(error instanceof ConfigError)) throw error;
     for (const fault of error.faults) {

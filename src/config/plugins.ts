@@ -27,17 +27,19 @@ export interface RawEntries {
 
 /** What the config loader needs to know of a kind of caller. */
 export interface CallerKindConfig<Name extends string = string> {
-  /** The word for it in `accept`. */
+  /** The kind's name in `accept`. */
   readonly name: Name;
-  /** Who may vouch for it: nobody, an entry of `issuers` (the default), or also anyone under `discovery: public`. */
+  /**
+   * Who may vouch for the kind: nobody, an entry of `issuers` (the default), or also anyone under `discovery: public`.
+   */
   readonly issuers?: 'none' | 'listed' | 'public';
-  /** Its issuers may have a name, such as a SPIFFE ID, in place of a URL. */
+  /** The kind's issuers may have a name, such as a SPIFFE ID, in place of a URL. */
   readonly allowsNonUrlIssuer?: true;
-  /** It asks an issuer that has `introspection` about each token. */
+  /** The kind introspects each token, if its issuer has `introspection`. */
   readonly usesIntrospection?: true;
   readonly issuerSchema?: ConfigKeys;
   readonly routeSchema?: ConfigKeys;
-  /** A key named after a kind is otherwise a fault on an entry whose `accept` lacks that kind. */
+  /** Allows the kind's config key on an entry whose `accept` lacks the kind. That is otherwise a fault. */
   readonly allowsUnusedSettings?: true;
   /** Finds faults that the schema cannot, in one entry of `issuers`. Paths start at that entry. */
   checkIssuer?(issuer: JsonObject): Iterable<ConfigProblem>;
@@ -51,11 +53,11 @@ export interface InjectorConfig<Entry extends InjectEntry = InjectEntry> {
   readonly name: string;
   /** The schema of the whole entry, made with `injectEntry`. */
   readonly schema: z.ZodType<Entry>;
-  /** The headers that it sets, the main one first. The caller's own headers of these names are dropped. */
+  /** The headers that the entry sets, the main one first. The caller's own headers of these names are dropped. */
   headers(entry: Entry): readonly string[];
-  /** The query parameter that it sets. */
+  /** The query parameter that the entry sets. */
   queryParameter?(entry: Entry): string;
-  /** It does more than add headers, so a front proxy cannot inject it for us. */
+  /** The injector does more than add headers, so it cannot work through a front proxy. */
   readonly needsProxy?: true;
 }
 

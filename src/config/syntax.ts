@@ -7,12 +7,12 @@ export interface SyntaxFault {
   readonly remedy: string;
 }
 
-/** A text's value, and where each part of it stands. */
+/** A parsed text's value, and the position of each of its keys. */
 export interface Syntax {
   /** Undefined if there are faults. */
   readonly value: unknown;
   readonly faults: readonly SyntaxFault[];
-  /** Of the key, or of its nearest parent that is there. */
+  /** The offset of the key, or of its nearest parent that exists. */
   offsetOf(path: KeyPath): number;
 }
 

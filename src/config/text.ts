@@ -44,7 +44,9 @@ export function decodeText(bytes: Uint8Array, file: string): string {
   return text.replace(/^\uFEFF+/, '').replace(/\r+\n?/g, '\n');
 }
 
-/** As YAML 1.2 detects it: by the mark, or else by the zero byte of a first ASCII character. */
+/**
+ * Detects the encoding as YAML 1.2 does: by the byte-order mark, or else by the zero byte of a first ASCII character.
+ */
 function detectEncoding([first, second]: Uint8Array): string {
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';

@@ -15,7 +15,7 @@ function quantity(units: Readonly<Record<string, number>>, plainUnit: number, ma
   });
 }
 
-/** In milliseconds once read. A plain number is seconds. */
+/** A duration, parsed into milliseconds. A plain number is seconds. */
 export const duration = quantity(
   { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 },
   1000,
@@ -24,7 +24,7 @@ export const duration = quantity(
   advice('this is not a duration between 1ms and 21d', 'Write a number with ms, s, m, h or d, as in 30s'),
 );
 
-/** In bytes once read. */
+/** A size, parsed into bytes. */
 export const size = quantity(
   { B: 1, KiB: 2 ** 10, MiB: 2 ** 20, GiB: 2 ** 30, kB: 1e3, KB: 1e3, MB: 1e6, GB: 1e9 },
   1,

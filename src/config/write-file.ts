@@ -6,7 +6,7 @@ import { fileError } from './faults.js';
 export interface WriteOptions {
   /** Readable by the owner alone. */
   readonly isPrivate?: boolean;
-  /** Leave a file that is already there as it is, and give false. */
+  /** Leave an existing file as it is, and return false. */
   readonly keepExisting?: boolean;
 }
 

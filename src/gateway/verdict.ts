@@ -31,7 +31,7 @@ export interface Allowed {
   readonly method: string;
   /** The path and query, as sent. */
   readonly target: string;
-  /** Those of the caller's headers that were judged, and are to be forwarded. */
+  /** The caller's headers that were judged, and are to be forwarded. */
   readonly headers: HeaderFields;
   /** Set if the body was read in order to be judged. These bytes are the ones to forward. */
   readonly body: Uint8Array | undefined;

@@ -19,10 +19,10 @@ export interface Action {
   readonly segments: readonly string[];
   /** The route's `{name}` segments. */
   readonly params: ReadonlyMap<string, string>;
-  /** As sent, without its `?`. */
+  /** The query as it was sent, without its `?`. */
   readonly query: string | undefined;
-  /** Those of the caller's headers that the upstream will receive. */
+  /** The caller's headers that the upstream will receive. */
   readonly headers: HeaderFields;
-  /** All of them, as they arrived. */
+  /** All the caller's headers, as they arrived. */
   readonly sentHeaders: HeaderFields;
 }

@@ -9,9 +9,9 @@ export type KeyBinding = (typeof KEY_BINDINGS)[number];
 export interface Lineage {
   readonly tokenIds?: readonly string[] | undefined;
   readonly keys?: readonly string[] | undefined;
-  /** When the first of them was issued, in Unix seconds. */
+  /** When the first of these tokens was issued, in Unix seconds. */
   readonly since?: number | undefined;
-  /** The tokens of other issuers for which it was given. */
+  /** The tokens of other issuers that were exchanged for the caller's token. */
   readonly sources?: readonly { readonly iss: string; readonly sub: string; readonly jti?: string }[] | undefined;
 }
 
@@ -37,9 +37,9 @@ export interface Caller {
   readonly tenant?: string | undefined;
   /** Which of a route's named credentials its token chooses. */
   readonly credentialRef?: string | undefined;
-  /** Where its token names a session by another claim than `sid` or `session_id`. */
+  /** Set where the caller's token names a session by another claim than `sid` or `session_id`. */
   readonly sessionId?: string | undefined;
-  /** The tokens and keys from which its token says that it descends. Revoking one revokes it. */
+  /** The tokens and keys from which the caller's token descends. Revoking any of them revokes the caller's token. */
   readonly lineage?: Lineage | undefined;
   /** `self` for a `key` or `anonymous` caller. */
   readonly trustDomain: string;
@@ -66,5 +66,5 @@ export const ANONYMOUS: Caller = {
   keyBinding: 'software',
 };
 
-/** The gateway in its own dealings with an upstream. No credential yields this identity. */
+/** The identity of the gateway in its own dealings with an upstream. No credential yields this identity. */
 export const GATEWAY: Caller = { ...ANONYMOUS, subject: 'countersign' };

@@ -13,7 +13,7 @@ export interface RefusalExtras {
   readonly rendering?: { readonly status: number; readonly body: object };
   /** Set where a proved caller asked for more than its token grants: another service, or more of this one. */
   readonly overreach?: 'service' | 'scope';
-  /** For the log, where a token was refused after its signature had held. */
+  /** The mission id for the log, where a token was refused after its signature was verified. */
   readonly missionId?: string | undefined;
   /** What went wrong inside, for the log alone. */
   readonly cause?: string;

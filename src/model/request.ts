@@ -3,9 +3,9 @@ import type { Refusal } from './refusal.js';
 
 /** A request body that is read only if a digest or a rule needs it. */
 export interface Body {
-  /** Whether the request's framing announces a body. Of a withheld one, whether there is any sign of it. */
+  /** Whether the request's framing announces a body. For a withheld body, whether there is any sign of one. */
   readonly present: boolean;
-  /** A proxy in front keeps it to itself. */
+  /** True if a front proxy does not send us the body. */
   readonly withheld?: boolean;
   /** All of the body, or undefined where a proxy in front withholds it. Reading again gives the same answer. */
   read(limitBytes: number): Promise<Uint8Array | undefined | Refusal>;
@@ -19,13 +19,13 @@ export interface Request {
   readonly target: string;
   readonly headers: HeaderFields;
   readonly body: Body;
-  /** The same in each check of one request of a front proxy, and beyond the client's choosing. */
+  /** Identifies a front proxy's request across its repeated checks. The client cannot choose this value. */
   readonly frontProxyRequestKey?: string | undefined;
 }
 
 export interface Target {
   readonly path: string;
-  /** Without its `?`; undefined when the target has no `?`. */
+  /** The query without its `?`; undefined when the target has no `?`. */
   readonly query: string | undefined;
 }
 

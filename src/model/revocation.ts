@@ -11,12 +11,15 @@ export interface Revocable {
   readonly value: string;
 }
 
-/** Times are milliseconds since the Unix epoch. Of two records of one thing, the later changed one holds. */
+/** Times are milliseconds since the Unix epoch. Of two records for one target, the later `changedAt` wins. */
 export interface Revocation extends Revocable {
-  /** In the past once it has been lifted. */
+  /** This time is in the past once the revocation has been lifted. */
   readonly inForceUntil: number;
   readonly changedAt: number;
-  /** The latest that it was ever in force until. It is kept that long, so an old broadcast cannot undo a lifting. */
+  /**
+   * The highest `inForceUntil` so far. The record is kept until then, so an old broadcast cannot reinstate a lifted
+   * revocation.
+   */
   readonly keepUntil: number;
 }
 

@@ -25,7 +25,7 @@ export interface Host {
   /** Each request is served whole by the gateway that is current when it arrives. */
   current(): Gateway;
   readonly budget: BodyBudget;
-  /** For the answers of MCP servers, which are read whole. */
+  /** The memory budget for the answers of MCP servers, which are read whole. */
   readonly answerBudget: MemoryBudget;
   readonly metrics: Metrics;
   /** The requests that are being forwarded. A request is aborted when its caller is revoked. */

@@ -22,7 +22,7 @@ import { respond, respondRaw } from './respond.js';
 /** Node would otherwise let one connection start any number of upstream requests. */
 const MAX_PIPELINED = 64;
 
-/** The caller's end of an exchange: an ordinary response, or the bare socket of a WebSocket handshake. */
+/** Responds to the caller: on an ordinary response, or on the bare socket of a WebSocket handshake. */
 interface Responder {
   readonly invite?: (() => void) | undefined;
   answer(answer: Answered['answer']): void;
@@ -127,7 +127,10 @@ async function handleRequest(host: Host, message: IncomingMessage, responder: Re
 
 const misframedSockets = new WeakMap<Duplex, Refusal>();
 
-/** Where a misframed message ends is in doubt, so what Node takes for the next request may be part of its body. */
+/**
+ * The end of a misframed message is unknown, so the next request on its socket may be part of its body and is refused
+ * too.
+ */
 function framingFault(headers: HeaderFields, message: IncomingMessage): Refusal | undefined {
   const fault =
     misframedSockets.get(message.socket) ?? checkFraming(headers, message)?.with({ headers: { Connection: 'close' } });

@@ -13,7 +13,9 @@ import { serveProxy } from './proxy.js';
 const DEFAULT_DRAIN_DELAY_MS = 2000;
 
 export interface ServeOptions extends OpenOptions {
-  /** In a worker: given this process's metrics, gives a way to get those of all the workers. */
+  /**
+   * Set in a worker. It takes this process's metrics, and returns a function that collects those of all the workers.
+   */
   readonly shareMetrics?: (metrics: Metrics) => () => Promise<string>;
 }
 
@@ -22,7 +24,7 @@ export interface GatewayProcess {
   readonly url: string;
   /** Reads the config and the bundles again. */
   reload(): Promise<void>;
-  /** Turns unready, serves on through `shutdown.delay`, and gives what is under way until `shutdown.timeout`. */
+  /** Reports unready, keeps serving for `shutdown.delay`, then gives open requests `shutdown.timeout` to finish. */
   drain(): Promise<void>;
   /** Stops now. */
   close(): Promise<void>;
@@ -65,7 +67,7 @@ export async function serve(options: ServeOptions): Promise<GatewayProcess> {
 
   try {
     const { forward_auth: forwardAuth, admin } = config;
-    // Loaded only if it is wanted, and before anything listens.
+    // The admin module is loaded only if it is configured, and before any listener opens.
     const { serveAdmin } = admin ? await import('./admin.js') : {};
     if (forwardAuth) await open('forward_auth', forwardAuth.listen, ({ server }) => serveForwardAuth(server, host));
     await open('proxy', config.listen, ({ server }) => serveProxy(server, host));

@@ -9,7 +9,7 @@ const FRAMING = ['host', 'expect', 'content-length'];
 
 /** CGI turns `Proxy` into the HTTP_PROXY variable. */
 const PROXY_HEADERS = ['forwarded', 'x-real-ip', 'proxy'];
-/** These would have the upstream act on another method or URL than the one that was judged. */
+/** These headers would have the upstream act on another method or URL than the one that was judged. */
 const OVERRIDES = [
   'x-http-method-override',
   'x-http-method',
@@ -22,10 +22,10 @@ const OVERRIDES = [
 const NEVER_FORWARDED = [...HOP_BY_HOP, ...FRAMING, ...PROXY_HEADERS, ...OVERRIDES];
 const NEVER_FORWARDED_PREFIXES = ['countersign-', 'x-forwarded-'];
 
-/** These would let a caller have an echoed secret compressed, transcoded or cut into pieces. */
+/** These headers would let a caller have an echoed secret compressed, transcoded or cut into pieces. */
 const DEFEAT_REDACTION = ['accept-encoding', 'accept-charset', 'range', 'if-range', 'request-range'];
 
-/** Gives those of the caller's headers that the upstream will receive. */
+/** Returns the caller's headers that the upstream will receive. */
 export type HeaderFilter = (headers: HeaderFields) => HeaderFields;
 
 /** Makes each route's header filter. Routes that strip the same headers share one, which matters with thousands. */

@@ -35,7 +35,10 @@ export function outboundBuilder(
   };
 }
 
-/** It counts segments, because the router matched decoded segments and the caller may have spelt them otherwise. */
+/**
+ * Drops leading segments by count, because the router matched decoded segments and the caller may have spelt them
+ * otherwise.
+ */
 function dropSegments(path: string, count: number): string {
   let start = 0;
   for (let dropped = 0; dropped < count; dropped++) {

@@ -1,9 +1,10 @@
-/** Resolves once this turn of the event loop has read all that arrived. Answers that wait for it leave together. */
+/** Resolves once this iteration of the event loop has read all input, so that waiting responses are sent together. */
 export const endOfLoopIteration: () => Promise<void> = batchBarrier(1);
 
 /**
- * The same, but while more keep coming it waits for as many turns as an exchange takes. Requests that wait for it go
- * through each stage together, which keeps the stage in the processor's caches and lets them share its system calls.
+ * Like `endOfLoopIteration`, but while requests keep arriving it waits up to four iterations, as many as an exchange
+ * takes. The batch then goes through each stage together, which keeps the stage in the processor's caches and lets the
+ * requests share system calls.
  */
 export const nextRequestBatch: () => Promise<void> = batchBarrier(4);
 
@@ -20,7 +21,7 @@ function batchBarrier(maxIterations: number): () => Promise<void> {
   };
   return () => {
     count++;
-    // One that comes alone waits for no other.
+    // A request that arrives alone waits for one iteration only.
     batch ??= new Promise((resolve) => setImmediate(check, resolve, 1, 1));
     return batch;
   };
@@ -36,7 +37,7 @@ export class LineBatch {
     this.#write = write;
   }
 
-  /** Settles as the write of this line does. */
+  /** The promise settles when the write that includes this line does. */
   add(line: string): Promise<void> {
     this.#text += `${line}\n`;
     // A tick asked for from a microtask runs only when no microtask is left.

@@ -15,13 +15,13 @@ export function parseJsonObject(source: Uint8Array | string): JsonObject | undef
   }
 }
 
-/** Each object or list is a level. It looks no further down than `levels`. */
+/** Whether a value nests more than `levels` objects or lists deep. It looks no deeper than that. */
 export function nestsDeeperThan(value: unknown, levels: number): boolean {
   if (typeof value !== 'object' || value === null) return false;
   return levels === 0 || Object.values(value).some((member) => nestsDeeperThan(member, levels - 1));
 }
 
-/** At any level, so the value's depth must be known to be small. */
+/** Searches every level recursively, so the value's depth must be known to be small. */
 export function hasMemberNamed(value: unknown, name: string): boolean {
   if (typeof value !== 'object' || value === null) return false;
   return Object.hasOwn(value, name) || Object.values(value).some((member) => hasMemberNamed(member, name));
@@ -32,7 +32,7 @@ export function asText(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
-/** A value of unknown origin, fit to stand in a sentence. */
+/** Quotes and truncates an untrusted value for use in a message. */
 export function quoted(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.length > 200 ? `${value.slice(0, 200)}…` : value);
   return value === undefined ? '(absent)' : '(not a string)';

@@ -4,7 +4,7 @@ export class ListNode<T> {
   previous: ListNode<T> = this;
   next: ListNode<T> = this;
 
-  /** Removing it twice does no harm. */
+  /** Unlinks the node. Calling it twice does no harm. */
   remove(): void {
     this.previous.next = this.next;
     this.next.previous = this.previous;
@@ -29,7 +29,7 @@ export class LinkedList<T> {
     return node;
   }
 
-  /** A copy, so that values can be removed during a loop over it. */
+  /** Returns a copy, so that values can be removed during a loop over it. */
   toArray(): T[] {
     const values: T[] = [];
     for (let node = this.#sentinel.next; node !== this.#sentinel; node = node.next) values.push(node.value as T);

@@ -12,7 +12,7 @@ export class MemoryReservation {
     this.#budget = budget;
   }
 
-  /** Makes its part this large, if there is that much. */
+  /** Resizes the reservation. Returns false, and changes nothing, if the budget has too little left. */
   resize(totalBytes: number): boolean {
     const more = totalBytes - this.#heldBytes;
     if (more > this.#budget.freeBytes) return false;

@@ -20,7 +20,7 @@ export async function withDeadline<T>(
   }
 }
 
-/** Ends early on the signal, and does not keep the process alive. */
+/** Sleeps for `ms`, or until the signal aborts. It does not keep the process alive. */
 export function pause(ms: number, signal: AbortSignal): Promise<void> {
   return sleep(ms, undefined, { signal, ref: false }).catch(() => {});
 }
@@ -35,7 +35,7 @@ export function waitAtMost(ms: number, work: Promise<void>): Promise<void> {
 
 export class TimeoutError extends Error {}
 
-/** Rejects with `Overdue` if `work` has not settled in time. */
+/** Rejects with a `TimeoutError` if `work` has not settled in time. */
 export function withTimeout<T>(ms: number, who: string, work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     // One more turn of the loop, so that an answer which came while this process was busy still counts.
@@ -45,7 +45,7 @@ export function withTimeout<T>(ms: number, who: string, work: Promise<T>): Promi
   });
 }
 
-/** Resolves once the run that is under way has ended. */
+/** Stops a repeating task. It resolves once the current run has ended. */
 export type Stop = () => Promise<void>;
 
 /** Runs `task` until stopped, one run at a time, without keeping the process alive. `task` must not reject. */

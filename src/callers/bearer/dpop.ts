@@ -15,10 +15,12 @@ function invalidProof(detail: string): Refusal {
   return refuse('invalid_dpop_proof', detail);
 }
 
-/** The thumbprint in a token's `cnf.jkt`. A binding that we cannot check must not pass for none. */
+/**
+ * Returns the thumbprint in a token's `cnf.jkt`. Any other binding is refused, so it cannot pass as an unbound token.
+ */
 export function boundKeyOf({ cnf }: JsonObject): string | undefined | Refusal {
   if (cnf === undefined) return undefined;
-  // Keycloak says what its thumbprint is of.
+  // Keycloak adds `kc-jkt-type`, which says what kind of key the thumbprint is of.
   const {
     jkt,
     key_binding: _strength,
@@ -29,7 +31,10 @@ export function boundKeyOf({ cnf }: JsonObject): string | undefined | Refusal {
   return thumbprint ?? invalidToken('The token\'s "cnf" binds it by other means than "jkt", which cannot be checked.');
 }
 
-/** The proof of a verified token's caller. If `caller.key` is set, the request must have a DPoP proof by that key. */
+/**
+ * Builds the proof for a verified token's caller. If `caller.key` is set, the request must have a DPoP proof by that
+ * key.
+ */
 export function provePossession(
   caller: Caller,
   { scheme, token }: PresentedToken,
@@ -76,7 +81,7 @@ function checkRequest(
   return invalidProof('The DPoP proof\'s "ath" is not the hash of this access token.');
 }
 
-/** As RFC 3986 sections 6.2.2 and 6.2.3 compare URLs, less the query and fragment. */
+/** Normalizes a URL as in RFC 3986 sections 6.2.2 and 6.2.3, and drops its query and fragment. */
 function normalizeUrl(input: unknown): string | undefined {
   const url = parseHttpUrl(asText(input)?.split(/[?#]/, 1)[0] ?? '');
   return url?.href.replace(/%([\da-f]{2})/gi, (escaped, hex: string) => {

@@ -9,7 +9,9 @@ export interface PresentedToken {
 }
 
 const SCHEME = /^(?:bearer|dpop)(?:\s|$)/i;
-/** Wider than RFC 6750's alphabet, which not every issuer keeps to. A comma would be two headers made one. */
+/**
+ * Allows more characters than RFC 6750, which some issuers ignore. A comma is excluded: it marks two joined headers.
+ */
 const CREDENTIAL = /^(bearer|dpop) +([!-+\--~]+)$/i;
 
 export function hasToken(headers: HeaderFields): boolean {
@@ -35,7 +37,7 @@ export function invalidToken(detail: string): Refusal {
   return refuse('invalid_token', detail);
 }
 
-/** The checks of JWTs and keys refuse in the Signature-Key draft's terms. RFC 6750 has one code for them all. */
+/** Maps the Signature-Key error codes, which the JWT and key checks use, to RFC 6750's single `invalid_token`. */
 export function asOauthError<T>(outcome: T | Refusal): T | Refusal {
   return outcome instanceof Refusal && outcome.extras.signatureError ? invalidToken(outcome.detail) : outcome;
 }

@@ -6,7 +6,7 @@ import type { Dialect } from './dialect.js';
 
 const EDDSA_READERS: readonly unknown[] = ['aauth-early', 'aauth-dotnet', 'aauth-02'];
 
-/** Older readers take only `EdDSA` and current ones refuse it, so our key is published under both names. */
+/** Older clients accept only `EdDSA` and current ones refuse it, so our key is published under both names. */
 export function asEddsaKey(publicJwk: SigningKey['publicJwk']): SigningKey['publicJwk'] {
   return { ...publicJwk, alg: 'EdDSA', kid: `${publicJwk.kid}.eddsa` };
 }
@@ -21,7 +21,7 @@ export function resourceTokenHeader(dialect: Dialect, key: SigningKey): JsonObje
   return { alg, kid, typ: readsEarlyTokens(dialect) ? 'resource+jwt' : 'aa-resource+jwt' };
 }
 
-/** How older generations are asked for a signature: a parameter of `Accept-Signature`, and `Agent-Auth`. */
+/** Builds the signature challenge for older AAuth generations: a parameter of `Accept-Signature`, and `Agent-Auth`. */
 export function olderSignatureRequest(accept: readonly CallerKind[]): { sigkey: string; agentAuth: string } {
   return accept.includes('key') || accept.includes('anonymous')
     ? { sigkey: ';sigkey=jkt', agentAuth: 'httpsig' }

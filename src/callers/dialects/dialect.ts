@@ -20,7 +20,7 @@ export type Leniency =
   | 'whole-signature-agent'
   | 'auth-token-without-person';
 
-/** For each departure from the current drafts: who makes it, and how the strict profile refuses it. */
+/** For each deviation from the current drafts: the generation that makes it, and the strict profile's refusal. */
 const LENIENCIES: Readonly<Record<Leniency, readonly [Generation, SignatureError, string]>> = {
   'inner-list-key': ['aauth-early', 'invalid_key', 'Write Signature-Key as label=scheme;name="value".'],
   'early-token-type': ['aauth-early', 'invalid_jwt', 'The token\'s "typ" must start with "aa-".'],
@@ -37,11 +37,11 @@ const LENIENCIES: Readonly<Record<Leniency, readonly [Generation, SignatureError
   'whole-signature-agent': ['aauth-11', 'invalid_signature', 'With "key", sign only that member of Signature-Agent.'],
 };
 
-/** How a caller speaks: its protocol, and its departures from the current drafts. */
+/** The protocol that a caller uses, and its deviations from the current drafts. */
 export class Dialect {
   /** Such as `aauth`, `rfc9421` or `bearer`. Undefined until a credential is seen. */
   protocol: string | undefined;
-  /** For a protocol other than `aauth` whose callers read the challenges and tokens of one AAuth generation. */
+  /** Set where the protocol is not `aauth`, but its callers read the challenges and tokens of one AAuth generation. */
   readsLike: Generation | undefined;
   readonly leniencies = new Set<Leniency>();
 
@@ -57,7 +57,7 @@ export class Dialect {
     return GENERATIONS[oldest];
   }
 
-  /** What the log calls it. */
+  /** The dialect's name in the log. */
   get name(): string | undefined {
     return this.protocol === 'aauth' ? this.generation : this.protocol;
   }

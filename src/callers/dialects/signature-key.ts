@@ -26,7 +26,7 @@ export function readInnerListKey(header: string): [label: string, member: KeyMem
 
 /** The early `jwks` scheme is today's `jwks_uri` when it names a server, and today's `jwks` when it names a file. */
 function earlyJwks({ id, jwks: url, kid, 'well-known': document }: SchemeParams): KeyMember {
-  // Naming the keys in both ways is forbidden, and is refused for want of a URL.
+  // Naming both a server and a file is forbidden. Returning no URL makes the `jwks` scheme refuse the member.
   if (url !== undefined) return { scheme: 'jwks', params: (id ?? document) === undefined ? { url, kid } : {} };
   const namesServer = document !== undefined || parseHttpUrl(String(id))?.pathname === '/';
   return namesServer
@@ -34,14 +34,17 @@ function earlyJwks({ id, jwks: url, kid, 'well-known': document }: SchemeParams)
     : { scheme: 'jwks', params: { url: id, kid } };
 }
 
-/** An early agent may have no token and sign as its server. Its signature has to be read in order to be told what to bring. */
+/**
+ * An early agent may have no token and sign as its server. Its signature is read so that the challenge can say which
+ * token to bring.
+ */
 export function withEarlyAgents(requirements: AuthRequirements): AuthRequirements {
   return requirements.accept.includes('aauth-auth')
     ? { ...requirements, accept: [...requirements.accept, 'signer'] }
     : requirements;
 }
 
-/** Unpacks the `jwk` parameter that early .NET agents send with `hwk`. The `jkt` beside it is not believed. */
+/** Unpacks the `jwk` parameter that early .NET agents send with `hwk`. The `jkt` beside it is not trusted. */
 export function unpackDotnetHwk(member: KeyMember): KeyMember {
   const { jwk, kty } = member.params;
   if (member.scheme !== 'hwk' || typeof jwk !== 'string' || kty !== undefined) return member;

@@ -39,9 +39,9 @@ export function verifyAnyGeneration(
   return nonstandard !== undefined;
 }
 
-/** The base as particular libraries build it. Neither form is the proper base of some other request. */
+/** The signature base as particular libraries build it. Neither form is the correct base of some other request. */
 function nonstandardBases(base: string, { target, headers }: HttpMessage): (readonly [Leniency, string])[] {
-  // Without its mark, the query "?a" would sign the same as the query "a" with one.
+  // Without the leading "?", the query "?a" would have the same base as the query "a" has with it.
   const isMarkNeeded = splitTarget(target).query?.startsWith('?');
   const wholeAgent = (_line: string, id: string): string => id + headers.get('signature-agent');
   return [
@@ -50,7 +50,7 @@ function nonstandardBases(base: string, { target, headers }: HttpMessage): (read
   ];
 }
 
-/** Node salts RSA-PSS with all the room in the key unless it is told not to, and some libraries do not tell it. */
+/** Node's RSA-PSS uses the longest salt that fits the key by default, and some libraries keep that default. */
 function verifiesWithAnySalt(
   { alg, jwk }: PublicKey,
   data: Buffer,

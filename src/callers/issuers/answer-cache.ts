@@ -11,14 +11,14 @@ interface Answer<T> {
   readonly requestedAt: number;
 }
 
-/** What one issuer has lately said of its tokens, which are remembered by their hash alone. */
+/** Caches one issuer's recent answers about tokens. Only a hash of each token is stored. */
 export class AnswerCache<T> {
   readonly #accepted = new LRUCache<string, Answer<T>>({
     max: MAX_CACHED,
     maxSize: 16 * 1024 * 1024,
     sizeCalculation: ({ result }) => JSON.stringify(result).length,
   });
-  /** Apart, so that no number of made-up tokens pushes a real one out. */
+  /** Rejections have their own cache, so that made-up tokens cannot evict real ones. */
   readonly #rejected = new LRUCache<string, Answer<Refusal>>({ max: MAX_CACHED });
   readonly #pending = new Map<string, Promise<T | Refusal>>();
   readonly #lifetimeMs: number;
@@ -32,7 +32,7 @@ export class AnswerCache<T> {
     this.#unavailable = unavailable;
   }
 
-  /** A recent answer, or else that of `ask`, which all who want it meanwhile share. A 503 is not remembered. */
+  /** Returns a cached answer, or else calls `fetchAnswer`. Concurrent callers share one call. A 503 is not cached. */
   async getOrFetch(token: string, fetchAnswer: () => Promise<T | Refusal>): Promise<T | Refusal> {
     const tokenHash = hash('sha256', token, 'base64url');
     const cached = this.#accepted.get(tokenHash) ?? this.#rejected.get(tokenHash);
@@ -46,7 +46,7 @@ export class AnswerCache<T> {
     return call;
   }
 
-  /** Forgets every good answer, those that are still on their way too. */
+  /** Drops every accepting answer, including those of calls that are still in flight. */
   flush(): void {
     this.#flushes++;
     this.#accepted.clear();

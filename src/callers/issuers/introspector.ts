@@ -22,7 +22,10 @@ export interface IntrospectorOptions {
 const MAX_ANSWER_BYTES = 32 * 1024;
 const INACTIVE = invalidToken('The issuer says that the token is not active.');
 
-/** Keeps the running one if its settings are unchanged, so that a reload loses neither its answers nor its count. */
+/**
+ * Reuses the running introspector if its settings are unchanged, so that a reload keeps its cache and its count of
+ * pending calls.
+ */
 export function introspectorFor(
   { issuer, introspection: config }: IssuerConfig,
   options: Omit<IntrospectorOptions, 'issuer' | 'config'>,
@@ -43,14 +46,14 @@ export class Introspector {
   }
 
   /**
-   * What the issuer says of an active token. Its times and audience are left to the caller. `usualEndpoint` is for an
-   * issuer that is known to have it there, and spares reading its metadata.
+   * Returns the issuer's claims for an active token. The caller must check the times and audience. Pass
+   * `defaultEndpoint` if the issuer's endpoint is well known, to avoid fetching its metadata.
    */
   introspect(token: string, defaultEndpoint?: string): Promise<JsonObject | Refusal> {
     return this.#answers.getOrFetch(token, () => this.#call(token, defaultEndpoint));
   }
 
-  /** Has the issuer asked afresh about every token that it has called active. */
+  /** Drops the cached answers for active tokens, so that each is introspected again. */
   flush(): void {
     this.#answers.flush();
   }

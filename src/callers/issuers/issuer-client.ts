@@ -3,7 +3,7 @@ import { type Refusal, refuse } from '../../model/refusal.js';
 import { type JsonObject, parseJsonObject } from '../../util/json.js';
 import type { Clock } from '../../util/time.js';
 
-/** The means to ask an issuer about a token. */
+/** What is needed to call an issuer about a token. */
 export interface IssuerClient {
   readonly fetcher: Fetcher;
   readonly clock: Clock;
@@ -12,7 +12,7 @@ export interface IssuerClient {
 
 export interface IssuerRequest {
   readonly apiKey?: string;
-  /** Makes it a POST. */
+  /** With a body, the request is a POST. */
   readonly body?: JsonObject;
   readonly maxBytes?: number;
 }
@@ -23,7 +23,7 @@ export function issuerUnavailable(cause: string): Refusal {
   return refuse('passport.check_unavailable', 'The issuer cannot be asked about the passport just now.', { cause });
 }
 
-/** Asks an endpoint that the operator named. An answer that is no JSON object counts as none. */
+/** Calls an endpoint that the operator configured. A response that is not a JSON object counts as an outage. */
 export async function callIssuer(
   { fetcher, timeoutMs }: IssuerClient,
   url: string,
@@ -46,7 +46,7 @@ export async function callIssuer(
   return json ? { status, json } : issuerUnavailable(`${url}: status ${status}, and no JSON object`);
 }
 
-/** Keeps one thing for each settings object, so that it lasts as long as one reading of the config. */
+/** Creates one instance for each settings object, so that the instance lasts until the config is reloaded. */
 export function memoizeBySettings<Settings extends object, T>(
   create: (settings: Settings, issuerClient: IssuerClient) => T,
 ): (settings: Settings, issuerClient: IssuerClient) => T {

@@ -34,21 +34,24 @@ function lineageIn({ lineage }: JsonObject): Lineage {
 
 export interface ListedIssuer {
   readonly config: IssuerConfig;
-  /** From its `jwks_file`. */
+  /** The keys from the entry's `jwks_file`. */
   readonly pinned: Pick<KeySet, 'get'> | undefined;
   readonly isOwn?: boolean;
   readonly trustMaterial?: SignedSource<TrustMaterial> | undefined;
   readonly introspector: Introspector | undefined;
 }
 
-/** Someone who publishes keys and vouches for callers: an entry of `issuers`, or a stranger under public discovery. */
+/**
+ * A party that publishes keys and vouches for callers: an entry of `issuers`, or an unlisted one under public
+ * discovery.
+ */
 export class Issuer {
   readonly id: string;
-  /** Absent for a stranger. */
+  /** Undefined for an unlisted issuer. */
   readonly config: IssuerConfig | undefined;
   readonly introspector: Introspector | undefined;
   readonly trustMaterial: SignedSource<TrustMaterial> | undefined;
-  /** The built-in authority. */
+  /** True for the built-in authority. */
   readonly isOwn: boolean;
   readonly #remote: () => RemoteKeys;
   readonly #pinned: ListedIssuer['pinned'];
@@ -104,7 +107,7 @@ export class Issuer {
     return this.#findConfigured(kid, recheck) ?? this.#remote().find({ location, kid, recheck, callerChosen });
   }
 
-  /** The URL that keys asked for in this way really come from. Undefined for a `jwks_file`. */
+  /** The URL that the keys for this source are really fetched from. Undefined for a `jwks_file`. */
   async keySourceUrl(source: { jwksUrl: string } | { document: string }): Promise<string | Refusal | undefined> {
     if (this.#pinned || this.config?.jwks_uri) return this.config?.jwks_uri;
     return 'jwksUrl' in source ? source.jwksUrl : this.#remote().locate(wellKnownLocation(this.id, source.document));
@@ -116,7 +119,7 @@ export class Issuer {
     return jwksUrl ? this.#remote().find({ location: { jwksUrl }, kid, recheck, callerChosen: false }) : undefined;
   }
 
-  /** The caller that this issuer's word stands for. */
+  /** Builds a caller that this issuer vouches for. */
   caller({ claims = {}, ...identity }: CallerClaims): Caller {
     return {
       scopes: [],

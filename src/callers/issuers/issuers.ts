@@ -11,14 +11,14 @@ import type { JsonObject } from '../../util/json.js';
 import { quoted } from '../../util/json.js';
 import { Issuer, type ListedIssuer } from './issuer.js';
 
-/** Decides whose word is taken, and for which kinds of caller. */
+/** Decides which issuers are trusted, and for which kinds of caller. */
 export class Issuers {
   readonly all: readonly Issuer[];
   readonly #byId: ReadonlyMap<unknown, Issuer>;
   readonly #directory: KeyDirectory;
   readonly #publicKinds: readonly CallerKind[];
 
-  /** `publicKinds` are those for which an unlisted issuer may vouch. */
+  /** `publicKinds` are the kinds of caller for which an unlisted issuer may vouch. */
   constructor(listed: readonly ListedIssuer[], publicKinds: readonly CallerKind[], directory: KeyDirectory) {
     this.all = listed.map(
       (entry) => new Issuer(entry.config.issuer, () => directory.listed(entry.config.issuer), entry),
@@ -50,7 +50,7 @@ export class Issuers {
   }
 }
 
-/** Adds the built-in authority as an issuer whose keys are at hand. An entry of `issuers` for it supplies settings. */
+/** Adds the built-in authority as an issuer with local keys. An entry of `issuers` for it supplies its settings. */
 export function withOwnIssuer(
   listed: readonly ListedIssuer[],
   { authority, resource }: Config,

@@ -11,7 +11,10 @@ export const BAD_SIGNATURE: Refusal = refuseSignature(
   'The signature does not verify with the key given. "countersign explain" shows the signature base built here.',
 );
 
-/** Finds a published key that `proves`. If it does not, the publisher may have put a new key under the old name. */
+/**
+ * Finds the published key that made a signature. If the cached key fails, the keys are fetched again, because the
+ * publisher may have put a new key under the old name.
+ */
 export async function findVerifyingKey(
   find: (recheck: boolean) => MaybePromise<JsonObject | Refusal>,
   read: (jwk: JsonObject) => PublicKey | Refusal,
@@ -28,7 +31,7 @@ export async function findVerifyingKey(
   return failure;
 }
 
-/** Asks all the issuers at once and takes the first key that proves, so that a slow one holds up nobody else. */
+/** Searches all the issuers at once and takes the first key that verifies, so that a slow issuer delays no other. */
 export async function findKeyAmongIssuers(
   issuers: readonly Issuer[],
   search: (issuer: Issuer) => Promise<{ readonly key: PublicKey } | Refusal>,
@@ -56,7 +59,7 @@ function algorithmNamed(httpName: unknown): Algorithm | undefined {
   return httpName === undefined ? undefined : ALGORITHM_NAMES.find((name) => ALGORITHMS[name].httpName === httpName);
 }
 
-/** Settles a key's algorithm as RFC 9421 does: by the key or by the `alg` parameter, and they must agree. */
+/** Imports a key. As in RFC 9421, its algorithm comes from the key or the `alg` parameter, and the two must agree. */
 export function importPublishedKey(jwk: JsonObject, algParameter: string | undefined): PublicKey | Refusal {
   const requested = algorithmNamed(algParameter);
   if (algParameter !== undefined && requested === undefined) {

@@ -5,7 +5,7 @@ import { isRead, splitTarget } from '../../model/request.js';
 import { HOP_BY_HOP, listedNames } from '../../util/header-fields.js';
 import type { AuthenticationContext } from '../context.js';
 
-/** Whether the signing level asks this request to be signed whole, and used once. */
+/** Whether the route's `signing` level requires a single-use signature that covers the query and the body. */
 export function needsFullSigning({ requirements: { signing }, message }: AuthenticationContext): boolean {
   return signing === 'all' || (signing === 'writes' && !isRead(message.method));
 }

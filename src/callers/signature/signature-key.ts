@@ -6,7 +6,7 @@ import { type KeyMember, readInnerListKey, unpackDotnetHwk } from '../dialects/s
 
 export type KeyMembers = ReadonlyMap<string, KeyMember>;
 
-/** The usual header, which needs neither the parser nor room in the cache. */
+/** Matches the most common header, which then needs neither the parser nor a cache entry. */
 const PLAIN_JWT = /^([a-z][a-z0-9_-]*)=jwt;jwt="([\w.-]+)"$/;
 
 /** A signer sends the same header on each request, and parsing it costs a third of a verification. */

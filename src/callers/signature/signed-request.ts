@@ -47,7 +47,7 @@ export async function verifySignedRequest(
   return proofs.length === 1 ? main : { ...main, singleUse: proofs.flatMap(({ singleUse }) => singleUse) };
 }
 
-/** Among several plain signatures, those that name no key of a listed issuer are meant for someone else. */
+/** Drops the plain signatures whose key no listed issuer has, because they are meant for another verifier. */
 async function withoutForeignSignatures(selected: readonly SelectedSignature[]): Promise<readonly SelectedSignature[]> {
   if (!selected[0]?.mayBeForeign) return selected;
   const named = selected.filter(({ input }) => input.keyid !== undefined);
@@ -98,7 +98,7 @@ async function verifySignature(
   };
 }
 
-/** The moment from which the signature is too old, or why it cannot be used now. Whole seconds are compared. */
+/** Returns the time at which the signature expires, or a refusal if it is unusable now. Whole seconds are compared. */
 function checkFreshness(
   { created, expires }: SignatureInput,
   maxAgeMs: number,

@@ -7,11 +7,11 @@ import type { JsonObject } from '../../util/json.js';
 import type { MaybePromise } from '../../util/maybe-promise.js';
 import type { Leniency } from '../dialects/dialect.js';
 
-/** What a token would mean if its signature held, and how to get the key that has to have made it. */
+/** A parsed token whose signature is not yet verified, and the way to find the key that must have signed it. */
 export interface TokenReading<T> {
   readonly parsed: T;
   findKey(recheck: boolean): MaybePromise<JsonObject | Refusal>;
-  /** How to read that key, where not as AAuth does. */
+  /** Imports that key. The default follows AAuth's rules. */
   readonly importKey?: (jwk: JsonObject) => PublicKey | Refusal;
   /** Headers for the answer if the token has been revoked. */
   readonly whenRevoked?: Readonly<Record<string, string>>;
@@ -25,12 +25,12 @@ export interface VerifiedToken<T> {
 
 export interface CachedToken {
   readonly token: string;
-  /** The function that read it. A token that was read one way is read again before it is used in another. */
+  /** The function that parsed the token. A token is parsed again before it is used with a different reader. */
   readonly reader: object;
   readonly jwt: Jwt;
   readonly reading: TokenReading<unknown>;
   readonly leniencies: Set<Leniency>;
-  /** The kind that its shape matched, once it has come as a bearer token. */
+  /** The kind that the token's shape matched, once it has been sent as a bearer token. */
   matchedKind: CallerKind | undefined;
   verified: (VerifiedToken<unknown> & { readonly jwk: JsonObject }) | undefined;
 }

@@ -44,7 +44,7 @@ export const TOOL_NOT_ALLOWED: Refusal = refuse('passport.tool_not_allowed', 'Th
 
 const MAX_ACTOR_DEPTH = 10;
 
-/** The actors in an RFC 8693 `act` claim, from the earliest to the one that is calling. Either member names one. */
+/** Lists the actors in an RFC 8693 `act` claim, earliest first. Each is named by `member`, or else by `otherwise`. */
 export function actorsOf(claims: JsonObject, member: string, otherwise: string): string[] | Refusal {
   const actors: string[] = [];
   for (let act = claims.act; act !== undefined; act = (act as JsonObject).act) {

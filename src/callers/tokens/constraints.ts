@@ -6,14 +6,14 @@ import type { OperatorName } from '../../policy/operators.js';
 import { withQueryBodyConflictCheck } from '../../policy/query-body-conflict.js';
 import { allOf, anyOf, type Truth } from '../../policy/truth.js';
 
-/** Something that a token demands, as the policy engine's conditions: all those of one alternative have to hold. */
+/** A token's constraint, as policy conditions. It holds if every condition of one alternative holds. */
 export interface Constraint {
-  /** What the token calls it. */
+  /** The token's name for the constraint. */
   readonly name: string;
   readonly alternatives: readonly (readonly Condition[])[];
 }
 
-/** The condition that a policy would get for this, or undefined where a policy would be at fault. */
+/** Builds a policy condition. Returns undefined if a policy with this condition would be invalid. */
 export function conditionOf(path: string, operator: OperatorName, value?: unknown): Condition | undefined {
   // The token was parsed into doubles, so a larger number may not be the one that was signed.
   const isRounded = (item: unknown): boolean => typeof item === 'number' && Math.abs(item) > Number.MAX_SAFE_INTEGER;
@@ -22,7 +22,9 @@ export function conditionOf(path: string, operator: OperatorName, value?: unknow
   return data && { ...data, path: withQueryBodyConflictCheck(data.path) };
 }
 
-/** One on the query does too, to see that the body has no rival for it. */
+/**
+ * Whether a constraint needs the body. A constraint on the query does, to check that the body has no conflicting field.
+ */
 export function readsArgs({ alternatives }: Constraint): boolean {
   return alternatives.flat().some((condition) => isAboutArgs(condition) || condition.path.rootName === 'request.query');
 }
@@ -46,7 +48,7 @@ export function checkConstraints(constraints: readonly Constraint[], facts: Fact
   return undefined;
 }
 
-/** False only if no arguments would do. */
+/** Whether the constraints could hold for some arguments. */
 export function mightHold(constraints: readonly Constraint[], facts: Facts): boolean {
   const test = (condition: Condition): Truth => isAboutArgs(condition) || testCondition(condition, facts);
   return constraints.every((constraint) => truthOf(constraint, test) === true);

@@ -26,7 +26,7 @@ export function matchesByMarks(kind: CallerKind, hints: readonly string[] = []):
   };
 }
 
-// Each of these gives a sentence that says why a token cannot be taken for a kind, or undefined if it can.
+// Each check below returns a sentence that says why a token cannot be accepted as a kind, or undefined if it can.
 
 export function checkNoOtherMarks(kind: CallerKind, jwt: Jwt, trust: Trust): string | undefined {
   const other = trust.kindsMarkedOn(jwt).find((marked) => marked !== kind);
@@ -41,7 +41,7 @@ export function checkNotKeyBound(kind: CallerKind, { claims }: Jwt): string | un
   return claims.cnf === undefined ? undefined : `The token has a "cnf", and a ${kind} passport has no way to prove it.`;
 }
 
-/** All three checks, for a passport that is a plain JWT and is sent as `Bearer`. */
+/** Runs the three checks above, for a passport that is a plain JWT and is sent as `Bearer`. */
 export function checkBearerPassport(
   kind: CallerKind,
   { scheme }: PresentedToken,

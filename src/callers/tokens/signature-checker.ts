@@ -9,11 +9,11 @@ import type { Trust } from '../context.js';
 import type { Issuer } from '../issuers/issuer.js';
 import { type TokenReader, verifyTokenSignature } from './verify.js';
 
-/** How one kind of token is signed, and what it means. */
+/** How one kind of token is signed and parsed. */
 export interface TokenFormat<T> {
   /** Where the vendor publishes keys, under an issuer that is a URL. */
   readonly keyPath: string;
-  /** Whether a `kid` that no key has is passed over, for keys that are handed out without one. */
+  /** Set if a `kid` that matches no key is ignored, for issuers that publish keys without a `kid`. */
   readonly kidIsHint?: true;
   /** Runs once for each token, and only after its signature has held: a forged token gets no pattern compiled. */
   interpret(jwt: Jwt, issuer: Issuer, trust: Trust): T | Refusal;
@@ -32,7 +32,7 @@ export function readJwt(token: string, { tokens }: Trust): Jwt | Refusal {
   return tokens.get(token)?.jwt ?? parseJwt(token);
 }
 
-/** The issuer of this name, or with no name all that are listed, provided that they may vouch for the kind. */
+/** Returns the issuer with this id, or every listed issuer if `id` is undefined. Each must accept the kind. */
 export function issuersFor(kind: CallerKind, id: unknown, { issuers }: Trust): [Issuer, ...Issuer[]] | Refusal {
   const [first, ...rest] = issuers.all.filter(
     (issuer) => issuer.accepts(kind) && (id === undefined || id === issuer.id),
@@ -59,7 +59,7 @@ export class SignatureChecker<T> {
     if (!(verified instanceof Refusal)) return { issuer, key: verified.key, parsed: verified.parsed() };
     const [next, ...rest] = others;
     const later = next ? await this.check(token, [next, ...rest], trust) : verified;
-    // An issuer that could not be asked may be the right one.
+    // An unreachable issuer may be the right one, so its outage is reported in place of a later refusal.
     return later instanceof Refusal && verified.status !== 401 ? verified : later;
   }
 

@@ -27,7 +27,7 @@ export async function verifyToken<T>(
   const known = cached?.reader === reader ? cached : undefined;
   const leniencies = known?.leniencies ?? new Set<Leniency>();
   const entry = known ?? readToken(token, reader, trust, leniencies);
-  // Noted now, so that a refused token's dialect is logged too, and again once its issuer's key has been seen.
+  // Note the leniencies now, so that a refused token's dialect is logged too. Importing the key below may add more.
   dialect.note(leniencies);
   if (entry instanceof Refusal) return entry;
   const { claims } = entry.jwt;
@@ -44,7 +44,7 @@ export async function verifyToken<T>(
   return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
 }
 
-/** The signature alone, for a kind that judges times and revocation in an order and in terms of its own. */
+/** Verifies only the signature, for a kind that checks times and revocation in its own order and with its own codes. */
 export async function verifyTokenSignature<T>(
   token: string,
   reader: TokenReader<T>,

@@ -15,7 +15,7 @@ export type OwnEndpoint = PublicEndpoint | AuthenticatedEndpoint;
 
 interface EndpointBase {
   readonly methods: readonly string[];
-  /** Whether it exists under this config. It always does when this is absent. */
+  /** Whether the endpoint exists under this config. Without `isOn`, it always exists. */
   isOn?(gateway: Gateway): boolean;
 }
 
@@ -42,9 +42,9 @@ export interface ApprovedPoll {
   readonly held: AuthorizationContext;
 }
 
-/** What a higher floor adds to a gateway. */
+/** What a higher layer, such as the authority, adds to a gateway. */
 export interface Extension {
-  /** By path, in which `{id}` stands for one of our ids. */
+  /** The endpoints by path, in which `{id}` stands for one of our ids. */
   readonly endpoints: ReadonlyMap<string, OwnEndpoint>;
   /** Called with the gateway's periodic maintenance. */
   maintain(gateway: Gateway): Promise<void>;

@@ -10,7 +10,7 @@ export const AUTHORIZE_PATH = '/.countersign/authorize';
 export const PASSPORTS_PATH = '/.countersign/passports';
 export const REVOKE_PATH = '/.countersign/revoke';
 
-/** The most demanding first. */
+/** The access mode for each kind of caller, the most demanding first. */
 const ACCESS_MODES: readonly (readonly [CallerKind, string])[] = [
   ['aauth-auth', 'auth-token'],
   ['aauth-person', 'person-token'],

@@ -18,7 +18,7 @@ export function isOauthMetadataPath({ decoded }: RequestPath, { routes }: Gatewa
   return `${decoded}/`.startsWith(`${OAUTH_METADATA_PATH}/`) && routes.some(acceptsOauth);
 }
 
-/** RFC 9728: of the whole gateway, or of the path that follows the well-known name. */
+/** Builds the RFC 9728 metadata of the whole gateway, or of the path that follows the well-known name. */
 export function oauthMetadata(gateway: Gateway, path: RequestPath): JsonObject | Refusal {
   const suffix = path.rawSegments.slice(2);
   const routes = suffix.length === 0 ? gateway.routes.filter(acceptsOauth) : routesAt(gateway, `/${suffix.join('/')}`);

@@ -6,7 +6,7 @@ import { readCheckedBody } from '../protocols/body.js';
 
 const MAX_BYTES = 16 * 1024;
 
-/** What our own endpoints have signed besides the route's minimum. Repeating a call to one does no harm. */
+/** What a signature must cover at our own endpoints. It need not be single-use, since repeating a call does no harm. */
 export const ENDPOINT_SIGNING = { signing: 'base', withBody: ['content-type', 'content-digest'] } as const;
 
 /** The body of a call to one of our endpoints: JSON, or the form that AAuth's first generation sends. */

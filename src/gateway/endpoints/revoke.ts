@@ -20,7 +20,10 @@ const TOKEN_ROLES: ReadonlyMap<string, readonly CallerKind[]> = new Map([
 ]);
 
 const DAY_MS = 86_400_000;
-/** For older drafts, which send no `exp`. Agent tokens should live a day at most, and this allows for longer ones. */
+/**
+ * How long a revocation is kept for older drafts, which send no `exp`. Agent tokens should live a day at most, and this
+ * allows for longer ones.
+ */
 const DEFAULT_KEEP_MS = 30 * DAY_MS;
 const MAX_KEEP_MS = 3650 * DAY_MS;
 
@@ -80,6 +83,6 @@ function findRevokingIssuer({ trust }: Gateway, id: string, document: string): I
 function revocationExpiry({ exp }: JsonObject, now: number, { trust }: Gateway): number | Refusal {
   if (exp === undefined && !trust.strict) return now + DEFAULT_KEEP_MS;
   if (typeof exp !== 'number') return refuse('invalid_request', '"exp" is the expiry of the token, in Unix seconds.');
-  // An hour more, for slow clocks and for agents that are better told "revoked" than "expired".
+  // Add an hour, for slow clocks and because "revoked" is more useful to an agent than "expired".
   return Math.ceil(Math.min(Math.max(exp * 1000, now), now + MAX_KEEP_MS)) + 3_600_000;
 }

@@ -5,13 +5,13 @@ import type { Services } from '../runtime/services.js';
 
 const MAX_NAMED_ROUTES = 200;
 
-/** It covers the files that hold secrets too, and so stays in memory. */
+/** The digest of the last recorded config. It covers the files that hold secrets too, so it is kept only in memory. */
 const lastRecorded = new WeakMap<Services, string>();
 
 /** Records the config in force, unless a reload found every file as it was. */
 export function recordConfig({ config, routes, services }: Gateway): void {
   const policies = routes.flatMap(({ policy, config: { id } }) => (policy ? [[id, policy.hash]] : []));
-  // As written, before secrets are put in.
+  // Hash the config as it was written, before secrets are substituted.
   const digest = hash('sha256', JSON.stringify([config.document.value, policies]));
   const state = digest + config.files.map(digestOfFile).join();
   if (lastRecorded.get(services) === state) return;

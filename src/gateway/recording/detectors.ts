@@ -14,7 +14,7 @@ let pendingCounts = 0;
 
 const COUNTS_TOWARDS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> = {
   burst: ({ outcome }) => !(outcome instanceof Refusal) || outcome.status === 429,
-  // Being held for approval is no overreach.
+  // A request that is held for approval is not out of scope.
   out_of_scope: ({ outcome, trace }) =>
     outcome instanceof Refusal &&
     (outcome.extras.overreach !== undefined ||
@@ -49,7 +49,7 @@ async function count(
     limit > 0 && (await services.shortLived.count({ key, amount: 1n, limit: BigInt(limit), windowMs })).fits;
   if (await addOne(`detector:${name}`, threshold - 1)) return;
 
-  // The event comes once in a window, but a caller that takes a new token and goes on loses that one too.
+  // The event is recorded once per window, but a caller that continues with a new token has that token revoked too.
   const wanted = services.revocations.findForCaller(caller) ? undefined : toRevoke(detector, caller, callerKinds);
   const revoked = wanted && (await revoke(services, wanted, detector)) ? wanted : undefined;
   // A revocation is recorded even if the store fails now.

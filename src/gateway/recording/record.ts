@@ -39,7 +39,9 @@ export async function record(
   return verdict;
 }
 
-/** Refuses a request that was recorded as allowed. It must neither stand as done, nor cost a budget or an approval. */
+/**
+ * Refuses a request that was recorded as allowed. It records the failure, and gives back the budget and the approval.
+ */
 export async function withdraw(
   gateway: Gateway,
   request: Request,
@@ -51,7 +53,7 @@ export async function withdraw(
   return { outcome: refusal, trace };
 }
 
-/** Says of a request that was recorded as allowed that it was not carried out, or not to its end. */
+/** Records that a request which was recorded as allowed was not carried out, or did not complete. */
 export function recordFailure({ services }: Gateway, requestId: string, { reason }: Refusal, routeId?: string): void {
   services.evidence.record({ type: 'failure', request_id: requestId, reason_code: reason, route_id: routeId });
 }
@@ -63,7 +65,7 @@ function isUnauthenticatedRefusal({ outcome, trace: { caller } }: Verdict): bool
   return ['signature.replayed', 'evidence.unavailable'].includes(outcome.reason);
 }
 
-/** Its keys are in order, which saves sorting them on every request. */
+/** Builds the evidence event. Its keys are written in sorted order, which saves sorting them on every request. */
 function decisionEvent(
   gateway: Gateway,
   request: Request,

@@ -16,7 +16,7 @@ export function approvalsUnavailable(error: unknown): Refusal {
 
 const RETRY_AFTER = '5';
 
-/** "Not yet", for a caller that sends the same request again. */
+/** The refusal for a request that awaits approval, for a caller that retries by sending the same request. */
 export function pendingRefusal(approval: Approval): Refusal {
   const { id, status, expiresAt, held } = approval;
   const question = questionOf(approval);

@@ -20,7 +20,7 @@ export function isPersonFirst({ config, trust }: Gateway, issuer?: string): bool
   return trust.issuers.listed(issuer)?.config?.person_first ?? config.aauth.person_first ?? trust.strict;
 }
 
-/** Our signed statement of what this caller's key asks for. */
+/** Signs a resource token, which states what this caller's key asks for. */
 export function mintResourceToken(
   gateway: Gateway,
   { dialect, now }: AuthenticationContext,
@@ -53,7 +53,7 @@ export function mintResourceToken(
 
 function personServerOf({ kind, issuer, claims }: Caller): string | undefined {
   if (kind === 'aauth-person') return issuer;
-  // An auth token from before `ps` existed came from the server to go back to, unless that was an access server.
+  // An auth token from drafts without `ps` was issued by the person server, unless an access server issued it.
   const isOwnServer = kind === 'aauth-auth' && claims.dwk !== 'aauth-access.json';
   return asText(claims.ps) ?? (isOwnServer ? issuer : undefined);
 }

@@ -9,7 +9,7 @@ interface RouteWithPolicy {
   readonly policy: Policy | undefined;
 }
 
-/** What a valid config says that its author is unlikely to have meant. */
+/** Finds settings that are valid but probably a mistake. */
 export function findConfigWarnings(routes: readonly RouteWithPolicy[], { document, authority }: Config): Fault[] {
   const warnings: Fault[] = [];
   const earlier = new PathTable<RouteWithPolicy & { readonly isOpenEnded: boolean }>();

@@ -27,7 +27,7 @@ export interface Route {
 
 export type ListenerName = 'proxy' | 'forward_auth' | 'admin';
 
-/** One reading of the config and of the files that it names. */
+/** One loaded version of the config and of the files that it names. Each reload builds a new `Gateway`. */
 export interface Gateway {
   readonly config: Config;
   readonly services: Services;

@@ -45,7 +45,9 @@ function startPlugins(gateway: Gateway): void {
   }
 }
 
-/** Stops the watching of a gateway, and gives what it still holds. What its successor has taken over is left alone. */
+/**
+ * Stops a gateway's background work, and returns the resources to close. Those that its successor reuses are left out.
+ */
 export function stopWatching(gateway: Gateway, successor?: Gateway): Closable[] {
   for (const bundle of gateway.bundles) if (!successor?.bundles.includes(bundle)) bundle.close();
   backgroundWork.get(gateway)?.abort();

@@ -11,7 +11,7 @@ export interface Plugins {
   readonly injectors: readonly InjectorPlugin[];
 }
 
-/** The built-in plug-ins, and these besides. */
+/** Returns the built-in plug-ins together with the given ones. */
 export function pluginsWith(
   more: { readonly callerKinds?: readonly CallerKindPlugin[]; readonly injectors?: readonly InjectorPlugin[] } = {},
 ): Plugins {

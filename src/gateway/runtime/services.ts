@@ -18,7 +18,7 @@ import { type Log, SILENT_LOG } from '../../util/log.js';
 import type { Clock } from '../../util/time.js';
 import { BUILT_IN_PLUGINS, type Plugins } from './plugins.js';
 
-/** The clock, the log, the stores and all else that outlives one reading of the config. */
+/** The clock, the log, the stores and everything else that survives a reload of the config. */
 export interface Services {
   readonly isDryRun: boolean;
   readonly clock: Clock;
@@ -40,7 +40,7 @@ export interface Services {
 
 export interface ServiceOptions extends StoreOptions {
   readonly fetcher?: Fetcher | undefined;
-  /** The built-in ones when absent. */
+  /** The default is the built-in plug-ins. */
   readonly plugins?: Plugins | undefined;
   readonly onKeyFetch?: RemoteKeysOptions['onFetch'];
   /** Used in place of the store that the config names, as in a worker. It is closed with the services. */

@@ -8,7 +8,7 @@ import type { ApprovalGrant } from './resolve-approval.js';
 const NO_POLICY = { reason: 'request.allowed', detail: 'The caller is accepted, and no policy applies.' };
 const APPROVED = { reason: 'approval.satisfied', detail: 'The policy held this action, and it has been approved.' };
 
-/** These describe the caller's own body, and are untrue of a reviewer's. */
+/** These headers describe the caller's own body, and would be wrong for a body that a reviewer modified. */
 const BODY_DIGEST_HEADER = /^(content-|repr-)?digest$|^content-md5$/;
 
 /** Gathers what the other stages judged into the request to forward. */

@@ -22,7 +22,7 @@ export interface Authorization {
 
 const STRICTNESS = { allow: 0, warn: 1, require_approval: 2, deny: 3 } as const;
 
-/** Holds each action to the caller's token and then to the policies. It stops at the first that is refused. */
+/** Checks each action against the caller's token and then the policies. It stops at the first refused action. */
 export async function authorize(
   context: AuthorizationContext,
   actions: readonly RequestedAction[],

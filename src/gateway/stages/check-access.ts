@@ -72,7 +72,9 @@ export function checkCaller({
   return asksForWebSocket && !websocket ? NO_WEBSOCKET : undefined;
 }
 
-/** Holds the request to its route's bundle. The context that it returns has the bundle's policy and the final risk tier. */
+/**
+ * Checks the request against its route's bundle. The returned context has the bundle's policy and the final risk tier.
+ */
 export function checkBundle(context: AuthorizationContext): AuthorizationContext | Refusal {
   const { route, proof, action, policies } = context;
   const admission = route.bundle && evaluateBundle(route.bundle, action);

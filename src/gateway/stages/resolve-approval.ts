@@ -141,7 +141,7 @@ async function grantForRecheck(
   const holder = digestOf(request.frontProxyRequestKey);
   const used = await approvals.lastUsed(draft.fingerprint);
   if (!used?.use || used.use.holder !== holder) return undefined;
-  // The store lets one holder claim a key only a few times.
+  // The store limits how often one front-proxy request may claim a key.
   const claim = await shortLived.claimOnce({ key: used.id, expiresAt: Math.ceil(used.use.at + RECHECK_MS), holder });
   if (claim !== 'claimed') return undefined;
   const evidence = evidenceOf(used);

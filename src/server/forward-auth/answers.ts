@@ -42,7 +42,10 @@ function bodyState({ method, body }: Request, allowed: Allowed): 'verified' | 'u
   return isRead(method) && !body.present ? 'none' : 'unverified';
 }
 
-/** What the proxy listener would have dropped. Envoy removes after it sets, so the names that we set stay out. */
+/**
+ * Lists the headers that the proxy listener would drop. Envoy removes after it sets, so the headers we set are left
+ * out.
+ */
 function namesToRemove({ headers }: Request, allowed: Allowed, set: Answer['headers']): string[] {
   const ours = Object.keys(set).map((name) => name.toLowerCase());
   const { raw } = headers.filter((name) => !(allowed.headers.has(name) || ours.includes(name) || isSetByEachHop(name)));
@@ -54,7 +57,7 @@ function byName(raw: readonly string[]): Record<string, string> {
   return Object.fromEntries(pairs);
 }
 
-/** The same JSON, in characters that a header can carry. */
+/** Escapes JSON text so that a header can carry it. */
 function inAscii(json: string): string {
   return json.replace(/[^\x20-\x7e]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

@@ -26,7 +26,7 @@ export function serveForwardAuth(server: Server, host: Host): void {
     // A reload can take `forward_auth` away from an open listener. Nobody is trusted then.
     const proxy = FRONT_PROXY[gateway.config.forward_auth?.proxy ?? 'nginx'];
     const check: AuthCheck = { proxy, message, headers, body };
-    // The announced bytes may never come, and the next check on this connection would be taken for them.
+    // The announced body may never come, and the next check on this connection would then be read as that body.
     if (body.present && !carriesWholeBody(check)) response.setHeader('Connection', 'close');
     try {
       respond(response, await answerCheck(host, gateway, check));

@@ -16,11 +16,11 @@ export interface Outbound {
   readonly caller: Caller;
   readonly method: string;
   readonly path: string;
-  /** Without its `?`. */
+  /** The query, without its `?`. */
   query: string | undefined;
   /** Names and values in turn. */
   readonly headers: string[];
-  /** Undefined when there is none, or when it is streamed. */
+  /** Undefined when there is no body, or when the body is streamed. */
   readonly body: Uint8Array | undefined;
   /** What the response must not show. */
   readonly secrets: Secret[];
@@ -30,7 +30,7 @@ export interface Outbound {
 
 /** Adds one credential to the requests of one route. */
 export interface Injector {
-  /** It returns a promise only when it has to wait, and that wait must be bounded. */
+  /** Returns a promise only when it has to wait, and that wait must be bounded. */
   inject(outbound: Outbound): MaybePromise<Refusal | undefined>;
   /** Background work, such as renewing a token early. The signal aborts when the gateway reloads or stops. */
   start?(signal: AbortSignal): Promise<void>;
@@ -40,7 +40,7 @@ export interface Injector {
 export interface InjectDeps {
   /** The gateway's public origin. */
   readonly resource: string;
-  /** What `${…}` stood for in the config. */
+  /** The values that were substituted for `${…}` in the config. */
   readonly substitutions: readonly string[];
   readonly signingKey: () => SigningKey;
   readonly fetcher: Fetcher;
@@ -50,11 +50,11 @@ export interface InjectDeps {
 
 /** A kind of injected credential. docs/architecture.md says how to add one. */
 export interface InjectorPlugin<Entry extends InjectEntry = InjectEntry> extends InjectorConfig<Entry> {
-  /** Its own reason codes. `refuseWith` makes refusals from them. */
+  /** The plug-in's own reason codes. `refuseWith` makes refusals from them. */
   readonly reasons?: ReasonTable;
-  /** It signs the request, so it needs the whole body and runs after the other injectors. */
+  /** The injector signs the request, so it needs the whole body and runs after the other injectors. */
   readonly signsRequest?: true;
-  /** Whether responses have to be searched for the credential. They are, when this is absent. */
+  /** Whether responses have to be searched for the credential. The default is true. */
   isSecret?(entry: Entry): boolean;
   /** What evidence calls the credential. The default is `name`. */
   describe?(entry: Entry): string;

@@ -19,13 +19,13 @@ interface Credential {
 
 /** The `inject` entries of one route. */
 export class RouteCredentials {
-  /** The headers that they set, spelt as by `foldFieldName`. */
+  /** The headers that the entries set, spelt as by `foldFieldName`. */
   readonly headerNames: readonly string[];
-  /** Whether responses have to be searched for one of them. */
+  /** Whether responses have to be searched for any of the credentials. */
   readonly hasSecret: boolean;
   /** Whether the upstream request is signed, for which its whole body has to be read. */
   readonly signsRequest: boolean;
-  /** In the order of the config. */
+  /** The credentials, in the order of the config. */
   readonly #credentials: readonly Credential[];
   readonly #inRunningOrder: readonly Credential[];
 

@@ -12,7 +12,7 @@ export interface TokenType {
   readonly kind: 'aauth-agent' | 'aauth-person' | 'aauth-auth';
   /** The metadata documents that its keys may be found by. */
   readonly documents: readonly string[];
-  /** Claims besides `iss`, `exp`, `cnf` and those that its kind needs. */
+  /** The required claims, besides `iss`, `exp`, `cnf` and those that its kind needs. */
   readonly required: readonly string[];
   readonly maxLifetimeSeconds?: number;
   readonly leniency?: Leniency;
@@ -21,7 +21,7 @@ export interface TokenType {
 const AGENT_IDENTIFIER = /^aauth:[\w+.-]{1,255}@[a-z0-9.-]+(?::\d+)?$/;
 const TEXT_CLAIMS = ['sub', 'jti', 'ps', 'agent', 'parent_agent', 'mission_s256', 'tenant', 'account'];
 
-/** Checks the claims that a token's type calls for, its times and key aside. */
+/** Checks the claims that a token's type requires, except for its times and its key. */
 export function checkClaims(type: TokenType, claims: JsonObject, issuer: Issuer, trust: Trust): Refusal | undefined {
   const needsSubject = type.kind !== 'aauth-auth' || claims.agent === undefined;
   const missing = [...type.required, ...(needsSubject ? ['sub'] : [])].find((name) => claims[name] === undefined);
@@ -56,7 +56,7 @@ function checkAgentNames(claims: JsonObject, issuer: Issuer, { strict }: Trust):
     const name = asText(claims[claim]);
     if (name === undefined) continue;
     if (strict && !AGENT_IDENTIFIER.test(name)) return invalidJwt(`The token's "${claim}" is not aauth:local@domain.`);
-    // A rule that names an agent and forgets its issuer must not be met by whoever sets up a server.
+    // Otherwise anyone who runs a server could match a rule that names an agent but not its issuer.
     if (!issuer.config && name.startsWith('aauth:') && name.replace(/^[^@]*@/, '') !== new URL(issuer.id).host) {
       return invalidJwt(`The domain in the token's "${claim}" is not that of its issuer.`);
     }
@@ -90,7 +90,7 @@ function checkPersonOrAuthClaims(
   return undefined;
 }
 
-/** Who a token speaks of, and what it grants. */
+/** Reads the identity that a token describes, and the scopes that it grants. */
 export function identityIn(
   { kind }: TokenType,
   claims: JsonObject,
@@ -111,7 +111,7 @@ export function identityIn(
   };
 }
 
-/** From the first agent that delegated to the one that is calling. */
+/** Lists the agents, from the first that delegated to the one that is calling. */
 function actingAgents(claims: JsonObject): string[] | Refusal {
   const agents = actorsOf(claims, 'agent', 'sub');
   if (agents instanceof Refusal) return agents;

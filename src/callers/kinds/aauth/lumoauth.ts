@@ -87,7 +87,7 @@ async function verifyLumoRequest(context: AuthenticationContext): Promise<Proof 
   if (!key.verify(Buffer.from(base), header.signature)) {
     return refuseSignature('invalid_signature', 'The Agent-Auth signature does not verify.');
   }
-  // A signature that leaves its token out would verify beside the agent's next token too.
+  // A signature that does not cover the token would also verify with the agent's next token, so it is kept longer.
   const expiresAt = header.covered.includes('authorization') ? tokenExpiry : latestExpiry;
   const signedAt = Number(caller.claims.iat ?? 0) * 1000;
   return { caller, singleUse: [{ key: singleUseKey(key.thumbprint, base), expiresAt, signedAt }], coversDigest };
@@ -117,7 +117,9 @@ function readAgentAuth(header: string): AgentAuth | Refusal {
   return { signature: Buffer.from(signature, 'base64'), covered, keyid, alg: params.get('alg') };
 }
 
-/** The key in the token if it has one, else the one that `keyid` names as `AGENT_URL#KID`. */
+/**
+ * Finds the signing key: the key in the token if there is one, or else the key that `keyid` names as `AGENT_URL#KID`.
+ */
 async function findSigningKey(
   { keyid, alg }: AgentAuth,
   caller: Caller,
@@ -127,7 +129,7 @@ async function findSigningKey(
   if (isJsonObject(embedded)) return importPublishedKey(embedded, alg);
   const [agent = '', kid = ''] = keyid.split('#');
   const { issuers } = context.trust;
-  // The token's thumbprint is what makes the key believable, so the agent needs no particular kind of listing.
+  // The key is trusted because of the token's thumbprint, so the agent may be listed for any kind of caller.
   const publisher = parseHttpUrl(agent)
     ? (issuers.listed(agent) ?? issuers.forKind(agent, 'aauth-agent'))
     : issuers.forKind(caller.issuer, caller.kind);

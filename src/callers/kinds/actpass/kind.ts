@@ -74,7 +74,8 @@ async function verify(
   const expiresAt = exp * 1000;
   // A spent passport is remembered until it expires, so that must not be far off.
   const { max_lifetime: longest = 0, assumed_lifetime: assumed = 0 } = issuerSchema.read(issuer.config).actpass ?? {};
-  // With no "iat", this stands for when it was signed. That is safe only because it is refused until then.
+  // With no "iat", `usableFrom` stands in for the signing time. That is safe only because the passport is refused
+  // before then.
   const lifetime = iat === undefined ? Math.min(assumed, longest) : longest;
   const usableFrom = expiresAt - lifetime;
   if (usableFrom > now) {

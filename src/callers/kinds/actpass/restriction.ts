@@ -55,7 +55,7 @@ function higherTier(routeTier: string | undefined, passportTier: string | undefi
   return routeTier === undefined || (rank >= 0 && RISK_TIERS.indexOf(passportTier) > rank) ? passportTier : routeTier;
 }
 
-/** ActPass hashes its own policy document, so what it issues can only be among those that the route lists. */
+/** ActPass hashes its own policy document, so a hash that it issues matches only if the route lists that hash. */
 function checkPolicyHash(
   { policyHash }: ActpassPassport,
   { policy_hashes: listed = [] }: ActpassRouteConfig,
@@ -95,11 +95,11 @@ function resourceArguments({ resources }: ActpassPassport, route: RouteConfig, t
   if (resources === undefined) return [];
   return mappingsFor(route, tool).map(({ path, prefix }) => {
     const names = resources.filter((name) => name.startsWith(prefix)).map((name) => name.slice(prefix.length));
-    // A refusal is logged, so it says where the argument is and not what.
+    // A refusal is logged, so it gives the argument's path and not its value.
     const name = prefix ? `${quoted(prefix)} + ${path}` : path;
     const condition = conditionOf(path, 'in', names);
     if (!condition) return { name, alternatives: [] };
-    // As names, so that "7.0" is not the resource "7".
+    // Compare as strings, so that "7.0" does not match the resource "7".
     const root = { ...condition.path.root, isIdentity: true } as const;
     return { name, alternatives: [[{ ...condition, path: { ...condition.path, root } }]] };
   });
@@ -122,7 +122,7 @@ function alternativesFor(
   value: unknown,
   { amount, currency, default_currency: implied }: ActpassRouteConfig,
 ): (Condition | undefined)[][] | undefined {
-  // A negative amount would move any sum the other way.
+  // A negative amount is refused, since it could move any sum in the opposite direction.
   if (name === 'max_amount') return [[conditionOf(amount, '<=', value), conditionOf(amount, '>=', 0)]];
   if (name !== 'currency' || typeof value !== 'string') return undefined;
   const stated = [conditionOf(currency, 'in', [value.toLowerCase(), value.toUpperCase()])];

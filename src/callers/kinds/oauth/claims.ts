@@ -9,12 +9,12 @@ import { actorsOf } from '../../tokens/claims.js';
 /** The claims by which issuers say what a token is for, and the values that mean access. */
 const PURPOSE_CLAIMS = ['token_type', 'token_use', 'typ'];
 const FOR_ACCESS = /^(?:bearer|dpop|access(?:[_ -]?token)?|at\+jwt)$/i;
-/** Of logout and security event tokens, DPoP proofs, and AAuth's tokens. */
+/** These claims mark logout and security event tokens, DPoP proofs, and AAuth's tokens. */
 const FOREIGN_CLAIMS = ['events', 'htm', 'htu', 'dwk'];
 /** Some issuers copy these into access tokens, so they count only against a token that does not say what it is. */
 const ID_TOKEN_CLAIMS = ['nonce', 'at_hash', 'c_hash', 's_hash'];
 
-/** The caller that the claims of a JWT or an introspection stand for. `isTyped` if its header says `at+jwt`. */
+/** Builds the caller from the claims of a JWT or an introspection. `isTyped` means that the header says `at+jwt`. */
 export function oauthCaller(claims: JsonObject, issuer: Issuer, isTyped: boolean): Caller | Refusal {
   const nonAccessClaim = findNonAccessClaim(claims, isTyped);
   if (nonAccessClaim) return invalidToken(`The token's "${nonAccessClaim}" shows that it is not an access token.`);

@@ -48,7 +48,7 @@ export const oauth: TokenKind<'oauth'> = {
   authenticateOpaque: (presented, context) => verifyOpaqueToken(presented, context).then(asOauthError),
 };
 
-/** An access token that only its issuer can read. The config allows one such issuer, so no other ever sees it. */
+/** Verifies an opaque token by introspection. The config allows one such issuer, so no other ever sees the token. */
 async function verifyOpaqueToken(presented: PresentedToken, context: AuthenticationContext): Promise<Proof | Refusal> {
   const { trust, requirements, now } = context;
   const issuer = trust.issuers.all.find((listed) => listed.introspector && listed.accepts('oauth'));
@@ -63,7 +63,7 @@ async function verifyOpaqueToken(presented: PresentedToken, context: Authenticat
   if ((caller.claims.iss ?? issuer.id) !== issuer.id) return invalidToken('The token is from another issuer.');
   if (trust.revocations.isTokenRevoked(issuer.id, caller.tokenId))
     return invalidToken('The issuer has revoked this token.');
-  // The issuer's word that it is active stands in for a missing `exp`.
+  // The issuer reported the token as active, so `exp` may be missing.
   const times: JsonObject = { exp: Number.MAX_SAFE_INTEGER, ...caller.claims };
   return checkTokenTimes(times, now, trust.windowMs) ?? proveOnRoute(caller, presented, context);
 }

@@ -29,7 +29,7 @@ const NAMED_PATH = /^(headers|query)\.([^[\]"]+)$/;
 /** On an MCP route `body` is a call's arguments, where a decoy would meet a constraint that was meant for these. */
 const ENVELOPE_PATH = /^body\.(?:jsonrpc|id|method|params)(?:$|[.[])/;
 
-/** The route, as far as the meaning of a constraint depends on it. */
+/** The facts about a route that affect what a constraint means. */
 export interface RouteInfo {
   readonly urls: UrlRoots;
   readonly isMcp: boolean;
@@ -39,7 +39,7 @@ export function hasOnly(object: JsonObject, members: readonly string[]): boolean
   return Object.keys(object).every((name) => members.includes(name));
 }
 
-/** A list of STACK's constraints in the policy engine's terms. One that has no translation refuses them all. */
+/** Translates STACK's constraints into policy conditions. If any cannot be translated, the whole list is refused. */
 export function translateConstraints(written: unknown, routeInfo: RouteInfo): Constraint[] | Refusal {
   const list = written ?? [];
   if (!Array.isArray(list) || list.length > MAX.constraints || list.filter(isAnyOf).length > MAX.anyOfs) {
@@ -88,19 +88,19 @@ export function translateConstraint(entry: unknown, routeInfo: RouteInfo): Condi
   const translated = isUrl
     ? { ...condition, path: { ...condition.path, root: routeInfo.urls[path as UrlPart] } }
     : { ...condition, fanOut: { intoLast: operator !== 'not_exists', passesEmpty: excludes, max: MAX.fanOut } };
-  // What is ruled out is ruled out in every spelling.
+  // An exclusion must also cover every other spelling of the method or path.
   if (excludes && path === 'method') return withHeadAsGet(translated);
   return excludes && path === 'url.pathname' ? withLaxPath(translated) : translated;
 }
 
-/** For a condition that lists methods. Most servers answer HEAD with the handler for GET. */
+/** Adds HEAD to a condition that lists GET, because most servers answer HEAD with the handler for GET. */
 export function withHeadAsGet(condition: Condition): Condition {
   const methods = [condition.value].flat();
   if (!methods.includes('GET')) return condition;
   return { ...condition, operator: condition.operator === 'in' ? 'in' : 'not_in', value: [...methods, 'HEAD'] };
 }
 
-/** For a condition on `url.pathname`: both sides as the laxest server would match them. */
+/** Makes a condition on `url.pathname` compare both sides as the most lenient server would. */
 export function withLaxPath(condition: Condition): Condition {
   const { path, operator, value } = condition;
   const lax = (text: unknown): unknown => (typeof text === 'string' ? laxPath(text) : text);
@@ -131,7 +131,9 @@ function enginePath(path: string): string | undefined {
   return steps && `args${steps.replace(/\.([^.[]+)/g, '["$1"]')}`;
 }
 
-/** The operand in the spelling that the path's value has, so that `not_eq` cannot pass on spelling alone. */
+/**
+ * Gives the operand the same spelling as the value that it is compared with, so `not_eq` cannot pass on spelling alone.
+ */
 function normalizeOperand(path: string, operator: OperatorName, value: unknown): unknown {
   if (Array.isArray(value))
     return value.map((item) => (Array.isArray(item) ? item : normalizeOperand(path, operator, item)));

@@ -17,11 +17,11 @@ import {
 import { refuse } from './reasons.js';
 
 interface Operation {
-  /** Its methods and its path. */
+  /** The conditions on the operation's methods and path. */
   readonly when: readonly Condition[];
-  /** The same, as the laxest server would match them. */
+  /** The conditions of `when`, as the most lenient server would match them. */
   readonly whenLax: readonly Condition[];
-  /** Each as the names that lead to it. Undefined allows all. */
+  /** The allowed fields, each as a path of names. Undefined allows every field. */
   readonly fields: readonly (readonly string[])[] | undefined;
   readonly constraints: readonly Constraint[];
 }
@@ -64,7 +64,7 @@ export class Operations {
     this.readsArgs = listed.some(({ fields, constraints }) => fields !== undefined || constraints.some(readsArgs));
   }
 
-  /** One of the operations that name the request has to allow it. If none names it, the mode decides. */
+  /** One of the operations that match the request has to allow it. If none matches, the mode decides. */
   check(facts: Facts): Refusal | undefined {
     const matching = this.#matching(facts);
     if (matching instanceof Refusal) return matching;
@@ -85,7 +85,7 @@ export class Operations {
     const matching = this.#listed.filter(({ when }) => holds(when) === true);
     if (matching.length > 0) return matching;
     if (this.#isClosed) return NOT_LISTED;
-    // The upstream might take it for a listed operation, whose terms it would then have escaped.
+    // The upstream might treat the request as a listed operation, whose limits the request would then have escaped.
     return this.#listed.some(({ whenLax }) => holds(whenLax) !== false) ? NEARLY_LISTED : matching;
   }
 }

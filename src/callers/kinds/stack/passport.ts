@@ -12,7 +12,7 @@ export interface Service extends JsonObject {
 }
 
 export interface StackPassport {
-  /** Without scopes, which depend on the service. */
+  /** The caller has no scopes yet, because they depend on the service. */
   readonly caller: Caller;
   readonly services: readonly Service[];
   readonly identityClaims: readonly JsonObject[];
@@ -20,7 +20,7 @@ export interface StackPassport {
 
 const MAX_DEPTH = 4;
 const MAX_AUTHORITY_REFS = 8;
-/** Passports with these are for STACK's own services alone. */
+/** Passports with these claims are for STACK's own services alone. */
 const INTERNAL_CLAIMS = ['workspace_command', 'platform_intent'];
 
 export function invalidPassport(detail: string): Refusal {

@@ -15,7 +15,7 @@ import type { Service, StackPassport } from './passport.js';
 import { refuse } from './reasons.js';
 import { urlRootsOf } from './upstream-url.js';
 
-/** What a passport amounts to on one route. */
+/** The caller and the restriction that a passport yields on one route. */
 export interface RouteAccess {
   readonly caller: Caller;
   readonly restriction: Restriction;
@@ -63,7 +63,7 @@ function stackRestriction(
   route: RouteConfig,
   resource: string,
 ): Restriction {
-  // It limits where the data in a request may come from, which a proxy does not see.
+  // `allow_data_from` limits where the data in a request may come from, which a proxy does not see.
   if ((service.allow_data_from ?? undefined) !== undefined)
     return refuseAll(unsupportedRestriction('"allow_data_from"'));
   const routeInfo = { urls: urlRootsOf(route, resource), isMcp: route.mcp !== undefined };

@@ -26,7 +26,7 @@ export function laxPath(path: string): string {
   return `/${laxSegments(path.split('/')).join('/')}`;
 }
 
-/** The URL that the upstream is asked for. Where the gateway does not make that request, the public one. */
+/** Exposes the upstream request's URL to conditions. Where the gateway does not forward, the public URL is used. */
 export function urlRootsOf({ upstream, strip_prefix: prefix }: RouteConfig, resource: string): UrlRoots {
   const { host, origin, pathname } = new URL(upstream ?? resource);
   const base = decodedPath(pathname).replace(/\/$/, '');

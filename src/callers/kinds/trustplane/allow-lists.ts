@@ -3,7 +3,7 @@ import { foldFieldName, type HeaderFields, HOP_BY_HOP, listedNames } from '../..
 import { refuse } from './reasons.js';
 import { type SignedHeader, sha256 } from './transcript.js';
 
-/** Each one more doubles the transcripts that a request can cost. */
+/** Keep this list short: each header doubles the number of transcripts that a request can make us build. */
 const DEFAULT_HEADERS: readonly string[] = [
   'accept',
   'content-encoding',

@@ -17,13 +17,13 @@ const FORGED = invalidPassport("The passport's signature does not verify with it
 
 interface IssuerKey {
   readonly key: PublicKey;
-  /** Its entry, where it is from trust material. */
+  /** The key's entry, if the key comes from trust material. */
   readonly trustedKey?: TrustedKey;
 }
 
 /**
- * The caller that a passport stands for, if its issuer made it and may say so. A passport serves one request, so it
- * is kept out of the token cache.
+ * Returns the passport's caller, if its issuer signed it and may vouch for that subject. A passport serves one request,
+ * so it is kept out of the token cache.
  */
 export async function verifyIssuerSignature(
   jwt: Jwt,
@@ -84,7 +84,9 @@ async function findSigner(jwt: Jwt, kid: string, issuer: Issuer, now: number): P
   return key instanceof Refusal || !isSignedBy(jwt, key) ? FORGED : { key, trustedKey };
 }
 
-/** The checks of JWTs and keys refuse in the terms of RFC 9421 signatures, which this caller does not make. */
+/**
+ * The JWT and key checks return RFC 9421 error codes. This kind makes no such signature, so its own codes replace them.
+ */
 function asTrustplaneRefusal(refusal: Refusal): Refusal {
   const { reason, detail, extras } = refusal;
   if (!extras.signatureError) return refusal;

@@ -31,7 +31,7 @@ export const trustplane: TokenKind<'trustplane'> = {
   hasSingleUseTokens: true,
   reservedHeaderPrefixes: ['x-trustplane-'],
   matches({ claims: { cnf, trust_domain } }, issuer) {
-    // This holds whoever issued it, because any other kind would accept the passport without its proof.
+    // Match whoever the issuer is, because any other kind would accept the passport without its proof.
     if (isJsonObject(cnf) && cnf.public_key_b64url !== undefined) return true;
     const accept = issuer?.config?.accept ?? [];
     return accept.includes('trustplane') && (accept.length === 1 || trust_domain !== undefined);
@@ -79,7 +79,7 @@ async function verify({ scheme, token }: PresentedToken, context: Authentication
   };
 }
 
-/** What can be told of a body that a front proxy keeps to itself. */
+/** Checks as much as possible of a body that a front proxy withholds. */
 function checkWithheldBody(bodySha256: string, { message, requirements }: AuthenticationContext): Refusal | undefined {
   if (bodySha256 === EMPTY_BODY) {
     return Number(message.headers.get('content-length')) > 0 ? OTHER_BODY : undefined;

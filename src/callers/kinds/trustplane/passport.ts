@@ -5,11 +5,11 @@ import { Refusal } from '../../../model/refusal.js';
 import { asText, isJsonObject, quoted } from '../../../util/json.js';
 import { refuse } from './reasons.js';
 
-/** A `passport-v1` that is well formed, and not yet believed. Times are Unix seconds. */
+/** A `passport-v1` that is well formed but not yet verified. Times are Unix seconds. */
 export interface TrustplanePassport {
   readonly kid: string;
   readonly subject: string;
-  /** Of a list, the first: the one that signers put in the transcript. */
+  /** If `aud` is a list, this is its first entry, which signers put in the transcript. */
   readonly audience: string;
   readonly issuedAt: number;
   readonly expiresAt: number;

@@ -8,7 +8,7 @@ import type { TrustplanePassport } from './passport.js';
 import { refuse } from './reasons.js';
 import { normalizeQuery, sha256, type TranscriptFields, transcriptOf } from './transcript.js';
 
-/** What a request's proof is over, by digest. The body has yet to be held to its own. */
+/** The digests that a request's proof signs. The body has not been checked against its digest yet. */
 export interface RequestProof {
   readonly transcriptSha256: string;
   readonly bodySha256: string;

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 const BUCKET_SECONDS = 20;
 
 export interface SignedHeader {
-  /** In lower case. */
+  /** The name is in lower case. */
   readonly name: string;
   readonly sha256: string;
 }
@@ -22,7 +22,7 @@ export interface TranscriptFields {
   readonly jti: string;
   readonly nonce: string;
   readonly issuedAt: number;
-  /** As the passport claims it, before any ceiling. */
+  /** The key binding that the passport claims, before the issuer's maximum is applied. */
   readonly keyBinding: string;
 }
 

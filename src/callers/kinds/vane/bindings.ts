@@ -5,7 +5,7 @@ import { routeSchema } from './config.js';
 import type { VanePassport } from './passport.js';
 import { refuseAsVane } from './reasons.js';
 
-/** The nonce and the recipient, which count only where the route expects them. */
+/** Checks the passport's nonce and recipient, where the route expects them. */
 export function checkBindings(
   { vaneClaims }: VanePassport,
   { requirements, message }: AuthenticationContext,
@@ -23,7 +23,9 @@ export function checkBindings(
   return refuseAsVane(code, `This route needs a passport for the recipient ${recipient}.`);
 }
 
-/** Holds a request with this body to the passport's `requestHash`. Vane leaves open whether the URL has its origin. */
+/**
+ * Checks a request and its body against the passport's `requestHash`. Vane leaves open whether the URL has its origin.
+ */
 export function checkRequestHash(
   { vaneClaims }: VanePassport,
   { message }: AuthenticationContext,

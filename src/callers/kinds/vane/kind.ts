@@ -86,7 +86,10 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   };
 }
 
-/** Steps 1 to 3. An empty signature is well-formed here, so that "alg": "none" fails at its own step. */
+/**
+ * Steps 1 to 3 of Vane's verification. An empty signature is well-formed here, so that "alg": "none" fails at its own
+ * step.
+ */
 function readHeader({ scheme, token }: PresentedToken, trust: Trust): Jwt | Refusal {
   const jwt = readJwt(/^[\w-]+\.[\w-]+\.$/.test(token) ? `${token}unsigned` : token, trust);
   if (jwt instanceof Refusal || scheme !== 'bearer') return MALFORMED;
@@ -94,7 +97,9 @@ function readHeader({ scheme, token }: PresentedToken, trust: Trust): Jwt | Refu
   return jwt.header.typ === 'CAP+JWT' ? jwt : refuseAsVane('WRONG_TOKEN_TYPE', '"typ" is not CAP+JWT.');
 }
 
-/** Step 4. It comes before `iss` is judged, so a passport that names no listed issuer is held to the keys of all. */
+/**
+ * Step 4. It runs before `iss` is checked, so a passport that names no listed issuer is tried with every issuer's keys.
+ */
 async function checkSignature(
   token: string,
   { claims: { iss } }: Jwt,

@@ -9,7 +9,7 @@ export const KEY_PATH = '/.well-known/jwks.json';
 
 const ED25519_SPKI_PREFIX = Buffer.from('302a300506032b6570032100', 'hex');
 
-/** Worked out from the key, since the `kid` in a token is whatever its signer wrote. */
+/** Computes Vane's id from the key, since the `kid` in a token is whatever its signer wrote. */
 function vaneIdOf({ jwk }: PublicKey): string {
   return hash('sha256', Buffer.concat([ED25519_SPKI_PREFIX, Buffer.from(jwk.x ?? '', 'base64url')])).slice(0, 16);
 }

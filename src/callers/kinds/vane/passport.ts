@@ -14,7 +14,7 @@ export interface VanePassport {
   readonly vaneClaims: JsonObject;
 }
 
-/** Each has a claim object of this name, and an audience made from it. */
+/** Each dialect has a claim object of this name, and an audience made from it. */
 const DIALECTS = ['counsel', 'vane'] as const;
 const SPIFFE_ID = /^spiffe:\/\/[a-z0-9._-]+(?:\/(?!\.\.?(?:\/|$))[\w.-]+)+$/;
 

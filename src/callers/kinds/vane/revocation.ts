@@ -77,7 +77,7 @@ async function fetchStatus(
   return json.status === 'valid' && age <= max_age ? true : unusable('the answer is too old, or has no status');
 }
 
-/** By one of the company's listed keys. The key that comes with the answer proves nothing. */
+/** Whether one of the company's listed keys signed the answer. The key that comes with the answer proves nothing. */
 async function isSignedFor(answer: JsonObject, org: VaneOrg, issuer: Issuer): Promise<boolean> {
   const { caPublicKey: _theirKey, signature, ...signed } = answer;
   const bytes = canonicalOf(signed);

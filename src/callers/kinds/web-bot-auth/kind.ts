@@ -32,7 +32,7 @@ function selectBotSignatures(
 ): SelectedSignature[] | Refusal | undefined {
   const { requirements, message } = context;
   const tagged = [...inputs].filter(([, [, params]]) => params.get('tag') === WEB_BOT_AUTH_TAG);
-  // A bot that leaves out the tag is told so, unless its signature could be a plain signer's.
+  // A bot that leaves out the tag gets a refusal that says so, unless its signature could be a plain signer's.
   const isUntaggedBot = message.headers.has('signature-agent') && !readsAnyOf(requirements, ['signer']);
   if (tagged.length === 0 && !isUntaggedBot) return undefined;
 

@@ -51,7 +51,7 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   return proof instanceof Refusal ? proof.with({ missionId: asText(claims.mission_id) }) : proof;
 }
 
-/** All that follows the signature, after which the token's mission can be believed. */
+/** Runs the checks that follow the signature. From here on, the token's mission id can be trusted. */
 async function prove(
   claims: JsonObject,
   { issuer, parsed }: SignedToken<ZeroidToken>,
@@ -71,7 +71,7 @@ async function prove(
   if (['sub', 'jti'].some((name) => (introspection?.[name] ?? claims[name]) !== claims[name])) {
     return invalidToken('The issuer knows this token as another.');
   }
-  // Its answer may hold grants that the token itself leaves out.
+  // The introspection response may hold grants that the token itself leaves out.
   const restriction = zeroidRestriction(
     token,
     requirements.route,

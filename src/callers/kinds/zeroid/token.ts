@@ -11,7 +11,7 @@ import { issuerSchema } from './config.js';
 
 export interface ZeroidToken {
   readonly caller: Caller;
-  /** Empty where the token does not limit them, as ZeroID's own libraries read it. */
+  /** The allowed tools. Empty where the token does not limit them, as ZeroID's own libraries read it. */
   readonly tools: readonly string[];
 }
 

@@ -68,7 +68,7 @@ export const jwt: InjectorPlugin<z.output<typeof schema>> = {
           ...(scopes.length > 0 && { scope: scopes.join(' ') }),
         };
         const token = signJwt(key, { typ: TOKEN_TYPE }, claims);
-        // An upstream that shows a token taken apart gives away just as much with the signature.
+        // Redact the signature on its own too, since an upstream may echo the token in parts.
         const signature = token.slice(token.lastIndexOf('.') + 1);
         minted = { token, secrets: secretsOf([token, signature]), key, at: now };
         cache.set(name, minted);

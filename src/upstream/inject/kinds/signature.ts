@@ -6,7 +6,7 @@ import { Refusal, refuse } from '../../../model/refusal.js';
 import { HeaderFields } from '../../../util/header-fields.js';
 import type { Injector, InjectorPlugin } from '../injector.js';
 
-/** What we tell the upstream of the caller. Signing it lets the upstream believe it. */
+/** The headers that identify the caller to the upstream. Signing them lets the upstream trust them. */
 const IDENTITY = ['kind', 'subject', 'issuer', 'key', 'scope', 'request-id'].map((name) => `countersign-${name}`);
 
 const schema = injectEntry({

@@ -15,7 +15,7 @@ const DROP_INTERVAL_MS = 30_000;
 
 export interface AccessToken {
   readonly value: string;
-  /** With those of the token before it, which the upstream may still accept and still show. */
+  /** The secrets to redact. They include the previous token, which the upstream may still accept and echo. */
   readonly secrets: readonly Secret[];
   readonly at: number;
   readonly lifetimeMs: number;
@@ -51,14 +51,16 @@ export class TokenSource {
     return token;
   }
 
-  /** The upstream has refused this token. */
+  /** Discards a token that the upstream has refused. */
   drop(token: AccessToken): void {
     if (token !== this.#token || this.#isWithin(this.#droppedAt, DROP_INTERVAL_MS)) return;
     this.#token = undefined;
     this.#droppedAt = this.#deps.clock();
   }
 
-  /** False too if the clock has stepped back, so that a step never lengthens a wait or a token's life. */
+  /**
+   * Whether less than `ms` has passed. False if the clock has stepped back, so a step never extends a wait or a token.
+   */
   #isWithin(since: number, ms: number): boolean {
     const elapsed = this.#deps.clock() - since;
     return elapsed >= 0 && elapsed < ms;
