@@ -122,7 +122,8 @@ async function limit({ services }: Gateway, names: readonly string[], perMinute:
 /** Reads the body as JSON, or as the form encoding that OAuth's endpoints use. */
 async function readBody({ request }: RequestContext, proof: Proof): Promise<unknown> {
   const bytes = await readCheckedBody(request, proof, MAX_BODY_BYTES);
-  if (bytes instanceof Refusal || !bytes?.length) return bytes instanceof Refusal ? bytes : {};
+  if (bytes instanceof Refusal) return bytes;
+  if (!bytes?.length) return {};
   const text = Buffer.from(bytes).toString();
   const type = request.headers.get('content-type')?.split(';')[0]?.trim().toLowerCase();
   if (type === 'application/x-www-form-urlencoded') {
@@ -134,8 +135,6 @@ async function readBody({ request }: RequestContext, proof: Proof): Promise<unkn
   const strict = type === 'application/json' ? readJson(text) : undefined;
   const isWellFormed =
     typeof strict === 'object' && strict !== null && 'entries' in strict && !text.includes('\\u0000');
-  return (
-    (isWellFormed && parseJsonObject(bytes)) ||
-    refuse('invalid_request', 'Send a JSON object, with each key once, as application/json.')
-  );
+  const json = isWellFormed ? parseJsonObject(bytes) : undefined;
+  return json ?? refuse('invalid_request', 'Send a JSON object, with each key once, as application/json.');
 }

@@ -37,8 +37,9 @@ export async function verifyTokenParameter(
   const dialect = new Dialect();
   const signer = await gateway.callerKinds.jwtScheme.identify({ jwt }, { ...authentication, dialect }, () => true);
   if (signer instanceof Refusal) return signer;
-  if (gateway.services.revocations.findForCaller(signer.caller))
+  if (gateway.services.revocations.findForCaller(signer.caller)) {
     return refuseSignature('revoked_jwt', 'It has been revoked.');
+  }
   return (gateway.trust.strict && dialect.strictRefusal()) || signer;
 }
 
@@ -61,7 +62,8 @@ export async function revoke(
   const issuer = revocable.target === 'key' ? '' : gateway.config.resource;
   // Agents get a lower limit, so that they cannot use up the capacity that an operator needs.
   const maxRevocations = evidenceFields.by === 'operator' ? undefined : MAX_AUTOMATIC_REVOCATIONS;
-  if (!(await gateway.services.revocations.add({ issuer, ...revocable }, until, maxRevocations)))
+  if (!(await gateway.services.revocations.add({ issuer, ...revocable }, until, maxRevocations))) {
     throw new Error('there is no room for a revocation');
+  }
   gateway.services.evidence.record({ type: 'revocation', issuer, ...revocable, ...evidenceFields });
 }

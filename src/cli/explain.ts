@@ -64,7 +64,9 @@ function timeToJudgeAt(at: string | undefined, inputs: readonly LabelledInput[])
   const first = inputs[0]?.[1];
   const created = first instanceof Refusal ? undefined : first?.created;
   const wanted = at ?? (created !== undefined && created > 0 && created < 1e11 ? String(created) : 'now');
-  const time = wanted === 'now' ? Date.now() : /^\d{1,11}$/.test(wanted) ? Number(wanted) * 1000 : Date.parse(wanted);
+  if (wanted === 'now') return Date.now();
+  const isUnixSeconds = /^\d{1,11}$/.test(wanted);
+  const time = isUnixSeconds ? Number(wanted) * 1000 : Date.parse(wanted);
   if (Number.isNaN(time)) throw new UsageError('--at takes "now", Unix seconds, or a time like 2026-01-31T12:00:00Z.');
   return time;
 }

@@ -65,10 +65,12 @@ async function run(file: string, options: ReplayOptions): Promise<void> {
   console.log(
     `${same + differ + unknown} replayed: ${same} the same, ${differ} would differ, ${unknown} cannot be judged`,
   );
-  if (counted > 0)
+  if (counted > 0) {
     console.log(`${counted} refusals of unknown or anonymous callers were only counted, and cannot be judged.`);
-  if (others > 0 && !options.route)
+  }
+  if (others > 0 && !options.route) {
     console.log(`${others} left out, as other policies made them. Choose by route with --route.`);
+  }
 }
 
 async function* fromDatabase({ config, route }: ReplayOptions, since: string): AsyncIterable<string[]> {

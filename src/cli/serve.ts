@@ -39,6 +39,9 @@ async function run(config: string): Promise<void> {
     };
     running = loaded.workers > 1 ? await startWorkers(loaded, log, giveUp) : await serve({ config, log });
   }
-  if (running) await running[await ending]();
-  else process.exitCode = 1;
+  if (running) {
+    await running[await ending]();
+  } else {
+    process.exitCode = 1;
+  }
 }

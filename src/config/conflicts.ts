@@ -71,8 +71,9 @@ function* unknownRoutes(detectors: readonly JsonObject[], routes: readonly JsonO
     const index = Array.isArray(named)
       ? named.findIndex((name) => !routes.some(({ id, path }) => (id ?? path) === name))
       : -1;
-    if (index >= 0)
+    if (index >= 0) {
       yield { path: [at, 'routes', index], problem: 'no route has this id', remedy: 'Use an id from "routes"' };
+    }
   }
 }
 
@@ -167,8 +168,9 @@ function* mcpConflicts(
       remedy: 'Use 2 or more',
     };
   }
-  if (mcp === undefined)
+  if (mcp === undefined) {
     yield { path: ['upstream'], problem: 'only an MCP route runs a program', remedy: 'Add "mcp: {}"' };
+  }
   if (inject !== undefined) {
     yield {
       path: ['inject'],
@@ -176,12 +178,8 @@ function* mcpConflicts(
       remedy: 'Put its credentials in "upstream.env"',
     };
   }
-  if (
-    isJsonObject(upstream.env) &&
-    Object.keys(upstream.env).length > 0 &&
-    policy === undefined &&
-    bundle === undefined
-  ) {
+  const hasEnv = isJsonObject(upstream.env) && Object.keys(upstream.env).length > 0;
+  if (hasEnv && policy === undefined && bundle === undefined) {
     yield { path: ['upstream', 'env'], ...UNGUARDED };
   }
   if (workers > 1) {

@@ -29,8 +29,9 @@ export class SourceDocument {
     this.file = file;
     this.#text = decodeText(bytes, file);
     const syntax = readJson(this.#text) ?? (onlyJson ? undefined : readYaml(this.#text));
-    if (!syntax)
+    if (!syntax) {
       throw fileError(file, 'this is not valid JSON', 'Serve the file as "countersign bundle sign" wrote it');
+    }
     const faults = syntax.faults.slice(0, MAX_FAULTS);
     if (faults.length > 0) {
       throw new ConfigError(

@@ -39,8 +39,10 @@ export function interpolate(document: SourceDocument, baseDir: string, env: Envi
     if (!/^[A-Za-z_]\w*$/.test(name)) {
       const remedy = 'Write ${NAME} or ${file:PATH}, or $${ for a plain ${';
       faults.push(document.fault(path, 'this ${…} is not a reference', remedy));
-    } else if (Object.hasOwn(env, name) && env[name]) return env[name];
-    else faults.push(document.fault(path, `the environment variable ${name} is unset or empty`, `Set ${name}`));
+      return undefined;
+    }
+    if (Object.hasOwn(env, name) && env[name]) return env[name];
+    faults.push(document.fault(path, `the environment variable ${name} is unset or empty`, `Set ${name}`));
     return undefined;
   };
 

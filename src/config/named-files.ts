@@ -15,11 +15,10 @@ export class NamedFiles {
   read<T>(key: KeyPath, file: string | undefined, reader: (file: string) => T): T | undefined {
     if (file === undefined) return undefined;
     const name = `${String(key.at(-1))} ${file}`;
-    if (!this.#read.has(name))
-      this.#read.set(
-        name,
-        this.attempt(key, () => reader(file)),
-      );
+    if (!this.#read.has(name)) {
+      const value = this.attempt(key, () => reader(file));
+      this.#read.set(name, value);
+    }
     return this.#read.get(name) as T | undefined;
   }
 

@@ -67,8 +67,9 @@ async function decideWhoCalls(
   const revoked = checkRevocation(gateway, proof);
   if (revoked) return revoked;
 
-  if (match.type === 'route')
+  if (match.type === 'route') {
     return await decideWhatRuns(authorizationContextOf(context, match, proof, authentication), trace);
+  }
 
   const answer = await match.answer(context, proof, authentication);
   if (answer instanceof Refusal || answer.type === 'answer') return answer;

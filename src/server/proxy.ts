@@ -144,8 +144,8 @@ function checkFraming(headers: HeaderFields, { httpVersion: version, method }: I
   const hosts = headers.all('host')?.length ?? (version === '1.0' ? 1 : 0);
   if (hosts !== 1) return refuse('request.invalid', 'The request needs exactly one Host header.');
   const coding = headers.get('transfer-encoding')?.toLowerCase();
-  if (coding === undefined || (coding === 'chunked' && version === '1.1' && !headers.has('content-length')))
-    return undefined;
+  if (coding === undefined) return undefined;
+  if (coding === 'chunked' && version === '1.1' && !headers.has('content-length')) return undefined;
   return refuse(
     'request.invalid',
     'The only transfer coding taken is "chunked", in HTTP/1.1 and without Content-Length.',

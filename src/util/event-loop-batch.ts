@@ -12,8 +12,9 @@ function batchBarrier(maxIterations: number): () => Promise<void> {
   let batch: Promise<void> | undefined;
   let count = 0;
   const check = (release: () => void, iteration: number, countBefore: number): void => {
-    if (iteration < maxIterations && count > countBefore) setImmediate(check, release, iteration + 1, count);
-    else {
+    if (iteration < maxIterations && count > countBefore) {
+      setImmediate(check, release, iteration + 1, count);
+    } else {
       batch = undefined;
       count = 0;
       release();

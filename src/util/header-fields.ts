@@ -42,8 +42,11 @@ function indexByName(raw: readonly string[]): Map<string, string[]> {
     const name = (raw[at] as string).toLowerCase();
     const value = raw[at + 1] as string;
     const lines = index.get(name);
-    if (lines) lines.push(value);
-    else index.set(name, [value]);
+    if (lines) {
+      lines.push(value);
+    } else {
+      index.set(name, [value]);
+    }
   }
   return index;
 }

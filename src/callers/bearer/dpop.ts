@@ -73,12 +73,17 @@ function checkRequest(
 ): Refusal | undefined {
   if (htm !== message.method) return invalidProof(`The DPoP proof's "htm" is not ${message.method}.`);
   const url = message.origin + splitTarget(message.target).path;
-  const named = htu === url ? url : normalizeUrl(htu);
-  if (named !== url && (named === undefined || named !== normalizeUrl(url))) {
+  if (!isSameUrl(htu, url)) {
     return invalidProof(`The DPoP proof's "htu" is not ${url}.`);
   }
   if (ath === hash('sha256', token, 'base64url')) return undefined;
   return invalidProof('The DPoP proof\'s "ath" is not the hash of this access token.');
+}
+
+function isSameUrl(htu: unknown, url: string): boolean {
+  if (htu === url) return true;
+  const named = normalizeUrl(htu);
+  return named !== undefined && (named === url || named === normalizeUrl(url));
 }
 
 /** Normalizes a URL as in RFC 3986 sections 6.2.2 and 6.2.3, and drops its query and fragment. */

@@ -43,7 +43,8 @@ export function verifyTokenRequest(kinds: CallerKinds, context: AuthenticationCo
     first && !hasToken(headers) ? { scheme: 'bearer', token: first.token } : readAuthorization(headers);
   if (presented instanceof Refusal) return presented;
   context.dialect.protocol = presented.scheme;
-  if (inKindHeaders.some(({ kind, token }) => kind !== first?.kind || token !== presented.token)) return TWO_TOKENS;
+  const hasOtherToken = inKindHeaders.some(({ kind, token }) => kind !== first?.kind || token !== presented.token);
+  if (hasOtherToken) return TWO_TOKENS;
   return first ? first.kind.authenticate(presented, context) : verifyByShape(kinds, presented, context);
 }
 

@@ -14,7 +14,10 @@ import type { Introspector } from './introspector.js';
 export const WEB_BOT_AUTH_DIRECTORY = 'http-message-signatures-directory';
 
 const STANDARD_DOCUMENTS = new Set([
-  ...['aauth-agent.json', 'aauth-person.json', 'aauth-access.json', 'aauth-resource.json'],
+  'aauth-agent.json',
+  'aauth-person.json',
+  'aauth-access.json',
+  'aauth-resource.json',
   ...EARLY_DOCUMENTS.keys(),
   WEB_BOT_AUTH_DIRECTORY,
 ]);
@@ -30,6 +33,11 @@ type CallerClaims = Pick<Caller, 'kind' | 'subject' | 'key'> &
 function lineageIn({ lineage }: JsonObject): Lineage {
   const { jtis, keys, sources, since } = isJsonObject(lineage) ? lineage : ({} as JsonObject);
   return { tokenIds: jtis, keys, sources, since } as Lineage;
+}
+
+function defaultTrustDomain(id: string): string {
+  const hostname = URL.canParse(id) ? new URL(id).hostname : '';
+  return hostname || id;
 }
 
 export interface ListedIssuer {
@@ -70,7 +78,7 @@ export class Issuer {
     this.trustMaterial = trustMaterial;
     this.#remote = remote;
     this.#pinned = pinned;
-    this.#trustDomain = config?.trust_domain ?? ((URL.canParse(id) && new URL(id).hostname) || id);
+    this.#trustDomain = config?.trust_domain ?? defaultTrustDomain(id);
   }
 
   accepts(kind: CallerKind): boolean {

@@ -46,13 +46,17 @@ export async function findKeyAmongIssuers(
   });
   return Promise.any(searches).catch((failed: AggregateError) => {
     if (refusals.length < issuers.length) throw failed;
-    return (
-      (refusals.length === 1 ? refusals[0] : undefined) ??
-      refusals.find(({ status, reason }) => status === 401 && reason !== 'unknown_key') ??
-      refusals.find(({ status }) => status !== 401) ??
-      refuseSignature('unknown_key', `No listed issuer has a key named ${quoted(keyid)}.`)
-    );
+    return mostUsefulRefusal(refusals, keyid);
   });
+}
+
+/** A key that was found but failed says more than an outage, and an outage says more than an unknown key. */
+function mostUsefulRefusal(refusals: readonly Refusal[], keyid: string): Refusal {
+  const [only] = refusals;
+  if (only && refusals.length === 1) return only;
+  const failedKey = refusals.find(({ status, reason }) => status === 401 && reason !== 'unknown_key');
+  const outage = refusals.find(({ status }) => status !== 401);
+  return failedKey ?? outage ?? refuseSignature('unknown_key', `No listed issuer has a key named ${quoted(keyid)}.`);
 }
 
 function algorithmNamed(httpName: unknown): Algorithm | undefined {

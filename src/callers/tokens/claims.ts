@@ -50,8 +50,9 @@ export function actorsOf(claims: JsonObject, member: string, otherwise: string):
   for (let act = claims.act; act !== undefined; act = (act as JsonObject).act) {
     const name = isJsonObject(act) ? asText(act[member] ?? act[otherwise]) : undefined;
     if (name === undefined) return invalidJwt(`Each level of the token's "act" needs "${member}" or "${otherwise}".`);
-    if (actors.unshift(name) > MAX_ACTOR_DEPTH)
+    if (actors.unshift(name) > MAX_ACTOR_DEPTH) {
       return invalidJwt(`The token's "act" is more than ${MAX_ACTOR_DEPTH} deep.`);
+    }
   }
   return actors;
 }

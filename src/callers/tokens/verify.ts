@@ -40,8 +40,10 @@ export async function verifyToken<T>(
   dialect.note(leniencies);
   if (verified instanceof Refusal) return verified;
   if (entry !== cached) addToCache(trust, entry);
-  if (!isRevoked()) return timeRefusal ?? (verified as VerifiedToken<T>);
-  return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
+  if (isRevoked()) {
+    return refuseSignature('revoked_jwt', 'The issuer has revoked this token.', { headers: entry.reading.whenRevoked });
+  }
+  return timeRefusal ?? (verified as VerifiedToken<T>);
 }
 
 /** Verifies only the signature, for a kind that checks times and revocation in its own order and with its own codes. */
@@ -74,9 +76,8 @@ function readToken(
     return invalidJwt(`The token's "alg" is ${quoted(jwt.header.alg)}, which is not accepted.`);
   }
   const reading = reader(jwt, trust, leniencies);
-  return reading instanceof Refusal
-    ? reading
-    : { token, reader, jwt, reading, leniencies, matchedKind: undefined, verified: undefined };
+  if (reading instanceof Refusal) return reading;
+  return { token, reader, jwt, reading, leniencies, matchedKind: undefined, verified: undefined };
 }
 
 /** An earlier verification stands for as long as the issuer publishes the same key. */

@@ -112,13 +112,15 @@ export const statusPage: PublicEndpoint = { type: 'public-endpoint', methods: ['
 
 async function showStatus({ gateway, path }: RequestContext): Promise<Answered | Refusal> {
   const approval = await gateway.services.approvals.find('id', path.segments[2] as string).catch(approvalsUnavailable);
-  if (!approval || approval instanceof Refusal) return approval ?? UNKNOWN;
+  if (approval instanceof Refusal) return approval;
+  if (!approval) return UNKNOWN;
   const isWaiting = UNDECIDED.includes(approval.status);
   const headers = {
     'Content-Type': 'text/plain; charset=utf-8',
     'Cache-Control': 'no-store',
     ...(isWaiting && { Refresh: '3' }),
   };
-  const body = `Request ${approval.id}\n\n${STATUS_TEXTS[approval.status] ?? 'A reviewer has been asked. This page refreshes by itself.'}\n`;
+  const statusText = STATUS_TEXTS[approval.status] ?? 'A reviewer has been asked. This page refreshes by itself.';
+  const body = `Request ${approval.id}\n\n${statusText}\n`;
   return { type: 'answer', answer: { status: 200, headers, body } };
 }

@@ -83,6 +83,7 @@ function findRevokingIssuer({ trust }: Gateway, id: string, document: string): I
 function revocationExpiry({ exp }: JsonObject, now: number, { trust }: Gateway): number | Refusal {
   if (exp === undefined && !trust.strict) return now + DEFAULT_KEEP_MS;
   if (typeof exp !== 'number') return refuse('invalid_request', '"exp" is the expiry of the token, in Unix seconds.');
+  const expiresAt = Math.min(Math.max(exp * 1000, now), now + MAX_KEEP_MS);
   // Add an hour, for slow clocks and because "revoked" is more useful to an agent than "expired".
-  return Math.ceil(Math.min(Math.max(exp * 1000, now), now + MAX_KEEP_MS)) + 3_600_000;
+  return Math.ceil(expiresAt) + 3_600_000;
 }

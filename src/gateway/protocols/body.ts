@@ -24,8 +24,9 @@ export async function readCheckedBody(
   const mismatch = digest === undefined ? undefined : checkContentDigest(digest, bytes);
   if (!mismatch) return bytes;
   // A body that differs from its signed digest is a failure of the signature.
-  if (proof.coversDigest)
+  if (proof.coversDigest) {
     return new Refusal(401, mismatch.reason, mismatch.detail, { signatureError: 'invalid_signature' });
+  }
   return mismatch;
 }
 

@@ -15,10 +15,11 @@ let pendingCounts = 0;
 const COUNTS_TOWARDS: Readonly<Record<Detector['type'], (verdict: Verdict) => boolean>> = {
   burst: ({ outcome }) => !(outcome instanceof Refusal) || outcome.status === 429,
   // A request that is held for approval is not out of scope.
-  out_of_scope: ({ outcome, trace }) =>
-    outcome instanceof Refusal &&
-    (outcome.extras.overreach !== undefined ||
-      (outcome.status === 403 && trace.decision?.decision !== 'require_approval')),
+  out_of_scope: ({ outcome, trace }) => {
+    if (!(outcome instanceof Refusal)) return false;
+    if (outcome.extras.overreach !== undefined) return true;
+    return outcome.status === 403 && trace.decision?.decision !== 'require_approval';
+  },
   undeclared_service: ({ outcome }) => outcome instanceof Refusal && outcome.extras.overreach === 'service',
 };
 
@@ -86,7 +87,6 @@ function toRevoke(
   if (revoke === 'nothing') return undefined;
   // Where each request has a new token, revoking the one in use would stop nothing.
   const isReused = !callerKinds.tokenKind(kind)?.hasSingleUseTokens;
-  return revoke === 'token' && tokenId !== undefined && isReused
-    ? { issuer, target: 'jti', value: tokenId }
-    : { issuer, target: 'subject', value: subject };
+  if (revoke === 'token' && tokenId !== undefined && isReused) return { issuer, target: 'jti', value: tokenId };
+  return { issuer, target: 'subject', value: subject };
 }

@@ -5,17 +5,36 @@ import type { Gateway, Route } from '../runtime/gateway.js';
 import type { Answered } from '../verdict.js';
 
 const ALLOWED_HEADERS = [
-  ...['authorization', 'dpop', 'content-type', 'content-digest'],
-  ...['signature', 'signature-input', 'signature-key', 'signature-agent'],
-  ...['mcp-session-id', 'mcp-protocol-version', 'mcp-method', 'mcp-name', 'last-event-id'],
+  'authorization',
+  'dpop',
+  'content-type',
+  'content-digest',
+  'signature',
+  'signature-input',
+  'signature-key',
+  'signature-agent',
+  'mcp-session-id',
+  'mcp-protocol-version',
+  'mcp-method',
+  'mcp-name',
+  'last-event-id',
 ];
 
 /** The final `*` exposes the upstream's own headers too. It works because cookies are never allowed. */
 const EXPOSED_HEADERS = [
-  ...['Mcp-Session-Id', 'MCP-Protocol-Version', 'WWW-Authenticate', 'Retry-After'],
-  ...['AAuth-Requirement', 'Agent-Auth', 'Signature-Error'],
-  ...['Accept-Signature', 'Accept-Signature-Scheme', 'Accept-Signature-Alg'],
-  ...['Countersign-Reason', 'Countersign-Request-Id', '*'],
+  'Mcp-Session-Id',
+  'MCP-Protocol-Version',
+  'WWW-Authenticate',
+  'Retry-After',
+  'AAuth-Requirement',
+  'Agent-Auth',
+  'Signature-Error',
+  'Accept-Signature',
+  'Accept-Signature-Scheme',
+  'Accept-Signature-Alg',
+  'Countersign-Reason',
+  'Countersign-Request-Id',
+  '*',
 ].join(', ');
 
 export const ANY_ORIGIN: Readonly<Record<string, string>> = { 'Access-Control-Allow-Origin': '*' };

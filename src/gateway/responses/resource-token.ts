@@ -72,5 +72,6 @@ function personClaims(caller: Caller, strict: boolean): JsonObject {
 function agentClaims({ kind, subject, issuer, claims }: Caller, isEarly: boolean, strict: boolean): JsonObject {
   if (kind === 'aauth-person') return {};
   if (kind === 'aauth-auth') return strict ? {} : { agent: claims.agent, mission: claims.mission };
-  return { agent: kind === 'aauth-agent' && isEarly && !subject.startsWith('aauth:') ? issuer : subject };
+  const isKnownByServer = kind === 'aauth-agent' && isEarly && !subject.startsWith('aauth:');
+  return { agent: isKnownByServer ? issuer : subject };
 }

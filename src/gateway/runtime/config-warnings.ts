@@ -18,7 +18,9 @@ export function findConfigWarnings(routes: readonly RouteWithPolicy[], { documen
     const parts = parseTemplate(path) as TemplatePart[];
     const isOpenEnded = parts.at(-1)?.type === 'rest';
     // No literal can be "{}", so only a template that takes any segment there matches this.
-    const sample = parts.flatMap((part) => (part.type === 'rest' ? [] : part.type === 'literal' ? part.text : '{}'));
+    const sample = parts
+      .filter((part) => part.type !== 'rest')
+      .map((part) => (part.type === 'literal' ? part.text : '{}'));
     const shadow = earlier.first(sample, ({ config: { methods: earlierMethods }, isOpenEnded: takesRest }) => {
       return (
         (takesRest || !isOpenEnded) &&

@@ -71,8 +71,9 @@ function authorizeAction(
   const decision = strictest(decisions);
   const judged = { action, args, policies, decisions, decision };
   const isStopped = decision && STRICTNESS[decision.decision] > STRICTNESS.warn && route.config.mode === 'enforce';
-  if (isStopped && (decision.decision === 'deny' || !canBeHeld))
+  if (isStopped && (decision.decision === 'deny' || !canBeHeld)) {
     return { judged, charges: [], refusal: denial(decision) };
+  }
 
   const charges = chargesOf(route, decisions, action, args);
   if (charges instanceof Refusal) return { judged, charges: [], refusal: charges };

@@ -44,7 +44,8 @@ async function answerCheck(host: Host, gateway: Gateway, check: AuthCheck): Prom
   const { forward_auth: settings, resource } = gateway.config;
   const peer = check.message.socket.remoteAddress;
   const connection = { frontProxy: settings?.proxy, clientAddress: peer };
-  const request = settings && isTrustedPeer(peer, settings.trusted) ? readClientRequest(check, resource) : UNTRUSTED;
+  const isTrusted = settings !== undefined && isTrustedPeer(peer, settings.trusted);
+  const request = isTrusted ? readClientRequest(check, resource) : UNTRUSTED;
   if (request instanceof Refusal) {
     const unread = unparsedRequest(check);
     await host.refuse(gateway, unread, request, connection);

@@ -37,8 +37,9 @@ export function checkClaims(type: TokenType, claims: JsonObject, issuer: Issuer,
     return invalidJwt(`A token of this type lives ${type.maxLifetimeSeconds} s at most, from "iat" to "exp".`);
   }
   const badServer = ['iss', 'ps'].find((name) => !isServer(claims[name] ?? issuer.id, trust.strict));
-  if (badServer)
+  if (badServer) {
     return invalidJwt(`The token's "${badServer}" is not a server identifier such as https://example.com.`);
+  }
   return type.kind === 'aauth-agent'
     ? checkAgentNames(claims, issuer, trust)
     : checkPersonOrAuthClaims(type, claims, trust);

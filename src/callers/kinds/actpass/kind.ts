@@ -58,7 +58,8 @@ async function verify(
   if (problem || jwt.header.alg !== 'EdDSA') return invalidPassport(problem ?? 'The passport\'s "alg" is not EdDSA.');
   // A passport that names no issuer belongs to the first issuer whose key signed it.
   const issuers = issuersFor('actpass', jwt.claims.iss, trust);
-  const signed = issuers instanceof Refusal ? issuers : await signatures.check(token, issuers, trust);
+  if (issuers instanceof Refusal) return issuers;
+  const signed = await signatures.check(token, issuers, trust);
   if (signed instanceof Refusal) return signed;
   const { issuer, parsed: passport } = signed;
   const timeRefusal = checkTokenTimes(jwt.claims, now, trust.windowMs);

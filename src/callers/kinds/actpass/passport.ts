@@ -39,14 +39,14 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): ActpassPassport |
   const tenant = present.tenant_id as string;
   const user = asText(present.user_id);
   const chain = user === undefined ? [subject] : [user, subject];
-  return (
-    checkTenant('tenant_id', tenant, issuerSchema.read(issuer.config).actpass?.tenants) ?? {
-      caller: { ...issuer.caller({ kind: 'actpass', subject, key: undefined, chain, claims }), tenant },
-      tools,
-      resources,
-      constraints,
-      riskTier: asText(present.risk_tier),
-      policyHash: asText(present.policy_hash),
-    }
-  );
+  const wrongTenant = checkTenant('tenant_id', tenant, issuerSchema.read(issuer.config).actpass?.tenants);
+  if (wrongTenant) return wrongTenant;
+  return {
+    caller: { ...issuer.caller({ kind: 'actpass', subject, key: undefined, chain, claims }), tenant },
+    tools,
+    resources,
+    constraints,
+    riskTier: asText(present.risk_tier),
+    policyHash: asText(present.policy_hash),
+  };
 }

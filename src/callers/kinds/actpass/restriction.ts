@@ -110,8 +110,9 @@ function translateConstraints(written: JsonObject, config: ActpassRouteConfig): 
   for (const [name, value] of Object.entries(written)) {
     if (value === null) continue;
     const alternatives = alternativesFor(name, value, config);
-    if (!alternatives || alternatives.flat().includes(undefined))
+    if (!alternatives || alternatives.flat().includes(undefined)) {
       return unsupportedRestriction(`the constraint ${quoted(name)}`);
+    }
     constraints.push({ name, alternatives: alternatives as Condition[][] });
   }
   return constraints;

@@ -49,7 +49,8 @@ const readDelegation: TokenReader<Signer> = (jwt, _trust, leniencies) => {
 const jktJwt: Scheme = {
   async identify(params, context) {
     const token = tokenOf(params);
-    const verified = token instanceof Refusal ? token : await verifyToken(token, readDelegation, context);
+    if (token instanceof Refusal) return token;
+    const verified = await verifyToken(token, readDelegation, context);
     return verified instanceof Refusal ? verified : verified.parsed;
   },
 };

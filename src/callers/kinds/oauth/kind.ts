@@ -56,13 +56,15 @@ async function verifyOpaqueToken(presented: PresentedToken, context: Authenticat
     return invalidToken('The token is not a JWT, and no issuer is asked about other tokens here.');
   }
   const claims = await issuer.introspector.introspect(presented.token);
-  const caller = claims instanceof Refusal ? claims : oauthCaller(claims, issuer, false);
+  if (claims instanceof Refusal) return claims;
+  const caller = oauthCaller(claims, issuer, false);
   if (caller instanceof Refusal) return caller;
   const [marked] = trust.kindsMarkedOn({ header: {}, claims: caller.claims });
   if (marked) return invalidToken(`The issuer describes a ${marked} token, which is taken only as a JWT.`);
   if ((caller.claims.iss ?? issuer.id) !== issuer.id) return invalidToken('The token is from another issuer.');
-  if (trust.revocations.isTokenRevoked(issuer.id, caller.tokenId))
+  if (trust.revocations.isTokenRevoked(issuer.id, caller.tokenId)) {
     return invalidToken('The issuer has revoked this token.');
+  }
   // The issuer reported the token as active, so `exp` may be missing.
   const times: JsonObject = { exp: Number.MAX_SAFE_INTEGER, ...caller.claims };
   return checkTokenTimes(times, now, trust.windowMs) ?? proveOnRoute(caller, presented, context);

@@ -85,7 +85,8 @@ const readSelfIssued: TokenReader<{ issuer: Issuer; claims: JsonObject }> = ({ h
 const selfJwt: Scheme = {
   async identify(params, context) {
     const token = tokenOf(params);
-    const verified = token instanceof Refusal ? token : await verifyToken(token, readSelfIssued, context);
+    if (token instanceof Refusal) return token;
+    const verified = await verifyToken(token, readSelfIssued, context);
     if (verified instanceof Refusal) return verified;
     const { issuer, claims } = verified.parsed;
     return signerOf(issuer, verified.key, issuer.id, claims);

@@ -50,8 +50,9 @@ export function translateConstraints(written: unknown, routeInfo: RouteInfo): Co
     const name = quoted(entry?.path);
     const groups = isAnyOf(entry) ? groupsOf(entry) : [[entry]];
     const alternatives = groups?.map((group) => group.map((item) => translateConstraint(item, routeInfo)));
-    if (!alternatives || alternatives.flat().includes(undefined))
+    if (!alternatives || alternatives.flat().includes(undefined)) {
       return unsupportedRestriction(`a constraint on ${name}`);
+    }
     constraints.push({ name, alternatives: alternatives as Condition[][] });
   }
   return constraints;
@@ -112,8 +113,9 @@ export function withLaxPath(condition: Condition): Condition {
   // Such a server does not tell `/files` from `/files/`.
   const withAndWithoutSlash = (sent: unknown): unknown =>
     typeof sent === 'string' ? [sent, laxPath(sent), `${laxPath(sent)}/`] : sent;
-  if (operator !== 'starts_with' && operator !== 'matches')
+  if (operator !== 'starts_with' && operator !== 'matches') {
     return reading(lax, Array.isArray(value) ? value.map(lax) : lax(value));
+  }
   const operand =
     value instanceof RE2JS
       ? RE2JS.compile(value.pattern(), RE2JS.CASE_INSENSITIVE)
@@ -135,8 +137,9 @@ function enginePath(path: string): string | undefined {
  * Gives the operand the same spelling as the value that it is compared with, so `not_eq` cannot pass on spelling alone.
  */
 function normalizeOperand(path: string, operator: OperatorName, value: unknown): unknown {
-  if (Array.isArray(value))
+  if (Array.isArray(value)) {
     return value.map((item) => (Array.isArray(item) ? item : normalizeOperand(path, operator, item)));
+  }
   if (typeof value !== 'string' || operator === 'matches') return value;
   if (path === 'method') return value.toUpperCase();
   if (path === 'url.host' || path === 'url.origin') return value.toLowerCase();

@@ -48,7 +48,8 @@ async function verify(
   const problem = checkBearerPassport('stack', presented, jwt, trust);
   if (problem || header.alg !== 'EdDSA') return invalidPassport(problem ?? 'The passport\'s "alg" is not EdDSA.');
   const issuers = issuersFor('stack', claims.iss ?? '', trust);
-  const signed = issuers instanceof Refusal ? issuers : await signatures.check(token, issuers, trust);
+  if (issuers instanceof Refusal) return issuers;
+  const signed = await signatures.check(token, issuers, trust);
   if (signed instanceof Refusal) return signed;
   const { issuer, parsed: passport } = signed;
   const timeRefusal = checkTokenTimes(claims, now, Math.min(trust.windowMs, MAX_SKEW_MS));

@@ -64,13 +64,13 @@ export function readPassport({ claims }: Jwt, issuer: Issuer): StackPassport | R
     missionId: isTextList(stk.mission_ids) ? stk.mission_ids[0] : undefined,
     claims,
   });
-  return (
-    checkTenant('stk.operator_id', operator, issuerSchema.read(issuer.config).stack?.operators) ?? {
-      caller: { ...caller, sessionId: asText(stk.session_id), lineage: { tokenIds: parent ? [parent] : [] } },
-      services,
-      identityClaims,
-    }
-  );
+  const wrongTenant = checkTenant('stk.operator_id', operator, issuerSchema.read(issuer.config).stack?.operators);
+  if (wrongTenant) return wrongTenant;
+  return {
+    caller: { ...caller, sessionId: asText(stk.session_id), lineage: { tokenIds: parent ? [parent] : [] } },
+    services,
+    identityClaims,
+  };
 }
 
 function findLineageProblem(stk: JsonObject): string | undefined {

@@ -64,8 +64,9 @@ function stackRestriction(
   resource: string,
 ): Restriction {
   // `allow_data_from` limits where the data in a request may come from, which a proxy does not see.
-  if ((service.allow_data_from ?? undefined) !== undefined)
+  if ((service.allow_data_from ?? undefined) !== undefined) {
     return refuseAll(unsupportedRestriction('"allow_data_from"'));
+  }
   const routeInfo = { urls: urlRootsOf(route, resource), isMcp: route.mcp !== undefined };
   const constraints = translateConstraints(service.constraints, routeInfo);
   if (constraints instanceof Refusal) return refuseAll(constraints);

@@ -51,8 +51,18 @@ export function verifyRequestProof(
   const { transcriptSha256, bodySha256, nonce, signature } = sent;
   const contentEncoding = headers.all('content-encoding')?.[0];
   const fields: TranscriptFields = {
-    ...{ method, origin, path, normalizedQuery, contentEncoding, bodySha256, nonce },
-    ...{ routeId, audience, jti, issuedAt, keyBinding },
+    method,
+    origin,
+    path,
+    normalizedQuery,
+    contentEncoding,
+    bodySha256,
+    nonce,
+    routeId,
+    audience,
+    jti,
+    issuedAt,
+    keyBinding,
   };
   const signed = lists.find((list) => sha256(transcriptOf(fields, list)) === transcriptSha256);
   if (!signed) {

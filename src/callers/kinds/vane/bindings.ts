@@ -12,8 +12,9 @@ export function checkBindings(
 ): Refusal | undefined {
   const { nonce_header: header, recipient } = routeSchema.read(requirements.route).vane ?? {};
   if (header !== undefined) {
-    if (vaneClaims.nonce === undefined)
+    if (vaneClaims.nonce === undefined) {
       return refuseAsVane('MISSING_NONCE', 'This route needs a passport with a nonce.');
+    }
     if (vaneClaims.nonce !== message.headers.get(header.toLowerCase())) {
       return refuseAsVane('NONCE_MISMATCH', `The passport's nonce is not the one in ${header}.`);
     }

@@ -58,7 +58,9 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   if (jwt instanceof Refusal) return jwt;
   const signed = await checkSignature(presented.token, jwt, trust);
   if (signed instanceof Refusal) return signed;
-  const passport = checkTimes(jwt, context) ?? signed.parsed;
+  const timeRefusal = checkTimes(jwt, context);
+  if (timeRefusal) return timeRefusal;
+  const passport = signed.parsed;
   if (passport instanceof Refusal) return passport;
 
   const { issuer, key } = signed;
@@ -66,11 +68,11 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   const org = orgs && orgOf(passport, key, orgs);
   if (org instanceof Refusal) return org;
   const isBound = passport.vaneClaims.requestHash !== undefined;
-  const refusal =
-    checkBindings(passport, context) ??
-    (isBound && context.isBodyWithheld ? BODY_WITHHELD : undefined) ??
-    (org && (await checkIssuerRevocation(passport.caller, org, issuer, trust.issuerClient)));
-  if (refusal) return refusal;
+  const wrongBinding = checkBindings(passport, context);
+  if (wrongBinding) return wrongBinding;
+  if (isBound && context.isBodyWithheld) return BODY_WITHHELD;
+  const revoked = org && (await checkIssuerRevocation(passport.caller, org, issuer, trust.issuerClient));
+  if (revoked) return revoked;
 
   const granted = passport.caller.scopes;
   const isCovered = (scope: string): boolean => findCoveringScope(granted, scope) !== undefined;

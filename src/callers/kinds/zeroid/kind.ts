@@ -45,7 +45,8 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
   const problem = checkNoOtherMarks('zeroid', jwt, trust) ?? checkPlainJwtType(jwt);
   if (problem) return invalidToken(problem);
   const issuers = issuersFor('zeroid', claims.iss ?? '', trust);
-  const signed = issuers instanceof Refusal ? issuers : await signatures.check(presented.token, issuers, trust);
+  if (issuers instanceof Refusal) return issuers;
+  const signed = await signatures.check(presented.token, issuers, trust);
   if (signed instanceof Refusal) return signed;
   const proof = asOauthError(await prove(claims, signed, presented, context));
   return proof instanceof Refusal ? proof.with({ missionId: asText(claims.mission_id) }) : proof;
@@ -54,12 +55,13 @@ async function verify(presented: PresentedToken, context: AuthenticationContext)
 /** Runs the checks that follow the signature. From here on, the token's mission id can be trusted. */
 async function prove(
   claims: JsonObject,
-  { issuer, parsed }: SignedToken<ZeroidToken>,
+  { issuer, parsed: token }: SignedToken<ZeroidToken>,
   presented: PresentedToken,
   context: AuthenticationContext,
 ): Promise<Proof | Refusal> {
   const { trust, now, requirements } = context;
-  const token = checkTokenTimes(claims, now, trust.windowMs) ?? checkTarget(claims, issuer, context) ?? parsed;
+  const refusal = checkTokenTimes(claims, now, trust.windowMs) ?? checkTarget(claims, issuer, context);
+  if (refusal) return refusal;
   if (token instanceof Refusal) return token;
   const proof = provePossession(token.caller, presented, context);
   if (proof instanceof Refusal) return proof;

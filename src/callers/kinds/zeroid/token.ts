@@ -47,11 +47,12 @@ export function readZeroidToken({ claims }: Jwt, issuer: Issuer): ZeroidToken | 
   });
   const parent = asText(claims.parent_jti);
   const { account_id: account, project_id: project } = issuerSchema.read(issuer.config).zeroid ?? {};
-  return (
+  const wrongTenant =
     checkTenant('account_id', claims.account_id, account === undefined ? undefined : [account]) ??
-    checkTenant('project_id', claims.project_id, project === undefined ? undefined : [project]) ?? {
-      caller: { ...caller, sessionId: asText(claims.session_id), lineage: { tokenIds: parent ? [parent] : [] } },
-      tools,
-    }
-  );
+    checkTenant('project_id', claims.project_id, project === undefined ? undefined : [project]);
+  if (wrongTenant) return wrongTenant;
+  return {
+    caller: { ...caller, sessionId: asText(claims.session_id), lineage: { tokenIds: parent ? [parent] : [] } },
+    tools,
+  };
 }

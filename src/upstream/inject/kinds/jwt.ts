@@ -54,6 +54,7 @@ export const jwt: InjectorPlugin<z.output<typeof schema>> = {
       const key = deps.signingKey();
       const now = deps.clock();
       let minted = cache.get(name);
+      // Sign anew after a key rotation, a clock step backwards, or half the token's lifetime.
       if (minted?.key !== key || now < minted.at || now >= minted.at + lifetime / 2) {
         const iat = Math.floor(now / 1000);
         const claims = {

@@ -24,8 +24,8 @@ export const signature: InjectorPlugin<z.output<typeof schema>> = {
   isSecret: () => false,
   headers: () => ['Signature', 'Signature-Input', 'Signature-Key'],
   create(config, route, deps) {
-    const ownHost = route.preserve_host || route.upstream === undefined;
-    const signedOrigin = config.signature.resource ?? new URL((!ownHost && route.upstream) || deps.resource).origin;
+    const addressedUrl = route.preserve_host ? deps.resource : (route.upstream ?? deps.resource);
+    const signedOrigin = config.signature.resource ?? new URL(addressedUrl).origin;
     const inject: Injector['inject'] = ({ method, path, query, headers, body }) => {
       const key = deps.signingKey();
       const target = query === undefined ? path : `${path}?${query}`;

@@ -35,8 +35,9 @@ export async function requestToken(client: OAuthClient, fetcher: Fetcher): Promi
   if (client.scopes.length > 0) form.set('scope', client.scopes.join(' '));
   if (client.audience !== undefined) form.set('audience', client.audience);
   if (client.resource !== undefined) form.set('resource', client.resource);
-  if (client.client_auth === 'basic') headers.authorization = `Basic ${basicCredentials(client)}`;
-  else {
+  if (client.client_auth === 'basic') {
+    headers.authorization = `Basic ${basicCredentials(client)}`;
+  } else {
     form.set('client_id', client.client_id);
     form.set('client_secret', client.client_secret);
   }
