@@ -4,6 +4,8 @@ import type { DocumentFormat, SignedDocument } from '../../bundles/signed-docume
 import { type BundleSource, SignedSource, type SourceConfig } from '../../bundles/source.js';
 import type { Trust } from '../../callers/context.js';
 import { introspectorFor } from '../../callers/issuers/introspector.js';
+import type { ListedIssuer } from '../../callers/issuers/issuer.js';
+import type { IssuerClient } from '../../callers/issuers/issuer-client.js';
 import { Issuers, withOwnIssuer } from '../../callers/issuers/issuers.js';
 import { TokenCache } from '../../callers/tokens/cache.js';
 import type { TlsConfig } from '../../config/deployment-schema.js';
@@ -24,59 +26,120 @@ import type { Gateway, Route } from './gateway.js';
 import { Router } from './router.js';
 import type { Services } from './services.js';
 
+/** What the steps of one load share. */
+interface LoadContext {
+  readonly config: Config;
+  readonly services: Services;
+  /** The gateway that a reload replaces. */
+  readonly running: Gateway | undefined;
+  /** Reads the files that the config names, and gathers their faults. */
+  readonly files: NamedFiles;
+  /** The bundles and trust material that have been opened so far. */
+  readonly signedSources: SignedSource[];
+}
+
+type BundlesById = ReadonlyMap<string | undefined, BundleSource | undefined>;
+
 /**
- * Opens no listener and starts no timer. Throws a ConfigError with the faults of all the files. The bundles and
- * programs of `running` are kept where their entries are unchanged, so that a reload does not disturb them.
+ * Builds a gateway from a config. It opens no listener and starts no timer, and throws a ConfigError with the faults
+ * of all the files. The bundles and programs of `running` are kept where their entries are unchanged, so that a reload
+ * does not disturb them.
  */
 export async function loadGateway(config: Config, services: Services, running?: Gateway): Promise<Gateway> {
-  const { clock, log, fetcher, keyring, durable, plugins } = services;
-  const { callerKinds } = plugins;
+  const { clock, log, fetcher, directory } = services;
   const files = new NamedFiles(config.document);
+  const context: LoadContext = { config, services, running, files, signedSources: [] };
+  const issuerClient = { directory, fetcher, clock, timeoutMs: config.key_cache.timeout };
+  const upstreams = new Upstreams(config.resource, log);
 
-  const onLoad = (loaded: object): void => services.evidence.record({ type: 'bundle', ...loaded });
-  const followed: SignedSource[] = [];
-  const follow = async <T extends SignedDocument, C extends SourceConfig>(
-    key: KeyPath,
-    format: DocumentFormat<T>,
-    entry: C,
-  ): Promise<SignedSource<T, C> | undefined> => {
-    try {
-      const deps = { sequences: durable.bundleSequences, fetcher, clock, log, onLoad };
-      const source = await SignedSource.open(format, entry, deps, running?.bundles);
-      followed.push(source);
-      return source;
-    } catch (error) {
-      files.addFaults(error, (file) => [...key, file === entry.public_key ? 'public_key' : 'source']);
-      return undefined;
-    }
+  // Faults are reported in the order of these steps.
+  const issuers = await loadIssuers(context, issuerClient);
+  const bundles = await loadBundles(context);
+  const routes = loadRoutes(context, bundles, upstreams);
+  const certificates = loadCertificates(context);
+  const approvers = loadApprovers(context);
+  const accessPolicy = files.read(['authority', 'access', 'policy'], config.authority?.access?.policy, loadPolicy);
+  files.throwIfFaulty();
+
+  const gateway: Gateway = {
+    routes,
+    config,
+    services,
+    callerKinds: services.plugins.callerKinds,
+    trust: buildTrust(context, issuers, issuerClient),
+    router: new Router(routes),
+    bundles: context.signedSources,
+    upstreams,
+    approvers,
+    accessPolicy,
+    redaction: new Redaction(config),
+    certificates,
   };
+  for (const warning of findConfigWarnings(routes, config)) log.warn(formatFault(warning));
+  return gateway;
+}
+
+/** Opens a bundle or an issuer's trust material. If that fails, it gathers the faults and returns undefined. */
+async function openSignedSource<T extends SignedDocument, C extends SourceConfig>(
+  { services, running, files, signedSources }: LoadContext,
+  key: KeyPath,
+  format: DocumentFormat<T>,
+  entry: C,
+): Promise<SignedSource<T, C> | undefined> {
+  const { clock, log, fetcher, durable, evidence } = services;
+  const onLoad = (loaded: object): void => evidence.record({ type: 'bundle', ...loaded });
+  try {
+    const deps = { sequences: durable.bundleSequences, fetcher, clock, log, onLoad };
+    const source = await SignedSource.open(format, entry, deps, running?.bundles);
+    signedSources.push(source);
+    return source;
+  } catch (error) {
+    files.addFaults(error, (file) => [...key, file === entry.public_key ? 'public_key' : 'source']);
+    return undefined;
+  }
+}
+
+async function loadIssuers(
+  context: LoadContext,
+  issuerClient: IssuerClient & Pick<Services, 'directory'>,
+): Promise<ListedIssuer[]> {
+  const { config, running, files } = context;
   const trustMaterial = await Promise.all(
     config.issuers.map(({ issuer, trust_material: entry }, index) => {
       // No bundle's id has a space, so the two never share a sequence.
       const id = `trust-material ${issuer}`;
-      return entry && follow(['issuers', index, 'trust_material'], TRUST_MATERIAL, { ...entry, id });
+      return entry && openSignedSource(context, ['issuers', index, 'trust_material'], TRUST_MATERIAL, { ...entry, id });
     }),
   );
 
-  const issuerClient = { directory: services.directory, fetcher, clock, timeoutMs: config.key_cache.timeout };
-  const listed = config.issuers.map((issuer, index) => ({
+  return config.issuers.map((issuer, index) => ({
     config: issuer,
     pinned: files.read(['issuers', index, 'jwks_file'], issuer.jwks_file, KeySet.read),
     trustMaterial: trustMaterial[index],
     introspector: introspectorFor(issuer, issuerClient, running?.trust.issuers.listed(issuer.issuer)),
   }));
+}
 
+async function loadBundles(context: LoadContext): Promise<BundlesById> {
   const bundles = new Map<string | undefined, BundleSource | undefined>();
-  for (const [index, bundle] of config.bundles.entries()) {
-    bundles.set(bundle.id, await follow(['bundles', index], POLICY_BUNDLE, bundle));
+  for (const [index, bundle] of context.config.bundles.entries()) {
+    bundles.set(bundle.id, await openSignedSource(context, ['bundles', index], POLICY_BUNDLE, bundle));
   }
+  return bundles;
+}
 
+function loadRoutes(
+  { config, services, running, files }: LoadContext,
+  bundles: BundlesById,
+  upstreams: Upstreams,
+): Route[] {
   const { resource, substitutions } = config;
-  const upstreams = new Upstreams(resource, log);
+  const { clock, log, fetcher, keyring, plugins } = services;
   const injectDeps = { resource, substitutions, signingKey: keyring.current, fetcher, clock, log };
-  const headerFilters = new HeaderFilters(callerKinds);
+  const headerFilters = new HeaderFilters(plugins.callerKinds);
   const runningMcp = new Map(running?.routes.map(({ config: { id }, mcp }) => [id, mcp]));
-  const routes = config.routes.map((route, index): Route => {
+
+  return config.routes.map((route, index): Route => {
     const credentials = new RouteCredentials(route, plugins.injectors, injectDeps);
     const forwardableHeaders = headerFilters.forRoute(route, credentials);
     const upstream = files.attempt(['routes', index, 'upstream_ca'], () =>
@@ -89,23 +152,35 @@ export async function loadGateway(config: Config, services: Services, running?: 
     );
     return { config: route, upstream, mcp, policy, bundle: bundles.get(route.bundle), credentials, forwardableHeaders };
   });
+}
+
+function loadCertificates({ config, files }: LoadContext): Gateway['certificates'] {
   const certificate = (key: KeyPath, tls: TlsConfig | undefined): Certificate | undefined =>
     tls && files.attempt(key, () => readCertificate(tls));
-  const certificates = {
+  return {
     proxy: certificate(['tls'], config.tls),
     forward_auth: certificate(['forward_auth', 'tls'], config.forward_auth?.tls),
     admin: certificate(['admin', 'tls'], config.admin?.tls),
   };
-  const approvers = config.approvals.treeship.flatMap((approver, index) => {
+}
+
+function loadApprovers({ config, files }: LoadContext): Gateway['approvers'] {
+  return config.approvals.treeship.flatMap((approver, index) => {
     const key = files.read(['approvals', 'treeship', index, 'public_key'], approver.public_key, readApproverKey);
     return key ? [{ ...approver, key }] : [];
   });
-  const accessPolicy = files.read(['authority', 'access', 'policy'], config.authority?.access?.policy, loadPolicy);
-  files.throwIfFaulty();
+}
 
+function buildTrust(
+  { config, services }: LoadContext,
+  listed: readonly ListedIssuer[],
+  issuerClient: IssuerClient,
+): Trust {
+  const { keyring, plugins } = services;
+  const { callerKinds } = plugins;
   const publicKinds = [...callerKinds].filter(({ issuers }) => issuers === 'public' && config.discovery === 'public');
-  const trust: Trust = {
-    resource,
+  return {
+    resource: config.resource,
     issuers: new Issuers(
       withOwnIssuer(listed, config, keyring, plugins),
       publicKinds.map(({ name }) => name),
@@ -118,20 +193,4 @@ export async function loadGateway(config: Config, services: Services, running?: 
     strict: config.aauth.profile === 'strict',
     kindsMarkedOn: (token) => callerKinds.markedOn(token),
   };
-  const gateway: Gateway = {
-    routes,
-    config,
-    services,
-    callerKinds,
-    trust,
-    router: new Router(routes),
-    bundles: followed,
-    upstreams,
-    approvers,
-    accessPolicy,
-    redaction: new Redaction(config),
-    certificates,
-  };
-  for (const warning of findConfigWarnings(routes, config)) log.warn(formatFault(warning));
-  return gateway;
 }
