@@ -22,10 +22,9 @@ export function findConfigWarnings(routes: readonly RouteWithPolicy[], { documen
       .filter((part) => part.type !== 'rest')
       .map((part) => (part.type === 'literal' ? part.text : '{}'));
     const shadow = earlier.first(sample, ({ config: { methods: earlierMethods }, isOpenEnded: takesRest }) => {
-      return (
-        (takesRest || !isOpenEnded) &&
-        (!earlierMethods || methods?.every((method) => earlierMethods.includes(method)) === true)
-      );
+      const coversPath = takesRest || !isOpenEnded;
+      const coversMethods = !earlierMethods || methods?.every((method) => earlierMethods.includes(method)) === true;
+      return coversPath && coversMethods;
     });
     if (shadow) {
       const problem = `no request gets here, since the route ${shadow.config.id} comes first`;
