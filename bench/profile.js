@@ -25,7 +25,10 @@ const PARTS = [
   ['Signature headers, the token and its revocation', /dist\/(httpsig|callers|keys|revocations)\/|undici-sodium/],
   ['Replay', /dist\/store\/memory/],
   ['Route, bundle and policy', /dist\/(policy|bundles|routing)\/|dist\/gateway\/(?!recording)/],
-  ['Evidence: redacting, writing and chaining the event', /dist\/(evidence\/|store\/|gateway\/recording\/(?!decision-log))/],
+  [
+    'Evidence: redacting, writing and chaining the event',
+    /dist\/(evidence\/|store\/|gateway\/recording\/(?!decision-log))/,
+  ],
   [SQLITE, /(?!)/],
   ['The decision log', /dist\/(gateway\/recording\/decision-log|server\/(log|line-output))/],
   ['Framing, headers, masking, timeouts and metrics', /dist\/(server|upstream)\/|prom-client/],

@@ -23,7 +23,7 @@ interface KindBase<Name extends string> extends CallerKindConfig<Name> {
   readonly reasons?: ReasonTable;
   /**
    * The headers that carry this kind's credential, besides `Authorization`, `DPoP` and those of a signature. They are
-   * stripped on every route, whether or not it accepts this kind.
+   * stripped on every route, whether or not it accepts this kind. For a token kind, their value is read as the token.
    */
   credentialHeaders?(route: RouteConfig): readonly string[];
   /** Further headers that are stripped on every route, such as the headers that this kind sets for the upstream. */

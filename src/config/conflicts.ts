@@ -81,7 +81,8 @@ function* unknownRoutes(detectors: readonly JsonObject[], routes: readonly JsonO
 function* unusedSettings(entry: JsonObject, kinds: readonly CallerKindConfig[]): Iterable<ConfigProblem> {
   if (!Array.isArray(entry.accept)) return;
   for (const { name, issuerSchema, routeSchema, allowsUnusedSettings } of kinds) {
-    const hasSettings = (issuerSchema || routeSchema) && entry[name] !== undefined;
+    const hasOwnKey = [issuerSchema, routeSchema].some((keys) => keys !== undefined && name in keys.shape);
+    const hasSettings = hasOwnKey && entry[name] !== undefined;
     if (hasSettings && !allowsUnusedSettings && !listsKind(entry, name)) {
       yield { path: [name], problem: `"accept" does not have ${name}`, remedy: 'Add it there, or remove this' };
     }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { KEY_BINDINGS } from '../model/caller.js';
-import type { ConfigPlugins } from './plugins.js';
+import { type ConfigPlugins, withPluginKeys } from './plugins.js';
 import { advice } from './schema-errors.js';
 import { duration, isSecureUrl, issuerName, parseHttpUrl, secureUrl, text } from './values.js';
 
@@ -27,8 +27,8 @@ const trustMaterialSchema = z.strictObject({
 export function issuerSchemaFor({ callerKinds }: ConfigPlugins) {
   const kinds = [...callerKinds];
   const issuedKinds = kinds.filter(({ issuers }) => issuers !== 'none').map(({ name }) => name);
-  const pluginKeys: object = Object.assign({}, ...kinds.map(({ issuerSchema }) => issuerSchema?.shape));
-  return z.strictObject({
+  const pluginKeys = kinds.map(({ issuerSchema }) => issuerSchema);
+  const sharedKeys = {
     issuer: issuerName
       .refine((url) => !url.includes('?'), advice('an issuer has no query', 'Remove it'))
       .describe('Compared byte for byte with what callers present'),
@@ -41,8 +41,8 @@ export function issuerSchemaFor({ callerKinds }: ConfigPlugins) {
     max_key_binding: z.enum(KEY_BINDINGS).default('software').describe('The most that its tokens may claim'),
     trust_material: trustMaterialSchema.optional().describe('A signed file with its keys, and what each may vouch for'),
     person_first: z.boolean().optional().describe('aauth.person_first, for the agents of this provider'),
-    ...pluginKeys,
-  });
+  };
+  return z.strictObject(withPluginKeys(sharedKeys, pluginKeys));
 }
 
 export type IssuerConfig = z.output<ReturnType<typeof issuerSchemaFor>>;

@@ -19,6 +19,20 @@ export class ConfigKeys<Shape extends z.ZodRawShape = z.ZodRawShape> {
   }
 }
 
+/** Adds the plug-ins' keys to a shape. Throws if a key is taken, since replacing one such as `scopes` would drop a check. */
+export function withPluginKeys<Shape extends z.ZodRawShape>(
+  shared: Shape,
+  added: readonly (ConfigKeys | undefined)[],
+): Shape {
+  const entries = added.flatMap((keys) => Object.entries(keys?.shape ?? {}));
+  const taken = new Set(Object.keys(shared));
+  for (const [key] of entries) {
+    if (taken.has(key)) throw new Error(`a plug-in adds the config key ${key}, which is taken`);
+    taken.add(key);
+  }
+  return { ...shared, ...Object.fromEntries(entries) };
+}
+
 /** The entries of a config file as they were written. Their values have not been validated. */
 export interface RawEntries {
   readonly issuers: readonly JsonObject[];

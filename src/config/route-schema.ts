@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { limitSchema } from './limit-schema.js';
 import { mcpSchema, type StdioConfig, stdioSchema } from './mcp-schema.js';
-import type { ConfigPlugins } from './plugins.js';
+import { type ConfigPlugins, withPluginKeys } from './plugins.js';
 import { advice } from './schema-errors.js';
 import { duration, identifier, origin, pathTemplate, scope, size, text, upstreamUrl } from './values.js';
 
@@ -20,8 +20,8 @@ const corsSchema = z.strictObject({
 export function routeSchemaFor({ callerKinds, injectors }: ConfigPlugins) {
   const kinds = [...callerKinds];
   const kindNames = kinds.map(({ name }) => name);
-  const pluginKeys: object = Object.assign({}, ...kinds.map(({ routeSchema }) => routeSchema?.shape));
-  return z.strictObject({
+  const pluginKeys = kinds.map(({ routeSchema }) => routeSchema);
+  const sharedKeys = {
     id: identifier.optional().describe('The path when absent'),
     path: pathTemplate.describe('{name} is one segment; a final /** is the rest, or nothing'),
     methods: z.array(method).min(1).optional().describe('All when absent'),
@@ -30,7 +30,7 @@ export function routeSchemaFor({ callerKinds, injectors }: ConfigPlugins) {
     accept: z.array(z.enum(kindNames)).min(1).describe('The kinds of caller that may use this route'),
     scopes: z.array(scope).default([]).describe('The caller needs all of them'),
     signing: z.enum(['base', 'writes', 'all']).default('writes'),
-    ...pluginKeys,
+
     cors: corsSchema.optional().describe('Answers preflights for these origins, and refuses all others'),
 
     tool: text.optional().describe("The policy's name for this action; the route id when absent"),
@@ -60,7 +60,8 @@ export function routeSchemaFor({ callerKinds, injectors }: ConfigPlugins) {
       })
       .prefault({}),
     inject: z.array(z.union(injectors.map(({ schema }) => schema))).default([]),
-  });
+  };
+  return z.strictObject(withPluginKeys(sharedKeys, pluginKeys));
 }
 
 /** A route as loaded: its id is filled in, and its files are absolute paths. */

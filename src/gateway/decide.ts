@@ -5,7 +5,7 @@ import type { Extension } from './endpoints/endpoint.js';
 import { formatRefusal, internalError } from './responses/refusals.js';
 import type { Gateway } from './runtime/gateway.js';
 import { allow } from './stages/allow.js';
-import { authenticate, requirementsOf } from './stages/authenticate.js';
+import { authenticate, authenticationContextOf } from './stages/authenticate.js';
 import { authorize } from './stages/authorize.js';
 import { authorizationContextOf, checkBundle, checkCaller, checkScopes } from './stages/check-access.js';
 import { checkRevocation } from './stages/check-revocation.js';
@@ -58,8 +58,9 @@ async function decideWhoCalls(
     if (refusalOrPreflight) return refusalOrPreflight;
   }
 
-  const { proof, authentication } = await authenticate(context, requirementsOf(context, match));
+  const authentication = authenticationContextOf(context, match);
   trace.authentication = authentication;
+  const proof = await authenticate(gateway, authentication);
   if (proof instanceof Refusal) return proof;
   trace.proof = proof;
   trace.caller = proof.caller;
@@ -110,8 +111,9 @@ async function decideWhatRuns(admitted: AuthorizationContext, trace: DecisionTra
   if (grant instanceof Refusal) return grant;
 
   // A reviewer's arguments are judged like the caller's own, so an approval never gets past a denial.
-  if (grant?.isModified) {
-    const modifiedActions = await payload.readActions(grant.body);
+  // If the policy holds them again, the reviewer's approval stands.
+  if (grant?.modifiedBody) {
+    const modifiedActions = await payload.readActions(grant.modifiedBody);
     if (modifiedActions instanceof Refusal) return modifiedActions;
     authorization = await authorize(context, modifiedActions);
     Object.assign(trace, authorization.judged);

@@ -35,7 +35,10 @@ function bareRouteFilter(): HeaderFilter {
     path: '/**',
     accept: ['anonymous'],
   });
-  return new HeaderFilters(callerKinds).forRoute({ ...route, id: 'test', upstream: undefined });
+  return new HeaderFilters(callerKinds).forRoute(
+    { ...route, id: 'test', upstream: undefined },
+    { headerNames: [], hasSecret: false },
+  );
 }
 
 /** Runs a test file through the code that judges real requests. Throws a ConfigError for a bad file. */

@@ -3,6 +3,7 @@ import { decide } from '../gateway/decide.js';
 import type { Extension } from '../gateway/endpoints/endpoint.js';
 import type { ConnectionInfo } from '../gateway/recording/decision-log.js';
 import { record } from '../gateway/recording/record.js';
+import { internalError } from '../gateway/responses/refusals.js';
 import type { Gateway } from '../gateway/runtime/gateway.js';
 import type { Verdict } from '../gateway/verdict.js';
 import type { Caller } from '../model/caller.js';
@@ -58,7 +59,8 @@ export function createHost(current: () => Gateway, metrics: Metrics, extension: 
       await nextRequestBatch();
       const decided = await decide(gateway, request, { entryPoint, extension });
       const { polled } = decided.trace;
-      const verdict = polled ? await forwardPolled(gateway, decided, polled) : decided;
+      const failed = (error: unknown): Verdict => ({ outcome: internalError(error), trace: decided.trace });
+      const verdict = polled ? await forwardPolled(gateway, decided, polled).catch(failed) : decided;
       return counted(await record(gateway, request, verdict, connection), performance.now() - start);
     },
     refuse: async (gateway, request, outcome, connection) =>

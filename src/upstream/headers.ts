@@ -37,10 +37,10 @@ export class HeaderFilters {
     this.#kinds = kinds;
   }
 
-  forRoute(route: RouteConfig, credentials?: RouteCredentials): HeaderFilter {
+  forRoute(route: RouteConfig, credentials: Pick<RouteCredentials, 'headerNames' | 'hasSecret'>): HeaderFilter {
     const { names, prefixes } = this.#kinds.strippedHeaders(route);
-    names.push(...(credentials?.headerNames ?? []));
-    if (credentials?.hasSecret || route.mcp) names.push(...DEFEAT_REDACTION);
+    names.push(...credentials.headerNames);
+    if (credentials.hasSecret || route.mcp) names.push(...DEFEAT_REDACTION);
     const key = JSON.stringify([names, prefixes]);
     const filter = this.#byHeaders.get(key) ?? headerFilter(names, prefixes);
     this.#byHeaders.set(key, filter);

@@ -35,7 +35,7 @@ test('every page is in the README, and every link leads somewhere', () => {
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
     );
-  const broken = ['README.md', ...PAGES].flatMap((page) =>
+  const broken = ['README.md', 'CONTRIBUTING.md', 'SECURITY.md', ...PAGES].flatMap((page) =>
     [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, path, anchor]) => {
       const target = path ? join(dirname(page), path) : page;
       return existsSync(join(ROOT, target)) && (!anchor || anchorsOf(target).includes(anchor))

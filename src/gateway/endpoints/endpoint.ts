@@ -24,7 +24,10 @@ export interface PublicEndpoint extends EndpointBase {
   answer(context: RequestContext): MaybePromise<Answered | Refusal>;
 }
 
-/** `decide` authenticates its caller and checks for revocation before it calls `answer`. */
+/**
+ * `decide` authenticates the caller and checks for revocation before it calls `answer`. One scheme can prove several
+ * kinds, so `answer` still has to check the caller's kind.
+ */
 export interface AuthenticatedEndpoint extends EndpointBase {
   readonly type: 'authenticated-endpoint';
   requirements(gateway: Gateway): AuthRequirements;

@@ -22,7 +22,7 @@ export function allow(
   const { decision } = judged;
   const { reason, detail } = grant ? APPROVED : (decision ?? NO_POLICY);
   const isWarning = !grant && decision !== undefined && decision.decision !== 'allow';
-  const body = grant ? grant.body : payload.body;
+  const body = grant?.modifiedBody ?? grant?.body ?? payload.body;
   return {
     type: isWarning ? 'warn' : 'allow',
     reason,
@@ -31,7 +31,7 @@ export function allow(
     caller: action.caller,
     method: request.method,
     target,
-    headers: grant?.isModified ? action.headers.filter((name) => !BODY_DIGEST_HEADER.test(name)) : action.headers,
+    headers: grant?.modifiedBody ? action.headers.filter((name) => !BODY_DIGEST_HEADER.test(name)) : action.headers,
     body: request.body.present ? body : undefined,
     extraHeaders: proof.restriction?.upstreamHeaders?.(judged.action ?? payload.summary ?? action),
     mcp: payload.mcpForwarding?.(),

@@ -4,39 +4,42 @@ import { Dialect } from '../../callers/dialects/dialect.js';
 import { verifyCredential } from '../../callers/verify-credential.js';
 import { Refusal } from '../../model/refusal.js';
 import { readPath } from '../../routing/request-path.js';
+import type { MaybePromise } from '../../util/maybe-promise.js';
 import type { RequestContext } from '../context.js';
 import type { AuthenticatedEndpoint } from '../endpoints/endpoint.js';
 import { OAUTH_METADATA_PATH, resourceIdentifier } from '../endpoints/oauth-metadata.js';
-import type { Route } from '../runtime/gateway.js';
+import type { Gateway, Route } from '../runtime/gateway.js';
 import type { RouteMatch } from './match-route.js';
 
-export interface AuthenticationResult {
-  readonly proof: Proof | Refusal;
-  /** What the credential was checked against, and its dialect. A challenge is built from it. */
-  readonly authentication: AuthenticationContext;
+/** Proves who is calling. */
+export function authenticate(
+  { callerKinds }: Gateway,
+  authentication: AuthenticationContext,
+): MaybePromise<Proof | Refusal> {
+  return verifyCredential(callerKinds, authentication);
 }
 
-/** Proves who is calling. */
-export async function authenticate(
-  { gateway, request, target }: RequestContext,
-  requirements: AuthRequirements,
-): Promise<AuthenticationResult> {
+/** Gathers what the credential is checked against. A challenge is built from the same values. */
+export function authenticationContextOf(
+  context: RequestContext,
+  match: RouteMatch | AuthenticatedEndpoint,
+): AuthenticationContext {
+  const { gateway, request, target } = context;
   const { method, headers, body } = request;
   const absoluteTarget = target === request.target ? undefined : request.target;
-  const authentication: AuthenticationContext = {
+  return {
     message: { method, origin: gateway.config.resource, target, absoluteTarget, headers },
     hasBody: body.present,
     isBodyWithheld: body.withheld,
-    requirements,
+    requirements: requirementsOf(context, match),
     trust: gateway.trust,
     now: gateway.services.clock(),
     dialect: new Dialect(),
   };
-  return { proof: await verifyCredential(gateway.callerKinds, authentication), authentication };
 }
 
 /** What the route or endpoint asks of this request's caller. */
-export function requirementsOf(context: RequestContext, match: RouteMatch | AuthenticatedEndpoint): AuthRequirements {
+function requirementsOf(context: RequestContext, match: RouteMatch | AuthenticatedEndpoint): AuthRequirements {
   const { gateway, request, path } = context;
   if (match.type !== 'route') return match.requirements(gateway);
   const { config, bundle } = match.route;

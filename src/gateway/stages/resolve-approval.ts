@@ -34,10 +34,10 @@ const CANNOT_MODIFY = refuse('approval.invalid', "The reviewer's arguments canno
 
 /** Permission to run a held action. It is not spent until `commit` calls `use`. */
 export interface ApprovalGrant {
-  /** The body to forward. */
+  /** The caller's body, which was read for the reviewer. */
   readonly body: Uint8Array | undefined;
-  /** Whether `body` has a reviewer's arguments in place of the caller's. */
-  readonly isModified: boolean;
+  /** The body to forward in its place, where the reviewer changed the arguments. */
+  readonly modifiedBody?: Uint8Array;
   /** The approval as evidence names it, where an earlier check of the same request has already spent it. */
   readonly earlierUse?: JsonObject;
   use(): Promise<ApprovalUse | Refusal>;
@@ -122,12 +122,12 @@ async function grantByReview(
   if (approval.status !== 'approved') return stillPending(context, await withAnswer(gateway, approval, input.note));
 
   const use = (): Promise<ApprovalUse | Refusal> => useApproval(context, draft, approval).catch(approvalsUnavailable);
-  if (!approval.modified) return { body: input.body, isModified: false, use };
+  if (!approval.modified) return { body: input.body, use };
   const isMcp = approval.held.mcpMethod !== undefined;
   const body = withArguments(context.action.headers, input.body as Uint8Array, isMcp, approval.modified);
   // A front proxy would forward the caller's own body.
   if (body instanceof Refusal || context.entryPoint !== 'proxy') return CANNOT_MODIFY;
-  return { body, isModified: true, use };
+  return { body: input.body, modifiedBody: body, use };
 }
 
 /** A front proxy may check one request more than once. The approval that the first check spent covers the others. */
@@ -145,7 +145,7 @@ async function grantForRecheck(
   const claim = await shortLived.claimOnce({ key: used.id, expiresAt: Math.ceil(used.use.at + RECHECK_MS), holder });
   if (claim !== 'claimed') return undefined;
   const evidence = evidenceOf(used);
-  return { body, isModified: false, earlierUse: evidence, use: async () => ({ evidence }) };
+  return { body, earlierUse: evidence, use: async () => ({ evidence }) };
 }
 
 async function useApproval(
@@ -236,5 +236,5 @@ function grantInAdvance(
     };
     return { evidence };
   };
-  return { body, isModified: false, use: () => use().catch(approvalsUnavailable) };
+  return { body, use: () => use().catch(approvalsUnavailable) };
 }

@@ -123,6 +123,11 @@ describe('a kind of caller that is registered from outside', () => {
     expect(() => loadWith(BUILT_IN_PLUGINS, { routes: [route] })).toThrow(/accept\[0\].*badge: unknown key/s);
   });
 
+  test.each(['scopes', 'vane'])('cannot replace the config key %s', (key) => {
+    const plugins = pluginsWith({ callerKinds: [{ ...badge, routeSchema: new ConfigKeys({ [key]: z.any() }) }] });
+    expect(() => loadWith(plugins, { routes: [{ path: '/', accept: ['key'] }] })).toThrow(`key ${key}, which is taken`);
+  });
+
   test('is the example in the manual', () => {
     const source = readFileSync(join(import.meta.dirname, 'badge-kind.ts'), 'utf8');
     expect(read('docs/architecture.md')).toContain(source.slice(source.indexOf('const reasons')));
