@@ -113,7 +113,7 @@ export const listenAddress = z.string(LISTEN_ADVICE).transform((input, context):
 /** A list of one or more names. */
 export const nameList = z.array(text).min(1);
 
-/** Whether the issuer has a name, such as `getstack.run` or a SPIFFE ID, in place of a URL. */
+/** Whether the issuer has a name, such as a bare domain or a SPIFFE ID, in place of a URL. */
 export function isBareName(issuer: string): boolean {
   return /^[!-~]{1,512}$/.test(issuer) && !/^https?:/i.test(issuer);
 }

@@ -140,7 +140,7 @@ function isOauthError(reason: string): boolean {
   return OAUTH_ERRORS.includes(reason);
 }
 
-/** The `WWW-Authenticate` of RFC 6750 and 9449, in the scheme that the caller used. Undefined where no token is taken. */
+/** The `WWW-Authenticate` of RFC 6750 and 9449, in the scheme that the caller used. Undefined without token kinds. */
 function tokenChallenge(
   { callerKinds }: Gateway,
   { requirements, dialect, trust }: AuthenticationContext,
