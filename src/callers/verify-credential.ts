@@ -1,11 +1,11 @@
 import { ANONYMOUS } from '../model/caller.js';
 import type { Refusal } from '../model/refusal.js';
+import { refuse } from '../model/refusal.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
 import { hasTokenInQuery } from './bearer/presented-token.js';
 import { isTokenRequest, verifyTokenRequest } from './bearer/token-request.js';
 import type { CallerKinds } from './caller-kinds.js';
 import type { AuthenticationContext, Proof } from './context.js';
-import { refuse } from './kinds/actpass/reasons.js';
 import { isSignedRequest, verifySignedRequest } from './signature/signed-request.js';
 
 const TOKEN_IN_QUERY = refuse('invalid_request', 'A token goes in the Authorization header, never in the query.');

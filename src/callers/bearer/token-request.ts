@@ -1,11 +1,10 @@
 import { type Jwt, looksLikeJwt, parseJwt } from '../../keys/jwt.js';
-import { Refusal } from '../../model/refusal.js';
+import { Refusal, refuse } from '../../model/refusal.js';
 import type { HeaderFields } from '../../util/header-fields.js';
 import { quoted } from '../../util/json.js';
 import type { MaybePromise } from '../../util/maybe-promise.js';
 import type { CallerKinds } from '../caller-kinds.js';
 import { type AuthenticationContext, type AuthRequirements, type Proof, readsAnyOf } from '../context.js';
-import { refuse } from '../kinds/actpass/reasons.js';
 import type { TokenKind } from '../plugin.js';
 import type { CachedToken } from '../tokens/cache.js';
 import { asOauthError, hasToken, invalidToken, type PresentedToken, readAuthorization } from './presented-token.js';
