@@ -4,10 +4,7 @@ import type { Flag, Mission, Observed } from './missions.js';
 const DEFAULT_CHECKPOINT_SECONDS = 300;
 const WIDENINGS_THAT_MAKE_A_PATTERN = 3;
 
-/**
- * Compares what the agent declared and reported with what the gateway observed. All flags but `report_mismatch` are
- * STACK's.
- */
+/** Compares what the agent declared and reported with what the gateway observed. */
 export function flagsFor(mission: Mission, seen: Observed, limits: AuthorityConfig['review']): Flag[] {
   const { intent, checkout, checkpoints, createdAt, expiresAt, mode } = mission;
   const endedAt = checkout?.at ?? expiresAt;

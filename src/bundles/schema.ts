@@ -48,7 +48,7 @@ const route = z.strictObject({
   route_id: identifier,
   method,
   path_template: pathTemplate,
-  audience: text.optional().describe("For TrustPlane passports; its API's when absent"),
+  audience: text.optional().describe("The audience of passports with a request proof; its API's when absent"),
   risk: text.optional(),
   required_key_binding: keyBinding.optional(),
   allowed_sources: z.array(allowedSource).default([]).describe('One must admit the caller; none admits nobody'),

@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
-import { Agent, type Dispatcher, request } from 'undici';
+import type { Dispatcher } from 'undici';
 import { loadAdminSettings } from '../config/load.js';
 import { readText } from '../config/text.js';
 import { parseHttpUrl } from '../config/values.js';
 import { messageOf } from '../util/errors.js';
 import { parseJsonObject } from '../util/json.js';
 import { printable } from '../util/printable.js';
+import { Agent, request } from '../util/undici.js';
 import { configOption, UsageError } from './terminal.js';
 
 const TOKEN_VARIABLE = 'COUNTERSIGN_ADMIN_TOKEN';

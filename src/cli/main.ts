@@ -13,27 +13,31 @@ function importAtOnce<Module>(path: string): Module | Promise<Module> {
 
 /** Only the command being run is loaded, which halves startup time and memory. */
 const COMMANDS = new Map<string, () => Promise<(program: Command) => void>>([
-  ['demo', async () => (await import('./demo/command.js')).addDemoCommand],
-  ['init', async () => (await import('./init.js')).addInitCommand],
+  ['demo', async () => (await importAtOnce<typeof import('./demo/command.js')>('./demo/command.js')).addDemoCommand],
+  ['init', async () => (await importAtOnce<typeof import('./init.js')>('./init.js')).addInitCommand],
   ['serve', async () => (await importAtOnce<typeof import('./serve.js')>('./serve.js')).addServeCommand],
-  ['check', async () => (await import('./check.js')).addCheckCommand],
-  ['agent', async () => (await import('./agent.js')).addAgentCommands],
-  ['call', async () => (await import('./call.js')).addCallCommand],
-  ['explain', async () => (await import('./explain.js')).addExplainCommand],
-  ['approvals', async () => (await import('./approvals.js')).addApprovalCommands],
-  ['evidence', async () => (await import('./evidence.js')).addEvidenceCommands],
-  ['revoke', async () => (await import('./revoke.js')).addRevokeCommand],
-  ['members', async () => (await import('./members.js')).addMemberCommands],
-  ['keys', async () => (await import('./keys.js')).addKeyCommands],
-  ['policy', async () => (await import('./policy.js')).addPolicyCommands],
-  ['bundle', async () => (await import('./bundle.js')).addBundleCommands],
-  ['tools', async () => (await import('./tools.js')).addToolCommands],
+  ['check', async () => (await importAtOnce<typeof import('./check.js')>('./check.js')).addCheckCommand],
+  ['agent', async () => (await importAtOnce<typeof import('./agent.js')>('./agent.js')).addAgentCommands],
+  ['call', async () => (await importAtOnce<typeof import('./call.js')>('./call.js')).addCallCommand],
+  ['explain', async () => (await importAtOnce<typeof import('./explain.js')>('./explain.js')).addExplainCommand],
+  [
+    'approvals',
+    async () => (await importAtOnce<typeof import('./approvals.js')>('./approvals.js')).addApprovalCommands,
+  ],
+  ['evidence', async () => (await importAtOnce<typeof import('./evidence.js')>('./evidence.js')).addEvidenceCommands],
+  ['revoke', async () => (await importAtOnce<typeof import('./revoke.js')>('./revoke.js')).addRevokeCommand],
+  ['members', async () => (await importAtOnce<typeof import('./members.js')>('./members.js')).addMemberCommands],
+  ['keys', async () => (await importAtOnce<typeof import('./keys.js')>('./keys.js')).addKeyCommands],
+  ['policy', async () => (await importAtOnce<typeof import('./policy.js')>('./policy.js')).addPolicyCommands],
+  ['bundle', async () => (await importAtOnce<typeof import('./bundle.js')>('./bundle.js')).addBundleCommands],
+  ['tools', async () => (await importAtOnce<typeof import('./tools.js')>('./tools.js')).addToolCommands],
 ]);
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 const program = new Command('countersign').description(description).version(version).showHelpAfterError('(see --help)');
 
-const named = COMMANDS.get(process.argv[2] ?? '');
+// `keygen` is defined along with `keys`.
+const named = COMMANDS.get(process.argv[2] === 'keygen' ? 'keys' : (process.argv[2] ?? ''));
 if (process.argv[2] === 'serve') favourSmallHeap();
 for (const load of named ? [named] : COMMANDS.values()) (await load())(program);
 

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { expect, test, vi } from 'vitest';
-import { IpcStore, shareStore } from '../../src/store/ipc/primary.js';
+import { shareStore } from '../../src/store/ipc/primary.js';
+import { IpcStore } from '../../src/store/ipc/store.js';
 import { MemoryStore } from '../../src/store/memory/store.js';
 import { closedWithTest, startPrimary, use } from './support.js';
 
