@@ -19,8 +19,8 @@ export default defineConfig({
     // Loading src/ anew for each file would cost more than most files' tests.
     isolate: false,
     unstubEnvs: true,
-    // One more than the cores keeps them busy while a test waits on a timer.
-    maxWorkers: Math.min(availableParallelism() + 1, 8),
+    // More workers than cores keep the cores busy while tests wait on timers.
+    maxWorkers: Math.min(availableParallelism() + 2, 8),
     // For test/support/spare-thread.js.
     execArgv: ['--expose-gc'],
     setupFiles: ['test/support/setup.ts'],

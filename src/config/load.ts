@@ -20,6 +20,15 @@ export interface Config extends Settings {
   readonly files: readonly string[];
 }
 
+/** A schema compiles its parsers on first use, so it is kept for the next reload. */
+const schemas = new WeakMap<ConfigPlugins, z.ZodType<Settings>>();
+
+function schemaFor(plugins: ConfigPlugins): z.ZodType<Settings> {
+  const schema = schemas.get(plugins) ?? configSchemaFor(plugins);
+  schemas.set(plugins, schema);
+  return schema;
+}
+
 /** Reads the config file alone, not the policies, bundles and keys that it names. Throws a ConfigError. */
 export function loadConfig(file: string, plugins: ConfigPlugins, env: Environment = process.env): Config {
   const document = SourceDocument.read(file);
@@ -28,7 +37,7 @@ export function loadConfig(file: string, plugins: ConfigPlugins, env: Environmen
   const conflicts = findConflicts(value, plugins).map(({ path, problem, remedy }) =>
     document.fault(path, problem, remedy),
   );
-  const settings = document.validate(configSchemaFor(plugins), value, [...faults, ...conflicts]);
+  const settings = document.validate(schemaFor(plugins), value, [...faults, ...conflicts]);
 
   const files = new Set([resolve(file), ...secretFiles]);
   const locate = (path: string): string => {

@@ -6,6 +6,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
 import { serve } from '../../src/server/serve.js';
+import { emptyDatabase } from './empty-database.js';
 import { folderWith } from './files.js';
 import { freePort, startUpstream } from './servers.js';
 import { signedRequest } from './signing.js';
@@ -41,7 +42,8 @@ export async function startGateway(config, options = {}) {
   const host = `127.0.0.1:${await freePort()}`;
   const routes = config.routes.map((route) => ({ upstream: upstream.url, ...route }));
   const settings = { resource: `http://${host}`, listen: host, ...config, routes };
-  const dir = folderWith({ 'allow.yaml': ALLOW_ALL, ...files, 'countersign.yaml': settings });
+  const database = config.store?.postgres || config.data_dir ? {} : { 'data/countersign.db': await emptyDatabase() };
+  const dir = folderWith({ 'allow.yaml': ALLOW_ALL, ...database, ...files, 'countersign.yaml': settings });
   // A gateway reloads any file written in the 20 ms before it started, which would reset its caches during the test.
   await sleep(25);
   const clock = { offset: 0 };
