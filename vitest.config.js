@@ -18,6 +18,8 @@ export default defineConfig({
     hookTimeout: 60_000,
     // Loading src/ anew for each file would cost more than most files' tests.
     isolate: false,
+    // Files that have not changed are not transformed again on the next run.
+    experimental: { fsModuleCache: true },
     unstubEnvs: true,
     // More workers than cores keep the cores busy while tests wait on timers.
     maxWorkers: Math.min(availableParallelism() + 2, 8),

@@ -4,9 +4,10 @@ import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { ADMIN_TOKEN } from '../support/admin.js';
 
-const CHROMIUM = '/usr/bin/chromium';
+/** The headless shell is the same engine, and runs these tests in two thirds of the time. */
+const CHROMIUM = ['/usr/bin/chromium-headless-shell', '/usr/bin/chromium'].find((path) => existsSync(path));
 
-export const HAS_CHROMIUM = existsSync(CHROMIUM);
+export const HAS_CHROMIUM = CHROMIUM !== undefined;
 if (!HAS_CHROMIUM) console.warn('Skipping the tests that need chromium, which is not installed');
 
 export const PHONE = { width: 375, height: 740 };
