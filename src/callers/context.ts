@@ -19,8 +19,8 @@ import type { TokenCache } from './tokens/cache.js';
 export interface ProtectedResource {
   /** The values of `aud` that the route accepts, the most specific first. */
   readonly audiences: readonly string[];
-  /** Absent unless the route accepts `oauth`. */
-  readonly metadataUrl: string | undefined;
+  /** Undefined unless the route accepts `oauth`. */
+  metadataUrl(): string | undefined;
   readonly scopes: readonly string[];
   /** The route's id, and its audience if it has one. A bundle's names take the place of the config's. */
   routeNames(): { readonly routeId: string; readonly audience?: string | undefined } | Refusal;

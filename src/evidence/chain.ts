@@ -1,7 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import type { SigningKey } from '../keys/signing-key.js';
 import type { EventRows } from '../store/evidence/event-rows.js';
-import { INDEXED, indexable } from '../store/evidence/tables.js';
+import { INDEXED, indexable, MAX_INDEXED_LENGTH } from '../store/evidence/tables.js';
 import { type Clock, isoTime } from '../util/time.js';
 import { canonicalText } from './canonical.js';
 import { MerkleTree } from './merkle.js';
@@ -45,7 +45,8 @@ export class Chain {
   /** Links the event to the chain, and adds it to the rows of a commit. */
   add(event: EvidenceEvent, rows: EventRows): void {
     for (const name of INDEXED) {
-      if (typeof event[name] === 'string') event[name] = indexable(event[name]);
+      const value = event[name];
+      if (typeof value === 'string' && value.length > MAX_INDEXED_LENGTH) event[name] = indexable(value);
     }
     event.at = isoTime(this.#clock());
     event.chain = this.id;

@@ -44,7 +44,7 @@ export function recordFacts(
     claims: named('claims', (name) => (Object.hasOwn(caller.claims, name) ? caller.claims[name] : undefined)),
     depth: caller.depth,
     headers: named('headers', (name) => ROOTS['request.headers']?.read(facts, name)),
-    params: params.size > 0 ? redaction.tree(Object.fromEntries(params), 'params') : undefined,
+    params: params.size > 0 ? redaction.tree(params, 'params') : undefined,
     query: query ? redaction.tree(facts.query, 'query') : undefined,
     scopes: caller.scopes,
     time,

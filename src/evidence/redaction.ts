@@ -64,7 +64,8 @@ export class Redaction {
   }
 
   args(value: unknown): unknown {
-    return this.#keepsArguments || value === undefined ? this.tree(value, 'args') : REDACTED;
+    if (value === undefined) return undefined;
+    return this.#keepsArguments ? this.tree(value, 'args') : REDACTED;
   }
 
   /**
@@ -80,7 +81,7 @@ export class Redaction {
       if (part instanceof JsonNumber) return exactNumber(part);
       if (Array.isArray(part))
         return part.length > remaining ? REDACTED : part.map((item) => copy(item, path, depth + 1));
-      const entries = part instanceof ArgObject ? [...part.entries] : isJsonObject(part) && Object.entries(part);
+      const entries = entriesIn(part);
       if (!entries) return part;
       remaining -= entries.reduce((sum, [name]) => sum + name.length + 16, 0);
       if (remaining < 0 || entries.some(([name]) => this.text(name) !== name)) return REDACTED;
@@ -98,6 +99,13 @@ export class Redaction {
     };
     return copy(value, root, 0);
   }
+}
+
+/** The members of an object, in any of the forms that a policy's inputs take. Undefined for any other value. */
+function entriesIn(value: unknown): [string, unknown][] | undefined {
+  if (value instanceof ArgObject) return [...value.entries];
+  if (value instanceof Map) return [...value];
+  return isJsonObject(value) ? Object.entries(value) : undefined;
 }
 
 /** A number that a double would round is kept as a decimal string, which policies compare as the number. */

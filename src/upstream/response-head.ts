@@ -84,11 +84,11 @@ export function relayedHeaders(
   staleHeaders: readonly string[] = [],
 ): string[] {
   const nominated = listedNames(fields.get('connection'));
-  const { raw } = fields;
+  const { names, raw } = fields;
   const headers: string[] = [];
   for (let at = 0; at < raw.length; at += 2) {
     const spelling = raw[at] as string;
-    const name = spelling.toLowerCase();
+    const name = names[at / 2] as string;
     const isHopByHop = HOP_BY_HOP.has(name) || nominated.includes(name);
     if (isHopByHop || name === 'content-length' || staleHeaders.includes(name)) continue;
     // Rename the headers of a Countersign gateway behind this one, so that they are passed on but not mistaken for

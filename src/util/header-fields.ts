@@ -1,17 +1,41 @@
+/** Up to this many fields, looking through the names is quicker than indexing them. */
+const MAX_UNINDEXED = 24;
+
 /** The header fields of a message, in the order and spelling in which they arrived. */
 export class HeaderFields {
   /** Names and values in turn, one character for each octet, as in Node's `rawHeaders`. */
   readonly raw: readonly string[];
-  #byName: Map<string, string[]> | undefined;
+  #names: string[] | undefined;
+  #index: Map<string, string[]> | undefined;
 
   constructor(raw: readonly string[]) {
     this.raw = raw;
   }
 
+  /** The name of each line, in lower case. */
+  get names(): readonly string[] {
+    if (this.#names) return this.#names;
+    const names = new Array<string>(this.raw.length >> 1);
+    for (let line = 0; line < names.length; line++) names[line] = (this.raw[2 * line] as string).toLowerCase();
+    this.#names = names;
+    return names;
+  }
+
   /** Every line of the field with this lower-case name. */
   all(name: string): readonly string[] | undefined {
-    this.#byName ??= indexByName(this.raw);
-    return this.#byName.get(name);
+    const { names } = this;
+    if (names.length > MAX_UNINDEXED) {
+      this.#index ??= indexByName(this);
+      return this.#index.get(name);
+    }
+    let lines: string[] | undefined;
+    for (let line = 0; line < names.length; line++) {
+      if (names[line] !== name) continue;
+      const value = this.raw[2 * line + 1] as string;
+      if (lines) lines.push(value);
+      else lines = [value];
+    }
+    return lines;
   }
 
   /** The field's lines, combined as RFC 9110 combines them. */
@@ -26,27 +50,22 @@ export class HeaderFields {
 
   /** The fields whose lower-case name passes the test. */
   filter(keep: (name: string) => boolean): HeaderFields {
-    const { raw } = this;
+    const { names, raw } = this;
     const kept: string[] = [];
-    for (let at = 0; at < raw.length; at += 2) {
-      const name = raw[at] as string;
-      if (keep(name.toLowerCase())) kept.push(name, raw[at + 1] as string);
+    for (let line = 0; line < names.length; line++) {
+      if (keep(names[line] as string)) kept.push(raw[2 * line] as string, raw[2 * line + 1] as string);
     }
     return new HeaderFields(kept);
   }
 }
 
-function indexByName(raw: readonly string[]): Map<string, string[]> {
+function indexByName({ names, raw }: HeaderFields): Map<string, string[]> {
   const index = new Map<string, string[]>();
-  for (let at = 0; at < raw.length; at += 2) {
-    const name = (raw[at] as string).toLowerCase();
-    const value = raw[at + 1] as string;
+  for (const [line, name] of names.entries()) {
+    const value = raw[2 * line + 1] as string;
     const lines = index.get(name);
-    if (lines) {
-      lines.push(value);
-    } else {
-      index.set(name, [value]);
-    }
+    if (lines) lines.push(value);
+    else index.set(name, [value]);
   }
   return index;
 }

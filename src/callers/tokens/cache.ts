@@ -42,14 +42,20 @@ const UNLISTED_WEIGHT = 8;
 
 /** Tokens whose signatures have been verified. */
 export class TokenCache {
-  readonly #byToken = new LRUCache<string, CachedToken>({ maxSize: MAX_SIZE });
+  readonly #byEnd = new LRUCache<string, CachedToken>({ maxSize: MAX_SIZE });
 
   get(token: string): CachedToken | undefined {
-    return this.#byToken.get(token);
+    const cached = this.#byEnd.get(endOf(token));
+    return cached?.token === token ? cached : undefined;
   }
 
   add(entry: CachedToken, isListed: boolean): void {
     const size = Math.max(entry.token.length, 512) * (isListed ? 1 : UNLISTED_WEIGHT);
-    this.#byToken.set(entry.token, entry, { size });
+    this.#byEnd.set(endOf(entry.token), entry, { size });
   }
+}
+
+/** The end of the signature finds a token without hashing all of it. Two tokens that share it evict each other. */
+function endOf(token: string): string {
+  return token.slice(-12);
 }

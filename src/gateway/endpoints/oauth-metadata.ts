@@ -47,5 +47,5 @@ function routesAt({ routes, router }: Gateway, rawPath: string): Route[] {
 export function resourceIdentifier(origin: string, rawSegments: readonly string[]): string {
   const path = rawSegments.length > 0 ? `/${rawSegments.join('/')}` : '';
   // A quotation mark is the only character of a path that could end a quoted string in a challenge.
-  return origin + path.replaceAll('"', '%22');
+  return origin + path.replace(/"/g, '%22');
 }

@@ -42,7 +42,7 @@ export function logDecision(
   const traceparent = request.headers.get('traceparent');
   const traced = traceparent === undefined ? undefined : TRACEPARENT.exec(traceparent);
   const { route, caller, action, decision, authentication, proof, requiredKeyBinding } = verdict.trace;
-  const leniencies = [...(authentication?.dialect.leniencies ?? [])];
+  const leniencies = authentication?.dialect.leniencies;
   // The query and any user name stay out, since callers put secrets in them.
   const path = splitTarget(request.target).path.replace(/^[^/]*\/\/[^/]*@/, '');
   return gateway.services.log.decision({
@@ -78,7 +78,7 @@ export function logDecision(
     key: caller?.key,
     mission_id: caller?.missionId ?? (isRefused ? outcome.extras.missionId : undefined),
     dialect: authentication?.dialect.name,
-    leniencies: leniencies.length > 0 ? leniencies : undefined,
+    leniencies: leniencies?.size ? [...leniencies] : undefined,
     traceparent: traced?.[0],
     trace_id: traced?.[1],
     front_proxy: connection.frontProxy,

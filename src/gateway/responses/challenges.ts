@@ -148,8 +148,8 @@ function tokenChallenge(
   scopes?: readonly string[],
 ): string | undefined {
   if (!requirements.protectedResource) return undefined;
-  const { metadataUrl, scopes: routeScopes } = requirements.protectedResource;
-  const scope = [...new Set(scopes ?? routeScopes)].join(' ');
+  const metadataUrl = requirements.protectedResource.metadataUrl();
+  const scope = [...new Set(scopes ?? requirements.protectedResource.scopes)].join(' ');
   const params = [
     isOauthError(reason) && `error="${reason}"`,
     metadataUrl ? `resource_metadata="${metadataUrl}"` : `realm="${trust.resource}"`,

@@ -50,7 +50,8 @@ function requirementsOf(context: RequestContext, match: RouteMatch | Authenticat
   const exact = resourceIdentifier(origin, path.rawSegments);
   const protectedResource: ProtectedResource = {
     audiences: [exact, ...baseIdentifiers(context, match.route), origin, `${origin}/`],
-    metadataUrl: accept.includes('oauth') ? origin + OAUTH_METADATA_PATH + exact.slice(origin.length) : undefined,
+    metadataUrl: () =>
+      accept.includes('oauth') ? origin + OAUTH_METADATA_PATH + exact.slice(origin.length) : undefined,
     scopes,
     routeNames: () => (bundle ? lookUpBundleRoute(bundle, request.method, path.segments) : { routeId: config.id }),
   };

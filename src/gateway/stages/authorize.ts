@@ -23,39 +23,46 @@ export interface Authorization {
 const STRICTNESS = { allow: 0, warn: 1, require_approval: 2, deny: 3 } as const;
 
 /** Checks each action against the caller's token and then the policies. It stops at the first refused action. */
-export async function authorize(
+export function authorize(context: AuthorizationContext, actions: readonly RequestedAction[]): Promise<Authorization> {
+  const [first] = actions;
+  if (first && actions.length === 1) return authorizeOne(context, first, !context.gateway.services.isDryRun);
+  return authorizeEach(context, actions);
+}
+
+/** An approval is of one action, so a message that asks for several cannot be held. */
+async function authorizeEach(
   context: AuthorizationContext,
   actions: readonly RequestedAction[],
 ): Promise<Authorization> {
-  const { gateway, route } = context;
-  const { isDryRun } = gateway.services;
-  // An approval is of one action, so a message that asks for several cannot be held.
-  const canBeHeld = actions.length === 1 && !isDryRun;
   const judged: Judged =
-    actions.length > 1 ? { resources: actions.map(({ action }) => action.resource as string) } : {};
+    actions.length > 0 ? { resources: actions.map(({ action }) => action.resource as string) } : {};
   const charges: Charge[] = [];
-  let hold: PolicyDecision | undefined;
-
   for (const requested of actions) {
-    const { tool } = requested.action;
-    judged.action = requested.action;
-    const scopes = missingToolScopes(route, context.action.caller, tool);
-    if (scopes) return refuseForScopes(context, requested, scopes, canBeHeld);
-    // A dry run has no view of the server's tools.
-    const pins = isDryRun ? undefined : route.mcp?.pins;
-    const changedTool = pins && tool !== undefined && (await pins.checkCall(tool));
-    if (changedTool) return { judged, charges, refusal: changedTool };
-
-    const result = authorizeAction(context, requested, canBeHeld);
+    const result = await authorizeOne(context, requested, false);
     Object.assign(judged, result.judged);
     if (result.refusal) return { judged, charges, refusal: result.refusal };
     charges.push(...result.charges);
-    hold ??= result.hold;
   }
-  return { judged, charges, hold };
+  return { judged, charges };
 }
 
-function authorizeAction(
+async function authorizeOne(
+  context: AuthorizationContext,
+  requested: RequestedAction,
+  canBeHeld: boolean,
+): Promise<Authorization> {
+  const { gateway, route } = context;
+  const { action } = requested;
+  const scopes = missingToolScopes(route, action.caller, action.tool);
+  if (scopes) return refuseForScopes(context, requested, scopes, canBeHeld);
+  // A dry run has no view of the server's tools.
+  const pins = gateway.services.isDryRun ? undefined : route.mcp?.pins;
+  const changedTool = pins && action.tool !== undefined && (await pins.checkCall(action.tool));
+  if (changedTool) return { judged: { action }, charges: [], refusal: changedTool };
+  return applyTokenAndPolicies(context, requested, canBeHeld);
+}
+
+function applyTokenAndPolicies(
   context: AuthorizationContext,
   { action, args }: RequestedAction,
   canBeHeld: boolean,
@@ -99,7 +106,7 @@ function refuseForScopes(
   const { gateway, route, authentication, policies } = context;
   const { action } = requested;
   const isDeniedAnyway = route.config.mode === 'enforce' && !couldPermit(policies, action);
-  const result = isDeniedAnyway ? authorizeAction(context, requested, canBeHeld) : undefined;
+  const result = isDeniedAnyway ? applyTokenAndPolicies(context, requested, canBeHeld) : undefined;
   const refusal = result?.refusal ?? askForMore(gateway, authentication, action.caller, scopes);
   return { judged: result?.judged ?? { action }, charges: [], refusal };
 }

@@ -8,6 +8,7 @@ import type { Action } from '../../model/action.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import type { PolicyDecision } from '../../policy/evaluate.js';
 import type { JsonObject } from '../../util/json.js';
+import type { MaybePromise } from '../../util/maybe-promise.js';
 import type { AuthorizationContext } from '../context.js';
 import { bodyTooLarge } from '../plain-request.js';
 import type { ApprovalInput, Payload } from '../protocols/payload.js';
@@ -57,22 +58,30 @@ interface HeldAction {
 }
 
 /** Finds the approval of an action that the policy holds, or else asks for one. Undefined if it needs none. */
-export async function resolveApproval(
+export function resolveApproval(
   context: AuthorizationContext,
   payload: Payload,
   { judged, hold }: Authorization,
-): Promise<ApprovalGrant | Refusal | undefined> {
-  const { gateway, request, polled } = context;
+): MaybePromise<ApprovalGrant | Refusal | undefined> {
   // A held request runs once and as approved, even if the policy would by now let it through.
-  const decision = polled ? judged.decision : hold;
-  if (!decision) return polled ? POLICY_CHANGED : undefined;
+  const decision = context.polled ? judged.decision : hold;
+  if (!decision) return context.polled ? POLICY_CHANGED : undefined;
+  return findGrant(context, payload, judged.action ?? context.action, decision);
+}
 
+async function findGrant(
+  context: AuthorizationContext,
+  payload: Payload,
+  action: Action,
+  decision: PolicyDecision,
+): Promise<ApprovalGrant | Refusal> {
+  const { gateway, request } = context;
   const input = await payload.approvalInput();
   if (input instanceof Refusal) return input;
   const unrecordable = gateway.services.evidence.checkAvailable();
   if (unrecordable) return unrecordable;
 
-  const held: HeldAction = { action: judged.action ?? context.action, decision, input };
+  const held: HeldAction = { action, decision, input };
   const signedApproval = request.headers.get('countersign-approval');
   if (signedApproval !== undefined) return grantInAdvance(context, held, signedApproval);
   if ((input.body?.length ?? 0) > MAX_HELD_BYTES) return bodyTooLarge(MAX_HELD_BYTES);

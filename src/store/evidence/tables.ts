@@ -4,9 +4,11 @@ import { type Kysely, PostgresAdapter, sql } from 'kysely';
 /** The members by which events are found. */
 export const INDEXED = ['subject', 'mission_id', 'route_id', 'reason_code'] as const;
 
+export const MAX_INDEXED_LENGTH = 512;
+
 /** Shortens a value to fit in an index. An oversized value would make its whole commit fail on every retry. */
 export function indexable(value: string): string {
-  return value.length <= 512 ? value : `${value.slice(0, 200)}…sha256:${hash('sha256', value)}`;
+  return value.length <= MAX_INDEXED_LENGTH ? value : `${value.slice(0, 200)}…sha256:${hash('sha256', value)}`;
 }
 
 export function isPostgres<T>(db: Kysely<T>): boolean {
