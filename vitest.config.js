@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
 // Checked here, in the runner itself, since npm and PATH each have a say in which Node that is.
@@ -7,6 +8,7 @@ if (EXPECTED_NODE && !`${process.versions.node}.`.startsWith(`${EXPECTED_NODE}.`
   throw new Error(`The tests were meant for Node ${EXPECTED_NODE}, but this is ${process.versions.node}.`);
 }
 
+const DIST = join(import.meta.dirname, 'dist/');
 const UNIT_TESTS = 'test/**/*.unit.test.ts';
 
 const project = (name, settings) => ({ extends: true, test: { name, ...settings } });
@@ -33,6 +35,9 @@ export default defineConfig({
         // Those in test/package need the npm registry, and have their own config.
         exclude: [UNIT_TESTS, 'test/package/**'],
         globalSetup: ['test/support/global-setup.ts'],
+        // These tests run what was built, as users do. Node also loads it faster than vitest loads the source.
+        alias: [{ find: /^(\.\.\/)+src\//, replacement: DIST }],
+        server: { deps: { external: [/\/dist\//] } },
       }),
     ],
   },
