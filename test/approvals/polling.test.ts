@@ -1,5 +1,5 @@
 import { fetch as signedFetch } from '@hellocoop/httpsig';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { replaceFile } from '../server/support.js';
 import { startIssuer, startUpstream } from '../support/servers.js';
 import { makeKey } from '../support/signing.js';
@@ -131,4 +131,16 @@ test('a held request does not run under another policy, however lax', async () =
   replaceFile(gateway.dir, 'refunds.yaml', { id: 'p', rules: [{ decision: 'allow' }] });
   await gateway.restart();
   await gateway.refuses(polling(), 403, 'approval.invalid');
+});
+
+test('a poll whose held request cannot be logged is itself logged, runs nothing, and keeps the approval', async () => {
+  const { gateway, polling, target, id } = await start();
+  await gateway.decide(id, 'approve');
+  vi.spyOn(gateway.decisions, 'push').mockImplementationOnce(() => {
+    throw new Error('ENOSPC');
+  });
+  await gateway.refuses(polling(), 503, 'gateway.error');
+  expect(gateway.decisions.at(-1)).toMatchObject({ path: target, reason_code: 'gateway.error' });
+  expect((await gateway.send(polling())).status).toBe(201);
+  expect(gateway.upstream.hits).toHaveLength(1);
 });

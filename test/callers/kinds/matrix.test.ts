@@ -138,6 +138,7 @@ test.each([
   [{ accept: ['vane'], vane: { orgs: [{ name: 'a' }, { name: 'b' }] } }, {}, /other company's key/],
   [{ accept: ['zeroid'], zeroid: { signals: { url: SHARED } } }, {}, /Add "introspection".*"account_id"/s],
   [{}, { zeroid: { max_depth: 1 } }, /does not have zeroid/],
+  [{}, { 'aauth-auth': {} }, /aauth-auth: unknown key/],
   [{}, { stack: { identity: [{ layer: 'identity' }] } }, /requires_pii.*lawful_basis/s],
   [{}, { stack: { identity: [{ layer: 'humanity', requires_pii: true }] } }, /lawful_basis/],
   [{}, { inject: [named('a'), named('a')] }, /sets the same header/],
