@@ -82,13 +82,13 @@ async function decideWhoCalls(
   return decideWhatRuns(held, heldTrace);
 }
 
-/** The stages that judge what a proved caller asks of a route. HTTP and MCP differ only in their `Payload`. */
-async function decideWhatRuns(admitted: AuthorizationContext, trace: DecisionTrace): Promise<Allowed | Refusal> {
-  trace.caller = admitted.action.caller;
-  const unaccepted = checkCaller(admitted);
+/** The stages that judge what a proved caller asks of a route. HTTP and MCP both take this path. */
+async function decideWhatRuns(identified: AuthorizationContext, trace: DecisionTrace): Promise<Allowed | Refusal> {
+  trace.caller = identified.action.caller;
+  const unaccepted = checkCaller(identified);
   if (unaccepted) return unaccepted;
 
-  const context = checkBundle(admitted);
+  const context = checkBundle(identified);
   if (context instanceof Refusal) return context;
   trace.requiredKeyBinding = context.requiredKeyBinding;
 

@@ -56,7 +56,7 @@ const caseSchema = scenarioSchema.safeExtend({
 
 export const caseFileSchema = z.strictObject({
   $schema: z.string().optional(),
-  version: z.literal(1).describe('The version of this format'),
+  version: z.literal(1).optional().describe('The version of this format'),
   policy: text.optional().describe('The policy file; the one with the same name when absent'),
   defaults: caseInputSchema.default({}).describe('For whatever a case leaves out'),
   cases: z.array(caseSchema).min(1),

@@ -99,6 +99,13 @@ describe('countersign policy test', () => {
     expect((await policyTest(dir)).out).toContain('2 passed');
   });
 
+  test('takes a file with no version as version 1, and refuses a later one', async () => {
+    const withVersion = (version) =>
+      folderWith({ 'p.yaml': policy, 'p.test.yaml': { ...casesOf({ decision: 'allow' }), version } });
+    expect((await policyTest(withVersion(undefined))).out).toContain('1 passed');
+    expect(await faultsOf(() => policyTest(withVersion(2)))).toMatchObject([{ key: 'version' }]);
+  });
+
   test.each([{ decision: 'deny' }, { decision: 'allow', reason: 'other' }, { decision: 'allow', rule: 'other' }])(
     'fails and explains when %j is not what happens',
     async (expected) => {

@@ -11,7 +11,7 @@ import { approvalsUnavailable, deferredResponse, deniedRefusal } from '../respon
 import { authorizationContextOf } from '../stages/check-access.js';
 import { claimOnce } from '../stages/commit.js';
 import { parseTarget } from '../stages/match-route.js';
-import { withAnswer } from '../stages/resolve-approval.js';
+import { storeAnswer } from '../stages/resolve-approval.js';
 import type { Answered } from '../verdict.js';
 import type { ApprovedPoll, AuthenticatedEndpoint, PublicEndpoint } from './endpoint.js';
 import { readParameters } from './parameters.js';
@@ -60,7 +60,7 @@ async function takeClarification(
   const text = asText(parameters.clarification_response);
   if (!text) return refuse('invalid_request', '"clarification_response" is missing.');
   const replayed = await claimOnce(context.gateway, proof);
-  return replayed ?? reportStatus(context, await withAnswer(context.gateway, approval, text));
+  return replayed ?? reportStatus(context, await storeAnswer(context.gateway, approval, text));
 }
 
 async function reportStatus({ gateway, request }: RequestContext, approval: Approval): Promise<Answered | Refusal> {

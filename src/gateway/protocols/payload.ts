@@ -4,7 +4,7 @@ import type { Refusal } from '../../model/refusal.js';
 import type { Args } from '../../policy/args.js';
 import type { MaybePromise } from '../../util/maybe-promise.js';
 
-/** What a request carries, read in the way of its protocol. It holds all that differs between HTTP and MCP. */
+/** What a request carries, read in the way of its protocol. The later stages see only its actions. */
 export interface Payload {
   /** Undefined if nothing needed the body, or a front proxy withholds it. */
   readonly body: Uint8Array | undefined;

@@ -75,7 +75,7 @@ export function askForPersonToken(): Refusal {
 }
 
 /** Refuses a proved caller whose kind or scopes fall short, and says how to get more where there is a way. */
-export function askForMore(
+export function refuseWithNextStep(
   gateway: Gateway,
   authentication: AuthenticationContext,
   caller: Caller,

@@ -7,7 +7,7 @@ import { evaluate, type PolicyDecision } from '../../policy/evaluate.js';
 import { couldPermit } from '../../policy/reachable.js';
 import type { AuthorizationContext } from '../context.js';
 import type { RequestedAction } from '../protocols/payload.js';
-import { askForMore } from '../responses/challenges.js';
+import { refuseWithNextStep } from '../responses/challenges.js';
 import type { Route } from '../runtime/gateway.js';
 import type { Judged } from '../verdict.js';
 
@@ -107,7 +107,7 @@ function refuseForScopes(
   const { action } = requested;
   const isDeniedAnyway = route.config.mode === 'enforce' && !couldPermit(policies, action);
   const result = isDeniedAnyway ? applyTokenAndPolicies(context, requested, canBeHeld) : undefined;
-  const refusal = result?.refusal ?? askForMore(gateway, authentication, action.caller, scopes);
+  const refusal = result?.refusal ?? refuseWithNextStep(gateway, authentication, action.caller, scopes);
   return { judged: result?.judged ?? { action }, charges: [], refusal };
 }
 

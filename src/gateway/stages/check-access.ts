@@ -6,7 +6,7 @@ import { ANONYMOUS, type Caller } from '../../model/caller.js';
 import { Refusal, refuse } from '../../model/refusal.js';
 import { splitTarget } from '../../model/request.js';
 import type { AuthorizationContext, RequestContext } from '../context.js';
-import { askForMore } from '../responses/challenges.js';
+import { refuseWithNextStep } from '../responses/challenges.js';
 import type { Route } from '../runtime/gateway.js';
 import type { Match } from '../runtime/router.js';
 
@@ -67,7 +67,7 @@ export function checkCaller({
   action,
 }: AuthorizationContext): Refusal | undefined {
   const { accept, scopes, websocket } = route.config;
-  if (!accept.includes(action.caller.kind)) return askForMore(gateway, authentication, action.caller, scopes);
+  if (!accept.includes(action.caller.kind)) return refuseWithNextStep(gateway, authentication, action.caller, scopes);
   const asksForWebSocket = request.headers.get('upgrade')?.toLowerCase().includes('websocket');
   return asksForWebSocket && !websocket ? NO_WEBSOCKET : undefined;
 }
@@ -101,5 +101,5 @@ export function checkScopes({
   if (wrongRoute) return wrongRoute;
   const { scopes } = route.config;
   const hasScopes = scopes.every((scope) => action.caller.scopes.includes(scope));
-  return hasScopes ? undefined : askForMore(gateway, authentication, action.caller, scopes);
+  return hasScopes ? undefined : refuseWithNextStep(gateway, authentication, action.caller, scopes);
 }

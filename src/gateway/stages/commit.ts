@@ -52,6 +52,7 @@ export async function commit(
   const revoked = checkRevocation(gateway, proof);
   if (revoked) return refused(revoked);
 
+  // An MCP handshake or list has no action, so no arguments were judged.
   const hasAction = judged.args !== undefined;
   if (proof.singleUse.length > 0 && (hasAction || !proof.isSpentByActionsOnly)) {
     const replayed = await claimOnce(gateway, proof, request.frontProxyRequestKey);

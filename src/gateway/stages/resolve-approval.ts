@@ -128,7 +128,7 @@ async function grantByReview(
 
   if (!approval) return (await grantForRecheck(context, draft, input)) ?? askForApproval(context, draft);
   if (approval.status === 'denied') return deniedRefusal(approval, 'approval.denied');
-  if (approval.status !== 'approved') return stillPending(context, await withAnswer(gateway, approval, input.note));
+  if (approval.status !== 'approved') return stillPending(context, await storeAnswer(gateway, approval, input.note));
 
   const use = (): Promise<ApprovalUse | Refusal> => useApproval(context, draft, approval).catch(approvalsUnavailable);
   if (!approval.modified) return { body: input.body, use };
@@ -181,7 +181,7 @@ function evidenceOf({ id, hash, modified }: Approval): JsonObject {
 }
 
 /** Stores the caller's answer, if the reviewer has asked a question. */
-export async function withAnswer(
+export async function storeAnswer(
   { services, redaction }: Gateway,
   approval: Approval,
   text: string | undefined,

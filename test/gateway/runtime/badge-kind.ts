@@ -10,6 +10,7 @@ const reasons = { 'badge.invalid': 401, 'badge.level_too_low': 403 } as const;
 const refuse = refuseWith(reasons);
 
 const routeSchema = new ConfigKeys({ badge: z.strictObject({ min_level: z.int() }).optional() });
+// The keys are at this path under the issuer's URL, unless its entry says where they are.
 const signatures = new SignatureChecker({ keyPath: '/jwks.json', interpret: (jwt) => jwt.claims });
 
 export const badge: TokenKind<'badge'> = {
@@ -33,14 +34,17 @@ export const badge: TokenKind<'badge'> = {
     const subject = asText(claims.sub);
     const untimely = checkTokenTimes(claims, now, trust.windowMs);
     if (untimely) return refuse('badge.invalid', untimely.detail);
-    if (!subject || !hasAudience(claims, trust.resource)) {
-      return refuse('badge.invalid', `A badge needs a "sub", and the "aud" ${trust.resource}.`);
+    const audience = signed.issuer.config?.audience ?? trust.resource;
+    if (!subject || !hasAudience(claims, audience)) {
+      return refuse('badge.invalid', `A badge needs a "sub", and the "aud" ${audience}.`);
     }
+    if (claims.cnf !== undefined) return refuse('badge.invalid', 'A badge cannot prove the key in its "cnf".');
     const minLevel = routeSchema.read(requirements.route).badge?.min_level ?? 0;
     if (typeof claims.badge_level !== 'number' || claims.badge_level < minLevel) {
       return refuse('badge.level_too_low', `This route needs a badge of level ${minLevel}.`);
     }
-    const caller = signed.issuer.caller({ kind: 'badge', subject, key: undefined, claims });
+    const scopes = asText(claims.scope)?.split(' ') ?? [];
+    const caller = signed.issuer.caller({ kind: 'badge', subject, key: undefined, scopes, claims });
     return { caller, singleUse: [], coversDigest: false };
   },
 };

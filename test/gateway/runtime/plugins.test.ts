@@ -28,6 +28,7 @@ describe('a kind of caller that is registered from outside', () => {
       issuers: [{ issuer: issuer.url, accept: ['badge', 'oauth'], jwks_uri: `${issuer.url}/jwks.json`, ...entry }],
       routes: [
         { path: '/vault', accept: ['badge'], badge: { min_level: 2 } },
+        { path: '/scoped', accept: ['badge'], scopes: ['read'] },
         { path: '/oauth', accept: ['oauth'] },
         { path: '/open', accept: ['anonymous'] },
       ],
@@ -63,9 +64,17 @@ describe('a kind of caller that is registered from outside', () => {
     await gateway.refuses(withBadge(mint({}, makeKey('Ed25519', 'k1'))), 401, 'badge.invalid');
     await gateway.refuses(withBadge(mint({ exp: 1 })), 401, 'badge.invalid');
     await gateway.refuses(withBadge(mint({ aud: 'https://other.test' })), 401, 'badge.invalid');
+    await gateway.refuses(withBadge(mint({ cnf: { jkt: 'a' } })), 401, 'badge.invalid');
     await gateway.refuses(withBadge('junk'), 401, 'badge.invalid');
     await gateway.refuses({ target: '/vault' }, 401, 'credential.missing');
     expect(reasonsOf(pluginsWith({ callerKinds: [badge] }))).toMatchObject(badge.reasons);
+  });
+
+  test("is held to the route's scopes and its issuer's audience", async () => {
+    const { gateway, mint } = await start(badge, { audience: 'urn:vault' });
+    await gateway.allows(withBadge(mint({ aud: 'urn:vault', scope: 'read' }), '/scoped'));
+    await gateway.refuses(withBadge(mint({ aud: 'urn:vault' }), '/scoped'), 403, 'scope.insufficient');
+    await gateway.refuses(withBadge(mint({ scope: 'read' }), '/scoped'), 401, 'badge.invalid');
   });
 
   test('has its headers stripped in every spelling, on routes that do not accept it too', async () => {
@@ -139,11 +148,11 @@ describe('an injector that is registered from outside', () => {
   const reasons = { 'ticket.sold_out': 503 };
   const signals = [];
   const ticket = {
-    name: 'ticket',
-    schema: injectEntry({ ticket: z.strictObject({ value: z.string(), supply: z.int().default(1) }) }),
+    name: 'test_ticket',
+    schema: injectEntry({ test_ticket: z.strictObject({ value: z.string(), supply: z.int().default(1) }) }),
     reasons,
     headers: () => ['X-Ticket'],
-    create({ ticket: { value, supply } }, route, deps) {
+    create({ test_ticket: { value, supply } }, route, deps) {
       const secrets = configuredSecrets(value, route, deps);
       let left = 0;
       return {
@@ -160,7 +169,12 @@ describe('an injector that is registered from outside', () => {
     },
   };
   const plugins = pluginsWith({ injectors: [ticket] });
-  const route = { path: '/', accept: ['anonymous'], policy: 'allow.yaml', inject: [{ ticket: { value: TICKET } }] };
+  const route = {
+    path: '/',
+    accept: ['anonymous'],
+    policy: 'allow.yaml',
+    inject: [{ test_ticket: { value: TICKET } }],
+  };
 
   test("replaces the caller's header, is masked in the response, is named in evidence, and can refuse", async () => {
     const upstream = await startUpstream((hit, response) => response.end(`got ${hit.headers['x-ticket']}`));
@@ -170,7 +184,7 @@ describe('an injector that is registered from outside', () => {
     expect(upstream.hits[0].headers['x-ticket']).toBe(TICKET);
     expect(response.text).toMatch(/^got \*+$/);
     const { json } = await gateway.admin('GET', '/v1/evidence/events?type=decision');
-    expect(json.items.map(({ credentials }) => credentials)).toEqual([['ticket']]);
+    expect(json.items.map(({ credentials }) => credentials)).toEqual([['test_ticket']]);
 
     await gateway.refuses({}, 503, 'ticket.sold_out');
     await gateway.restart();
@@ -180,7 +194,7 @@ describe('an injector that is registered from outside', () => {
 
   test('has its config checked, and is unknown where it is not registered', () => {
     const withInject = (...inject) => ({ routes: [{ ...route, inject }] });
-    expect(() => loadWith(plugins, withInject({ ticket: { value: 1 } }))).toThrow(/ticket\.value/);
+    expect(() => loadWith(plugins, withInject({ test_ticket: { value: 1 } }))).toThrow(/ticket\.value/);
     expect(() => loadWith(plugins, withInject(...route.inject, { header: 'x-ticket', value: 'a' }))).toThrow(
       /sets the same header \(x-ticket\)/,
     );
