@@ -75,7 +75,10 @@ test.for([
   [`${MINIMAL}version: 2`, /^5 version: .*Use one of: 1/],
   [`${MINIMAL}listen: 8080`, /^5 listen: .*HOST:PORT/],
   [MINIMAL.replace('[key]', 'key'), /^4 routes\[0\]\.accept: .*Write a list/],
-  [MINIMAL.replace('[key]', '[keys]'), /^4 routes\[0\]\.accept\[0\]: .*anonymous, .*key/],
+  [
+    MINIMAL.replace('[key]', '[keys]'),
+    /^4 routes\[0\]\.accept\[0\]: .*anonymous, aauth-agent, aauth-person, aauth-auth, passport, web-bot-auth, signer, key/,
+  ],
   [MINIMAL.replace('    accept: [key]\n', ''), /^3 routes\[0\]\.accept: this key is required/],
   [MINIMAL.replace('/a\n', '/a/*\n'), /^3 routes\[0\]\.path: .*final \/\*\*/],
   [`${MINIMAL}    accept: [anonymous]`, /^5 : this key is given twice/],

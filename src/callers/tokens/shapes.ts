@@ -41,7 +41,7 @@ export function checkNotKeyBound(kind: CallerKind, { claims }: Jwt): string | un
   return claims.cnf === undefined ? undefined : `The token has a "cnf", and a ${kind} passport has no way to prove it.`;
 }
 
-/** Runs the three checks above, for a passport that is a plain JWT and is sent as `Bearer`. */
+/** Runs all three checks on a passport that has to be a plain JWT, signed with EdDSA and sent as `Bearer`. */
 export function checkBearerPassport(
   kind: CallerKind,
   { scheme }: PresentedToken,
@@ -49,5 +49,7 @@ export function checkBearerPassport(
   trust: Trust,
 ): string | undefined {
   if (scheme !== 'bearer') return 'Send a passport as Bearer.';
-  return checkNoOtherMarks(kind, jwt, trust) ?? checkPlainJwtType(jwt) ?? checkNotKeyBound(kind, jwt);
+  const problem = checkNoOtherMarks(kind, jwt, trust) ?? checkPlainJwtType(jwt) ?? checkNotKeyBound(kind, jwt);
+  if (problem) return problem;
+  return jwt.header.alg === 'EdDSA' ? undefined : 'The passport\'s "alg" is not EdDSA.';
 }

@@ -55,7 +55,7 @@ async function verify(
   const jwt = readJwt(token, trust);
   if (jwt instanceof Refusal) return jwt;
   const problem = checkBearerPassport('actpass', presented, jwt, trust);
-  if (problem || jwt.header.alg !== 'EdDSA') return invalidPassport(problem ?? 'The passport\'s "alg" is not EdDSA.');
+  if (problem) return invalidPassport(problem);
   // A passport that names no issuer belongs to the first issuer whose key signed it.
   const issuers = issuersFor('actpass', jwt.claims.iss, trust);
   if (issuers instanceof Refusal) return issuers;

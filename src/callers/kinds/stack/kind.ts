@@ -44,9 +44,9 @@ async function verify(
   const { token } = presented;
   const jwt = readJwt(token, trust);
   if (jwt instanceof Refusal) return jwt;
-  const { header, claims } = jwt;
+  const { claims } = jwt;
   const problem = checkBearerPassport('stack', presented, jwt, trust);
-  if (problem || header.alg !== 'EdDSA') return invalidPassport(problem ?? 'The passport\'s "alg" is not EdDSA.');
+  if (problem) return invalidPassport(problem);
   const issuers = issuersFor('stack', claims.iss ?? '', trust);
   if (issuers instanceof Refusal) return issuers;
   const signed = await signatures.check(token, issuers, trust);
